@@ -1,0 +1,48 @@
+# Every target installs what it needs, and writes only under build/ and src/.
+
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export NOT_CRAN := true
+export CARGO_TARGET_DIR ?= $(CURDIR)/src/rust/target
+LIBRARY := $(CURDIR)/build/library
+RSCRIPT := R_LIBS="$(LIBRARY):$(R_LIBS)" Rscript
+MANIFEST := --manifest-path src/rust/Cargo.toml
+
+.PHONY: test demo install bench lint check document clean local setup-run setup-develop
+
+test: setup-develop local
+	cargo test $(MANIFEST) --locked --release --package crosscov-core
+	$(RSCRIPT) scripts/test.R
+
+demo: local
+	$(RSCRIPT) scripts/demo.R
+
+install: setup-run
+	R CMD INSTALL .
+
+bench: setup-develop local
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RSCRIPT) bench/run.R $(JOBS)
+
+lint: setup-develop local
+	cargo fmt $(MANIFEST) --all --check
+	cargo clippy $(MANIFEST) --locked --workspace --all-targets -- -D warnings
+	$$(R CMD config CC) -Wall -Wextra -pedantic -Werror -fsyntax-only src/entrypoint.c
+	$(RSCRIPT) scripts/lint.R
+
+check: setup-develop
+	scripts/check.sh
+
+document: setup-develop
+	./configure
+	cd src && R CMD SHLIB -o crosscov.so entrypoint.c
+	Rscript scripts/document.R
+
+clean:
+	rm -rf build src/rust/target src/Makevars src/*.o src/*.so
+
+# The package, in a library inside the checkout.
+local: setup-run
+	mkdir -p "$(LIBRARY)"
+	R CMD INSTALL --library="$(LIBRARY)" .
+
+setup-run setup-develop:
+	@scripts/setup.sh $(@:setup-%=%)

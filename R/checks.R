@@ -1,0 +1,92 @@
+# Checks of plain arguments.
+
+#' Refuse whatever arrived in `...`, so that a misspelt argument is never ignored
+#' @noRd
+check_no_dots <- function(...) {
+  if (...length() == 0) {
+    return(invisible())
+  }
+  check_names(...names() %||% "", setdiff(names(formals(sys.function(sys.parent()))), "..."))
+  stop_crosscov("An argument is given twice.")
+}
+
+#' Refuse names that are not among the `known` ones, and suggest the closest
+#'
+#' @param given,known Character vectors.
+#' @param what A string: what the names are of.
+#' @noRd
+check_names <- function(given, known, what = "argument") {
+  unknown <- given[!given %in% known]
+  if (length(unknown) == 0) {
+    return(invisible())
+  }
+  name <- unknown[[1]]
+  if (is.na(name) || name == "") {
+    stop_crosscov(c("There is an unnamed {what} too many.", i = "Name it: {.arg {known}}."))
+  }
+  gaps <- utils::adist(name, known, ignore.case = TRUE)
+  close <- known[gaps <= min(3, nchar(name) / 2) & gaps == min(gaps, Inf)]
+  stop_crosscov(c(
+    "There is no {what} {.arg {name}}.",
+    i = if (length(close) > 0) "Did you mean {.arg {close[[1]]}}?",
+    i = if (length(close) == 0 && length(known) > 0) "The choices are {first_few(known, 20)}."
+  ))
+}
+
+check_supplied <- function(x, arg = rlang::caller_arg(x)) {
+  if (missing(x)) stop_crosscov("{.arg {arg}} is missing, and has no default.")
+}
+
+check_choice <- function(x, choices, arg = rlang::caller_arg(x)) {
+  if (identical(x, choices)) {
+    return(choices[[1]])
+  }
+  if (!rlang::is_string(x) || !x %in% choices) {
+    stop_crosscov("{.arg {arg}} must be {.or {.val {choices}}}, not {describe_value(x)}.")
+  }
+  x
+}
+
+check_flag <- function(x, arg = rlang::caller_arg(x)) {
+  if (!rlang::is_bool(x)) {
+    stop_crosscov("{.arg {arg}} must be TRUE or FALSE, not {describe_value(x)}.")
+  }
+  x
+}
+
+is_number <- function(x) {
+  is.numeric(x) && length(x) == 1 && is.finite(x)
+}
+
+check_count <- function(x, least = 1, arg = rlang::caller_arg(x)) {
+  if (!is_number(x) || x != round(x) || x < least || x > .Machine$integer.max) {
+    stop_crosscov("{.arg {arg}} must be a whole number from {least} up, not {describe_value(x)}.")
+  }
+  as.integer(x)
+}
+
+check_share <- function(x, arg = rlang::caller_arg(x)) {
+  if (!is_number(x) || x <= 0 || x >= 1) {
+    stop_crosscov("{.arg {arg}} must be a number between 0 and 1, not {describe_value(x)}.")
+  }
+  as.vector(x)
+}
+
+check_installed <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    stop_crosscov(c(
+      "The {package} package is needed {purpose}.",
+      i = "Install it with {.code install.packages(\"{package}\")}."
+    ))
+  }
+}
+
+describe_value <- function(x) {
+  if (is.null(x)) {
+    "NULL"
+  } else if (is.atomic(x) && length(x) == 1 && !is.object(x)) {
+    deparse1(as.vector(x))
+  } else {
+    sprintf("an object of class <%s> and length %d", class(x)[[1]], length(x))
+  }
+}

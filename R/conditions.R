@@ -1,0 +1,66 @@
+# Conditions. Messages are cli templates, so users' names are interpolated and never parsed.
+
+#' Raise a `crosscov_error`
+#'
+#' @param message Character: the cause, then bullets such as `i = "the mend"`.
+#' @param class Character: further classes.
+#' @param .envir The environment in which to interpolate.
+#' @noRd
+stop_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
+  rlang::abort(interpolate(message, .envir), c(class, "crosscov_error"), call = user_call())
+}
+
+warn_crosscov <- function(message, .envir = parent.frame()) {
+  rlang::warn(interpolate(message, .envir), "crosscov_warning")
+}
+
+inform_crosscov <- function(message, .envir = parent.frame()) {
+  rlang::inform(interpolate(message, .envir), "crosscov_message")
+}
+
+interpolate <- function(message, envir) {
+  templates <- gsub("\\s+", " ", message)
+  vapply(
+    templates,
+    function(text) cli::format_inline(text, .envir = envir),
+    "",
+    USE.NAMES = FALSE
+  ) |>
+    stats::setNames(names(message))
+}
+
+#' The frame through which the user entered the package
+#' @noRd
+user_call <- function() {
+  parents <- sys.parents()
+  frame <- sys.nframe()
+  entry <- frame
+  while (frame > 0 && parents[[frame]] < frame) {
+    if (identical(environment(sys.function(frame)), topenv())) {
+      entry <- frame
+    }
+    frame <- parents[[frame]]
+  }
+  sys.frame(entry)
+}
+
+#' Evaluate another package's code, and give its errors this package's class and a context
+#'
+#' @param context A string: a cli template that says what was being done.
+#' @noRd
+with_context <- function(code, context, .envir = parent.frame()) {
+  tryCatch(code, error = function(error) {
+    if (inherits(error, "crosscov_error")) {
+      stop(error)
+    }
+    reason <- list2env(list(reason = conditionMessage(error)), parent = .envir)
+    stop_crosscov(c(context, x = "{reason}"), .envir = reason)
+  })
+}
+
+#' The first few items, as text
+#' @noRd
+first_few <- function(items, count = 5) {
+  shown <- paste(utils::head(items, count), collapse = ", ")
+  if (length(items) > count) paste0(shown, " and ", length(items) - count, " more") else shown
+}

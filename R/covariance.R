@@ -1,0 +1,50 @@
+#' The covariance matrix of a model
+#'
+#' Evaluates \eqn{\mathrm{cov}(Z_i(x_k), Z_j(y_l)) = C_{ij}(x_k - y_l)}{cov(Z_i(x_k), Z_j(y_l))}.
+#'
+#' @param model A complete `cc_model`, or a `cc_fit`.
+#' @param x,y Sites: coordinate matrices, data frames or spatial points. With `y = NULL` the result
+#'   is the covariance of observations at `x`, nugget included. With `y` it never has the nugget.
+#' @param coords Character: the coordinate columns. By default those of the fit, longitude and
+#'   latitude, or all the columns of a table that has at most three.
+#' @inheritParams fit.cc_model
+#' @return A numeric matrix, stacked by variable: all the sites of the first variable, then all
+#'   those of the second.
+#' @examples
+#' model <- cc_matern(sd = c(1, 2), range = 1, smoothness = c(0.5, 1.5), cor = 0.6)
+#' cc_covariance(model, cbind(c(0, 1), c(0, 0)))
+#' @export
+cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distance = "auto", ...) {
+  check_no_dots(...)
+  check_no_time(time)
+  placed <- place_model(cc_model(model), x, coords, distance, "x")
+  model <- placed$model
+  rows <- placed$targets
+  cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"))
+  for (side in list(list("x", rows), list("y", cols))) {
+    absent <- which(!side[[2]]$is_known[, 1])
+    if (length(absent) > 0) {
+      stop_crosscov(
+        "{.arg {side[[1]]}} has NA in {cli::qty(length(absent))}row{?s} {first_few(absent)}."
+      )
+    }
+  }
+  check_memory(
+    as.double(length(rows$is_known)) * length(cols$is_known),
+    "This covariance matrix",
+    "Evaluate it in blocks, with `x` and `y`."
+  )
+  task <- start_task("Evaluating covariances")
+  core_value(task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y)))
+}
+
+#' Read more sites in a space. A matrix without names has its columns in the space's order.
+#' @noRd
+read_like <- function(data, space, arg) {
+  is_bare <- is.null(colnames(data)) && NCOL(data) == length(space$coords)
+  sites <- read_sites(data, if (is_bare) space$coords, space, only_sites = TRUE, arg)
+  if (space$is_geographic || !is.null(find_lon_lat(colnames(sites$coordinates)))) {
+    check_columns(sites$table, space$coords, arg)
+  }
+  sites
+}

@@ -1,0 +1,21 @@
+#' @section Options:
+#' * `crosscov.threads`: the number of threads. The default is every core, and two under
+#'   `R CMD check`.
+#' * `crosscov.memory`: the bytes that one call may use. The default is the memory that Linux
+#'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
+#'
+#' @section Conditions:
+#' Errors have class `crosscov_error`, warnings `crosscov_warning` and messages
+#' `crosscov_message`.
+#'
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163. \doi{10.1214/14-STS487}
+#' @importFrom rlang %||% .data
+#' @importFrom stats anova coef confint fitted logLik nobs predict residuals simulate update vcov
+#' @useDynLib crosscov, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"
+
+#' @importFrom generics fit
+#' @export
+generics::fit

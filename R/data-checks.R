@@ -1,0 +1,91 @@
+# Checks that need both the data and the resolved model.
+
+#' Refuse data that the model cannot describe
+#'
+#' @param model A resolved `cc_model`.
+#' @param observations,schema Lists from `read_observations()`.
+#' @noRd
+check_compatible <- function(model, observations, schema) {
+  nuggets <- nodes_of(model, "nugget")
+  has_error <- Reduce(
+    `|`,
+    lapply(nuggets, function(node) !node$parameters$sd %in% 0),
+    logical(length(model$variables))
+  )
+  if (!all(has_error)) {
+    check_distinct_sites(observations, !has_error[observations$variable], schema)
+  }
+  if (!is.null(schema$variable) && any(vapply(nuggets, correlates_errors, TRUE))) {
+    check_pairing(observations)
+  }
+}
+
+check_distinct_sites <- function(observations, is_exact, schema) {
+  series <- group_rows(list(observations$replicate, observations$variable))
+  coordinates <- observations$coordinates[is_exact, , drop = FALSE]
+  pairs <- core_value(core_close_pairs(coordinates, series[is_exact], 1e-11))
+  if (nrow(pairs) > 0) {
+    rows <- unique(matrix(observations$row[is_exact][pairs], ncol = 2))
+    rows <- rows[order(rows[, 1]), , drop = FALSE]
+    stop_crosscov(
+      class = "crosscov_singular",
+      c(
+        "Without a nugget a site can have only one value of a variable, but these rows are duplicate
+       sites: {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
+        i = "Add {.code cc_nugget()} to the model, or average the duplicates.",
+        i = if (is.null(schema$replicate)) {
+          "If the rows are from different years or runs, name that
+           column with {.arg replicate}."
+        }
+      )
+    )
+  }
+}
+
+check_pairing <- function(observations) {
+  visit <- site_numbers(observations, by_replicate = TRUE)
+  distinct <- function(x) tabulate(visit[!duplicated(group_rows(list(visit, x)))])
+  ambiguous <- which(distinct(observations$sample) > 1 & distinct(observations$variable) > 1)
+  if (length(ambiguous) > 0) {
+    stop_crosscov(c(
+      "A correlated nugget pairs values by site, and the pairing is ambiguous in rows
+       {first_few(sort(observations$row[visit == ambiguous[[1]]]))}.",
+      i = "Give wide data with one row for each sample, or use {.code cc_nugget(cor = 0)}."
+    ))
+  }
+}
+
+#' Refuse data that hold too little to estimate `free` covariance parameters
+#' @noRd
+check_informative <- function(observations, schema, free) {
+  parameters <- free + ncol(observations$design)
+  if (length(observations$value) < parameters) {
+    stop_crosscov(c(
+      "There are {length(observations$value)} values, too few for {parameters} parameters.",
+      i = "Fix some parameters, or choose a simpler model."
+    ))
+  }
+  for (k in seq_along(schema$variables)) {
+    own <- observations$variable == k
+    values <- observations$value[own]
+    left <- qr.resid(qr(observations$design[own, , drop = FALSE]), values)
+    if (all(values == values[[1]]) || max(abs(left)) <= 1e-14 * sqrt(sum(own)) * max(abs(values))) {
+      stop_crosscov(c(
+        "{.var {schema$variables[[k]]}} is constant, apart from its trend, so its covariance cannot
+         be estimated.",
+        i = "Leave it out."
+      ))
+    }
+  }
+}
+
+#' Refuse a time column, which no spatial component would use
+#' @noRd
+check_no_time <- function(time) {
+  if (!is.null(time)) {
+    stop_crosscov(c(
+      "{.arg time} is given, but no component of the model depends on time.",
+      i = "To treat the times as independent repeats, name the column with {.arg replicate}."
+    ))
+  }
+}

@@ -1,0 +1,153 @@
+# The door for data. Wide, long and incomplete tables all leave it as one entry per observed value.
+
+#' Read the data arguments of `fit()`
+#'
+#' @inheritParams fit.cc_model
+#' @param remembered `NULL`, or the space in which the model was fitted.
+#' @return A list of `observations` and `schema`. The observations are what the core reads, with the
+#'   `row` and the `offset` of each. The schema is what is needed to read targets the same way:
+#'   `formulas`, `variables`, `expressions`, `trends`, `space`, the `variable` and `replicate`
+#'   columns, the `replicates` seen, the number of `rows`, and the `missing` counts.
+#' @noRd
+read_observations <- function(
+  formula,
+  data,
+  coords,
+  variable,
+  replicate,
+  distance,
+  remembered = NULL
+) {
+  sites <- read_sites(data, coords, remembered)
+  table <- sites$table
+  if (nrow(table) == 0) {
+    stop_crosscov("{.arg data} has no rows.")
+  }
+  formulas <- as_formulas(formula, names(table))
+  labels <- read_labels(table, variable, "data")
+  repeats <- read_labels(table, replicate, "data") %||% rep(1L, nrow(table))
+  responses <- read_responses(formulas, table, labels)
+  if (length(responses) == 0) {
+    stop_crosscov("Column {.var {variable}} is NA in every row.")
+  }
+  is_placed <- stats::complete.cases(sites$coordinates) & !is.na(repeats)
+  if (!any(is_placed)) {
+    stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate)}}.")
+  }
+
+  reserved <- c(variable, replicate, unlist(lapply(responses, function(x) all.vars(x$expression))))
+  parts <- Map(
+    read_variable,
+    responses,
+    names(responses),
+    list(table),
+    list(is_placed),
+    list(reserved)
+  )
+  row <- unlist(lapply(parts, `[[`, "rows"), use.names = FALSE)
+  counts <- lengths(lapply(parts, `[[`, "rows"))
+  report_dropped(responses, parts, nrow(table))
+
+  sites$coordinates <- sites$coordinates[row, , drop = FALSE]
+  space <- new_space(sites, distance, remembered)
+  replicates <- label_levels(repeats[row])
+  observations <- list(
+    row = row,
+    variable = rep(seq_along(parts), counts),
+    replicate = match(label_text(repeats[row]), replicates),
+    coordinates = embed_sites(sites$coordinates, space),
+    covariates = matrix(0, length(row), 0),
+    value = unlist(lapply(parts, `[[`, "values"), use.names = FALSE),
+    offset = unlist(lapply(parts, `[[`, "offset"), use.names = FALSE),
+    design = block_diagonal(lapply(parts, `[[`, "design"))
+  )
+  observations$sample <- if (is.null(labels)) row else pair_samples(observations)
+  schema <- list(
+    formulas = formulas,
+    variables = names(responses),
+    expressions = lapply(responses, `[[`, "expression"),
+    trends = lapply(parts, `[[`, "trend"),
+    space = space,
+    variable = variable,
+    replicate = replicate,
+    replicates = replicates,
+    rows = nrow(table),
+    missing = vapply(responses, function(x) sum(x$applies), 0L) - counts
+  )
+  list(observations = observations, schema = schema)
+}
+
+#' The usable rows of one variable, with their values (less the offset) and design
+#' @noRd
+read_variable <- function(response, name, table, is_placed, reserved) {
+  observed <- is_placed & !is.na(response$values)
+  if (!any(observed)) {
+    stop_crosscov(c("{.var {name}} has no values: it is NA at every site.", i = "Leave it out."))
+  }
+  trend <- learn_trend(response$formula, table, response$applies, observed, reserved)
+  linear <- trend_design(trend, table, "data", is_training = TRUE)
+  check_design_finite(linear$design, linear$offset, which(observed))
+  rows <- which(observed & linear$is_known)
+  design <- linear$design[rows, , drop = FALSE]
+  check_estimable(design, name)
+  offset <- linear$offset[rows]
+  list(
+    rows = rows,
+    values = response$values[rows] - offset,
+    offset = offset,
+    design = design,
+    trend = trend
+  )
+}
+
+report_dropped <- function(responses, parts, rows) {
+  has_value <- Reduce(`|`, lapply(responses, function(response) !is.na(response$values)))
+  lost <- Map(
+    function(response, part) setdiff(which(!is.na(response$values)), part$rows),
+    responses,
+    parts
+  )
+  counts <- c(sum(!has_value), length(unique(unlist(lost))))
+  if (sum(counts) > 0) {
+    reasons <- paste(counts, c("with no value", "with a missing coordinate, label or covariate"))
+    inform_crosscov("Dropped {sum(counts)} of {rows} rows: {reasons[counts > 0]}.")
+  }
+}
+
+#' Blocks side by side, each in rows of its own
+#' @noRd
+block_diagonal <- function(blocks) {
+  rows <- rep(seq_along(blocks), vapply(blocks, nrow, 0L))
+  cols <- rep(seq_along(blocks), vapply(blocks, ncol, 0L))
+  result <- matrix(0, length(rows), length(cols))
+  for (k in seq_along(blocks)) {
+    result[rows == k, cols == k] <- blocks[[k]]
+  }
+  result
+}
+
+#' The number of each observation's site, and of its site within its replicate
+#' @noRd
+site_numbers <- function(observations, by_replicate = FALSE) {
+  group_rows(c(
+    matrix_columns(observations$coordinates),
+    if (by_replicate) list(observations$replicate)
+  ))
+}
+
+#' The samples of long data: the k-th value of each variable at a site in a replicate
+#' @noRd
+pair_samples <- function(observations) {
+  visit <- site_numbers(observations, by_replicate = TRUE)
+  series <- group_rows(list(visit, observations$variable))
+  occurrence <- integer(length(series))
+  occurrence[order(series)] <- sequence(tabulate(series))
+  group_rows(list(visit, occurrence))
+}
+
+#' The names of the trend's coefficients, such as `tmin:elevation`
+#' @noRd
+coefficient_names <- function(schema) {
+  names <- lapply(schema$trends, `[[`, "names")
+  paste(rep(schema$variables, lengths(names)), unlist(names), sep = ":")
+}

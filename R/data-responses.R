@@ -1,0 +1,150 @@
+# The left-hand sides of the formulas.
+
+#' One or more two-sided formulas, each detached from its caller
+#'
+#' @param formula A formula or a list of them.
+#' @param columns Character: the columns of the data.
+#' @noRd
+as_formulas <- function(formula, columns) {
+  check_supplied(formula)
+  formulas <- if (is.list(formula) && !is.object(formula)) formula else list(formula)
+  is_two_sided <- function(x) inherits(x, "formula") && length(x) == 3
+  if (length(formulas) == 0 || !all(vapply(formulas, is_two_sided, TRUE))) {
+    stop_crosscov(
+      "{.arg formula} must be a formula such as {.code cbind(a, b) ~ 1}, or a list of formulas."
+    )
+  }
+  lapply(formulas, detach_formula, columns)
+}
+
+#' The variables that some formulas define
+#'
+#' @param labels `NULL` for wide data; for long data, the variable of each row.
+#' @return A named list with, for each variable, its `formula`, its `expression`, its `values` in
+#'   every row, and `applies` (logical: the rows that are about it).
+#' @noRd
+read_responses <- function(formulas, table, labels) {
+  responses <- unlist(
+    unname(Map(formula_responses, formulas, rlang::names2(formulas), list(table))),
+    recursive = FALSE
+  )
+  if (!is.null(labels)) {
+    responses <- split_responses(responses, labels)
+  }
+  repeated <- unique(names(responses)[duplicated(names(responses))])
+  if (length(repeated) > 0) {
+    stop_crosscov(c(
+      "The variable {.var {repeated}} is given more than once.",
+      i = "Give each its own name, as in {.code cbind(a = x, b = x)}."
+    ))
+  }
+  responses
+}
+
+formula_responses <- function(formula, tag, table) {
+  left <- formula[[2]]
+  expressions <- if (rlang::is_call(left, "cbind")) as.list(left)[-1] else list(left)
+  if (length(expressions) == 0) {
+    stop_crosscov("{.code cbind()} in the formula names no variable.")
+  }
+  tags <- if (length(expressions) == 1 && tag != "") tag else rlang::names2(expressions)
+  describe <- function(expression, tag) {
+    typed <- if (is.name(expression)) as.character(expression) else deparse1(expression)
+    columns <- evaluate_response(expression, typed, table, environment(formula))
+    if (length(columns) == 1) {
+      names(columns) <- if (tag == "") typed else tag
+    }
+    lapply(columns, function(values) {
+      list(
+        formula = formula,
+        expression = expression,
+        values = values,
+        applies = rep(TRUE, nrow(table))
+      )
+    })
+  }
+  unlist(unname(Map(describe, expressions, tags)), recursive = FALSE)
+}
+
+#' @return A list of numeric columns: one, unless the expression is a matrix.
+#' @noRd
+evaluate_response <- function(expression, typed, table, env) {
+  inputs <- used_columns(expression, table, env, "data")
+  value <- tryCatch(suppressWarnings(eval(expression, table, env)), error = identity)
+  text <- Filter(function(name) is_text(table[[name]]) && !all(is.na(table[[name]])), inputs)
+  if (length(text) > 0 && (!is.numeric(value) || all(is.na(value)))) {
+    stop_text_column(table[[text[[1]]]], text[[1]])
+  }
+  if (inherits(value, "error")) {
+    with_context(stop(value), "Could not evaluate {.code {typed}}.")
+  }
+  if (NROW(value) != nrow(table)) {
+    stop_crosscov(
+      "{.var {typed}} has {NROW(value)} value{?s}, but the data have {nrow(table)} row{?s}."
+    )
+  }
+  if (is.matrix(value) && ncol(value) > 1) {
+    names <- colnames(value) %||% paste0(typed, seq_len(ncol(value)))
+    return(Map(as_numbers, stats::setNames(matrix_columns(value), names), names))
+  }
+  value <- as_numbers(value, typed)
+  undefined <- which(is.nan(value) & has_values(table, inputs))
+  if (length(undefined) > 0 && length(inputs) > 0) {
+    stop_crosscov(
+      "{.var {typed}} is undefined (NaN) in {cli::qty(length(undefined))}row{?s} {first_few(undefined)}."
+    )
+  }
+  list(value)
+}
+
+#' The columns that some code uses. Any other name must be an object that it can see.
+#' @noRd
+used_columns <- function(code, table, env, arg) {
+  names <- setdiff(free_names(code), ".")
+  is_object <- vapply(
+    names,
+    function(name) {
+      !name %in% names(table) && exists(name, env) && !is.function(get(name, env))
+    },
+    TRUE
+  )
+  check_columns(table, names[!is_object], arg)
+  names[!is_object]
+}
+
+#' The variables in some code, without the members in `a$b`
+#' @noRd
+free_names <- function(code) {
+  if (!is.call(code)) {
+    return(all.vars(code))
+  }
+  parts <- if (rlang::is_call(code, c("$", "@"))) {
+    code[2]
+  } else if (!rlang::is_call(code, c("::", "function"))) {
+    code[-1]
+  }
+  unique(as.character(unlist(lapply(as.list(parts), free_names))))
+}
+
+has_values <- function(table, columns) {
+  Reduce(`&`, lapply(table[columns], stats::complete.cases), rep(TRUE, nrow(table)))
+}
+
+#' The variables of long data
+#' @noRd
+split_responses <- function(responses, labels) {
+  levels <- label_levels(labels)
+  if (length(responses) > 1 && !setequal(names(responses), levels)) {
+    stop_crosscov(c(
+      "With {.arg variable}, the formula must have one response, as in {.code value ~ 1}.",
+      i = "For a trend each, give a list of formulas named {.val {levels}}."
+    ))
+  }
+  labels <- label_text(labels)
+  lapply(stats::setNames(levels, levels), function(level) {
+    response <- responses[[if (length(responses) == 1) 1 else level]]
+    response$applies <- labels %in% level
+    response$values[!response$applies] <- NA
+    response
+  })
+}

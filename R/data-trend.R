@@ -1,0 +1,156 @@
+# The right-hand sides of the formulas, treated as `lm()` and `predict.lm()` treat them.
+
+#' Learn a linear predictor from the data
+#'
+#' @param formula A formula, whose right-hand side is used.
+#' @param table A data frame.
+#' @param applies Logical: the rows on which bases such as `poly()` are set up.
+#' @param observed Logical: the rows whose factor levels count.
+#' @param reserved Character: columns that `.` does not stand for.
+#' @return A list that `trend_design()` applies to any table.
+#' @noRd
+learn_trend <- function(formula, table, applies, observed, reserved = character()) {
+  context <- "Could not evaluate the formula {.code {deparse1(formula)}}."
+  others <- table[setdiff(names(table), reserved)]
+  terms <- with_context(stats::delete.response(stats::terms(formula, data = others)), context)
+  code <- attr(terms, "variables")
+  # A vector from the caller with a value for each row acts as a column, which new data must have.
+  borrowed <- mget(
+    setdiff(free_names(code), names(table)),
+    environment(formula),
+    ifnotfound = list(NULL)
+  )
+  borrowed <- Filter(
+    function(x) is.atomic(x) && NROW(x) == nrow(table) && nrow(table) > 1,
+    borrowed
+  )
+  table[names(borrowed)] <- borrowed
+  columns <- used_columns(code, table, environment(formula), "data")
+  for (name in columns) {
+    check_covariate(table[[name]], name, is_bare = any(as.list(code) == name))
+  }
+
+  usable <- applies & has_values(table, columns)
+  if (!any(usable & observed)) {
+    stop_crosscov("No observed value has all of its covariates {.var {columns}}.")
+  }
+  frame <- with_context(trend_frame(terms, table[usable, columns, drop = FALSE]), context)
+  terms <- attr(frame, "terms")
+  frame <- droplevels(frame[observed[usable], , drop = FALSE])
+  levels <- stats::.getXlevels(terms, frame)
+  lone <- names(levels)[lengths(levels) < 2]
+  if (length(lone) > 0) {
+    stop_crosscov("The factor {.var {lone}} has only one level in the data.")
+  }
+  design <- with_context(stats::model.matrix(terms, frame), context)
+  list(
+    terms = terms,
+    columns = columns,
+    borrowed = borrowed,
+    levels = levels,
+    contrasts = attr(design, "contrasts"),
+    names = colnames(design) %||% character(),
+    assign = attr(design, "assign")
+  )
+}
+
+check_covariate <- function(x, name, is_bare) {
+  if (is.numeric(x)) {
+    check_finite(x, name, row(as.matrix(x)))
+  }
+  if (is_bare) check_not_misread(x, name)
+}
+
+trend_frame <- function(terms, table) {
+  # poly() of two variables misreads a single row as a degree.
+  rows <- if (nrow(table) == 1 && !is.null(attr(terms, "predvars"))) {
+    c(1, 1)
+  } else {
+    seq_len(nrow(table))
+  }
+  frame <- stats::model.frame(terms, table[rows, , drop = FALSE], na.action = stats::na.pass)
+  frame[seq_len(nrow(table)), , drop = FALSE]
+}
+
+#' The design matrix and the offset of a trend, with `NA` in rows that lack a covariate
+#'
+#' @param is_training Logical: is `table` the one that the trend was learnt from? Levels that the
+#'   variable was never observed at then give `NA`, not an error.
+#' @noRd
+trend_design <- function(trend, table, arg, is_training = FALSE) {
+  if (is_training) {
+    table[names(trend$borrowed)] <- trend$borrowed
+  }
+  check_columns(table, trend$columns, arg)
+  design <- matrix(NA_real_, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
+  offset <- rep(NA_real_, nrow(table))
+  usable <- which(has_values(table, trend$columns))
+  if (length(usable) == 0) {
+    return(list(design = design, offset = offset, is_known = !is.na(offset)))
+  }
+  context <- "Could not evaluate the trend in {.arg {arg}}."
+  for (name in names(which(attr(trend$terms, "dataClasses") == "numeric"))) {
+    if (is_text(table[[name]])) stop_text_column(table[[name]], name)
+  }
+  frame <- with_context(
+    trend_frame(trend$terms, table[usable, trend$columns, drop = FALSE]),
+    context
+  )
+  for (name in names(trend$levels)) {
+    frame[[name]] <- as_known_levels(frame[[name]], trend$levels[[name]], name, is_training)
+  }
+  with_context(context = context, {
+    stats::.checkMFClasses(
+      sub("ordered|character", "factor", attr(trend$terms, "dataClasses")),
+      frame
+    )
+    design[usable, ] <- stats::model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
+    offset[usable] <- stats::model.offset(frame) %||% 0
+  })
+  if (!is_training) {
+    check_design_finite(design, offset)
+  }
+  list(design = design, offset = offset, is_known = !is.na(offset + rowSums(design)))
+}
+
+check_design_finite <- function(design, offset, rows = seq_along(offset)) {
+  for (name in colnames(design)) {
+    check_finite(design[rows, name], name, rows)
+  }
+  check_finite(offset[rows], "offset", rows)
+}
+
+as_known_levels <- function(x, levels, name, is_training) {
+  unseen <- setdiff(as.character(x), c(levels, NA))
+  if (length(unseen) > 0 && !is_training) {
+    stop_crosscov(c(
+      "{.var {name}} has the {cli::qty(length(unseen))}level{?s} {.val {utils::head(unseen, 5)}},
+       which the fit never saw.",
+      i = "Its levels are {first_few(levels, 12)}."
+    ))
+  }
+  factor(as.character(x), levels)
+}
+
+#' Refuse a trend that the values of a variable cannot determine
+#' @noRd
+check_estimable <- function(design, variable) {
+  if (nrow(design) < ncol(design)) {
+    stop_crosscov(
+      "{.var {variable}} has {nrow(design)} value{?s}, too few for the {ncol(design)} parameters of
+       its trend."
+    )
+  }
+  decomposition <- qr(design, tol = 1e-10)
+  aliased <- colnames(design)[decomposition$pivot[seq_len(ncol(design)) > decomposition$rank]]
+  if (length(aliased) > 0) {
+    stop_crosscov(
+      class = "crosscov_collinear",
+      c(
+        "In the trend of {.var {variable}}, {.var {aliased}} {?is/are} collinear with the other
+       covariates.",
+        i = "Remove {cli::qty(length(aliased))}{?it/them} from the formula."
+      )
+    )
+  }
+}

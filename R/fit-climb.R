@@ -1,0 +1,160 @@
+# One ascent of the likelihood from one starting point.
+
+# A climb has converged when a Newton step promises less than this gain in log-likelihood.
+promised_gain_limit <- 2e-3
+
+# Weights of the logarithmic barrier that keeps a fixed correlation valid, in the order used. The
+# last bounds what the barrier costs in log-likelihood.
+barrier_weights <- c(1e-1, 1e-3, 1e-5)
+
+#' Climb to a maximum
+#'
+#' @param objective A list from `open_objective()`.
+#' @param x Numeric: the starting coordinates.
+#' @param control A list from `check_control()`.
+#' @param tolerance A number: the gain in log-likelihood that is not worth a step.
+#' @return A list of `x`, `loglik`, `result` (the evaluation there), `converged`, `iterations` and
+#'   `message`.
+#' @noRd
+climb <- function(objective, x, control, tolerance = control$tolerance) {
+  box <- objective$describe(x)
+  state <- list(x = x, iterations = 0)
+  for (weight in if (length(box$slack) > 0) barrier_weights else 0) {
+    surface <- new_surface(objective, weight)
+    if (is.null(surface(state$x))) {
+      return(list(x = x, loglik = -Inf, converged = FALSE, iterations = 0, message = "singular"))
+    }
+    state <- climb_surface(surface, state, box, control, tolerance)
+  }
+  result <- surface(state$x)$result
+  c(state, list(loglik = result$loglik, result = result))
+}
+
+#' The likelihood plus its barrier, as a function that remembers its last and its best point
+#' @noRd
+new_surface <- function(objective, weight) {
+  last <- list()
+  best <- list(value = -Inf)
+  function(x) {
+    if (missing(x) || identical(x, best$x)) {
+      return(best)
+    }
+    if (!identical(x, last$x)) {
+      last <<- list(x = x, point = if (!anyNA(x)) surface_point(objective, x, weight))
+      if (isTRUE(last$point$value > best$value)) {
+        best <<- last$point
+      }
+      objective$report(sprintf("log-likelihood %.3f", best$value))
+    }
+    last$point
+  }
+}
+
+surface_point <- function(objective, x, weight) {
+  barrier <- barrier_at(objective, x, weight)
+  result <- if (!is.null(barrier)) objective$attempt(x, 2)
+  if (!is.null(result)) {
+    list(
+      x = x,
+      result = result,
+      value = result$loglik + barrier$value,
+      gradient = result$gradient + barrier$gradient,
+      information = result$information + barrier$information
+    )
+  }
+}
+
+barrier_at <- function(objective, x, weight) {
+  if (weight == 0) {
+    return(list(value = 0, gradient = 0, information = 0))
+  }
+  point <- objective$describe(x)
+  if (isTRUE(all(point$slack > 0))) {
+    rates <- point$slack_jacobian / point$slack
+    list(
+      value = weight * sum(log(point$slack)),
+      gradient = weight * colSums(rates),
+      information = weight * crossprod(rates)
+    )
+  }
+}
+
+#' Rounds of `nlminb()`, until the gradient vanishes or a round gains nothing
+#'
+#' The average information makes the first round fast. Along a ridge it can be far from the true
+#' curvature, so alternate rounds let `nlminb()` learn the curvature from gradients.
+#' @noRd
+climb_surface <- function(surface, state, box, control, tolerance) {
+  for (round in 1:8) {
+    before <- surface()$value
+    budget <- min(control$iter.max - state$iterations, if (round %% 2 == 1) 30 else 100)
+    run <- run_nlminb(surface, box, round %% 2 == 1, budget, tolerance, control)
+    state$iterations <- state$iterations + run$iterations
+    state$x <- surface()$x
+    is_spent <- grepl("limit", run$message)
+    is_level <- promised_gain(surface(), box) < promised_gain_limit
+    is_stuck <- round > 1 && surface()$value - before < 10 * tolerance
+    state$converged <- if (is_stuck) is_level || is_peak(surface, box) else is_level && !is_spent
+    is_out <- state$iterations >= control$iter.max
+    if (state$converged || is_out || (is_stuck && identical(state$x, surface()$x))) break
+  }
+  state$x <- surface()$x
+  state$message <- if (is_out && !state$converged) "iteration limit reached" else run$message
+  state
+}
+
+run_nlminb <- function(surface, box, use_information, budget, tolerance, control) {
+  start <- surface()
+  # nlminb's tolerance is relative. Against a large constant it is absolute, whatever the units.
+  level <- tolerance / control$rel.tol
+  curvature <- pmax(diag(start$information), 0)
+  stats::nlminb(
+    start$x,
+    objective = function(x) start$value - (surface(x)$value %||% -Inf) - level,
+    gradient = function(x) -(surface(x) %||% surface())$gradient,
+    hessian = if (use_information) function(x) (surface(x) %||% surface())$information,
+    scale = if (use_information) 1 else sqrt(curvature + 1e-2),
+    lower = box$lower,
+    upper = box$upper,
+    control = list(
+      iter.max = budget,
+      eval.max = min(control$eval.max, 3 * budget + 10),
+      rel.tol = control$rel.tol,
+      trace = control$trace
+    )
+  )
+}
+
+#' What a Newton step would gain, over the coordinates that are not held by their box
+#' @noRd
+promised_gain <- function(point, box) {
+  room <- ifelse(point$gradient > 0, box$upper - point$x, point$x - box$lower)
+  moves <- room * abs(point$gradient) > 1e-6 & point$gradient != 0
+  if (!any(moves)) {
+    return(0)
+  }
+  # The ridge limits the step along flat directions to a few units.
+  information <- point$information[moves, moves, drop = FALSE] + diag(1e-3, sum(moves))
+  scale <- sqrt(abs(diag(information)))
+  spectrum <- eigen(information / outer(scale, scale), symmetric = TRUE)
+  sum(crossprod(spectrum$vectors, point$gradient[moves] / scale)^2 / pmax(spectrum$values, 1e-12)) /
+    2
+}
+
+#' Whether no nearby point is better, where a kink in a bound or a cusp hides it from the gradient
+#'
+#' A neighbour at which the model is singular means that the likelihood was cut off, not maximised.
+#' @noRd
+is_peak <- function(surface, box) {
+  centre <- surface()
+  steps <- 0.1 / sqrt(pmax(diag(centre$information), 0) + 1)
+  for (k in seq_along(steps)) {
+    for (step in c(-1, 1) * steps[[k]]) {
+      x <- replace(centre$x, k, min(max(centre$x[[k]] + step, box$lower[[k]]), box$upper[[k]]))
+      if ((surface(x)$value %||% Inf) > centre$value + promised_gain_limit) {
+        return(FALSE)
+      }
+    }
+  }
+  TRUE
+}

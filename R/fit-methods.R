@@ -1,0 +1,128 @@
+#' Estimates, errors and residuals of a fit
+#'
+#' A fit answers the usual questions, and [AIC()] and [BIC()] through `logLik()`.
+#'
+#' The errors of the trend's coefficients take the covariance parameters as known. Those of the
+#' covariance parameters come from the observed information, which is computed on each call. A
+#' parameter that ends on a bound, or that the data do not determine, has no standard error.
+#' Intervals are Wald intervals: on the log scale for positive parameters, and on Fisher's scale for
+#' correlations.
+#'
+#' @param object A `cc_fit`.
+#' @param which A string: `"mean"` for the trend's coefficients, named like `tmin:elevation`, or
+#'   `"covariance"` for the estimated covariance parameters, named like `matern:sd[tmin]`.
+#' @param parm Character or integer: the parameters for which to give intervals. By default, all.
+#' @param level A number: the confidence level.
+#' @param ... Must be empty.
+#' @return `coef()` a named vector; `vcov()` and `confint()` matrices; `nobs()` the number of values
+#'   used; `fitted()` the trend and `residuals()` the data less the trend, both matrices with a row
+#'   for each row of the data and a column for each variable; `summary()` a list with the tables
+#'   `mean` and `covariance`.
+#' @examples
+#' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
+#'   coords = c("lon", "lat")
+#' )
+#' coef(f)
+#' confint(f, which = "covariance")
+#' head(residuals(f))
+#' @name cc_fit-methods
+NULL
+
+#' @rdname cc_fit-methods
+#' @export
+coef.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  if (check_choice(which, c("mean", "covariance")) == "mean") {
+    return(object$coefficients)
+  }
+  entries <- model_entries(object$model)
+  stats::setNames(entries$value, entries$label)[is_estimated(object)]
+}
+
+is_estimated <- function(f) {
+  f$status %in% c("estimated", "bound")
+}
+
+#' @rdname cc_fit-methods
+#' @export
+vcov.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  switch(
+    check_choice(which, c("mean", "covariance")),
+    mean = object$coefficient_covariance,
+    covariance = parameter_uncertainty(object)$covariance
+  )
+}
+
+#' @rdname cc_fit-methods
+#' @export
+confint.cc_fit <- function(
+  object,
+  parm = NULL,
+  level = 0.95,
+  which = c("mean", "covariance"),
+  ...
+) {
+  check_no_dots(...)
+  level <- check_share(level)
+  if (missing(which) && is.character(parm) && all(parm %in% names(coef(object, "covariance")))) {
+    which <- "covariance"
+  }
+  table <- estimate_table(upgrade(object), check_choice(which, c("mean", "covariance")), level)
+  if (is.numeric(parm)) {
+    parm <- table$term[parm]
+  }
+  check_names(parm, table$term, "parameter")
+  labels <- paste(format(100 * (1 + c(-1, 1) * level) / 2, trim = TRUE, digits = 3), "%")
+  intervals <- matrix(c(table$lower, table$upper), ncol = 2, dimnames = list(table$term, labels))
+  intervals[parm %||% seq_len(nrow(table)), , drop = FALSE]
+}
+
+#' @rdname cc_fit-methods
+#' @export
+logLik.cc_fit <- function(object, ...) {
+  object <- upgrade(object)
+  df <- length(object$coefficients) + sum(is_estimated(object))
+  structure(object$loglik, df = df, nobs = nobs(object), class = "logLik")
+}
+
+#' @rdname cc_fit-methods
+#' @export
+nobs.cc_fit <- function(object, ...) {
+  length(upgrade(object)$observations$value)
+}
+
+#' @rdname cc_fit-methods
+#' @export
+fitted.cc_fit <- function(object, ...) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  schema <- object$schema
+  table <- read_sites(object$data, schema$space$coords, schema$space)$table
+  owner <- rep(seq_along(schema$trends), lengths(lapply(schema$trends, `[[`, "names")))
+  trend <- empty_by_variable(object)
+  for (k in seq_along(schema$trends)) {
+    linear <- trend_design(schema$trends[[k]], table, "data", is_training = TRUE)
+    trend[, k] <- linear$offset + linear$design %*% object$coefficients[owner == k]
+  }
+  trend
+}
+
+#' @rdname cc_fit-methods
+#' @export
+residuals.cc_fit <- function(object, ...) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  observations <- object$observations
+  result <- empty_by_variable(object)
+  result[cbind(observations$row, observations$variable)] <-
+    observations$value - observations$design %*% object$coefficients
+  result
+}
+
+empty_by_variable <- function(f) {
+  variables <- f$schema$variables
+  matrix(NA_real_, f$schema$rows, length(variables), dimnames = list(NULL, variables))
+}

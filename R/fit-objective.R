@@ -1,0 +1,44 @@
+#' The likelihood of a model as a function of the optimiser's coordinates
+#'
+#' The core's matrices are freed when the calling function returns.
+#'
+#' @param model A resolved `cc_model`.
+#' @param observations A list from `read_observations()`.
+#' @param method A string: `"ml"` or `"reml"`.
+#' @param task A list from `start_task()`.
+#' @return A list of functions of the coordinates `x`:
+#' * `evaluate(x, derivatives)`: the likelihood, with 0, 1 (gradient) or 2 (information) derivatives.
+#' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
+#' * `describe(x)`: the parameters' values, boxes and constraints.
+#' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
+#' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
+#' @noRd
+open_objective <- function(model, observations, method, task, frame = parent.frame()) {
+  handles <- list()
+  release <- function() lapply(handles, core_release)
+  do.call(on.exit, list(as.call(list(release)), add = TRUE), envir = frame)
+
+  wrap <- function(handle) {
+    handles <<- c(handles, handle)
+    ask <- function(x, derivatives) task$run(core_evaluate, handle, x, as.integer(derivatives))
+    list(
+      evaluate = function(x, derivatives) core_value(ask(x, derivatives), observations$row),
+      attempt = function(x, derivatives) {
+        reply <- ask(x, derivatives)
+        if (isTRUE(reply$failure %in% c("singular", "invalid", "collinear"))) {
+          return(NULL)
+        }
+        result <- core_value(reply)
+        if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
+      },
+      describe = function(x) core_value(core_describe(handle, x)),
+      starts = function(given) unique(core_value(core_starts(handle, given))),
+      pilot = function() {
+        pilot <- core_value(core_pilot(handle))
+        if (!is.null(pilot)) wrap(pilot)
+      },
+      report = task$report
+    )
+  }
+  wrap(core_value(task$run(core_objective, encode_model(model), observations, method == "reml")))
+}

@@ -1,0 +1,122 @@
+#' @export
+print.cc_fit <- function(x, digits = 4, ...) {
+  x <- upgrade(x)
+  print_header(fit_header(x))
+  if (length(x$coefficients) > 0) {
+    cat("\nTrend:\n")
+    print(noquote(stats::setNames(format_numbers(x$coefficients, digits), names(x$coefficients))))
+  }
+  cat("\nCovariance:\n")
+  print_parameters(x$model, digits)
+  invisible(x)
+}
+
+#' What `print()` and `summary()` say about the fit as a whole
+#'
+#' @return A named character vector.
+#' @noRd
+fit_header <- function(f) {
+  schema <- f$schema
+  missing <- ifelse(schema$missing > 0, sprintf(" (%d missing)", schema$missing), "")
+  counts <- paste0(
+    schema$variables,
+    " ",
+    tabulate(f$observations$variable),
+    missing,
+    collapse = ", "
+  )
+  replicates <- if (!is.null(schema$replicate)) {
+    sprintf(", in %d replicates (%s)", length(schema$replicates), schema$replicate)
+  }
+  method <- c(ml = "maximum likelihood", reml = "restricted maximum likelihood (REML)")[[f$method]]
+  c(
+    Model = format(f$model),
+    Formula = paste(vapply(schema$formulas, deparse1, ""), collapse = "; "),
+    Values = paste0(counts, "; at ", max(site_numbers(f$observations)), " sites", replicates),
+    Distance = describe_space(schema$space),
+    Method = paste0(f$solver, " ", method, if (!f$converged) ", DID NOT CONVERGE"),
+    `Log-likelihood` = sprintf(
+      "%.3f (df %d), AIC %.1f, BIC %.1f",
+      f$loglik,
+      attr(logLik(f), "df"),
+      stats::AIC(f),
+      stats::BIC(f)
+    )
+  )
+}
+
+print_header <- function(header) {
+  cat(paste0(format(paste0(names(header), ":")), " ", header, "\n"), sep = "")
+}
+
+#' @rdname cc_fit-methods
+#' @export
+summary.cc_fit <- function(object, ...) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  mean <- estimate_table(object, "mean")[c("term", "estimate", "se")]
+  mean$z <- mean$estimate / mean$se
+  mean$p <- 2 * stats::pnorm(-abs(mean$z))
+
+  entries <- model_entries(object$model)
+  estimated <- estimate_table(object, "covariance")
+  covariance <- data.frame(
+    term = entries$label,
+    estimate = entries$value,
+    estimated[match(entries$label, estimated$term), c("se", "lower", "upper")],
+    status = unname(object$status),
+    row.names = NULL
+  )
+  covariance$status[covariance$status == "estimated" & is.na(covariance$se)] <- "undetermined"
+  structure(
+    list(header = fit_header(object), mean = mean, covariance = covariance),
+    class = "summary.cc_fit"
+  )
+}
+
+#' @export
+print.summary.cc_fit <- function(x, digits = 4, ...) {
+  print_header(x$header)
+  if (nrow(x$mean) > 0) {
+    cat("\nTrend:\n")
+    print_table(
+      x$mean$term,
+      cbind(
+        Estimate = format_numbers(x$mean$estimate, digits),
+        `Std. Error` = format_numbers(x$mean$se, digits - 1),
+        `z value` = sprintf("%.2f", x$mean$z),
+        `Pr(>|z|)` = format.pval(x$mean$p, digits = 2)
+      )
+    )
+  }
+  # Zeros that the model fixes are structure, such as uncorrelated errors, and not results.
+  shown <- x$covariance[x$covariance$status != "fixed" | x$covariance$estimate != 0, ]
+  blank_na <- function(values) ifelse(is.na(values), "", format_numbers(values, digits - 1))
+  notes <- c(
+    estimated = "",
+    fixed = "fixed",
+    chosen = "from the data",
+    bound = "on its bound",
+    undetermined = "not determined"
+  )
+  cat("\nCovariance:\n")
+  print_table(
+    shown$term,
+    cbind(
+      Estimate = format_numbers(shown$estimate, digits),
+      `Std. Error` = blank_na(shown$se),
+      `2.5 %` = blank_na(shown$lower),
+      `97.5 %` = blank_na(shown$upper),
+      ` ` = format(notes[shown$status])
+    )
+  )
+  if (any(shown$status == "bound")) {
+    cat("\nA parameter on its bound has no standard error; the others' errors hold it there.\n")
+  }
+  invisible(x)
+}
+
+print_table <- function(terms, cells) {
+  rownames(cells) <- terms
+  print(noquote(cells), right = TRUE)
+}

@@ -1,0 +1,149 @@
+# The search for the highest of several maxima. Starting points compete on a small pilot sample, and
+# the winner climbs on all the data.
+
+# Maxima need only be told apart during the search, not located.
+scouting_tolerance <- 1e-3
+
+#' Maximise the likelihood
+#'
+#' @param objective A list from `open_objective()`.
+#' @param given Numeric: the user's starting value for each free parameter, or `NA`.
+#' @param control A list from `check_control()`.
+#' @return A list from `climb()`.
+#' @noRd
+maximise <- function(objective, given, control) {
+  starts <- feasible_starts(objective, given)
+  pilot <- if (length(starts) > 1) objective$pilot()
+  scout <- pilot %||% objective
+  starts <- rank_points(scout, starts)
+  if (length(starts) <= 1) {
+    return(climb(
+      objective,
+      usable_start(objective, c(starts, feasible_starts(objective, given))),
+      control
+    ))
+  }
+  peaks <- lapply(
+    spread_out(starts, control$starts),
+    climb,
+    objective = scout,
+    control,
+    scouting_tolerance
+  )
+  peaks <- peaks[order(-vapply(peaks, `[[`, 0, "loglik"))]
+  peaks <- c(list(hop(scout, peaks[[1]], control)), peaks)
+  candidates <- distinct_peaks(peaks)
+  if (!is.null(pilot) && length(candidates) > 1) {
+    candidates <- rank_points(objective, candidates)
+  }
+  best <- if (length(candidates) > 0) climb(objective, candidates[[1]], control)
+  if (!is.null(pilot)) {
+    best <- second_opinion(objective, best, starts, control)
+  }
+  best
+}
+
+#' Guard against a pilot that led into a corner which all the data would not choose
+#' @noRd
+second_opinion <- function(objective, best, starts, control) {
+  if (isTRUE(best$converged)) {
+    box <- objective$describe(best$x)
+    is_cornered <- on_bound(best$x, box) & box$link == "log" & box$value != 0
+    best <- hop(objective, best, control, control$tolerance)
+    if (!any(is_cornered)) {
+      return(best)
+    }
+  }
+  other <- climb(objective, usable_start(objective, starts), control)
+  if (other$loglik > (best$loglik %||% -Inf)) other else best
+}
+
+on_bound <- function(x, box) {
+  pmin(x - box$lower, box$upper - x) < 1e-7
+}
+
+#' The points at which the likelihood exists, best first
+#' @noRd
+rank_points <- function(objective, points) {
+  values <- vapply(points, function(x) objective$attempt(x, 0)$loglik %||% NA_real_, 0)
+  points[order(-values, na.last = NA)]
+}
+
+#' The first point at which the likelihood exists, or the error that says why there is none
+#' @noRd
+usable_start <- function(objective, points) {
+  start <- Find(function(x) !is.null(objective$attempt(x, 0)), points)
+  if (is.null(start)) {
+    objective$evaluate(points[[1]], 0)
+    stop_crosscov("The likelihood is not finite at any starting value.")
+  }
+  start
+}
+
+#' The best point, then those of the better half that lie farthest from the ones chosen
+#' @noRd
+spread_out <- function(ranked, count) {
+  pool <- ranked[seq_len(min(length(ranked), max(count, length(ranked) %/% 2)))]
+  gaps <- as.matrix(stats::dist(do.call(rbind, pool)))
+  chosen <- 1
+  while (length(chosen) < min(count, length(pool))) {
+    chosen <- c(chosen, which.max(apply(gaps[chosen, , drop = FALSE], 2, min)))
+  }
+  pool[chosen]
+}
+
+distinct_peaks <- function(peaks) {
+  values <- vapply(peaks, `[[`, 0, "loglik")
+  lapply(peaks[is.finite(values) & c(TRUE, -diff(values) > 0.05)], `[[`, "x")
+}
+
+#' Try the other directions and shifts that the families suggest, from a maximum
+#' @noRd
+hop <- function(objective, peak, control, tolerance = scouting_tolerance) {
+  alternatives <- objective$describe(peak$x)$alternatives
+  slots <- which(lengths(alternatives) > 0)
+  if (length(slots) == 0) {
+    return(peak)
+  }
+  moves <- lapply(seq_len(max(lengths(alternatives))), function(k) {
+    replace(
+      peak$x,
+      slots,
+      vapply(alternatives[slots], function(x) x[[(k - 1) %% length(x) + 1]], 0)
+    )
+  })
+  for (x in utils::head(rank_points(objective, unique(moves)), control$starts - 1)) {
+    other <- climb(objective, x, control, tolerance)
+    if (other$loglik > peak$loglik + tolerance) peak <- other
+  }
+  peak
+}
+
+#' Starting points at which the fixed correlations are valid
+#' @noRd
+feasible_starts <- function(objective, given) {
+  starts <- objective$starts(given)
+  box <- objective$describe(starts[[1]])
+  if (length(box$slack) == 0) {
+    return(starts)
+  }
+  shortfall <- function(x) {
+    slack <- if (!anyNA(x)) objective$describe(x)$slack else NaN
+    if (anyNA(slack)) Inf else sum(log1p(pmax(0.05 - slack, 0))^2)
+  }
+  repaired <- lapply(starts, function(x) {
+    stats::nlminb(x, shortfall, lower = box$lower, upper = box$upper)$par
+  })
+  repaired <- Filter(function(x) isTRUE(all(objective$describe(x)$slack > 1e-9)), repaired)
+  if (length(repaired) == 0) {
+    stop_crosscov(
+      class = "crosscov_invalid",
+      c(
+        "The fixed {.arg cor} cannot be honoured: it is at or beyond its bound for every value of the
+       free parameters.",
+        i = "Move {.arg cor} towards zero or set it to NA, or free the smoothness and the ranges."
+      )
+    )
+  }
+  repaired
+}

@@ -1,0 +1,107 @@
+# Standard errors and intervals.
+
+#' The covariance matrix of the estimated covariance parameters
+#'
+#' The observed information is found in the optimiser's coordinates, where a bound holds one
+#' coordinate still, and is carried to the user's scale by the delta method.
+#'
+#' @param f A `cc_fit`.
+#' @return A list of `covariance`, and the `link`, `least` and `greatest` value of each parameter.
+#' @noRd
+parameter_uncertainty <- function(f) {
+  entries <- model_entries(f$model)
+  free <- is_estimated(f)
+  if (!any(free)) {
+    return(list(covariance = matrix(0, 0, 0), link = character(), least = 0, greatest = 0))
+  }
+  open <- set_values(f$model, replace(entries$value, free, NA))
+  objective <- open_objective(open, f$observations, f$method, start_task("Computing errors"))
+  x <- objective$starts(entries$value[free])[[1]]
+  box <- objective$describe(x)
+  moves <- f$status[free] == "estimated"
+  inverse <- invert_information(observed_information(objective, x, box, which(moves)))
+  jacobian <- box$jacobian[, moves, drop = FALSE]
+  covariance <- jacobian %*% inverse$covariance %*% t(jacobian)
+  is_unknown <- !moves
+  is_unknown[moves] <- inverse$is_flat
+  covariance[is_unknown, ] <- covariance[, is_unknown] <- NA
+  dimnames(covariance) <- list(entries$label[free], entries$label[free])
+  c(list(covariance = covariance), box[c("link", "least", "greatest")])
+}
+
+#' Differences of the analytic gradient, over the coordinates `moving`
+#' @noRd
+observed_information <- function(objective, x, box, moving) {
+  centre <- objective$evaluate(x, 2)
+  steps <- 1e-3 / sqrt(pmax(diag(centre$information), 0) + 1)
+  column <- function(k) {
+    # Step away from the nearer end of the box, and the other way if the model is not valid there.
+    for (step in steps[[k]] *
+      if (box$upper[[k]] - x[[k]] < x[[k]] - box$lower[[k]]) c(-1, 1) else c(1, -1)) {
+      there <- objective$attempt(replace(x, k, x[[k]] + step), 1)
+      if (!is.null(there)) {
+        return((centre$gradient - there$gradient)[moving] / step)
+      }
+    }
+    numeric(length(moving))
+  }
+  information <- matrix(vapply(moving, column, numeric(length(moving))), length(moving))
+  barrier <- if (length(box$slack) > 0) barrier_at(objective, x, min(barrier_weights))
+  (information + t(information)) / 2 + (barrier$information[moving, moving] %||% 0)
+}
+
+#' The inverse over the directions in which the likelihood curves down
+#'
+#' @return A list of `covariance` and `is_flat`: the coordinates with a part in another direction.
+#' @noRd
+invert_information <- function(information) {
+  if (length(information) == 0) {
+    return(list(covariance = information, is_flat = logical()))
+  }
+  scale <- sqrt(pmax(diag(information), 1e-3))
+  spectrum <- eigen(information / outer(scale, scale), symmetric = TRUE)
+  is_curved <- spectrum$values > 1e-5
+  vectors <- spectrum$vectors[, is_curved, drop = FALSE] / scale
+  list(
+    covariance = vectors %*% (t(vectors) / spectrum$values[is_curved]),
+    is_flat = rowSums(spectrum$vectors[, !is_curved, drop = FALSE]^2) > 1e-3
+  )
+}
+
+#' Estimates with their errors and Wald intervals
+#'
+#' @param which A string: `"mean"` or `"covariance"`.
+#' @return A data frame of `term`, `estimate`, `se`, `lower` and `upper`.
+#' @noRd
+estimate_table <- function(f, which, level = 0.95) {
+  estimate <- coef(f, which)
+  law <- switch(
+    which,
+    mean = list(
+      covariance = vcov(f),
+      link = rep("identity", length(estimate)),
+      least = -Inf,
+      greatest = Inf
+    ),
+    covariance = parameter_uncertainty(f)
+  )
+  se <- sqrt(diag(law$covariance))
+  is_log <- law$link == "log"
+  is_cor <- law$link == "correlation"
+  limit <- function(quantile) {
+    shift <- quantile * se
+    value <- pmin(pmax(estimate + shift, law$least), law$greatest)
+    value[is_log] <- pmin(estimate * exp(shift / estimate), law$greatest)[is_log]
+    value[is_cor] <- tanh(atanh(estimate[is_cor]) + shift[is_cor] / (1 - estimate[is_cor]^2))
+    value
+  }
+  quantile <- stats::qnorm((1 + level) / 2)
+  data.frame(
+    term = names(estimate) %||% character(),
+    estimate = estimate,
+    se = se,
+    lower = limit(-quantile),
+    upper = limit(quantile),
+    row.names = NULL
+  )
+}

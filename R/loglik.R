@@ -1,0 +1,47 @@
+#' The log-likelihood of a complete model
+#'
+#' The Gaussian log-likelihood with all its constants, and with the trend at its best value.
+#'
+#' @param model A complete `cc_model`.
+#' @inheritParams fit.cc_model
+#' @param gradient Logical: also give the derivatives?
+#' @return A number. With `gradient = TRUE` its attribute `gradient` holds the derivative by each
+#'   parameter, on the scale of [cc_parameters()].
+#' @examples
+#' model <- cc_matern(sd = c(260, 2.6), range = 96, smoothness = c(1.6, 0.6), cor = -0.5) +
+#'   cc_nugget(sd = c(70, 0))
+#' cc_loglik(model, cbind(pressure, temperature) ~ 0, pacific_northwest, coords = c("lon", "lat"))
+#' @export
+cc_loglik <- function(
+  model,
+  formula,
+  data,
+  coords = NULL,
+  variable = NULL,
+  replicate = NULL,
+  time = NULL,
+  distance = "auto",
+  method = "ml",
+  approx = "auto",
+  ...,
+  gradient = FALSE
+) {
+  check_no_dots(...)
+  check_flag(gradient)
+  check_no_time(time)
+  model <- cc_model(model)
+  method <- check_choice(method, c("ml", "reml"))
+  input <- read_observations(formula, data, coords, variable, replicate, distance, model$space)
+  model <- resolve_complete(model, input$schema$variables, input$schema$space)
+  check_solver_memory(input$observations, 1 + gradient)
+  choose_solver(approx, input$observations)
+  check_compatible(model, input$observations, input$schema)
+
+  objective <- open_objective(model, input$observations, method, start_task("Evaluating"))
+  result <- objective$evaluate(NULL, as.integer(gradient))
+  if (!gradient) {
+    return(result$loglik)
+  }
+  slopes <- stats::setNames(result$gradient, model_entries(model)$label)
+  structure(result$loglik, gradient = slopes[!result$is_discrete])
+}

@@ -1,0 +1,55 @@
+#' Refuse a computation that would not fit in memory, before anything is allocated
+#'
+#' @param doubles A number: how many floating-point values the computation holds at once.
+#' @param what,mend Strings for the error.
+#' @noRd
+check_memory <- function(doubles, what, mend) {
+  needed <- 8 * doubles
+  limit <- getOption("crosscov.memory")
+  if (!is.null(limit) && !(is.numeric(limit) && isTRUE(limit > 0))) {
+    stop_crosscov("{.code options(crosscov.memory)} must be a positive number of bytes.")
+  }
+  # Asking the system takes longer than a small problem does.
+  limit <- limit %||% if (needed < 2e8) Inf else available_memory()
+  if (needed > limit) {
+    stop_crosscov(
+      class = "crosscov_memory",
+      c(
+        "{what} needs about {gigabytes(needed)} of memory, but {gigabytes(limit)} is available.",
+        i = "{mend}",
+        i = "To set the limit yourself, use {.code options(crosscov.memory = <bytes>)}."
+      )
+    )
+  }
+}
+
+gigabytes <- function(bytes) {
+  paste(format(signif(bytes / 1e9, 3), big.mark = ",", scientific = FALSE), "GB")
+}
+
+available_memory <- function() {
+  first_number <- function(path, pattern = "^[0-9]+$") {
+    lines <- if (file.access(path, 4) == 0) grep(pattern, readLines(path), value = TRUE)
+    as.numeric(gsub("[^0-9]", "", lines))
+  }
+  known <- c(
+    1024 * first_number("/proc/meminfo", "^MemAvailable:"),
+    first_number("/sys/fs/cgroup/memory.max"),
+    first_number("/sys/fs/cgroup/memory/memory.limit_in_bytes")
+  )
+  if (length(known) > 0) min(known) else 16e9
+}
+
+#' Check that the exact solver can hold the largest replicate
+#'
+#' @param observations A list from `read_observations()`.
+#' @param matrices A number: how many square matrices of that order are held.
+#' @noRd
+check_solver_memory <- function(observations, matrices) {
+  size <- max(tabulate(observations$replicate))
+  check_memory(
+    matrices * size^2,
+    sprintf("The exact solution for %s values", format(size, big.mark = ",")),
+    "Use fewer sites, or name independent repeats of the field with `replicate`."
+  )
+}

@@ -1,0 +1,71 @@
+# Checks of a constructor's parameters that need neither the variables nor the dimension.
+
+#' A parameter as doubles, with `NA` where it is to be estimated
+#'
+#' @param x What the user gave.
+#' @param least,greatest Numbers: the bounds.
+#' @param positive Logical: must it be above zero?
+#' @param single Logical: must it be one value?
+#' @noRd
+as_parameter <- function(
+  x,
+  least = -Inf,
+  greatest = Inf,
+  positive = FALSE,
+  single = FALSE,
+  arg = rlang::caller_arg(x)
+) {
+  force(arg)
+  is_plain <- (is.numeric(x) || (is.logical(x) && all(is.na(x)))) && !inherits(x, "units")
+  if (!is_plain || length(x) == 0 || (single && length(x) > 1)) {
+    wanted <- if (single) "one number" else "numbers"
+    stop_crosscov("{.arg {arg}} must be {wanted}, or NA to estimate, not {describe_value(x)}.")
+  }
+  x <- if (is.matrix(x) && !single) {
+    matrix(as.double(x), nrow(x), dimnames = dimnames(x))
+  } else {
+    stats::setNames(as.double(x), if (!single) names(x))
+  }
+  bad <- which(is.nan(x) | is.infinite(x) | x < least | x > greatest | (positive & x <= 0))
+  if (length(bad) > 0) {
+    stop_crosscov(
+      "{.arg {arg}} must be {describe_bounds(least, greatest, positive)}, not {x[[bad[[1]]]]}.",
+      class = "crosscov_invalid"
+    )
+  }
+  x
+}
+
+describe_bounds <- function(least, greatest, positive) {
+  bounds <- c(
+    if (positive) "positive (above 0)",
+    if (least > -Inf) paste("at least", least),
+    if (greatest < Inf) paste("at most", greatest)
+  )
+  paste(c(bounds, if (greatest == Inf) "finite"), collapse = " and ")
+}
+
+#' A correlation: one number for every pair, or a symmetric matrix with a unit diagonal
+#' @noRd
+as_correlation <- function(cor) {
+  # A computed correlation matrix is often a rounding error beyond 1.
+  if (is.double(cor)) {
+    cor[which(abs(abs(cor) - 1) < 1e-12)] <- sign(cor[which(abs(abs(cor) - 1) < 1e-12)])
+  }
+  cor <- as_parameter(cor, -1, 1)
+  if (!is.matrix(cor) && length(cor) == 1) {
+    return(unname(cor))
+  }
+  if (
+    !is.matrix(cor) || !isSymmetric(unname(cor), tol = 1e-10) || any(diag(cor) != 1, na.rm = TRUE)
+  ) {
+    stop_crosscov("{.arg cor} must be one number, or a symmetric matrix with 1 on its diagonal.")
+  }
+  names <- rownames(cor) %||% colnames(cor)
+  if (!identical(names, colnames(cor) %||% names)) {
+    stop_crosscov("The rows and the columns of {.arg cor} must have the same names, in one order.")
+  }
+  diag(cor) <- 1
+  dimnames(cor) <- if (!is.null(names)) list(names, names)
+  cor
+}

@@ -1,0 +1,124 @@
+# A resolved model as one flat list of named numbers, which is what the core and the optimiser see.
+
+#' Transform every node of a model, children before their parent
+#'
+#' @param visit A function of `node`, `component` (its name in `cc_parameters()`; a shape has its
+#'   parent's) and `index` (which of its parent's shapes it is, or `NULL`). It returns a node.
+#' @noRd
+map_nodes <- function(model, visit) {
+  seen <- character()
+  walk <- function(node) {
+    is_shape <- vapply(node$children, function(child) child$family == "shape", TRUE)
+    node$children[!is_shape] <- lapply(node$children[!is_shape], walk)
+    seen <<- c(seen, node$family)
+    repeats <- sum(seen == node$family)
+    component <- if (repeats == 1) node$family else paste0(node$family, "_", repeats)
+    for (k in which(is_shape)) {
+      node$children[[k]] <- visit(node$children[[k]], component, names(node$children)[k])
+    }
+    visit(node, component, NULL)
+  }
+  lapply(model$components, walk)
+}
+
+#' The positions in a parameter that hold values of their own
+#' @noRd
+entry_positions <- function(value, layout) {
+  if (layout == "pair") which(lower.tri(value)) else seq_along(value)
+}
+
+entry_indices <- function(value, layout) {
+  if (!is.matrix(value)) {
+    return(names(value) %||% if (length(value) == 1) "" else as.character(seq_along(value)))
+  }
+  rows <- rownames(value)[row(value)]
+  cols <- (colnames(value) %||% seq_len(ncol(value)))[col(value)]
+  indices <- if (layout == "pair") paste0(cols, ",", rows) else paste0(rows, ",", cols)
+  indices[entry_positions(value, layout)]
+}
+
+#' Every entry of a resolved model
+#'
+#' @return A list of vectors: `component`, `parameter`, `index`, `label` (such as
+#'   `matern:sd[tmin]`) and `value`.
+#' @noRd
+model_entries <- function(model) {
+  entries <- list(
+    component = character(),
+    parameter = character(),
+    index = character(),
+    value = numeric()
+  )
+  map_nodes(model, function(node, component, index) {
+    for (name in names(node$parameters)) {
+      value <- node$parameters[[name]]
+      layout <- layouts_of(node)[[name]]
+      own <- unname(value[entry_positions(value, layout)])
+      more <- list(
+        rep(component, length(own)),
+        rep(name, length(own)),
+        index %||% entry_indices(value, layout),
+        own
+      )
+      entries <<- Map(c, entries, more)
+    }
+    node
+  })
+  brackets <- ifelse(entries$index == "", "", paste0("[", entries$index, "]"))
+  entries$label <- paste0(entries$component, ":", entries$parameter, brackets)
+  entries
+}
+
+#' Replace the parameters of every node, given the numbers of their entries
+#'
+#' @param replace A function of `value`, `layout` and `slots` (integer) that returns a parameter.
+#' @noRd
+map_slots <- function(model, replace) {
+  used <- 0L
+  map_nodes(model, function(node, ...) {
+    for (name in names(node$parameters)) {
+      value <- node$parameters[[name]]
+      layout <- layouts_of(node)[[name]]
+      slots <- used + seq_along(entry_positions(value, layout))
+      used <<- used + length(slots)
+      node$parameters[[name]] <- replace(value, layout, slots)
+    }
+    node
+  })
+}
+
+#' A resolved model with new values
+#'
+#' @param values Numeric, in the order of `model_entries()`.
+#' @noRd
+set_values <- function(model, values) {
+  model$components <- map_slots(model, function(value, layout, slots) {
+    value[entry_positions(value, layout)] <- values[slots]
+    if (layout == "pair") {
+      value[upper.tri(value)] <- t(value)[upper.tri(value)]
+    }
+    value
+  })
+  model
+}
+
+#' A resolved model as the core reads it
+#' @noRd
+encode_model <- function(model) {
+  encode <- function(node) {
+    list(
+      family = node$family,
+      options = Filter(rlang::is_string, node$options),
+      slots = node$parameters,
+      children = lapply(node$children, encode)
+    )
+  }
+  entries <- model_entries(model)
+  list(
+    components = lapply(map_slots(model, function(value, layout, slots) slots), encode),
+    values = entries$value,
+    labels = enc2utf8(entries$label),
+    variables = length(model$variables),
+    dimension = model$space$dimension
+  )
+}

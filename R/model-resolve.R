@@ -1,0 +1,139 @@
+# From a model as the user wrote it to one with a value, or NA, for every entry.
+
+#' The layout of each parameter of a node
+#' @noRd
+layouts_of <- function(node) {
+  layout <- family_of(node)$layout
+  if (is.function(layout)) layout(node) else layout
+}
+
+#' What a model says about its variables
+#'
+#' @return A list of `count` and `names`, each `NULL` if the model leaves it open.
+#' @noRd
+implied_variables <- function(model) {
+  counts <- integer()
+  names <- NULL
+  for (node in all_nodes(model$components)) {
+    layouts <- layouts_of(node)
+    counts <- c(counts, if (!is.null(family_of(node)$variables)) family_of(node)$variables(node))
+    for (name in names(node$parameters)) {
+      value <- node$parameters[[name]]
+      if (layouts[[name]] != "plain" && (length(value) > 1 || is.matrix(value))) {
+        counts <- c(counts, stats::setNames(NROW(value), name))
+        names <- names %||% if (is.matrix(value)) rownames(value) else names(value)
+      }
+    }
+  }
+  counts <- counts[!duplicated(counts)]
+  if (length(counts) > 1) {
+    stop_crosscov(
+      "{.arg {names(counts)[[1]]}} is for {counts[[1]]} variable{?s}, but
+       {.arg {names(counts)[[2]]}} is for {counts[[2]]}."
+    )
+  }
+  list(count = if (length(counts) > 0) counts, names = names)
+}
+
+#' The variables of a model that is used without data
+#' @noRd
+model_variables <- function(model) {
+  implied <- implied_variables(model)
+  nodes <- all_nodes(model$components)
+  has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters$cor != 0)), TRUE)
+  lone_name <- unlist(lapply(nodes, function(node) names(node$parameters$sd)))[1]
+  implied$names %||% lone_name %||% paste0("z", seq_len(implied$count %||% (1 + any(has_pair))))
+}
+
+#' Expand every parameter for these variables and this space, and check the fixed values
+#'
+#' @param variables A character vector.
+#' @param space A list from `new_space()`.
+#' @return A `cc_model` that also has `variables`.
+#' @noRd
+resolve_model <- function(model, variables, space) {
+  count <- implied_variables(model)$count
+  if (!is.null(count) && count != length(variables)) {
+    stop_crosscov(
+      "{.arg {names(count)}} is for {unname(count)} variable{?s}, but the data have
+       {length(variables)}: {.val {variables}}."
+    )
+  }
+  context <- list(variables = variables, space = space)
+  resolve <- function(node) {
+    if (!is.null(family_of(node)$prepare)) {
+      node <- family_of(node)$prepare(node, context)
+    }
+    names <- names(node$parameters)
+    node$parameters[] <- Map(
+      expand_parameter,
+      node$parameters,
+      layouts_of(node)[names],
+      names,
+      MoreArgs = list(variables = variables)
+    )
+    node$children <- lapply(node$children, resolve)
+    node
+  }
+  model$components <- lapply(model$components, resolve)
+  model$space <- space
+  model$variables <- variables
+  core_value(core_validate(encode_model(model)))
+  model
+}
+
+#' Recycle a parameter over the variables, or match it to them by name
+#'
+#' @param layout A string: `"variable"` (a vector), `"pair"` (a symmetric matrix), `"rows"` (a
+#'   matrix with a row for each variable) or `"plain"` (nothing to do with the variables).
+#' @noRd
+expand_parameter <- function(value, layout, name, variables) {
+  p <- length(variables)
+  if (layout == "pair" && !is.matrix(value)) {
+    value <- matrix(value, p, p)
+    diag(value) <- 1
+  }
+  if (layout == "variable" && is.matrix(value)) {
+    stop_crosscov("{.arg {name}} must have one value for each variable, and not be a matrix.")
+  }
+  order <- function(names) match_variables(names, variables, name)
+  switch(
+    layout,
+    plain = value,
+    variable = stats::setNames(rep_len(value, p)[order(names(value))], variables),
+    pair = matrix(
+      value[order(rownames(value)), order(rownames(value))],
+      p,
+      dimnames = list(variables, variables)
+    ),
+    rows = matrix(value[order(rownames(value)), ], p, dimnames = list(variables, colnames(value)))
+  )
+}
+
+match_variables <- function(names, variables, arg) {
+  if (is.null(names)) {
+    return(seq_along(variables))
+  }
+  if (length(names) != length(variables) || !setequal(names, variables)) {
+    stop_crosscov(c(
+      "{.arg {arg}} is named {.val {names}}, but the variables are {.val {variables}}.",
+      i = "Name every variable (NA estimates its entry), or none."
+    ))
+  }
+  match(variables, names)
+}
+
+#' Resolve a model that must have nothing left to estimate
+#' @noRd
+resolve_complete <- function(model, variables, space) {
+  model <- resolve_model(model, variables, space)
+  entries <- model_entries(model)
+  open <- entries$label[is.na(entries$value)]
+  if (length(open) > 0) {
+    stop_crosscov(c(
+      "The model is not complete: {first_few(open)} {cli::qty(length(open))}{?is/are} NA.",
+      i = "Give every parameter a value, or estimate them with {.fn fit} and use {.fn cc_model}."
+    ))
+  }
+  model
+}

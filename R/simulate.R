@@ -1,0 +1,130 @@
+#' Simulate fields
+#'
+#' Draws exact Gaussian realisations of every variable, from a complete model or from a fit.
+#'
+#' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
+#' that [predict()][predict.cc_fit] gives, the error of the trend included; free draws vary about
+#' the fitted trend. Different replicates in `newdata` get independent fields.
+#'
+#' The time grows with the cube of the number of sites and the memory with its square, while further
+#' draws cost little.
+#'
+#' @param object A complete `cc_model`, or a `cc_fit`.
+#' @param nsim An integer: the number of draws.
+#' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it
+#'   was. The draws do not depend on the number of threads.
+#' @param newdata The sites: a data frame, a matrix or spatial points. For a fit they need its
+#'   covariates, and are by default its own data.
+#' @inheritParams cc_covariance
+#' @param method A string: `"auto"` or `"cholesky"`.
+#' @param type A string: `"observation"` includes the nugget and `"signal"` leaves it out.
+#' @param conditional Logical: should the draws honour the data?
+#' @return An array of class `cc_draws`, rows by variables by `nsim`, with the coordinates in its
+#'   attribute `coords`. [plot()][cc_map] maps it.
+#' @examples
+#' model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), cor = 0.6)
+#' grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
+#' draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
+#' cor(c(draws[, "a", ]), c(draws[, "b", ]))
+#' @export
+simulate.cc_fit <- function(
+  object,
+  nsim = 1,
+  seed = NULL,
+  newdata = NULL,
+  conditional = TRUE,
+  type = "observation",
+  ...
+) {
+  check_no_dots(...)
+  object <- upgrade(object)
+  targets <- read_targets(object, newdata, needs_replicate = check_flag(conditional))
+  if (conditional) {
+    return(draw(object$model, object$observations, targets, nsim, seed, type))
+  }
+  core <- targets$core
+  by_variable <- outer(core$owner, seq_along(object$schema$variables), "==") * object$coefficients
+  targets$offset <- targets$offset + spread_targets(core$design %*% by_variable, targets)[,, 1]
+  draw(object$model, NULL, targets, nsim, seed, type)
+}
+
+#' @rdname simulate.cc_fit
+#' @export
+simulate.cc_model <- function(
+  object,
+  nsim = 1,
+  seed = NULL,
+  newdata,
+  coords = NULL,
+  time = NULL,
+  distance = "auto",
+  method = "auto",
+  type = "observation",
+  ...
+) {
+  check_no_dots(...)
+  check_no_time(time)
+  check_choice(method, c("auto", "cholesky"))
+  placed <- place_model(object, newdata, coords, distance, "newdata")
+  draw(placed$model, NULL, placed$targets, nsim, seed, type)
+}
+
+#' @param observations A list from `read_observations()`, or `NULL` for free draws.
+#' @noRd
+draw <- function(model, observations, targets, nsim, seed, type) {
+  request <- list(
+    nsim = check_count(nsim),
+    key = random_key(seed),
+    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
+  )
+  size <- as.double(max(0, tabulate(targets$core$replicate))) * length(model$variables)
+  known <- max(0, tabulate(observations$replicate %||% integer()))
+  check_memory(
+    size^2 + size * known + known^2 + 2 * length(targets$is_known) * as.double(nsim),
+    sprintf("Simulating %s values", format(size, big.mark = ",", scientific = FALSE)),
+    "Use fewer sites, or fewer draws."
+  )
+  values <- numeric()
+  if (size > 0) {
+    task <- start_task("Simulating")
+    reply <- task$run(core_simulate, encode_model(model), observations, targets$core, request)
+    values <- core_value(reply, observations$row)
+  }
+  structure(
+    spread_targets(values, targets, nsim) + as.vector(targets$offset),
+    dimnames = list(NULL, model$variables, NULL),
+    coords = targets$sites$coordinates,
+    class = c("cc_draws", "array")
+  )
+}
+
+#' Two integers that seed the core's generator
+#' @noRd
+random_key <- function(seed) {
+  with_seed(seed, sample.int(.Machine$integer.max, 2))
+}
+
+#' Evaluate code under a seed and put R's stream back, or use the stream if the seed is `NULL`
+#' @noRd
+with_seed <- function(seed, code) {
+  if (!is.null(seed)) {
+    check_count(seed, least = -.Machine$integer.max)
+    global <- globalenv()
+    saved <- global$.Random.seed
+    on.exit(
+      if (is.null(saved)) rm(".Random.seed", envir = global) else global$.Random.seed <- saved
+    )
+    set.seed(seed)
+  }
+  code
+}
+
+#' @export
+print.cc_draws <- function(x, ...) {
+  shape <- dim(x)
+  cat(cli::pluralize("{shape[[3]]} draw{?s} of {shape[[2]]} variable{?s} at {shape[[1]]} site{?s}"))
+  cat(", as an array [site, variable, draw]. The first draw begins:\n")
+  first <- matrix(x[,, 1], shape[[1]], shape[[2]], dimnames = dimnames(x)[1:2])
+  print(utils::head(cbind(attr(x, "coords"), first)), ...)
+  invisible(x)
+}

@@ -1,0 +1,34 @@
+# Measures crosscov beside its peers. Each file in bench/jobs gives one row; arguments pick files.
+
+library(crosscov)
+source("bench/timing.R")
+
+jobs <- sub("\\.R$", "", list.files("bench/jobs", "\\.R$"))
+if (length(commandArgs(TRUE)) > 0) {
+  jobs <- match.arg(commandArgs(TRUE), jobs, several.ok = TRUE)
+}
+options(cli.progress_show_after = Inf)
+cat(
+  R.version.string,
+  "on",
+  parallel::detectCores(),
+  "cores with",
+  extSoftVersion()[["BLAS"]],
+  "\n\n"
+)
+
+missed <- 0
+for (job in jobs) {
+  set.seed(1)
+  row <- source(file.path("bench/jobs", paste0(job, ".R")), local = new.env())$value
+  verdict <- if (is.na(row$is_met)) {
+    "skipped"
+  } else if (row$is_met) {
+    "met"
+  } else {
+    "MISSED"
+  }
+  cat(sprintf("%-12s %s\n%12s target %s: %s\n", job, row$measured, "", row$target, verdict))
+  missed <- missed + isFALSE(row$is_met)
+}
+quit(status = as.integer(missed > 0))

@@ -1,0 +1,82 @@
+# What the benchmark's jobs share.
+
+#' Time some code
+#'
+#' @param times An integer: the number of runs, of which the median counts.
+#' @return A list of `seconds` and the code's `value`.
+timed <- function(code, times = 5) {
+  code <- substitute(code)
+  frame <- parent.frame()
+  seconds <- numeric(times)
+  for (run in seq_len(times)) {
+    value <- NULL
+    gc()
+    # OpenBLAS's threads spin for a moment after their last call, and would hold a core.
+    Sys.sleep(0.2)
+    started <- Sys.time()
+    value <- eval(code, frame)
+    seconds[[run]] <- as.double(Sys.time() - started, units = "secs")
+  }
+  list(seconds = stats::median(seconds), value = value)
+}
+
+#' One row of the report, after checking that both sides gave the same answer
+#'
+#' @param ours,theirs Lists from `timed()`.
+#' @param must A number: the least acceptable ratio of their time to ours.
+#' @param gap,tolerance Numbers: how far the answers are apart, and may be.
+versus <- function(peer, ours, theirs, must, gap, tolerance) {
+  if (!isTRUE(gap <= tolerance)) {
+    stop("crosscov and ", peer, " differ by ", gap, call. = FALSE)
+  }
+  ratio <- theirs$seconds / ours$seconds
+  report_row(
+    sprintf(
+      "%.3g s; %s %.3g s; %.3g times as fast; answers within %.0e",
+      ours$seconds,
+      peer,
+      theirs$seconds,
+      ratio,
+      gap
+    ),
+    sprintf("%.3g times", must),
+    ratio >= must
+  )
+}
+
+report_row <- function(measured, target, is_met) {
+  list(measured = measured, target = target, is_met = is_met)
+}
+
+random_sites <- function(n) {
+  data.frame(x = stats::runif(n), y = stats::runif(n))
+}
+
+#' Random sites with one draw of a model's variables
+random_data <- function(model, n) {
+  sites <- random_sites(n)
+  cbind(sites, stats::simulate(model, newdata = sites)[,, 1])
+}
+
+shared_file <- function(name) {
+  path <- file.path(Sys.getenv("CROSSCOV_DATA"), name)
+  if (file.exists(path)) path
+}
+
+#' A model that gstat has too, in both forms
+gstat_pair <- function(data) {
+  sills <- list(a = c(1, 0.1), b = c(2.25, 0.2), ab = c(0.9, 0))
+  variogram <- function(sill) gstat::vgm(sill[[1]], "Exp", 0.2, nugget = sill[[2]])
+  peer <- gstat::gstat(NULL, "a", a ~ 1, data, locations = ~ x + y, model = variogram(sills$a))
+  peer <- gstat::gstat(peer, "b", b ~ 1, data, locations = ~ x + y, model = variogram(sills$b))
+  gstat::gstat(peer, c("a", "b"), model = variogram(sills$ab))
+}
+
+gstat_model <- function() {
+  cc_separable(cc_shape("exponential", 0.2), sd = c(a = 1, b = 1.5), cor = 0.6) +
+    cc_nugget(sd = sqrt(c(0.1, 0.2)))
+}
+
+matern_model <- function() {
+  cc_matern(sd = c(a = 1, b = 1), range = 0.1, smoothness = c(1.33, 0.54), cor = -0.45)
+}

@@ -1,0 +1,22 @@
+# Lints every R file in the repository. Any finding fails.
+
+folders <- c("R", "tests", "vignettes", "bench", "data-raw", "scripts", "tools")
+files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
+if (length(commandArgs(TRUE)) > 0) {
+  files <- commandArgs(TRUE)
+}
+
+# Tests and benchmarks call their helpers, which the usage linter looks up on the search path.
+library(crosscov)
+library(testthat)
+helpers <- c(Sys.glob("tests/testthat/helper-*.R"), "bench/timing.R")
+for (helper in helpers) {
+  sys.source(helper, globalenv())
+}
+
+findings <- parallel::mclapply(files, lintr::lint, mc.cores = 2)
+for (finding in Filter(length, findings)) {
+  print(finding)
+}
+cat(length(files), "files linted,", sum(lengths(findings)), "findings\n")
+quit(status = as.integer(sum(lengths(findings)) > 0))

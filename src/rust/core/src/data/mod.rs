@@ -1,0 +1,205 @@
+//! Observations in the form that solvers use: grouped by pattern, in a canonical order.
+
+mod pilot;
+mod summary;
+mod trend;
+
+use std::collections::HashMap;
+
+use faer::{Mat, MatRef};
+
+pub use trend::Trend;
+
+use crate::Result;
+use crate::geometry::{Location, Points, Sites, diameter};
+
+/// One entry per observed value, in any order.
+#[derive(Debug, Clone)]
+pub struct Observations {
+    pub variables: usize,
+    pub variable: Vec<usize>,
+    /// Numbered from zero.
+    pub replicate: Vec<usize>,
+    /// Values of one sample share a site and a replicate, and their errors may correlate.
+    pub sample: Vec<usize>,
+    pub sites: Sites,
+    pub value: Vec<f64>,
+    /// The trend's covariates, with every variable's columns side by side.
+    pub design: Mat<f64>,
+}
+
+/// Where to predict or simulate every variable.
+#[derive(Debug, Clone)]
+pub struct Targets {
+    pub sites: Sites,
+    /// Numbered as in the observations. Higher numbers are replicates without data.
+    pub replicate: Vec<usize>,
+    pub design: Mat<f64>,
+    /// The variable to which each column of the design belongs.
+    pub owner: Vec<usize>,
+}
+
+/// The positions that hold each number from zero up.
+pub fn positions_by_label(labels: &[usize]) -> Vec<Vec<usize>> {
+    let mut groups = vec![Vec::new(); labels.iter().max().map_or(0, |last| last + 1)];
+    labels.iter().enumerate().for_each(|(position, &label)| groups[label].push(position));
+    groups
+}
+
+/// Values and trend covariates of several replicates, side by side.
+#[derive(Debug, Clone)]
+pub struct Columns {
+    /// The values of each replicate, then the designs: one for all replicates, or one for each.
+    pub matrix: Mat<f64>,
+    pub replicates: usize,
+    pub width: usize,
+}
+
+impl Columns {
+    pub fn values(&self) -> MatRef<'_, f64> {
+        self.matrix.get(.., ..self.replicates)
+    }
+
+    pub fn designs(&self) -> MatRef<'_, f64> {
+        self.matrix.get(.., self.replicates..)
+    }
+
+    pub fn shares_design(&self) -> bool {
+        self.designs().ncols() == self.width
+    }
+
+    pub fn design(&self, replicate: usize) -> MatRef<'_, f64> {
+        let block = if self.shares_design() { 0 } else { replicate };
+        self.designs().subcols(block * self.width, self.width)
+    }
+
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let matrix =
+            Mat::from_fn(rows.len(), self.matrix.ncols(), |i, j| self.matrix[(rows[i], j)]);
+        Self { matrix, ..*self }
+    }
+}
+
+/// Replicates observed at the same points, which therefore share one factorisation.
+#[derive(Debug, Clone)]
+pub struct Pattern {
+    pub points: Points,
+    pub replicates: Vec<usize>,
+    /// For each replicate, the number of the observation at each point.
+    pub observations: Vec<Vec<usize>>,
+    /// Least-squares residuals and the orthonormal design: see [`Trend`].
+    pub columns: Columns,
+}
+
+#[derive(Debug, Clone)]
+pub struct Dataset {
+    pub variables: usize,
+    pub patterns: Vec<Pattern>,
+    pub trend: Trend,
+    /// The diagonal of the sites' bounding box.
+    pub diameter: f64,
+}
+
+impl Dataset {
+    pub fn new(observations: &Observations) -> Result<Self> {
+        let (trend, residuals, design) = Trend::remove(observations)?;
+        let mut layouts: Vec<(Points, Vec<usize>, Vec<Vec<usize>>)> = Vec::new();
+        let mut known = HashMap::new();
+        for (replicate, members) in
+            positions_by_label(&observations.replicate).into_iter().enumerate()
+        {
+            if members.is_empty() {
+                continue;
+            }
+            let entries = canonical_entries(observations, members);
+            let layout =
+                *known.entry(fingerprint(&observations.sites, &entries)).or_insert_with(|| {
+                    layouts.push((
+                        Points::new(&observations.sites, observations.variables, &entries),
+                        vec![],
+                        vec![],
+                    ));
+                    layouts.len() - 1
+                });
+            layouts[layout].1.push(replicate);
+            layouts[layout].2.push(entries.iter().map(|entry| entry.1).collect());
+        }
+        let pattern = |(points, replicates, members): (Points, Vec<usize>, Vec<Vec<usize>>)| {
+            let columns =
+                gather(&members, &residuals, design.as_ref(), observations.design.as_ref());
+            Pattern { points, replicates, observations: members, columns }
+        };
+        Ok(Self {
+            variables: observations.variables,
+            patterns: layouts.into_iter().map(pattern).collect(),
+            trend,
+            diameter: diameter(&observations.sites.locations),
+        })
+    }
+
+    /// The number of values.
+    pub fn count(&self) -> usize {
+        self.patterns.iter().map(|pattern| pattern.points.len() * pattern.replicates.len()).sum()
+    }
+
+    /// The pattern that holds a replicate, and the replicate's position in it.
+    pub fn find(&self, replicate: usize) -> Option<(usize, usize)> {
+        let position = |pattern: &Pattern| pattern.replicates.binary_search(&replicate).ok();
+        self.patterns.iter().enumerate().find_map(|(k, pattern)| Some((k, position(pattern)?)))
+    }
+}
+
+/// `(variable, observation, sample)` in an order that does not depend on the order of the rows.
+fn canonical_entries(
+    observations: &Observations,
+    mut members: Vec<usize>,
+) -> Vec<(usize, usize, u32)> {
+    let Observations { sites, sample, variable, .. } = observations;
+    let by_location =
+        |a: Location, b: Location| a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
+    members.sort_by(|&a, &b| {
+        by_location(sites.locations[a], sites.locations[b]).then(sample[a].cmp(&sample[b]))
+    });
+    let samples = members.chunk_by(|&a, &b| sample[a] == sample[b]).zip(0..);
+    let mut entries: Vec<_> = samples
+        .flat_map(|(sample, rank)| sample.iter().map(move |&k| (variable[k], k, rank)))
+        .collect();
+    entries.sort_by_key(|entry| entry.0);
+    entries
+}
+
+/// Everything on which the covariance matrix depends.
+fn fingerprint(sites: &Sites, entries: &[(usize, usize, u32)]) -> Vec<u64> {
+    let mut words = Vec::with_capacity(entries.len() * (4 + sites.covariates.ncols()));
+    for &(variable, site, sample) in entries {
+        words.push((variable as u64) << 32 | u64::from(sample));
+        words.extend(
+            sites.locations[site]
+                .iter()
+                .chain(sites.covariates.row(site).iter())
+                .map(|x| x.to_bits()),
+        );
+    }
+    words
+}
+
+fn gather(
+    members: &[Vec<usize>],
+    values: &[f64],
+    design: MatRef<'_, f64>,
+    raw: MatRef<'_, f64>,
+) -> Columns {
+    let (replicates, width) = (members.len(), design.ncols());
+    let like_first =
+        |rows: &Vec<usize>| rows.iter().zip(&members[0]).all(|(&a, &b)| raw.row(a) == raw.row(b));
+    let designs = if members.iter().all(like_first) { 1 } else { replicates };
+    let entry = |i: usize, j: usize| match j.checked_sub(replicates) {
+        None => values[members[j][i]],
+        Some(k) => design[(members[k / width][i], k % width)],
+    };
+    Columns {
+        matrix: Mat::from_fn(members[0].len(), replicates + designs * width, entry),
+        replicates,
+        width,
+    }
+}

@@ -1,0 +1,36 @@
+//! Failures, as values that the caller can explain to a user.
+
+use std::fmt;
+
+/// Why a computation gave no result.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Error {
+    /// The model is not valid. The text names the parameter and its bound.
+    Invalid(String),
+    /// The covariance matrix is singular to working precision, first at this observation.
+    Singular { observation: usize },
+    /// The trend cannot be estimated from the data.
+    Collinear,
+    /// The system refused an allocation.
+    Memory { bytes: usize },
+    /// The caller cancelled the job.
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Invalid(reason) => f.write_str(reason),
+            Self::Singular { .. } => f.write_str("The covariance matrix is numerically singular."),
+            Self::Collinear => f.write_str("The covariates of the trend are collinear."),
+            Self::Memory { bytes } => {
+                write!(f, "Could not allocate {:.1} GB of memory.", *bytes as f64 / 1e9)
+            }
+            Self::Interrupted => f.write_str("The computation was interrupted."),
+        }
+    }
+}
+
+impl std::error::Error for Error {}

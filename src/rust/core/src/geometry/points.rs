@@ -1,0 +1,183 @@
+//! Sites, and observations of several variables at them, laid out for vector instructions.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+/// Cartesian coordinates. Unused dimensions are zero.
+pub type Location = [f64; 3];
+
+pub fn squared_distance(a: Location, b: Location) -> f64 {
+    (0..3).map(|k| (a[k] - b[k]).powi(2)).sum()
+}
+
+/// The diagonal of the bounding box.
+pub fn diameter<'a>(locations: impl IntoIterator<Item = &'a Location>) -> f64 {
+    let mut locations = locations.into_iter();
+    let Some(&first) = locations.next() else { return 0.0 };
+    let (low, high) = locations.fold((first, first), |(low, high), x| {
+        (std::array::from_fn(|k| low[k].min(x[k])), std::array::from_fn(|k| high[k].max(x[k])))
+    });
+    squared_distance(low, high).sqrt()
+}
+
+/// For each location that lies within `tolerance` of another of its group, one such pair.
+pub fn close_pairs(locations: &[Location], group: &[usize], tolerance: f64) -> Vec<[usize; 2]> {
+    // Sweeping along a slanted unit vector keeps the sites of a grid apart.
+    let sweep: Vec<f64> =
+        locations.iter().map(|x| 0.7313 * x[0] + 0.5711 * x[1] + 0.3727 * x[2]).collect();
+    let mut order: Vec<usize> = (0..locations.len()).collect();
+    order.sort_by(|&a, &b| group[a].cmp(&group[b]).then(sweep[a].total_cmp(&sweep[b])));
+    let partner = |(position, &a): (usize, &usize)| {
+        order[position + 1..]
+            .iter()
+            .take_while(|&&b| group[b] == group[a] && sweep[b] - sweep[a] <= tolerance)
+            .find(|&&b| squared_distance(locations[a], locations[b]) <= tolerance * tolerance)
+            .map(|&b| [a.min(b), a.max(b)])
+    };
+    order.iter().enumerate().filter_map(partner).collect()
+}
+
+/// Rows of a table: a location each, and the covariates on which the covariance depends.
+#[derive(Debug, Clone)]
+pub struct Sites {
+    pub locations: Vec<Location>,
+    pub covariates: Mat<f64>,
+}
+
+impl Sites {
+    pub fn len(&self) -> usize {
+        self.locations.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.locations.is_empty()
+    }
+}
+
+/// Observations stacked by variable.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Points {
+    coordinates: [Vec<f64>; 3],
+    covariates: Vec<Vec<f64>>,
+    /// Values of one sample share their measurement error. Increasing within a variable.
+    samples: Vec<u32>,
+    /// Where each variable starts, and the total.
+    starts: Vec<usize>,
+}
+
+impl Points {
+    /// Takes `(variable, site, sample)` entries, sorted by variable and then by sample.
+    pub fn new(sites: &Sites, variables: usize, entries: &[(usize, usize, u32)]) -> Self {
+        let gather =
+            |value: &dyn Fn(usize) -> f64| entries.iter().map(|entry| value(entry.1)).collect();
+        Self {
+            coordinates: std::array::from_fn(|k| gather(&|site| sites.locations[site][k])),
+            covariates: sites
+                .covariates
+                .col_iter()
+                .map(|column| gather(&|site| column[site]))
+                .collect(),
+            samples: entries.iter().map(|entry| entry.2).collect(),
+            starts: (0..=variables).map(|v| entries.partition_point(|entry| entry.0 < v)).collect(),
+        }
+    }
+
+    /// Every variable at each of the chosen sites, each site a sample of its own.
+    pub fn all_variables(sites: &Sites, chosen: &[usize], variables: usize) -> Self {
+        let of =
+            |variable| chosen.iter().zip(0..).map(move |(&site, sample)| (variable, site, sample));
+        Self::new(sites, variables, &(0..variables).flat_map(of).collect::<Vec<_>>())
+    }
+
+    /// The points at increasing positions `kept`.
+    pub fn select(&self, kept: &[usize]) -> Self {
+        let gather = |values: &Vec<f64>| kept.iter().map(|&k| values[k]).collect();
+        Self {
+            coordinates: self.coordinates.each_ref().map(gather),
+            covariates: self.covariates.iter().map(gather).collect(),
+            samples: kept.iter().map(|&k| self.samples[k]).collect(),
+            starts: self.starts.iter().map(|&start| kept.partition_point(|&k| k < start)).collect(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.samples.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.samples.is_empty()
+    }
+
+    pub fn variables(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn span(&self, variable: usize) -> Range<usize> {
+        self.starts[variable]..self.starts[variable + 1]
+    }
+
+    pub fn location(&self, point: usize) -> Location {
+        std::array::from_fn(|k| self.coordinates[k][point])
+    }
+
+    pub fn sample(&self, point: usize) -> u32 {
+        self.samples[point]
+    }
+
+    /// The points of `variable` at positions `span`.
+    pub fn group(&self, variable: usize, span: Range<usize>) -> Group<'_> {
+        Group { points: self, variable, start: span.start, len: span.len() }
+    }
+
+    /// Cuts the points into groups of at most `size`.
+    pub fn groups(&self, size: usize) -> Vec<Group<'_>> {
+        let cut = |variable| {
+            let Range { start, end } = self.span(variable);
+            (start..end).step_by(size).map(move |at| self.group(variable, at..end.min(at + size)))
+        };
+        (0..self.variables()).flat_map(cut).collect()
+    }
+}
+
+/// Consecutive points of one variable: the rows or the columns of a tile.
+#[derive(Debug, Clone, Copy)]
+pub struct Group<'a> {
+    points: &'a Points,
+    pub variable: usize,
+    pub start: usize,
+    pub len: usize,
+}
+
+impl<'a> Group<'a> {
+    fn slice<T>(&self, values: &'a [T]) -> &'a [T] {
+        &values[self.start..self.start + self.len]
+    }
+
+    pub fn coordinates(&self) -> [&'a [f64]; 3] {
+        self.points.coordinates.each_ref().map(|axis| self.slice(axis))
+    }
+
+    pub fn location(&self, k: usize) -> Location {
+        self.points.location(self.start + k)
+    }
+
+    pub fn covariate(&self, column: usize) -> &'a [f64] {
+        self.slice(&self.points.covariates[column])
+    }
+
+    pub fn samples(&self) -> &'a [u32] {
+        self.slice(&self.points.samples)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn close_pairs_stay_within_their_group() {
+        let locations = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1e-12, 0.0, 0.0], [1.0, 0.0, 0.0]];
+        assert_eq!(close_pairs(&locations, &[0, 0, 0, 1], 1e-10), [[0, 2]]);
+    }
+}

@@ -1,0 +1,83 @@
+//! What a long computation needs from its caller: threads, cancellation and a progress count.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use faer::Par;
+use rayon::prelude::*;
+
+use crate::{Error, Result};
+
+/// State shared between a running job and the thread that watches it.
+#[derive(Debug, Default)]
+pub struct Monitor {
+    cancelled: AtomicBool,
+    done: AtomicUsize,
+    total: AtomicUsize,
+}
+
+impl Monitor {
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
+    /// The share of the announced work that is done, once any is announced.
+    pub fn progress(&self) -> Option<f64> {
+        let total = self.total.load(Relaxed);
+        (total > 0).then(|| self.done.load(Relaxed) as f64 / total as f64)
+    }
+}
+
+/// The handle that every long function takes. Its threads are those of the current rayon pool.
+#[derive(Debug, Clone, Copy)]
+pub struct Job<'a> {
+    monitor: &'a Monitor,
+    threads: usize,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(monitor: &'a Monitor, threads: usize) -> Self {
+        Self { monitor, threads: threads.max(1) }
+    }
+
+    pub fn threads(self) -> usize {
+        self.threads
+    }
+
+    /// The same job on at most `threads` threads.
+    pub fn limited(self, threads: usize) -> Self {
+        Self::new(self.monitor, threads.min(self.threads))
+    }
+
+    pub fn par(self) -> Par {
+        if self.threads == 1 { Par::Seq } else { Par::rayon(self.threads) }
+    }
+
+    /// Fails once the job is cancelled. Call it several times a second.
+    pub fn check(self) -> Result<()> {
+        if self.monitor.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    pub fn announce(self, units: usize) {
+        self.monitor.total.fetch_add(units, Relaxed);
+    }
+
+    pub fn advance(self, units: usize) {
+        self.monitor.done.fetch_add(units, Relaxed);
+    }
+
+    /// Runs independent tasks and returns their results in order. Many tasks get a thread each;
+    /// few tasks run in turn, each with all the threads.
+    pub fn map<T: Send, R: Send>(
+        self,
+        tasks: Vec<T>,
+        work: impl Fn(T, Job<'a>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let run = |task, job: Job<'a>| job.check().and_then(|()| work(task, job));
+        if self.threads > 1 && tasks.len() >= self.threads {
+            let tasks = tasks.into_par_iter().with_max_len(1);
+            tasks.map(|task| run(task, self.limited(1))).collect()
+        } else {
+            tasks.into_iter().map(|task| run(task, self)).collect()
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! From two locations to the squared scaled distance `u = |A (x − y + shift)|² / range²`.
+
+use crate::geometry::Location;
+use crate::model::Radial;
+use crate::simd::vectorised;
+
+#[derive(Debug, Clone)]
+pub struct Metric {
+    pub inverse_range: f64,
+    shift: Location,
+    axes: Option<[Location; 3]>,
+}
+
+impl Metric {
+    pub fn new(radial: &Radial) -> Self {
+        Self {
+            inverse_range: radial.shape.range.value.recip(),
+            shift: radial.shift.map(|x| x.value),
+            axes: radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value))),
+        }
+    }
+
+    /// A bound on `u` between points at most `diameter` apart.
+    pub fn largest(&self, diameter: f64) -> f64 {
+        let stretch = self
+            .axes
+            .map_or(1.0, |axes| axes.iter().map(|&axis| dot(axis, axis)).fold(0.0, f64::max));
+        stretch * ((diameter + dot(self.shift, self.shift).sqrt()) * self.inverse_range).powi(2)
+    }
+
+    /// The difference comes first, so that close sites far from the origin keep their digits.
+    #[inline(always)]
+    pub fn lag(&self, x: Location, y: Location) -> Location {
+        [x[0] - y[0] + self.shift[0], x[1] - y[1] + self.shift[1], x[2] - y[2] + self.shift[2]]
+    }
+
+    /// Row `k` of `A`.
+    #[inline(always)]
+    pub fn axis(&self, k: usize) -> Location {
+        self.axes.map_or_else(|| std::array::from_fn(|a| f64::from(a == k)), |axes| axes[k])
+    }
+
+    /// Writes `u` from each of the first `out.len()` rows to `y`.
+    pub fn squared_lags(&self, rows: [&[f64]; 3], y: Location, out: &mut [f64]) {
+        let scale = self.inverse_range;
+        match self.axes {
+            None => self.map_lags(rows, y, out, |h| {
+                let z = [h[0] * scale, h[1] * scale, h[2] * scale];
+                dot(z, z)
+            }),
+            Some([a, b, c]) => self.map_lags(rows, y, out, |h| {
+                let z = [dot(a, h) * scale, dot(b, h) * scale, dot(c, h) * scale];
+                dot(z, z)
+            }),
+        }
+    }
+
+    /// Writes `function(lag)` from each of the first `out.len()` rows to `y`.
+    #[inline]
+    pub fn map_lags(
+        &self,
+        rows: [&[f64]; 3],
+        y: Location,
+        out: &mut [f64],
+        function: impl Fn(Location) -> f64,
+    ) {
+        let metric = self.clone();
+        vectorised(
+            #[inline(always)]
+            move || {
+                for (((out, &a), &b), &c) in out.iter_mut().zip(rows[0]).zip(rows[1]).zip(rows[2]) {
+                    *out = function(metric.lag([a, b, c], y));
+                }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+pub fn dot(a: Location, b: Location) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}

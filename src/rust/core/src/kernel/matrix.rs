@@ -1,0 +1,51 @@
+//! Whole covariance matrices, filled in parallel strips of columns.
+
+use faer::MatMut;
+use faer::reborrow::ReborrowMut;
+
+use super::{Errors, Kernel};
+use crate::Result;
+use crate::geometry::Points;
+use crate::job::Job;
+
+const COLUMNS: usize = 32;
+
+/// Which entries of a matrix are wanted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    All,
+    /// The lower triangle. Some entries above it are written too.
+    Lower,
+}
+
+impl Kernel {
+    /// Writes `cov(rows, cols)`, stacked by variable.
+    pub fn fill_matrix(
+        &self,
+        [rows, cols]: [&Points; 2],
+        part: Part,
+        errors: Errors,
+        mut out: MatMut<'_, f64>,
+        job: Job<'_>,
+    ) -> Result<()> {
+        let mut strips = Vec::new();
+        for group in cols.groups(COLUMNS) {
+            let strip;
+            (strip, out) = out.split_at_col_mut(group.len);
+            strips.push((group, strip));
+        }
+        let filled = job.map(strips, |(group, mut strip), _| {
+            let top = if part == Part::Lower { group.start } else { 0 };
+            for variable in 0..self.variables {
+                let span = rows.span(variable);
+                let span = span.start.max(top)..span.end;
+                if !span.is_empty() {
+                    let block = strip.rb_mut().get_mut(span.clone(), ..);
+                    self.fill(&rows.group(variable, span), &group, errors, block);
+                }
+            }
+            Ok(())
+        });
+        filled.map(drop)
+    }
+}

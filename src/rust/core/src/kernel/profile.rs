@@ -1,0 +1,115 @@
+//! The shapes as functions of the squared scaled distance `u = z²`.
+
+use std::sync::Arc;
+
+use crate::dual::Dual;
+use crate::model::{Shape, ShapeKind};
+use crate::special::matern_table::MaternTable;
+use crate::special::{Jet, ORIGIN};
+
+/// Smaller correlations become zero, because subnormal products slow a factorisation down.
+const LOG_NEGLIGIBLE: f64 = -256.0;
+
+#[derive(Debug, Clone)]
+pub enum Profile {
+    Matern(Arc<MaternTable>),
+    Gaussian,
+    PoweredExponential { power: f64 },
+    Cauchy { power: f64, tail: f64 },
+    Spherical,
+    Wendland { derivatives: u8, power: f64 },
+}
+
+impl Profile {
+    /// `tables` must hold the smoothness of a Matérn shape.
+    pub fn new(shape: &Shape, tables: &[Arc<MaternTable>]) -> Self {
+        let [first, second] = shape.parameters.map(|x| x.value);
+        match shape.kind {
+            ShapeKind::Matern => {
+                let table =
+                    tables.iter().find(|table| table.smoothness().total_cmp(&first).is_eq());
+                Self::Matern(table.expect("every smoothness is tabulated").clone())
+            }
+            ShapeKind::Gaussian => Self::Gaussian,
+            ShapeKind::PoweredExponential => Self::PoweredExponential { power: first },
+            ShapeKind::Cauchy => Self::Cauchy { power: first, tail: second },
+            ShapeKind::Spherical => Self::Spherical,
+            ShapeKind::Wendland(derivatives) => Self::Wendland { derivatives, power: first },
+        }
+    }
+
+    /// Replaces each `u` by its correlation.
+    pub fn apply(&self, u: &mut [f64]) {
+        match self {
+            Self::Matern(table) => table.apply(u),
+            _ => u.iter_mut().for_each(|u| *u = self.jet(*u)[0]),
+        }
+    }
+
+    /// Writes the lanes of the jet at each `u`. A lane that the shape lacks may be left as it was.
+    pub fn jets(&self, u: &[f64], [value, slope, first, second]: [&mut [f64]; 4]) {
+        if let Self::Matern(table) = self {
+            return table.jets(u, [value, slope, first]);
+        }
+        for (k, &u) in u.iter().enumerate() {
+            [value[k], slope[k], first[k], second[k]] = self.jet(u);
+        }
+    }
+
+    #[inline(always)]
+    fn jet(&self, u: f64) -> Jet {
+        if u == 0.0 {
+            return ORIGIN;
+        }
+        match *self {
+            Self::Matern(ref table) => table.exact(u),
+            Self::Gaussian => exponential([-u, -u, 0.0, 0.0]),
+            Self::PoweredExponential { power } => {
+                let log_z = 0.5 * u.ln();
+                let y = (power * log_z).exp();
+                exponential([-y, -0.5 * power * y, -y * log_z, 0.0])
+            }
+            Self::Cauchy { power, tail } => {
+                let log_z = 0.5 * u.ln();
+                let y = (power * log_z).exp();
+                let (log_base, pull) = (y.ln_1p(), -tail * y / (1.0 + y));
+                exponential([-tail * log_base, 0.5 * power * pull, pull * log_z, -log_base])
+            }
+            Self::Spherical | Self::Wendland { .. } if u >= 1.0 => [0.0; 4],
+            Self::Spherical => {
+                let z = u.sqrt();
+                [1.0 - z * (1.5 - 0.5 * u), -0.75 * z * (1.0 - u), 0.0, 0.0]
+            }
+            Self::Wendland { derivatives, power } => wendland(derivatives, power, u.sqrt()),
+        }
+    }
+}
+
+/// The jet of `exp(f)` from that of `f`.
+#[inline(always)]
+fn exponential(log: Jet) -> Jet {
+    if log[0] < LOG_NEGLIGIBLE {
+        return [0.0; 4];
+    }
+    let value = log[0].exp();
+    [value, value * log[1], value * log[2], value * log[3]]
+}
+
+/// `(1 − z)^m P_k(z)` with `m = power + k`.
+#[inline(always)]
+fn wendland(derivatives: u8, power: f64, z: f64) -> Jet {
+    let m = Dual::new(power + f64::from(derivatives), 1.0);
+    let [linear, quadratic, cubic] = match derivatives {
+        0 => [Dual::ZERO; 3],
+        1 => [m, Dual::ZERO, Dual::ZERO],
+        2 => [m, (m * m - 1.0) / 3.0, Dual::ZERO],
+        _ => [m, (2.0 * m * m - 3.0) / 5.0, m * (m * m - 4.0) / 15.0],
+    };
+    let polynomial = 1.0 + z * (linear + z * (quadratic + z * cubic));
+    let derivative = linear.value + z * (2.0 * quadratic.value + 3.0 * z * cubic.value);
+    let log_gap = (-z).ln_1p();
+    let envelope = (m.value * log_gap).exp();
+    let value = envelope * polynomial.value;
+    let slope = 0.5 * z * (envelope * derivative - m.value * value / (1.0 - z).max(f64::EPSILON));
+    [value, slope, value * log_gap.max(f64::MIN) + envelope * polynomial.slope, 0.0]
+}

@@ -1,0 +1,16 @@
+//! Dense linear algebra on faer's kernels, cut into steps short enough to cancel between.
+
+mod cholesky;
+mod pivoted;
+mod product;
+mod square;
+mod triangular;
+
+pub use cholesky::{Breakdown, cholesky, invert, log_determinant};
+pub use pivoted::pivoted_cholesky;
+pub use product::{add_gram, add_product};
+pub use square::{Square, Workspace};
+pub use triangular::{Triangle, split_point};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,81 @@
+//! Matrix products.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::reborrow::ReborrowMut;
+use faer::{Accum, MatMut, MatRef};
+
+use super::split_point;
+use crate::Result;
+use crate::job::Job;
+
+/// Multiplications between two looks at the cancel flag: a fraction of a second on one thread.
+const LONGEST_STEP: usize = 1 << 32;
+/// Multiplications below which a second thread costs more than it gives.
+const SHORTEST_SHARED_STEP: usize = 1 << 20;
+
+/// `job`, on one thread if `work` multiplications are too few to share.
+pub(super) fn sized(job: Job<'_>, work: usize) -> Job<'_> {
+    job.limited(work / SHORTEST_SHARED_STEP)
+}
+
+/// `sum += scale · left · right`.
+pub fn add_product(
+    mut sum: MatMut<'_, f64>,
+    left: MatRef<'_, f64>,
+    right: MatRef<'_, f64>,
+    scale: f64,
+    job: Job<'_>,
+) -> Result<()> {
+    let (rows, cols, depth) = (sum.nrows(), sum.ncols(), left.ncols());
+    let work = rows * cols * depth;
+    if work <= LONGEST_STEP {
+        job.check()?;
+        matmul(sum, Accum::Add, left, right, scale, sized(job, work).par());
+    } else if depth >= rows.max(cols) {
+        let at = split_point(depth);
+        add_product(sum.rb_mut(), left.get(.., ..at), right.get(..at, ..), scale, job)?;
+        add_product(sum, left.get(.., at..), right.get(at.., ..), scale, job)?;
+    } else if rows >= cols {
+        let at = split_point(rows);
+        add_product(sum.rb_mut().get_mut(..at, ..), left.get(..at, ..), right, scale, job)?;
+        add_product(sum.get_mut(at.., ..), left.get(at.., ..), right, scale, job)?;
+    } else {
+        add_product(sum.transpose_mut(), right.transpose(), left.transpose(), scale, job)?;
+    }
+    Ok(())
+}
+
+/// The lower triangle of `sum += scale · factor · factorᵀ`.
+pub fn add_gram(
+    sum: MatMut<'_, f64>,
+    factor: MatRef<'_, f64>,
+    scale: f64,
+    job: Job<'_>,
+) -> Result<()> {
+    let n = sum.nrows();
+    let work = n * n * factor.ncols() / 2;
+    if work <= LONGEST_STEP || n <= 64 {
+        job.check()?;
+        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        let par = sized(job, work).par();
+        triangular::matmul(
+            sum,
+            lower,
+            Accum::Add,
+            factor,
+            full,
+            factor.transpose(),
+            full,
+            scale,
+            par,
+        );
+        return Ok(());
+    }
+    let at = split_point(n);
+    let (top, bottom) = factor.split_at_row(at);
+    let (head, _, below, tail) = sum.split_at_mut(at, at);
+    add_gram(head, top, scale, job)?;
+    add_product(below, bottom, top.transpose(), scale, job)?;
+    add_gram(tail, bottom, scale, job)
+}

@@ -1,0 +1,78 @@
+//! Large square matrices, and a pool that reuses their memory.
+
+use std::sync::{Mutex, PoisonError};
+
+use faer::{MatMut, MatRef};
+use memmap2::MmapMut;
+
+use crate::{Error, Result};
+
+/// Memory kept between evaluations: touching fresh pages costs more than filling them.
+#[derive(Debug, Default)]
+pub struct Workspace {
+    spare: Mutex<Vec<MmapMut>>,
+}
+
+impl Workspace {
+    /// A matrix of order `n` with arbitrary contents. It returns to the pool when dropped.
+    pub fn square(&self, n: usize) -> Result<Square<'_>> {
+        // An odd number of cache lines between columns keeps them out of each other's cache sets.
+        let stride = (n.div_ceil(8) | 1) * 8;
+        let bytes = stride.saturating_mul(n.max(1)).saturating_mul(size_of::<f64>());
+        let mut spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let fitting =
+            (0..spare.len()).filter(|&k| spare[k].len() >= bytes).min_by_key(|&k| spare[k].len());
+        let memory = match fitting {
+            Some(k) => spare.swap_remove(k),
+            None => {
+                spare.clear();
+                map(bytes)?
+            }
+        };
+        Ok(Square { memory: Some(memory), order: n, stride, home: self })
+    }
+}
+
+/// Mapped memory can fail without aborting, and only the pages in use become resident.
+fn map(bytes: usize) -> Result<MmapMut> {
+    let memory = MmapMut::map_anon(bytes).map_err(|_| Error::Memory { bytes })?;
+    // Huge pages only save time, so a refusal does not matter.
+    #[cfg(target_os = "linux")]
+    let _ = memory.advise(memmap2::Advice::HugePage);
+    Ok(memory)
+}
+
+/// A square matrix borrowed from a [`Workspace`].
+#[derive(Debug)]
+pub struct Square<'a> {
+    memory: Option<MmapMut>,
+    order: usize,
+    stride: usize,
+    home: &'a Workspace,
+}
+
+impl Square<'_> {
+    pub fn view(&self) -> MatRef<'_, f64> {
+        let values = bytemuck::cast_slice(self.memory.as_deref().unwrap_or_default());
+        let padded = MatRef::from_column_major_slice(
+            &values[..self.stride * self.order],
+            self.stride,
+            self.order,
+        );
+        padded.subrows(0, self.order)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        let values = bytemuck::cast_slice_mut(self.memory.as_deref_mut().unwrap_or_default());
+        let values = &mut values[..self.stride * self.order];
+        MatMut::from_column_major_slice_mut(values, self.stride, self.order)
+            .subrows_mut(0, self.order)
+    }
+}
+
+impl Drop for Square<'_> {
+    fn drop(&mut self) {
+        let mut spare = self.home.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        spare.extend(self.memory.take());
+    }
+}

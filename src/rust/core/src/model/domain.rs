@@ -1,0 +1,160 @@
+//! Where a parameter is valid, and the coordinate in which the optimiser moves it.
+//!
+//! Real optima lie on boundaries (no nugget, a correlation at its bound), so the coordinates have
+//! boxes whose ends can be reached.
+
+use crate::dual::Dual;
+
+/// A value this far outside a computed bound is on it: a fitted model must read back as valid.
+pub const ROUNDING: f64 = 1e-10;
+
+/// The scale on which an estimate is closest to normal, for confidence intervals.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Link {
+    Identity,
+    Log,
+    Correlation,
+    /// Chosen, not estimated by the optimiser.
+    Discrete,
+}
+
+/// From the optimiser's coordinate `x` to the parameter.
+#[derive(Debug, Clone, Copy)]
+pub enum Map {
+    /// `unit · exp(x)`.
+    Log { unit: f64 },
+    /// `origin + unit · x`. Both may depend on the parameters read before.
+    Linear { origin: Dual, unit: Dual },
+    /// `unit · √x`: a standard deviation whose variance is searched, with a gradient at zero.
+    Root { unit: f64 },
+    /// `x` in radians, as degrees from zero up to `period`.
+    Angle { period: f64 },
+}
+
+impl Map {
+    pub fn linear(unit: f64) -> Self {
+        Self::Linear { origin: Dual::ZERO, unit: unit.into() }
+    }
+
+    pub fn apply(self, x: Dual) -> Dual {
+        match self {
+            Self::Log { unit } => x.exp() * unit,
+            Self::Linear { origin, unit } => origin + unit * x,
+            // A vanishing floor keeps the derivative of the square finite and exact.
+            Self::Root { unit } => Dual::new(x.value.max(1e-120), x.slope).sqrt() * unit,
+            Self::Angle { period } => {
+                Dual::new(x.value.to_degrees().rem_euclid(period), x.slope.to_degrees())
+            }
+        }
+    }
+
+    pub fn invert(self, value: f64) -> f64 {
+        match self {
+            Self::Log { unit } => (value / unit).ln(),
+            Self::Linear { unit, .. } if unit.value == 0.0 => 0.0,
+            Self::Linear { origin, unit } => (value - origin.value) / unit.value,
+            Self::Root { unit } => (value / unit).powi(2),
+            Self::Angle { .. } => value.to_radians(),
+        }
+    }
+}
+
+/// Everything about one parameter entry but its value.
+#[derive(Debug, Clone)]
+pub struct Domain {
+    pub map: Map,
+    /// The box of the optimiser's coordinate.
+    pub search: [f64; 2],
+    pub start: f64,
+    /// The closed interval of valid values, with the smallest float standing for "above zero".
+    pub valid: [f64; 2],
+    /// Why `valid` is what it is, to finish the sentence "it must be ...".
+    pub reason: String,
+    pub link: Link,
+    /// Other values from which a search may find another mode.
+    pub alternatives: Vec<f64>,
+}
+
+impl Domain {
+    /// Any number, of about the size of `unit`.
+    pub fn real(unit: f64, start: f64) -> Self {
+        let everything = [f64::NEG_INFINITY, f64::INFINITY];
+        Self {
+            map: Map::linear(unit),
+            search: everything,
+            start,
+            valid: everything,
+            reason: String::new(),
+            link: Link::Identity,
+            alternatives: Vec::new(),
+        }
+    }
+
+    /// A number from `low` on, searched as far as `reach` units above it.
+    pub fn at_least(low: Dual, unit: Dual, reach: f64, start: f64) -> Self {
+        Self {
+            map: Map::Linear { origin: low, unit },
+            search: [0.0, reach],
+            valid: [low.value, f64::INFINITY],
+            ..Self::real(1.0, start)
+        }
+    }
+
+    /// A number from `low` to `high`.
+    pub fn between(low: Dual, high: Dual, start: f64) -> Self {
+        Self { valid: [low.value, high.value], ..Self::at_least(low, high - low, 1.0, start) }
+    }
+
+    /// A positive number, searched on the log scale between multiples `search` of `unit`.
+    pub fn positive(unit: f64, search: [f64; 2], start: f64) -> Self {
+        Self {
+            map: Map::Log { unit },
+            search: search.map(f64::ln),
+            valid: [f64::MIN_POSITIVE, f64::INFINITY],
+            link: Link::Log,
+            ..Self::real(1.0, start)
+        }
+    }
+
+    pub fn at_most(self, high: f64) -> Self {
+        Self { valid: [self.valid[0], high], ..self }
+    }
+
+    pub fn or_zero(self) -> Self {
+        Self { valid: [0.0, self.valid[1]], ..self }
+    }
+
+    pub fn because(self, reason: impl Into<String>) -> Self {
+        Self { reason: reason.into(), ..self }
+    }
+
+    /// The complaint about `value`, if it is not valid.
+    pub fn objection(&self, label: &str, value: f64) -> Option<String> {
+        let [low, high] = self.valid;
+        if value.is_finite()
+            && value >= low - ROUNDING * low.abs()
+            && value <= high + ROUNDING * high.abs()
+        {
+            return None;
+        }
+        let must = match (low == f64::MIN_POSITIVE, low.is_finite(), high.is_finite()) {
+            (true, _, false) => "positive".to_owned(),
+            (true, _, true) => format!("above 0 and at most {}", brief(high)),
+            (_, true, true) => format!("between {} and {}", brief(low), brief(high)),
+            (_, true, false) => format!("at least {}", brief(low)),
+            _ => "finite".to_owned(),
+        };
+        let sentence = format!("`{label}` is {}, but must be {must} {}", brief(value), self.reason);
+        Some(format!("{}.", sentence.trim_end()))
+    }
+}
+
+/// Seven significant digits, without trailing zeros.
+fn brief(value: f64) -> String {
+    let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-5..1e10).contains(&rounded.abs()) {
+        (rounded + 0.0).to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}

@@ -1,0 +1,47 @@
+//! Geometric anisotropy, `C(A h)`, in the convention of gstat and GSLIB.
+
+use super::lower_sum;
+use crate::dual::Dual;
+use crate::model::domain::{Domain, Map};
+use crate::model::{Form, Node, Reader, Term};
+use crate::{Error, Result};
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let (mut ratios, mut angles) = ([Dual::ONE; 2], [Dual::ZERO; 3]);
+    let spatial = reader.dimension() == 3;
+    for (entry, ratio) in ratios.iter_mut().enumerate().take(if spatial { 2 } else { 1 }) {
+        let domain = Domain::positive(1.0, [1e-4, 1.0], 0.7 - 0.2 * entry as f64).at_most(1.0);
+        let domain = Domain { alternatives: vec![0.7, 0.3], ..domain };
+        *ratio = reader.read(node, "ratio", entry, domain.because("(minor over major axis)"))?;
+    }
+    for (entry, angle) in angles.iter_mut().enumerate().take(if spatial { 3 } else { 1 }) {
+        let alternatives = (0..6).map(|k| 15.0 + 30.0 * f64::from(k)).collect();
+        let map = Map::Angle { period: if spatial { 360.0 } else { 180.0 } };
+        let domain = Domain { map, alternatives, ..Domain::real(1.0, 20.0) };
+        *angle = reader.read(node, "angle", entry, domain)? * 1f64.to_radians();
+    }
+    let axes = axes(ratios, angles);
+    let mut terms = lower_sum(&node.children, reader)?;
+    for term in &mut terms {
+        if let Form::Radial(radial) = &mut term.form {
+            if radial.axes.replace(axes).is_some() {
+                return Err(Error::Invalid("A component can have only one anisotropy.".into()));
+            }
+        }
+    }
+    Ok(terms)
+}
+
+/// The major and the two minor directions, each divided by its ratio. The angles are the azimuth
+/// (clockwise from north), the dip and the roll.
+fn axes(ratios: [Dual; 2], angles: [Dual; 3]) -> [[Dual; 3]; 3] {
+    let [(east, north), (sin_dip, cos_dip), (sin_roll, cos_roll)] = angles.map(Dual::sin_cos);
+    let major = [east * cos_dip, north * cos_dip, sin_dip];
+    let across = [-north, east, Dual::ZERO];
+    let up = [-east * sin_dip, -north * sin_dip, cos_dip];
+    [
+        major,
+        std::array::from_fn(|k| (cos_roll * across[k] + sin_roll * up[k]) / ratios[0]),
+        std::array::from_fn(|k| (cos_roll * up[k] - sin_roll * across[k]) / ratios[1]),
+    ]
+}

@@ -1,0 +1,51 @@
+//! What the data suggest about the parameters.
+
+use faer::Mat;
+
+/// Summaries of the data. They set the optimiser's units, so that the user's never matter.
+#[derive(Debug, Clone)]
+pub struct Hints {
+    /// Each variable's standard deviation about its trend.
+    pub sd: Vec<f64>,
+    /// Correlations between variables at nearby sites. Not always a valid matrix.
+    pub correlation: Mat<f64>,
+    /// The diagonal of the sites' bounding box.
+    pub extent: f64,
+    /// The median distance to the nearest other site.
+    pub spacing: f64,
+    /// The root mean square of each covariate of the covariance.
+    pub covariate_scale: Vec<f64>,
+}
+
+impl Hints {
+    /// Hints for when there are no data.
+    pub fn neutral(variables: usize) -> Self {
+        Self {
+            sd: vec![1.0; variables],
+            correlation: Mat::identity(variables, variables),
+            extent: 1.0,
+            spacing: 0.05,
+            covariate_scale: Vec::new(),
+        }
+    }
+}
+
+/// What the hints cannot tell, so that several values are tried.
+#[derive(Debug, Clone, Copy)]
+pub struct Guess {
+    /// The distance at which correlation falls to about 1/e, as a share of the extent.
+    pub reach: f64,
+    pub smoothness: f64,
+    /// The share of the variance that is measurement error.
+    pub noise: f64,
+}
+
+impl Guess {
+    pub const TYPICAL: Self = Self { reach: 0.1, smoothness: 1.0, noise: 0.1 };
+
+    pub fn grid() -> impl Iterator<Item = Self> {
+        let textures = [(0.4, 0.03), (1.2, 0.03), (1.2, 0.35), (4.0, 0.2)];
+        let at = move |reach| textures.map(|(smoothness, noise)| Self { reach, smoothness, noise });
+        [0.1, 0.03, 0.3, 0.008].into_iter().flat_map(at)
+    }
+}

@@ -1,0 +1,101 @@
+//! Models: from parameters to the terms of a cross-covariance.
+//!
+//! A family is one function that reads its parameters from a [`Reader`] and returns terms. Each
+//! read states the valid region, the optimiser's coordinate and a starting value, so that function
+//! alone validates, parameterises, starts and, through dual numbers, differentiates the family.
+
+mod correlation;
+mod domain;
+mod families;
+mod hints;
+mod reader;
+mod shape;
+mod term;
+
+use std::collections::BTreeMap;
+
+pub use domain::Link;
+pub use hints::{Guess, Hints};
+pub use reader::{Record, Source};
+pub use shape::{Shape, ShapeKind};
+pub use term::{Coefficient, Form, Radial, Scaling, Term};
+
+use crate::dual::Dual;
+use crate::{Error, Result};
+use reader::Reader;
+
+/// One component of a model, or one shape of a component.
+#[derive(Debug, Clone, Default)]
+pub struct Node {
+    pub family: String,
+    pub options: BTreeMap<String, String>,
+    /// The positions of each parameter's entries in [`Model::values`]. Matrices go by column, and
+    /// pairs of variables in the order of [`pairs`].
+    pub slots: BTreeMap<String, Vec<usize>>,
+    pub children: Vec<Node>,
+}
+
+impl Node {
+    fn slots(&self, name: &str) -> &[usize] {
+        self.slots.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    fn option(&self, name: &str) -> &str {
+        self.options.get(name).map_or("", String::as_str)
+    }
+}
+
+/// The pairs `(i, j)` with `i > j`, column by column.
+pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..variables).flat_map(move |j| (j + 1..variables).map(move |i| (i, j)))
+}
+
+/// A sum of components, with its parameters in one flat list.
+#[derive(Debug, Clone, Default)]
+pub struct Model {
+    pub components: Vec<Node>,
+    /// Fixed values. `None` is to be estimated.
+    pub values: Vec<Option<f64>>,
+    /// The name of each value, for messages.
+    pub labels: Vec<String>,
+    pub variables: usize,
+    pub dimension: usize,
+}
+
+/// A model at one parameter value.
+#[derive(Debug, Clone)]
+pub struct Lowered {
+    pub terms: Vec<Term>,
+    /// One for each of [`Model::values`].
+    pub records: Vec<Record>,
+    /// Constraints that fixed values put on free ones. The model is valid where none is negative.
+    pub slacks: Vec<Dual>,
+}
+
+impl Lowered {
+    pub fn is_valid(&self) -> bool {
+        self.slacks.iter().all(|slack| slack.value >= -domain::ROUNDING)
+    }
+}
+
+impl Model {
+    /// Evaluates the model. Slopes are derivatives along the coordinate `seed` of `source`.
+    pub fn lower(&self, hints: &Hints, source: Source<'_>, seed: Option<usize>) -> Result<Lowered> {
+        let mut reader = Reader::new(self, hints, source, seed);
+        let terms = families::lower_sum(&self.components, &mut reader)?;
+        reader.finish(terms)
+    }
+
+    /// The terms of a model with nothing left to estimate.
+    pub fn terms(&self) -> Result<Vec<Term>> {
+        match self.values.iter().position(Option::is_none) {
+            Some(slot) => Err(Error::Invalid(format!("`{}` has no value.", self.labels[slot]))),
+            None => Ok(self.lower(&Hints::neutral(self.variables), Source::Fixed, None)?.terms),
+        }
+    }
+
+    /// The positions of the values to estimate.
+    pub fn free(&self) -> Vec<usize> {
+        (0..self.values.len()).filter(|&slot| self.values[slot].is_none()).collect()
+    }
+}

@@ -1,0 +1,188 @@
+//! Hands a family its parameters, from fixed values, a starting guess or the optimiser.
+
+use super::domain::{Domain, Link, Map};
+use super::{Guess, Hints, Lowered, Model, Node, Term};
+use crate::dual::Dual;
+use crate::{Error, Result};
+
+/// The largest smoothness that is searched. Beyond it a Matérn is a Gaussian to the likelihood.
+const SMOOTHNESS_CAP: f64 = 20.0;
+/// The largest smoothness for which the Matérn table is accurate.
+pub const SMOOTHNESS_LIMIT: f64 = 100.0;
+
+/// Where the free parameters come from. Slices have an entry for every value of the model.
+#[derive(Debug, Clone, Copy)]
+pub enum Source<'a> {
+    /// There are none. A seed differentiates by a fixed value, on the user's scale.
+    Fixed,
+    /// The optimiser's coordinates. A seed differentiates by one of them.
+    Working(&'a [f64]),
+    /// Values on the user's scale where given, and otherwise the family's own start.
+    Start(Guess, &'a [Option<f64>]),
+}
+
+/// What became of one parameter entry.
+#[derive(Debug, Clone)]
+pub struct Record {
+    pub value: Dual,
+    pub working: f64,
+    pub search: [f64; 2],
+    pub valid: [f64; 2],
+    pub link: Link,
+    /// Working coordinates from which a search may find another mode.
+    pub alternatives: Vec<f64>,
+}
+
+pub struct Reader<'a> {
+    model: &'a Model,
+    source: Source<'a>,
+    seed: Option<usize>,
+    records: Vec<Option<Record>>,
+    slacks: Vec<Dual>,
+    pub hints: &'a Hints,
+    /// The guess, as adjusted for the component being read.
+    pub guess: Guess,
+    /// The share of the variance at which the component being read starts.
+    pub share: f64,
+    /// The unit of each variable's standard deviation in the component being read.
+    pub sd_unit: Vec<f64>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(
+        model: &'a Model,
+        hints: &'a Hints,
+        source: Source<'a>,
+        seed: Option<usize>,
+    ) -> Self {
+        Self {
+            model,
+            source,
+            seed,
+            records: vec![None; model.values.len()],
+            slacks: Vec::new(),
+            hints,
+            guess: if let Source::Start(guess, _) = source { guess } else { Guess::TYPICAL },
+            share: 1.0,
+            sd_unit: hints.sd.clone(),
+        }
+    }
+
+    pub fn finish(self, terms: Vec<Term>) -> Result<Lowered> {
+        let used = |(record, label): (Option<Record>, &String)| {
+            record.ok_or_else(|| {
+                Error::Invalid(format!("`{label}` is not a parameter of this model."))
+            })
+        };
+        let records =
+            self.records.into_iter().zip(&self.model.labels).map(used).collect::<Result<_>>()?;
+        Ok(Lowered { terms, records, slacks: self.slacks })
+    }
+
+    pub fn variables(&self) -> usize {
+        self.model.variables
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.model.dimension
+    }
+
+    fn slot(&self, node: &Node, name: &str, entry: usize) -> Result<usize> {
+        let lacking = || Error::Invalid(format!("The {} component lacks `{name}`.", node.family));
+        node.slots(name).get(entry).copied().ok_or_else(lacking)
+    }
+
+    pub fn label(&self, node: &Node, name: &str, entry: usize) -> &'a str {
+        node.slots(name).get(entry).map_or("", |&slot| &self.model.labels[slot])
+    }
+
+    /// The value of an entry, if the model fixes it.
+    pub fn fixed(&self, node: &Node, name: &str, entry: usize) -> Option<f64> {
+        node.slots(name).get(entry).and_then(|&slot| self.model.values[slot])
+    }
+
+    /// Whether any entry of these parameters is estimated.
+    pub fn any_free(&self, node: &Node, names: &[&str]) -> bool {
+        names
+            .iter()
+            .flat_map(|name| node.slots(name))
+            .any(|&slot| self.model.values[slot].is_none())
+    }
+
+    /// Requires `slack ≥ 0` of the free parameters.
+    pub fn require(&mut self, slack: Dual) {
+        self.slacks.push(slack);
+    }
+
+    pub fn read(&mut self, node: &Node, name: &str, entry: usize, domain: Domain) -> Result<Dual> {
+        let slot = self.slot(node, name, entry)?;
+        let slope = f64::from(self.seed == Some(slot));
+        let checked = |value: f64| match domain.objection(&self.model.labels[slot], value) {
+            Some(objection) => Err(Error::Invalid(objection)),
+            None => Ok(value),
+        };
+        let boxed =
+            |value: f64| domain.map.invert(value).max(domain.search[0]).min(domain.search[1]);
+        let at = |working: f64| (domain.map.apply(Dual::new(working, slope)), working);
+        let (value, working) = match (self.model.values[slot], self.source) {
+            (Some(value), _) => (Dual::new(checked(value)?, slope), f64::NAN),
+            (None, Source::Working(working)) => at(working[slot]),
+            (None, Source::Start(_, given)) => {
+                at(boxed(given[slot].map_or(Ok(domain.start), checked)?))
+            }
+            (None, Source::Fixed) => at(boxed(domain.start)),
+        };
+        let alternatives = domain.alternatives.iter().map(|&value| boxed(value)).collect();
+        let Domain { map, search, valid, link, .. } = domain;
+        let reported =
+            if matches!(map, Map::Root { .. }) && working == 0.0 { Dual::ZERO } else { value };
+        self.records[slot] =
+            Some(Record { value: reported, working, search, valid, link, alternatives });
+        Ok(value)
+    }
+
+    /// Reads one entry for each variable.
+    pub fn each(
+        &mut self,
+        mut read: impl FnMut(&mut Self, usize) -> Result<Dual>,
+    ) -> Result<Vec<Dual>> {
+        (0..self.variables()).map(|variable| read(self, variable)).collect()
+    }
+
+    /// The standard deviations `sd`.
+    pub fn sd(&mut self, node: &Node) -> Result<Vec<Dual>> {
+        self.each(|reader, variable| {
+            let unit = reader.sd_unit[variable];
+            let domain = Domain::positive(unit, [1e-5, 1e4], unit * reader.share.sqrt());
+            reader.read(node, "sd", variable, domain.or_zero())
+        })
+    }
+
+    /// A range, which starts at `stretch` times the guessed reach.
+    pub fn range(&mut self, node: &Node, name: &str, entry: usize, stretch: f64) -> Result<Dual> {
+        let Hints { extent, spacing, .. } = *self.hints;
+        let shortest = (1e-3 * spacing / extent).min(1e-4);
+        let start = stretch * self.guess.reach * extent;
+        self.read(node, name, entry, Domain::positive(extent, [shortest, 100.0], start))
+    }
+
+    /// An entry of the Matérn `smoothness`.
+    pub fn smoothness(&mut self, node: &Node, entry: usize) -> Result<Dual> {
+        let domain = Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], self.guess.smoothness)
+            .at_most(SMOOTHNESS_LIMIT)
+            .because("(the \"gaussian\" shape is the limit of a large smoothness)");
+        self.read(node, "smoothness", entry, domain)
+    }
+
+    /// The standard deviation of a measurement error, which may reach zero.
+    pub fn error_sd(&mut self, node: &Node, variable: usize, is_correlated: bool) -> Result<Dual> {
+        let unit = self.sd_unit[variable];
+        let mut domain =
+            Domain::at_least(Dual::ZERO, unit.into(), 1e4, unit * self.guess.noise.sqrt());
+        // A covariance between errors is linear in the deviation, a variance in its square.
+        if !is_correlated {
+            domain.map = Map::Root { unit };
+        }
+        self.read(node, "sd", variable, Domain { link: Link::Log, ..domain })
+    }
+}

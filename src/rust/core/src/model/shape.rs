@@ -1,0 +1,111 @@
+//! The univariate correlations and their valid parameters.
+
+use super::Node;
+use super::domain::{Domain, Link};
+use super::reader::Reader;
+use crate::dual::Dual;
+use crate::{Error, Result};
+
+/// The function of the scaled distance `z`, with shape parameters `a` and `b`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ShapeKind {
+    /// Smoothness `a`.
+    Matern,
+    /// `exp(−z²)`.
+    Gaussian,
+    /// `exp(−z^a)`.
+    PoweredExponential,
+    /// `(1 + z^a)^(−b)`.
+    Cauchy,
+    Spherical,
+    /// Power `a` and this many derivatives. Askey's function has none.
+    Wendland(u8),
+}
+
+impl ShapeKind {
+    pub fn is_compact(self) -> bool {
+        matches!(self, Self::Spherical | Self::Wendland(_))
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    pub kind: ShapeKind,
+    pub range: Dual,
+    pub parameters: [Dual; 2],
+}
+
+impl Shape {
+    pub fn matern(range: Dual, smoothness: Dual) -> Self {
+        Self { kind: ShapeKind::Matern, range, parameters: [smoothness, Dual::ZERO] }
+    }
+
+    /// The Matérn range at which the correlation reaches as far as an exponential of range 1.
+    pub(super) fn matern_stretch(smoothness: Dual) -> f64 {
+        (2.0 * smoothness.value).powf(-0.6)
+    }
+
+    /// Reads the shape that is child number `index` of `parent`.
+    pub(super) fn read(reader: &mut Reader<'_>, parent: &Node, index: usize) -> Result<Self> {
+        let lacking = || Error::Invalid(format!("The {} component lacks a shape.", parent.family));
+        let node = parent.children.get(index).ok_or_else(lacking)?;
+        let unused = Dual::ZERO;
+        let (kind, parameters, stretch) = match node.option("family") {
+            "matern" => {
+                let smoothness = reader.smoothness(node, 0)?;
+                (ShapeKind::Matern, [smoothness, unused], Self::matern_stretch(smoothness))
+            }
+            "exponential" => (ShapeKind::Matern, [0.5.into(), unused], 1.0),
+            "gaussian" => (ShapeKind::Gaussian, [unused; 2], 1.0),
+            "powered_exponential" => {
+                (ShapeKind::PoweredExponential, [read_power(reader, node)?, unused], 1.0)
+            }
+            "cauchy" => {
+                let tail =
+                    reader.read(node, "tail", 0, Domain::positive(1.0, [0.01, 100.0], 1.0))?;
+                (ShapeKind::Cauchy, [read_power(reader, node)?, tail], 0.7)
+            }
+            "spherical" => (ShapeKind::Spherical, [unused; 2], 2.5),
+            "askey" => read_wendland(reader, node, 0)?,
+            "wendland" => {
+                let derivatives = read_derivatives(reader, node)?;
+                read_wendland(reader, node, derivatives)?
+            }
+            other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
+        };
+        Ok(Self { kind, range: reader.range(node, "range", 0, stretch)?, parameters })
+    }
+}
+
+fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
+    let start = (2.0 * reader.guess.smoothness).min(1.7);
+    reader.read(node, "power", 0, Domain::positive(1.0, [0.05, 2.0], start).at_most(2.0))
+}
+
+fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {
+    let domain = Domain { link: Link::Discrete, ..Domain::between(Dual::ZERO, 3.0.into(), 1.0) };
+    let value = reader.read(node, "smoothness", 0, domain)?.value;
+    match value.fract() == 0.0 && !reader.any_free(node, &["smoothness"]) {
+        true => Ok(value as u8),
+        false => {
+            Err(Error::Invalid("The `smoothness` of a Wendland shape must be 0, 1, 2 or 3.".into()))
+        }
+    }
+}
+
+fn read_wendland(
+    reader: &mut Reader<'_>,
+    node: &Node,
+    derivatives: u8,
+) -> Result<(ShapeKind, [Dual; 2], f64)> {
+    let dimension = reader.dimension();
+    let least = (dimension + 1) as f64 / 2.0 + f64::from(derivatives);
+    let domain = Domain::at_least(least.into(), Dual::ONE, 20.0, least + 1.0);
+    let power = reader.read(
+        node,
+        "power",
+        0,
+        domain.because(format!("for a valid model in {dimension}-D")),
+    )?;
+    Ok((ShapeKind::Wendland(derivatives), [power, Dual::ZERO], 3.0))
+}

@@ -1,0 +1,295 @@
+//! The Matérn correlation of one smoothness as piecewise polynomials in `u = z²`.
+//!
+//! A piece is found from the exponent and leading mantissa bits of `u`, so a look-up needs no
+//! logarithm or square root. Each octave takes one quadrature; the differential equation
+//! `4u M'' + 4(1 − ν) M' = M` then gives the Taylor series of its pieces, marching towards zero,
+//! the direction in which the solution is stable.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Jet;
+use super::matern::Matern;
+use crate::dual::Dual;
+use crate::simd::multiply_add;
+
+const TERMS: usize = 8;
+const TAYLOR_TERMS: usize = 14;
+const MANTISSA_BITS: u32 = 52;
+const EXPONENT_BIAS: i32 = 1023;
+/// From `u = 2¹⁶` (256 ranges) on, the correlation is below 1e-40 and is taken as zero.
+const VANISHES_FROM: i32 = 16;
+/// Octaves tabulated below the largest `u`, or below 1. Smaller values are rare: they use quadrature.
+const DEPTH: i32 = 32;
+
+#[derive(Debug, Clone, Copy)]
+struct Octave {
+    first_piece: u32,
+    /// The octave has `2^bits` pieces.
+    bits: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(64))]
+struct Polynomial<T>([T; TERMS]);
+
+/// A table with a relative error near 1e-13, for the values of `u` in use.
+#[derive(Debug)]
+pub struct MaternTable {
+    exact: Matern,
+    lowest_exponent: i32,
+    octaves: Vec<Octave>,
+    values: Vec<Polynomial<f64>>,
+    jets: Vec<Polynomial<Jet>>,
+}
+
+impl MaternTable {
+    /// Tabulates up to `largest`. Larger arguments are still right, only slow.
+    pub fn new(smoothness: f64, largest: f64) -> Self {
+        let highest = exponent(largest).clamp(-200, VANISHES_FROM - 1);
+        let mut table = Self {
+            exact: Matern::new(smoothness),
+            lowest_exponent: highest.min(0) - DEPTH,
+            octaves: Vec::new(),
+            values: Vec::new(),
+            jets: Vec::new(),
+        };
+        for exponent in table.lowest_exponent..=highest {
+            table.push_octave(exponent);
+        }
+        if highest == VANISHES_FROM - 1 {
+            table.push_zeros(exponent(largest));
+        }
+        table
+    }
+
+    fn push_octave(&mut self, exponent: i32) {
+        // The tail falls like e⁻ᶻ, so there the pieces keep a constant width in z.
+        let bits = 4 + (exponent - 4).max(0) as u32 / 2;
+        let (first, count) = (self.values.len(), 1 << bits);
+        self.octaves.push(Octave { first_piece: first as u32, bits });
+        self.values.resize(first + count, Polynomial::default());
+        self.jets.resize(first + count, Polynomial::default());
+
+        let half_width = 2f64.powi(exponent - bits as i32 - 1);
+        let mut centre = 2f64.powi(exponent + 1) - half_width;
+        let (mut value, slope) = self.exact.value_and_slope(centre);
+        let mut derivative = slope * (half_width / centre);
+        for piece in (first..first + count).rev() {
+            let series = taylor(self.exact.smoothness(), centre, half_width, value, derivative);
+            let jet = economise(jet_series(&series, centre / half_width));
+            self.values[piece] = Polynomial(jet.map(|lanes| lanes[0]));
+            self.jets[piece] = Polynomial(jet);
+            (value, derivative) =
+                series.iter().rev().fold((Dual::ZERO, Dual::ZERO), |(v, d), &c| {
+                    (times(v, -2.0) + c, times(d, -2.0) + v)
+                });
+            centre -= 2.0 * half_width;
+        }
+    }
+
+    fn push_zeros(&mut self, highest_exponent: i32) {
+        let zero = Octave { first_piece: self.values.len() as u32, bits: 0 };
+        self.values.push(Polynomial::default());
+        self.jets.push(Polynomial::default());
+        self.octaves.extend((VANISHES_FROM..=highest_exponent).map(|_| zero));
+    }
+
+    /// The piece that holds `u`, and the position in it on [-1, 1).
+    #[inline(always)]
+    fn locate(&self, u: f64) -> Option<(usize, f64)> {
+        const MANTISSA: u64 = (1 << MANTISSA_BITS) - 1;
+        let octave = self.octaves.get((exponent(u) - self.lowest_exponent) as usize)?;
+        let shifted = (u.to_bits() & MANTISSA) << octave.bits;
+        let piece = octave.first_piece as usize + (shifted >> MANTISSA_BITS) as usize;
+        Some((piece, f64::from_bits(shifted & MANTISSA | 2f64.to_bits()) - 3.0))
+    }
+
+    pub fn smoothness(&self) -> f64 {
+        self.exact.smoothness()
+    }
+
+    /// The jet at `u` by quadrature.
+    #[cold]
+    #[inline(never)]
+    pub fn exact(&self, u: f64) -> Jet {
+        if exponent(u) >= VANISHES_FROM { [0.0; 4] } else { self.exact.jet(u) }
+    }
+
+    /// Replaces each `u` by its correlation.
+    pub fn apply(&self, u: &mut [f64]) {
+        Arch::new().dispatch(Values { table: self, u });
+    }
+
+    /// Writes the value, the slope and the derivative in the smoothness at each `u`.
+    pub fn jets(&self, u: &[f64], out: [&mut [f64]; 3]) {
+        Arch::new().dispatch(Jets { table: self, u, out });
+    }
+}
+
+#[inline(always)]
+fn exponent(u: f64) -> i32 {
+    (u.to_bits() >> MANTISSA_BITS) as i32 - EXPONENT_BIAS
+}
+
+fn times(x: Dual, factor: f64) -> Dual {
+    Dual::new(x.value * factor, x.slope * factor)
+}
+
+/// Coefficients of `M(centre + half_width t)` in `t`, from its first two.
+fn taylor(
+    nu: f64,
+    centre: f64,
+    half_width: f64,
+    value: Dual,
+    derivative: Dual,
+) -> [Dual; TAYLOR_TERMS] {
+    let mut series = [Dual::ZERO; TAYLOR_TERMS];
+    (series[0], series[1]) = (value, derivative);
+    for k in 0..TAYLOR_TERMS - 2 {
+        let next = (k + 1) as f64;
+        let drift = Dual::new(next * (next - nu), -next) * series[k + 1];
+        let scale = half_width / (centre * next * (next + 1.0));
+        series[k + 2] = times(times(series[k], 0.25 * half_width) - drift, scale);
+    }
+    series
+}
+
+/// The series of all lanes of a [`Jet`]; `u d/du` is `(offset + t) d/dt`.
+fn jet_series(series: &[Dual; TAYLOR_TERMS], offset: f64) -> [Jet; TAYLOR_TERMS] {
+    std::array::from_fn(|k| {
+        let next = series.get(k + 1).map_or(0.0, |c| c.value * (k + 1) as f64);
+        [series[k].value, offset * next + k as f64 * series[k].value, series[k].slope, 0.0]
+    })
+}
+
+/// Chebyshev polynomials divided by their leading coefficient.
+const MONIC_CHEBYSHEV: [[f64; TAYLOR_TERMS]; TAYLOR_TERMS] = {
+    let mut rows = [[0.0; TAYLOR_TERMS]; TAYLOR_TERMS];
+    (rows[1][1], rows[2][0], rows[2][2]) = (1.0, -0.5, 1.0);
+    let mut n = 3;
+    while n < TAYLOR_TERMS {
+        let mut k = 0;
+        while k <= n {
+            rows[n][k] = if k > 0 { rows[n - 1][k - 1] } else { 0.0 } - 0.25 * rows[n - 2][k];
+            k += 1;
+        }
+        n += 1;
+    }
+    rows
+};
+
+/// Lowers the degree with the least error on [-1, 1], by dropping Chebyshev terms.
+fn economise(mut series: [Jet; TAYLOR_TERMS]) -> [Jet; TERMS] {
+    for n in (TERMS..TAYLOR_TERMS).rev() {
+        let leading = series[n];
+        for k in (n % 2..n).step_by(2) {
+            for (coefficient, leading) in series[k].iter_mut().zip(leading) {
+                *coefficient -= leading * MONIC_CHEBYSHEV[n][k];
+            }
+        }
+    }
+    std::array::from_fn(|k| series[k])
+}
+
+struct Values<'a> {
+    table: &'a MaternTable,
+    u: &'a mut [f64],
+}
+
+impl WithSimd for Values<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        for u in self.u {
+            let Some((piece, t)) = self.table.locate(*u) else {
+                *u = self.table.exact(*u)[0];
+                continue;
+            };
+            let c = &self.table.values[piece].0;
+            *u = c[..TERMS - 1].iter().rfold(c[TERMS - 1], |sum, &c| multiply_add::<S>(sum, t, c));
+        }
+    }
+}
+
+struct Jets<'a> {
+    table: &'a MaternTable,
+    u: &'a [f64],
+    out: [&'a mut [f64]; 3],
+}
+
+impl WithSimd for Jets<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let [values, slopes, in_smoothness] = self.out;
+        for (((&u, value), slope), in_smoothness) in
+            self.u.iter().zip(values).zip(slopes).zip(in_smoothness)
+        {
+            let jet = match self.table.locate(u) {
+                Some((piece, t)) => horner::<S>(&self.table.jets[piece].0, t),
+                None => self.table.exact(u),
+            };
+            (*value, *slope, *in_smoothness) = (jet[0], jet[1], jet[2]);
+        }
+    }
+}
+
+/// Evaluates the four lanes of a polynomial together.
+#[inline(always)]
+fn horner<S: Simd>(coefficients: &[Jet; TERMS], t: f64) -> Jet {
+    let mut sum = coefficients[TERMS - 1];
+    for k in (0..TERMS - 1).rev() {
+        for lane in 0..4 {
+            sum[lane] = multiply_add::<S>(sum[lane], t, coefficients[k][lane]);
+        }
+    }
+    sum
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn arguments() -> Vec<f64> {
+        (0..4000).map(|k| 10f64.powf(-15.0 + 19.5 * f64::from(k) / 4000.0)).chain([0.0]).collect()
+    }
+
+    #[test]
+    fn table_equals_quadrature() {
+        let u = arguments();
+        for nu in [0.02, 0.05, 0.5, 1.0, 1.33, 7.7, 20.0, 100.0] {
+            let table = MaternTable::new(nu, 4e4);
+            let mut values = u.clone();
+            table.apply(&mut values);
+            let mut jets = [u.clone(), u.clone(), u.clone()];
+            table.jets(&u, jets.each_mut().map(|lane| &mut lane[..]));
+            for (k, &u) in u.iter().enumerate() {
+                let exact = Matern::new(nu).jet(u);
+                assert!((values[k] / exact[0] - 1.0).abs() < 2e-13, "nu {nu}, u {u}");
+                for lane in 0..3 {
+                    let scale = exact[0] + exact[lane].abs();
+                    assert!((jets[lane][k] - exact[lane]).abs() < 1e-11 * scale, "nu {nu}, u {u}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn processors_without_vectors_get_the_same_values() {
+        let table = MaternTable::new(1.33, 4e4);
+        let (mut vector, mut scalar) = (arguments(), arguments());
+        table.apply(&mut vector);
+        Values { table: &table, u: &mut scalar }.with_simd(pulp::Scalar::new());
+        assert!(vector.iter().zip(&scalar).all(|(a, b)| (a - b).abs() < 1e-15));
+    }
+
+    #[test]
+    fn arguments_outside_the_table_are_right() {
+        let mut u = [4.0, 1e9, f64::INFINITY];
+        MaternTable::new(0.5, 1e-3).apply(&mut u);
+        assert!((u[0] - (-2f64).exp()).abs() < 1e-15);
+        assert_eq!(u[1..], [0.0, 0.0]);
+    }
+}

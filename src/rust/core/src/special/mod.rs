@@ -1,0 +1,11 @@
+//! The Matérn correlation: exactly by quadrature, and quickly from a table.
+
+pub mod matern;
+pub mod matern_table;
+
+/// A correlation and its derivatives at one squared scaled distance `u`: the value, `u` times the
+/// derivative in `u`, and the derivatives in the two shape parameters.
+pub type Jet = [f64; 4];
+
+/// Every correlation at distance zero.
+pub const ORIGIN: Jet = [1.0, 0.0, 0.0, 0.0];

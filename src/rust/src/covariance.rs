@@ -1,0 +1,53 @@
+//! Models without data.
+
+use crosscov_core::geometry::{Points, Sites, diameter};
+use crosscov_core::kernel::{Kernel, Part};
+use crosscov_core::model::{Hints, Source};
+use extendr_api::prelude::*;
+use faer::MatMut;
+
+use crate::output::reply;
+use crate::{input, runtime};
+
+/// Fails if a fixed value is not valid whatever the free ones are.
+#[extendr]
+fn core_validate(model: Robj) -> Robj {
+    reply(|| {
+        let model = input::model(&model)?;
+        model.lower(&Hints::neutral(model.variables), Source::Fixed, None)?;
+        Ok(true)
+    })
+}
+
+#[extendr]
+fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Robj) -> Robj {
+    reply(|| {
+        let model = input::model(&model)?;
+        let (x, y, terms) = (input::sites(&x)?, input::sites(&y)?, model.terms()?);
+        let stack = |sites: &Sites| {
+            Points::all_variables(sites, &Vec::from_iter(0..sites.len()), model.variables)
+        };
+        let (rows, cols) = (stack(&x), stack(&y));
+        let mut result = RMatrix::<f64>::new(rows.len(), cols.len());
+        if !rows.is_empty() && !cols.is_empty() {
+            let out =
+                MatMut::from_column_major_slice_mut(result.data_mut(), rows.len(), cols.len());
+            runtime::run(&control, |job| {
+                let kernel = Kernel::new(
+                    model.variables,
+                    &terms,
+                    &[],
+                    diameter(x.locations.iter().chain(&y.locations)),
+                );
+                kernel.fill_matrix([&rows, &cols], Part::All, input::errors(with_nugget), out, job)
+            })?;
+        }
+        Ok(result)
+    })
+}
+
+extendr_module! {
+    mod covariance;
+    fn core_validate;
+    fn core_covariance;
+}

@@ -1,0 +1,135 @@
+//! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
+
+use crosscov_core::data::Dataset;
+use crosscov_core::dense::{Method, Order};
+use crosscov_core::model::{Link, Record};
+use crosscov_core::objective::Objective;
+use extendr_api::prelude::*;
+
+use crate::output::{Failure, Outcome, matrix, reply, vector};
+use crate::{input, runtime};
+
+/// Empty once released, which frees the matrices without waiting for R's garbage collector.
+type Handle = ExternalPtr<Option<Objective>>;
+
+fn open(handle: &Handle) -> Outcome<&Objective> {
+    (**handle).as_ref().ok_or_else(|| Failure::Malformed("The objective was released.".into()))
+}
+
+fn order(derivatives: i32) -> Order {
+    [Order::Value, Order::Gradient, Order::Information][derivatives.clamp(0, 2) as usize]
+}
+
+#[extendr]
+fn core_objective(model: Robj, observations: Robj, restricted: bool, control: Robj) -> Robj {
+    reply(|| {
+        let model = input::model(&model)?;
+        let observations = input::observations(&observations, model.variables)?;
+        let method = if restricted { Method::Restricted } else { Method::Maximum };
+        let objective = runtime::run(&control, |_| {
+            Ok(Objective::new(model, Dataset::new(&observations)?, method))
+        })?;
+        Ok(Handle::new(Some(objective)))
+    })
+}
+
+/// The objective on a small part of the data, or `NULL` if the data are small.
+#[extendr]
+fn core_pilot(objective: ExternalPtr<Option<Objective>>) -> Robj {
+    reply(|| {
+        Ok(open(&objective)?
+            .pilot()
+            .map_or_else(|| ().into(), |pilot| Robj::from(Handle::new(Some(pilot)))))
+    })
+}
+
+#[extendr]
+fn core_release(mut objective: ExternalPtr<Option<Objective>>) {
+    *objective = None;
+}
+
+/// Starting points in the optimiser's coordinates, as a list.
+#[extendr]
+fn core_starts(objective: ExternalPtr<Option<Objective>>, given: Robj) -> Robj {
+    reply(|| {
+        let objective = open(&objective)?;
+        let free = objective.model.free();
+        let starts = objective.starts(&input::optional_numbers(&given)?)?;
+        Ok(List::from_values(
+            starts
+                .iter()
+                .map(|start| free.iter().map(|&k| start.records[k].working).collect_robj()),
+        ))
+    })
+}
+
+/// The free parameters and the constraints on them at `working`. This needs no matrix.
+#[extendr]
+fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
+    reply(|| {
+        let objective = open(&objective)?;
+        let point = objective.near(input::numbers(&working)?, Order::Gradient)?;
+        let free = objective.model.free();
+        let records = || free.iter().map(|&slot| &point.centre.records[slot]);
+        let column = |read: fn(&Record) -> f64| records().map(read).collect_robj();
+        Ok(list!(
+            value = column(|record| record.value.value),
+            lower = column(|record| record.search[0]),
+            upper = column(|record| record.search[1]),
+            least = column(|record| record.valid[0]),
+            greatest = column(|record| record.valid[1]),
+            link = records().map(|record| link_name(record.link)).collect::<Vec<_>>(),
+            alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
+            jacobian = matrix(point.value_jacobian(&free).as_ref()),
+            slack = point.centre.slacks.iter().map(|slack| slack.value).collect_robj(),
+            slack_jacobian = matrix(point.slack_jacobian().as_ref())
+        ))
+    })
+}
+
+fn link_name(link: Link) -> &'static str {
+    match link {
+        Link::Identity => "identity",
+        Link::Log => "log",
+        Link::Correlation => "correlation",
+        Link::Discrete => "discrete",
+    }
+}
+
+/// The likelihood at `working` or, if that is `NULL`, at the model's fixed values.
+#[extendr]
+fn core_evaluate(
+    objective: ExternalPtr<Option<Objective>>,
+    working: Robj,
+    derivatives: i32,
+    control: Robj,
+) -> Robj {
+    reply(|| {
+        let (objective, order) = (open(&objective)?, order(derivatives));
+        let point = match working.is_null() {
+            true => objective.at_fixed_values(order)?,
+            false => objective.near(input::numbers(&working)?, order)?,
+        };
+        let is_discrete: Vec<bool> =
+            point.centre.records.iter().map(|record| record.link == Link::Discrete).collect();
+        let evaluation = runtime::run(&control, |job| objective.evaluate(point, order, job))?;
+        Ok(list!(
+            loglik = evaluation.likelihood.value,
+            gradient = vector(evaluation.likelihood.gradient.as_ref()),
+            information = matrix(evaluation.likelihood.information.as_ref()),
+            coefficients = vector(evaluation.coefficients.as_ref()),
+            coefficient_covariance = matrix(evaluation.coefficient_covariance.as_ref()),
+            is_discrete = is_discrete
+        ))
+    })
+}
+
+extendr_module! {
+    mod fitting;
+    fn core_objective;
+    fn core_pilot;
+    fn core_release;
+    fn core_starts;
+    fn core_describe;
+    fn core_evaluate;
+}

@@ -1,0 +1,51 @@
+//! Longitude and latitude, and coinciding sites.
+
+use crosscov_core::geometry::{self, Location, sphere};
+use extendr_api::prelude::*;
+
+use crate::input;
+use crate::output::{Outcome, reply};
+
+fn lon_lat(coordinates: &Robj) -> Outcome<impl Iterator<Item = sphere::LonLat>> {
+    Ok(input::locations(coordinates)?.into_iter().map(|[lon, lat, _]| [lon, lat]))
+}
+
+fn by_row<const N: usize>(rows: &[[f64; N]]) -> RMatrix<f64> {
+    RMatrix::new_matrix(rows.len(), N, |i, j| rows[i][j])
+}
+
+#[extendr]
+fn core_centre(coordinates: Robj) -> Robj {
+    reply(|| Ok(sphere::centre(lon_lat(&coordinates)?).to_vec()))
+}
+
+#[extendr]
+fn core_project(coordinates: Robj, lon: f64, lat: f64) -> Robj {
+    let projection = sphere::Projection::about([lon, lat]);
+    reply(|| {
+        Ok(by_row(&lon_lat(&coordinates)?.map(|site| projection.project(site)).collect::<Vec<_>>()))
+    })
+}
+
+#[extendr]
+fn core_chordal(coordinates: Robj) -> Robj {
+    reply(|| Ok(by_row(&lon_lat(&coordinates)?.map(sphere::chordal).collect::<Vec<Location>>())))
+}
+
+#[extendr]
+fn core_close_pairs(coordinates: Robj, group: Robj, share_of_extent: f64) -> Robj {
+    reply(|| {
+        let locations = input::locations(&coordinates)?;
+        let tolerance = share_of_extent * geometry::diameter(&locations);
+        let pairs = geometry::close_pairs(&locations, &input::indices(&group)?, tolerance);
+        Ok(by_row(&pairs.iter().map(|pair| pair.map(|k| (k + 1) as f64)).collect::<Vec<_>>()))
+    })
+}
+
+extendr_module! {
+    mod geometry;
+    fn core_centre;
+    fn core_project;
+    fn core_chordal;
+    fn core_close_pairs;
+}

@@ -1,0 +1,74 @@
+//! Runs the core on the package's own threads while R's thread stays responsive.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use crosscov_core::job::{Job, Monitor};
+use crosscov_core::{Error, Result};
+use extendr_api::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::input::{count, field};
+use crate::output::{Failure, Outcome};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The pool, and the process that started it.
+static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+
+fn pool(threads: usize) -> Outcome<Arc<ThreadPool>> {
+    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    let process = std::process::id();
+    // A forked child inherits the pool but not its threads: using it, or dropping it, would hang.
+    std::mem::forget(slot.take_if(|(owner, _)| *owner != process));
+    if let Some((_, pool)) = slot.as_ref().filter(|(_, pool)| pool.current_num_threads() == threads)
+    {
+        return Ok(pool.clone());
+    }
+    // The pool is the only parallelism: faer's operators would otherwise start a global one.
+    faer::set_global_parallelism(faer::Par::Seq);
+    let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build();
+    let pool = Arc::new(
+        pool.map_err(|_| Failure::Malformed(format!("Could not start {threads} threads.")))?,
+    );
+    *slot = Some((process, pool.clone()));
+    Ok(pool)
+}
+
+/// Runs `work` with `control$threads` threads. Meanwhile `control$poll(progress)` is called on
+/// this thread, the only one that may touch R, and cancels the work by returning `FALSE`.
+pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Send) -> Outcome<T> {
+    let threads = count(&field(control, "threads")?)?.max(1);
+    let poll = field(control, "poll")?;
+    let monitor = Monitor::default();
+    let job = Job::new(&monitor, threads);
+    let (sender, receiver) = channel();
+    let result = pool(threads)?.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(work(job))));
+        loop {
+            match receiver.recv_timeout(POLL_INTERVAL) {
+                Ok(result) => return job.check().and(result),
+                // The work panicked, and the scope passes the panic on.
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
+                Err(RecvTimeoutError::Timeout) => {
+                    let answer = poll.call(pairlist!(monitor.progress().unwrap_or(f64::NAN)));
+                    if answer.ok().and_then(|answer| answer.as_bool()) != Some(true) {
+                        monitor.cancel();
+                    }
+                }
+            }
+        }
+    });
+    Ok(result?)
+}
+
+#[extendr]
+fn core_available_threads() -> i32 {
+    std::thread::available_parallelism().map_or(1, |count| count.get() as i32)
+}
+
+extendr_module! {
+    mod runtime;
+    fn core_available_threads;
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(crosscov)
+
+test_check("crosscov")
