@@ -20,7 +20,7 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   placed <- place_model(cc_model(model), x, coords, distance, "x")
   model <- placed$model
   rows <- placed$targets
-  cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"))
+  cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"), "y")
   for (side in list(list("x", rows), list("y", cols))) {
     absent <- which(!side[[2]]$is_known[, 1])
     if (length(absent) > 0) {

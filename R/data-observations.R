@@ -3,9 +3,9 @@
 #' Read the data arguments of `fit()`
 #'
 #' @inheritParams fit.cc_model
-#' @param remembered `NULL`, or the space in which the model was fitted.
-#' @return A list of `observations` and `schema`. The observations are what the core reads, with the
-#'   `row` and the `offset` of each. The schema is what is needed to read targets the same way:
+#' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
+#' @return A list of `observations`, `schema` and the data as a plain `table`.
+#'   The observations are what the core reads, with the `row` and the `offset` of each. The schema is what is needed to read targets the same way:
 #'   `formulas`, `variables`, `expressions`, `trends`, `space`, the `variable` and `replicate`
 #'   columns, the `replicates` seen, the number of `rows`, and the `missing` counts.
 #' @noRd
@@ -16,8 +16,9 @@ read_observations <- function(
   variable,
   replicate,
   distance,
-  remembered = NULL
+  model = NULL
 ) {
+  remembered <- model$space
   sites <- read_sites(data, coords, remembered)
   table <- sites$table
   if (nrow(table) == 0) {
@@ -30,7 +31,9 @@ read_observations <- function(
   if (length(responses) == 0) {
     stop_crosscov("Column {.var {variable}} is NA in every row.")
   }
-  is_placed <- stats::complete.cases(sites$coordinates) & !is.na(repeats)
+  is_placed <- stats::complete.cases(sites$coordinates) &
+    !is.na(repeats) &
+    has_values(table, intersect(model_columns(model), names(table)))
   if (!any(is_placed)) {
     stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate)}}.")
   }
@@ -74,7 +77,7 @@ read_observations <- function(
     rows = nrow(table),
     missing = vapply(responses, function(x) sum(x$applies), 0L) - counts
   )
-  list(observations = observations, schema = schema)
+  list(observations = observations, schema = schema, table = table)
 }
 
 #' The usable rows of one variable, with their values (less the offset) and design

@@ -19,7 +19,7 @@ read_targets <- function(f, newdata, needs_replicate = TRUE) {
   }
   linear <- lapply(schema$trends, trend_design, table, "newdata", is_training = is.null(newdata))
   collect <- function(name) do.call(cbind, unname(lapply(linear, `[[`, name)))
-  targets <- new_targets(sites, schema$space, collect("is_known") & !is.na(replicate))
+  targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
   design <- collect("design")[targets$rows, , drop = FALSE]
   design[is.na(design)] <- 0
   targets$core$design <- design
@@ -32,17 +32,22 @@ read_targets <- function(f, newdata, needs_replicate = TRUE) {
 #' Sites with no trend
 #'
 #' @param sites A list from `read_sites()`.
+#' @param model A resolved `cc_model`.
 #' @param is_known A logical matrix, rows by variables: where a result is possible.
 #' @return A list of `sites`, `is_known`, `rows` (those that the core sees), `core` (what it reads)
 #'   and `offset`.
 #' @noRd
-new_targets <- function(sites, space, is_known) {
-  is_known <- is_known & stats::complete.cases(sites$coordinates)
-  rows <- which(rowSums(is_known) > 0)
+new_targets <- function(sites, model, is_known, arg = "newdata") {
+  rows <- which(rowSums(is_known) > 0 & stats::complete.cases(sites$coordinates))
+  coordinates <- embed_sites(sites$coordinates[rows, , drop = FALSE], model$space)
+  covariates <- model_covariates(model, sites$table[rows, , drop = FALSE], coordinates, arg)
+  kept <- !is.na(rowSums(covariates))
+  rows <- rows[kept]
+  is_known <- is_known & seq_len(nrow(is_known)) %in% rows
   nothing <- matrix(0, length(rows), 0)
   core <- list(
-    coordinates = embed_sites(sites$coordinates[rows, , drop = FALSE], space),
-    covariates = nothing,
+    coordinates = coordinates[kept, , drop = FALSE],
+    covariates = covariates[kept, , drop = FALSE],
     design = nothing,
     owner = integer(),
     replicate = rep(1L, length(rows))
@@ -75,10 +80,10 @@ place_model <- function(model, data, coords, distance, arg) {
   model <- check_model(model)
   sites <- read_sites(data, coords, model$space, only_sites = TRUE, arg)
   space <- new_space(sites, distance, model$space)
-  model <- resolve_complete(model, model_variables(model), space)
-  list(model = model, targets = model_targets(model, sites))
+  model <- check_complete(resolve_model(model, model_variables(model), space, sites$table))
+  list(model = model, targets = model_targets(model, sites, arg))
 }
 
-model_targets <- function(model, sites) {
-  new_targets(sites, model$space, matrix(TRUE, nrow(sites$table), length(model$variables)))
+model_targets <- function(model, sites, arg) {
+  new_targets(sites, model, matrix(TRUE, nrow(sites$table), length(model$variables)), arg)
 }

@@ -84,7 +84,10 @@ confint.cc_fit <- function(
 #' @export
 logLik.cc_fit <- function(object, ...) {
   object <- upgrade(object)
-  df <- length(object$coefficients) + sum(is_estimated(object))
+  df <- length(object$coefficients) +
+    sum(is_estimated(object)) +
+    empirical_count(object$model) -
+    empirical_count(object$arguments$model)
   structure(object$loglik, df = df, nobs = nobs(object), class = "logLik")
 }
 

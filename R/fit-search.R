@@ -13,16 +13,13 @@ scouting_tolerance <- 1e-3
 #' @noRd
 maximise <- function(objective, given, control) {
   starts <- feasible_starts(objective, given)
-  pilot <- if (length(starts) > 1) objective$pilot()
-  scout <- pilot %||% objective
-  starts <- rank_points(scout, starts)
-  if (length(starts) <= 1) {
-    return(climb(
-      objective,
-      usable_start(objective, c(starts, feasible_starts(objective, given))),
-      control
-    ))
+  if (!anyNA(given)) {
+    return(climb(objective, usable_start(objective, starts), control))
   }
+  pilot <- objective$pilot()
+  scout <- pilot %||% objective
+  ranked <- rank_points(scout, starts)
+  starts <- if (length(ranked) > 0) ranked else list(usable_start(objective, starts))
   peaks <- lapply(
     spread_out(starts, control$starts),
     climb,
@@ -36,7 +33,7 @@ maximise <- function(objective, given, control) {
   if (!is.null(pilot) && length(candidates) > 1) {
     candidates <- rank_points(objective, candidates)
   }
-  best <- if (length(candidates) > 0) climb(objective, candidates[[1]], control)
+  best <- climb(objective, c(candidates, starts)[[1]], control)
   if (!is.null(pilot)) {
     best <- second_opinion(objective, best, starts, control)
   }
@@ -46,16 +43,13 @@ maximise <- function(objective, given, control) {
 #' Guard against a pilot that led into a corner which all the data would not choose
 #' @noRd
 second_opinion <- function(objective, best, starts, control) {
-  if (isTRUE(best$converged)) {
-    box <- objective$describe(best$x)
-    is_cornered <- on_bound(best$x, box) & box$link == "log" & box$value != 0
-    best <- hop(objective, best, control, control$tolerance)
-    if (!any(is_cornered)) {
-      return(best)
-    }
+  best <- hop(objective, best, control, control$tolerance)
+  box <- objective$describe(best$x)
+  if (best$converged && !any(on_bound(best$x, box) & box$link == "log" & box$value != 0)) {
+    return(best)
   }
   other <- climb(objective, usable_start(objective, starts), control)
-  if (other$loglik > (best$loglik %||% -Inf)) other else best
+  if (other$loglik > best$loglik) other else best
 }
 
 on_bound <- function(x, box) {
@@ -100,21 +94,16 @@ distinct_peaks <- function(peaks) {
 #' Try the other directions and shifts that the families suggest, from a maximum
 #' @noRd
 hop <- function(objective, peak, control, tolerance = scouting_tolerance) {
-  alternatives <- objective$describe(peak$x)$alternatives
-  slots <- which(lengths(alternatives) > 0)
-  if (length(slots) == 0) {
-    return(peak)
-  }
-  moves <- lapply(seq_len(max(lengths(alternatives))), function(k) {
-    replace(
-      peak$x,
-      slots,
-      vapply(alternatives[slots], function(x) x[[(k - 1) %% length(x) + 1]], 0)
-    )
-  })
-  for (x in utils::head(rank_points(objective, unique(moves)), control$starts - 1)) {
-    other <- climb(objective, x, control, tolerance)
-    if (other$loglik > peak$loglik + tolerance) peak <- other
+  box <- objective$describe(peak$x)
+  movable <- which(lengths(box$alternatives) > 0)
+  for (slots in split(movable, box$group[movable])) {
+    count <- max(lengths(box$alternatives[slots]))
+    values <- vapply(box$alternatives[slots], rep_len, numeric(count), count)
+    moves <- lapply(seq_len(count), function(k) replace(peak$x, slots, values[k, ]))
+    for (x in utils::head(rank_points(objective, unique(moves)), control$starts)) {
+      other <- climb(objective, x, control, tolerance)
+      if (other$loglik > peak$loglik + tolerance) peak <- other
+    }
   }
   peak
 }

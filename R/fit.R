@@ -74,9 +74,10 @@ fit.cc_model <- function(
   check_no_time(time)
   object <- check_model(object)
   method <- check_choice(method, c("ml", "reml"))
-  input <- read_observations(formula, data, coords, variable, replicate, distance, object$space)
-  observations <- input$observations
-  model <- resolve_model(object, input$schema$variables, input$schema$space)
+  input <- read_observations(formula, data, coords, variable, replicate, distance, object)
+  bound <- bind_model(object, input)
+  observations <- bound$observations
+  model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
   check_solver_memory(observations, if (free > 0) 2 else 1)
   solver <- choose_solver(approx, observations)
@@ -113,7 +114,7 @@ fit.cc_model <- function(
     c(
       list(format_version = format_version),
       estimate,
-      input,
+      list(observations = observations, schema = input$schema),
       list(method = method, solver = solver, data = data, arguments = arguments)
     ),
     class = "cc_fit"

@@ -30,6 +30,7 @@ print_parameters <- function(model, digits) {
     texts <- unlist(Map(format_parameter, parameters, names(parameters), digits))
     texts[texts != ""]
   })
+  texts <- Filter(length, texts)
   first_only <- function(name, lines) c(name, character(length(lines) - 1))
   left <- unlist(Map(first_only, names(texts), texts))
   middle <- unlist(lapply(texts, names))

@@ -49,9 +49,10 @@ model_variables <- function(model) {
 #'
 #' @param variables A character vector.
 #' @param space A list from `new_space()`.
+#' @param table,observations The data, for components that learn from them.
 #' @return A `cc_model` that also has `variables`.
 #' @noRd
-resolve_model <- function(model, variables, space) {
+resolve_model <- function(model, variables, space, table = NULL, observations = NULL) {
   count <- implied_variables(model)$count
   if (!is.null(count) && count != length(variables)) {
     stop_crosscov(
@@ -59,7 +60,7 @@ resolve_model <- function(model, variables, space) {
        {length(variables)}: {.val {variables}}."
     )
   }
-  context <- list(variables = variables, space = space)
+  context <- list(variables = variables, space = space, table = table, observations = observations)
   resolve <- function(node) {
     if (!is.null(family_of(node)$prepare)) {
       node <- family_of(node)$prepare(node, context)
@@ -123,10 +124,9 @@ match_variables <- function(names, variables, arg) {
   match(variables, names)
 }
 
-#' Resolve a model that must have nothing left to estimate
+#' Refuse a resolved model that has something left to estimate
 #' @noRd
-resolve_complete <- function(model, variables, space) {
-  model <- resolve_model(model, variables, space)
+check_complete <- function(model) {
   entries <- model_entries(model)
   open <- entries$label[is.na(entries$value)]
   if (length(open) > 0) {

@@ -4,7 +4,10 @@
 #' * `title(node)`: a string for printing.
 #' * `layout`: the arrangement of each parameter (see `expand_parameter()`).
 #' * `prepare(node, context)`, optional: the node with whatever depends on the variables or on the
-#'   space filled in. `context` has `variables` and `space`.
+#'   space filled in. `context` has `variables`, `space`, and whichever there are of `table` (the
+#'   rows in use) and `observations`.
+#' * `covariates(node, table, coordinates, arg)`, optional: a matrix of what the covariance
+#'   depends on at each site, besides its coordinates.
 #' * `variables(node)`, optional: the number of variables, if more than the parameters' lengths
 #'   tells it.
 #' @noRd
@@ -12,11 +15,14 @@ families <- function() {
   list(
     anisotropic = family_anisotropic,
     independent = family_independent,
+    lagged = family_lagged,
+    latent = family_latent,
     lmc = family_lmc,
     matern = family_matern,
     nugget = family_nugget,
     separable = family_separable,
-    shape = family_shape
+    shape = family_shape,
+    varying = family_varying
   )
 }
 

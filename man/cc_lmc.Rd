@@ -41,10 +41,13 @@ Goulard, M. and Voltz, M. (1992), as equation (7) of Genton and Kleiber (2015).
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

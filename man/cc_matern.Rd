@@ -69,10 +69,13 @@ equation (10) of Genton and Kleiber (2015).
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

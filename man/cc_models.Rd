@@ -35,10 +35,13 @@ cc_matern(smoothness = c(tmin = 0.5, tmax = NA))
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

@@ -35,10 +35,13 @@ cc_matern() + cc_nugget(sd = c(0.5, NA), cor = NA)
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_separable}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

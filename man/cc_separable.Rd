@@ -34,10 +34,13 @@ Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber (
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

@@ -50,10 +50,13 @@ cc_separable(cc_shape("wendland", range = 200, smoothness = 2))
 Other models: 
 \code{\link{cc_anisotropic}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
-\code{\link{cc_separable}()}
+\code{\link{cc_separable}()},
+\code{\link{cc_varying}()}
 }
 \concept{models}

@@ -4,7 +4,7 @@ sites <- as.matrix(random_sites(2000))
 smoothness <- c(1.33, 0.54)
 bound <- sqrt(prod(smoothness)) / mean(smoothness)
 suppressMessages(loadNamespace("RandomFields"))
-RandomFields::RFoptions(install = "no", cores = 2, warnUnknownOption = 0)
+RandomFields::RFoptions(install = "no", cores = 2)
 peer <- RandomFields::RMbiwm(
   nudiag = smoothness,
   nured12 = 1,

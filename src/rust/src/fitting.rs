@@ -80,6 +80,7 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             greatest = column(|record| record.valid[1]),
             link = records().map(|record| link_name(record.link)).collect::<Vec<_>>(),
             alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
+            group = column(|record| record.group as f64),
             jacobian = matrix(point.value_jacobian(&free).as_ref()),
             slack = point.centre.slacks.iter().map(|slack| slack.value).collect_robj(),
             slack_jacobian = matrix(point.slack_jacobian().as_ref())

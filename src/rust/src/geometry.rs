@@ -1,10 +1,10 @@
-//! Longitude and latitude, and coinciding sites.
+//! Longitude and latitude, coinciding sites, and interpolation between sites.
 
 use crosscov_core::geometry::{self, Location, sphere};
 use extendr_api::prelude::*;
 
-use crate::input;
 use crate::output::{Outcome, reply};
+use crate::{input, runtime};
 
 fn lon_lat(coordinates: &Robj) -> Outcome<impl Iterator<Item = sphere::LonLat>> {
     Ok(input::locations(coordinates)?.into_iter().map(|[lon, lat, _]| [lon, lat]))
@@ -42,10 +42,20 @@ fn core_close_pairs(coordinates: Robj, group: Robj, share_of_extent: f64) -> Rob
     })
 }
 
+#[extendr]
+fn core_interpolate(known: Robj, values: Robj, wanted: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let (known, wanted) = (input::locations(&known)?, input::locations(&wanted)?);
+        let values = input::numbers(&values)?;
+        runtime::run(&control, |job| geometry::inverse_distance(&known, values, &wanted, job))
+    })
+}
+
 extendr_module! {
     mod geometry;
     fn core_centre;
     fn core_project;
     fn core_chordal;
     fn core_close_pairs;
+    fn core_interpolate;
 }

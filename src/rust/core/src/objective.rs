@@ -50,7 +50,9 @@ pub struct Evaluation {
 
 impl Objective {
     pub fn new(model: Model, dataset: Dataset, method: Method) -> Self {
-        Self { model, hints: dataset.hints(), dataset, method, workspace: Workspace::default() }
+        let hints =
+            if model.free().is_empty() { Hints::neutral(model.variables) } else { dataset.hints() };
+        Self { model, hints, dataset, method, workspace: Workspace::default() }
     }
 
     /// The same coordinates on a small part of the data, if the whole costs more than that.

@@ -1,15 +1,19 @@
 //! Summaries of the data, from which starting values come.
 
+use std::collections::BTreeMap;
+
 use faer::Mat;
 
 use super::{Dataset, Pattern};
-use crate::geometry::{Points, squared_distance};
+use crate::geometry::{Location, Points, squared_distance};
 use crate::model::{Hints, pairs};
 
 /// Sites of each variable whose neighbours are looked up.
 const PROBES: usize = 200;
 /// Patterns that are probed.
 const PATTERNS: usize = 8;
+/// How many site spacings away a peak of the cross-covariance is looked for.
+const LAG_CELLS: f64 = 8.0;
 
 impl Dataset {
     pub fn hints(&self) -> Hints {
@@ -23,7 +27,38 @@ impl Dataset {
             hints.extent = self.diameter;
         }
         hints.spacing = self.spacing().unwrap_or(hints.extent);
+        hints.covariate_scale =
+            self.patterns.first().map_or(Vec::new(), |p| covariate_scales(&p.points));
+        for variable in 1..self.variables {
+            hints.peak_lags[variable] = self.peak_lags(variable, hints.spacing);
+        }
         hints
+    }
+
+    /// The strongest cells of the empirical cross-covariance of `variable` with the first, on a
+    /// grid of lags.
+    fn peak_lags(&self, variable: usize, spacing: f64) -> Vec<Location> {
+        let reach = (LAG_CELLS * spacing).min(0.3 * self.diameter);
+        let mut cells: BTreeMap<[i32; 3], (f64, f64)> = BTreeMap::new();
+        for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
+            for (a, b) in probes(points, variable).flat_map(|a| points.span(0).map(move |b| (a, b)))
+            {
+                let (x, y) = (points.location(a), points.location(b));
+                if squared_distance(x, y) <= reach * reach {
+                    let key = std::array::from_fn(|k| ((x[k] - y[k]) / spacing).round() as i32);
+                    let cell = cells.entry(key).or_default();
+                    cell.0 += columns.values().row(a) * columns.values().row(b).transpose();
+                    cell.1 += columns.replicates as f64;
+                }
+            }
+        }
+        // Shrinking keeps a cell with few pairs from winning by chance.
+        let typical = cells.values().map(|cell| cell.1).sum::<f64>() / cells.len() as f64;
+        let strength = |cell: &(f64, f64)| (cell.0 / (cell.1 + 0.2 * typical)).abs();
+        let mut cells: Vec<_> = cells.into_iter().collect();
+        cells.sort_by(|a, b| strength(&b.1).total_cmp(&strength(&a.1)));
+        // On a grid the cells' centres are observed lags, where a rough model has a cusp.
+        cells.iter().take(4).map(|(key, _)| key.map(|k| (f64::from(k) + 0.05) * spacing)).collect()
     }
 
     fn residual_sd(&self, variable: usize) -> f64 {
@@ -65,6 +100,16 @@ impl Dataset {
         gaps.sort_by(f64::total_cmp);
         gaps.get(gaps.len() / 2).map(|squared| squared.sqrt())
     }
+}
+
+fn covariate_scales(points: &Points) -> Vec<f64> {
+    let all = points.group(0, 0..points.len());
+    let scale = |column| {
+        let values = all.covariate(column);
+        let mean_square = values.iter().map(|x| x * x).sum::<f64>() / values.len() as f64;
+        if mean_square > 0.0 { mean_square.sqrt() } else { 1.0 }
+    };
+    (0..points.covariate_count()).map(scale).collect()
 }
 
 fn probes(points: &Points, variable: usize) -> impl Iterator<Item = usize> {

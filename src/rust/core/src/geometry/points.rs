@@ -113,6 +113,10 @@ impl Points {
         self.starts.len() - 1
     }
 
+    pub fn covariate_count(&self) -> usize {
+        self.covariates.len()
+    }
+
     pub fn span(&self, variable: usize) -> Range<usize> {
         self.starts[variable]..self.starts[variable + 1]
     }

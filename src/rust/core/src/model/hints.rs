@@ -2,6 +2,8 @@
 
 use faer::Mat;
 
+use crate::geometry::Location;
+
 /// Summaries of the data. They set the optimiser's units, so that the user's never matter.
 #[derive(Debug, Clone)]
 pub struct Hints {
@@ -15,6 +17,8 @@ pub struct Hints {
     pub spacing: f64,
     /// The root mean square of each covariate of the covariance.
     pub covariate_scale: Vec<f64>,
+    /// For each variable, the lags at which its covariance with the first is strongest.
+    pub peak_lags: Vec<Vec<Location>>,
 }
 
 impl Hints {
@@ -26,6 +30,7 @@ impl Hints {
             extent: 1.0,
             spacing: 0.05,
             covariate_scale: Vec::new(),
+            peak_lags: vec![Vec::new(); variables],
         }
     }
 }

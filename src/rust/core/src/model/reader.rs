@@ -31,6 +31,8 @@ pub struct Record {
     pub link: Link,
     /// Working coordinates from which a search may find another mode.
     pub alternatives: Vec<f64>,
+    /// Entries of one group move to their alternatives together.
+    pub group: usize,
 }
 
 pub struct Reader<'a> {
@@ -39,6 +41,8 @@ pub struct Reader<'a> {
     seed: Option<usize>,
     records: Vec<Option<Record>>,
     slacks: Vec<Dual>,
+    group: usize,
+    covariates_taken: usize,
     pub hints: &'a Hints,
     /// The guess, as adjusted for the component being read.
     pub guess: Guess,
@@ -61,6 +65,8 @@ impl<'a> Reader<'a> {
             seed,
             records: vec![None; model.values.len()],
             slacks: Vec::new(),
+            group: 0,
+            covariates_taken: 0,
             hints,
             guess: if let Source::Start(guess, _) = source { guess } else { Guess::TYPICAL },
             share: 1.0,
@@ -109,6 +115,17 @@ impl<'a> Reader<'a> {
             .any(|&slot| self.model.values[slot].is_none())
     }
 
+    /// Begins a new [`Record::group`].
+    pub fn start_group(&mut self) {
+        self.group += 1;
+    }
+
+    /// The next columns of the sites' covariates. Components take them children first.
+    pub fn take_covariates(&mut self, count: usize) -> std::ops::Range<usize> {
+        self.covariates_taken += count;
+        self.covariates_taken - count..self.covariates_taken
+    }
+
     /// Requires `slack ≥ 0` of the free parameters.
     pub fn require(&mut self, slack: Dual) {
         self.slacks.push(slack);
@@ -136,8 +153,15 @@ impl<'a> Reader<'a> {
         let Domain { map, search, valid, link, .. } = domain;
         let reported =
             if matches!(map, Map::Root { .. }) && working == 0.0 { Dual::ZERO } else { value };
-        self.records[slot] =
-            Some(Record { value: reported, working, search, valid, link, alternatives });
+        self.records[slot] = Some(Record {
+            value: reported,
+            working,
+            search,
+            valid,
+            link,
+            alternatives,
+            group: self.group,
+        });
         Ok(value)
     }
 

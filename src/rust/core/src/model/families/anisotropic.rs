@@ -9,6 +9,7 @@ use crate::{Error, Result};
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let (mut ratios, mut angles) = ([Dual::ONE; 2], [Dual::ZERO; 3]);
     let spatial = reader.dimension() == 3;
+    reader.start_group();
     for (entry, ratio) in ratios.iter_mut().enumerate().take(if spatial { 2 } else { 1 }) {
         let domain = Domain::positive(1.0, [1e-4, 1.0], 0.7 - 0.2 * entry as f64).at_most(1.0);
         let domain = Domain { alternatives: vec![0.7, 0.3], ..domain };

@@ -2,10 +2,13 @@
 
 mod anisotropic;
 mod independent;
+mod lagged;
+mod latent;
 mod lmc;
 mod matern;
 mod nugget;
 mod separable;
+mod varying;
 
 use super::correlation::Correlations;
 use super::reader::Reader;
@@ -18,10 +21,13 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
     ("independent", independent::lower),
+    ("lagged", lagged::lower),
+    ("latent", latent::lower),
     ("lmc", lmc::lower),
     ("matern", matern::lower),
     ("nugget", nugget::lower),
     ("separable", separable::lower),
+    ("varying", varying::lower),
 ];
 
 /// The terms of a sum. Its structures start with equal shares of the variance and with ranges

@@ -1,0 +1,41 @@
+# Where a model meets data.
+
+#' Resolve a model for some data, and give the observations the model's covariates
+#'
+#' @param input A list from `read_observations()`.
+#' @return A list of the resolved `model` and the `observations`.
+#' @noRd
+bind_model <- function(model, input) {
+  observations <- input$observations
+  schema <- input$schema
+  used <- input$table[sort(unique(observations$row)), , drop = FALSE]
+  model <- resolve_model(model, schema$variables, schema$space, used, observations)
+  rows <- input$table[observations$row, intersect(model_columns(model), names(used)), drop = FALSE]
+  observations$covariates <- model_covariates(model, rows, observations$coordinates, "data")
+  undefined <- unique(observations$row[is.na(rowSums(observations$covariates))])
+  if (length(undefined) > 0) {
+    stop_crosscov("The covariates of the model are undefined in rows {first_few(undefined)}.")
+  }
+  list(model = model, observations = observations)
+}
+
+#' The names in a model's own formulas
+#' @noRd
+model_columns <- function(model) {
+  unlist(lapply(all_nodes(model$components), function(node) all.vars(node$options$formula)))
+}
+
+#' What a resolved model's covariance depends on at each site, besides its coordinates
+#'
+#' @param table A data frame with a row for each site.
+#' @param coordinates A matrix from `embed_sites()`.
+#' @param arg A string: the argument that gave the sites, for errors.
+#' @return A numeric matrix, with `NA` where a covariate is missing.
+#' @noRd
+model_covariates <- function(model, table, coordinates, arg) {
+  columns <- lapply(all_nodes(model$components), function(node) {
+    covariates <- family_of(node)$covariates
+    if (!is.null(covariates)) covariates(node, table, coordinates, arg)
+  })
+  unname(do.call(cbind, c(list(matrix(0, nrow(coordinates), 0)), Filter(length, columns))))
+}

@@ -1,0 +1,77 @@
+#' Asymmetry by shifting the variables
+#'
+#' Lets one variable lead another, as rain may lie downwind of a temperature anomaly. Variable
+#' \eqn{i} becomes \eqn{Z_i(s + a_i)}, so \eqn{C_{ij}(h)} becomes \eqn{C_{ij}(h + a_i - a_j)} and
+#' peaks at \eqn{h = a_j - a_i}. This is valid for any shifts, and changes no variable's own
+#' covariance. A nugget in `model` is not shifted.
+#'
+#' The likelihood has several modes in the shifts. The fit starts from the peaks of the empirical
+#' cross-covariance, from no shift, and from rings of shifts around it.
+#'
+#' @param model A stationary `cc_model`.
+#' @param shift A matrix of the \eqn{a_i}, with a row for each variable and a column for each
+#'   coordinate: east and north in km for longitude and latitude. `NA` estimates an entry. Only
+#'   differences matter, so a column that is all `NA` is zero for the first variable.
+#' @inheritParams cc_matern
+#' @return A `cc_model`.
+#' @references Li and Zhang (2011), as equation (12) of Genton and Kleiber (2015).
+#' @family models
+#' @examples
+#' cc_lagged(cc_matern()) + cc_nugget()
+#' cc_lagged(cc_matern(), shift = rbind(c(0, 0), c(80, -20)))
+#' @export
+cc_lagged <- function(model, shift = NA, ...) {
+  check_no_dots(...)
+  shift <- as_parameter(shift)
+  if (length(nodes_of(check_model(model), "varying")) > 0) {
+    stop_crosscov(c(
+      "{.fn cc_lagged} needs a stationary model.",
+      i = "Put it inside: {.code cc_varying(cc_lagged(model), ...)}."
+    ))
+  }
+  if (!is.matrix(shift) && length(shift) > 1) {
+    shift <- as.matrix(shift)
+  }
+  if (!is.matrix(shift) && !shift %in% c(NA, 0)) {
+    stop_crosscov("{.arg shift} must be NA, or a matrix with a row for each variable.")
+  }
+  new_wrapper("lagged", model, list(shift = shift))
+}
+
+family_lagged <- list(
+  title = function(node) sprintf("lagged (%s)", describe_sum(node$children)),
+  layout = c(shift = "rows"),
+  prepare = function(node, context) {
+    space <- context$space
+    check_directions(space, "cc_lagged")
+    shift <- node$parameters$shift
+    if (!is.matrix(shift)) {
+      shift <- matrix(shift, length(context$variables), space$dimension)
+    }
+    if (ncol(shift) != space$dimension) {
+      stop_crosscov(
+        "{.arg shift} must have a row for each variable and {space$dimension} column{?s}, one for
+         each coordinate."
+      )
+    }
+    axes <- if (space$distance == "projected") c("east", "north") else space$coords[space$axes]
+    if (setequal(colnames(shift), axes)) {
+      shift <- shift[, axes, drop = FALSE]
+    }
+    colnames(shift) <- axes
+    node$parameters$shift <- anchor_columns(expand_parameter(
+      shift,
+      "rows",
+      "shift",
+      context$variables
+    ))
+    node
+  }
+)
+
+#' Set the first row to zero wherever a column is all `NA`, since only differences count
+#' @noRd
+anchor_columns <- function(x) {
+  x[1, colSums(!is.na(x)) == 0] <- 0
+  x
+}

@@ -1,0 +1,67 @@
+# The empirical standard deviations of `cc_varying()`: for each variable, its sites and their logs.
+
+# Fewer replicates than this give a site no standard deviation of its own.
+fewest_replicates <- 3
+
+prepare_sd_surface <- function(node, context) {
+  measure <- context$space[c("distance", "dimension", "centre")]
+  if (is.null(node$options$surface)) {
+    node$options$surface <- learn_surface(context$observations, context$variables)
+    node$options$measure <- measure
+  }
+  if (!identical(node$options$measure, measure)) {
+    stop_crosscov("The empirical standard deviations were found in other coordinates than these.")
+  }
+  order <- match_variables(names(node$options$surface), context$variables, "sd")
+  node$options$surface <- node$options$surface[order]
+  node
+}
+
+learn_surface <- function(observations, variables) {
+  if (max(0, observations$replicate) < fewest_replicates) {
+    stop_crosscov(c(
+      '{.code sd = "empirical"} needs data with at least {fewest_replicates} replicates.',
+      i = "Fit it with {.arg replicate}, or give {.arg sd} a formula."
+    ))
+  }
+  site <- site_numbers(observations)
+  learn <- function(k) {
+    own <- which(observations$variable == k)
+    left <- qr.resid(qr(observations$design[own, , drop = FALSE]), observations$value[own])
+    by_site <- split(left, site[own])
+    sd <- vapply(by_site, stats::sd, 0)
+    is_known <- lengths(by_site) >= fewest_replicates & sd > 1e-10 * stats::sd(left)
+    if (!any(is_known)) {
+      stop_crosscov("{.var {variables[[k]]}} has no site that varies over the replicates.")
+    }
+    if (!all(is_known)) {
+      inform_crosscov(
+        "{.var {variables[[k]]}}: {sum(!is_known)} site{?s} with too few different values
+         take{?s/} a standard deviation from the others."
+      )
+    }
+    first <- match(as.integer(names(by_site))[is_known], site)
+    list(
+      coordinates = observations$coordinates[first, , drop = FALSE],
+      log_sd = unname(log(sd[is_known]))
+    )
+  }
+  stats::setNames(lapply(seq_along(variables), learn), variables)
+}
+
+interpolate_surface <- function(surface, coordinates) {
+  task <- start_task("Interpolating standard deviations")
+  site <- group_rows(matrix_columns(coordinates))
+  distinct <- distinct_rows(coordinates)
+  columns <- lapply(surface, function(known) {
+    core_value(task$run(core_interpolate, known$coordinates, known$log_sd, distinct))[site]
+  })
+  do.call(cbind, columns)
+}
+
+#' The number of empirical standard deviations in a model
+#' @noRd
+empirical_count <- function(model) {
+  surfaces <- lapply(nodes_of(model, "varying"), function(node) node$options$surface)
+  sum(lengths(lapply(unlist(surfaces, recursive = FALSE), `[[`, "log_sd")))
+}

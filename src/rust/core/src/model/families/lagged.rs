@@ -1,0 +1,51 @@
+//! Asymmetry by shifts, after Li and Zhang (2011): `C_ij(h + a_i − a_j)`.
+
+use std::f64::consts::TAU;
+
+use super::lower_sum;
+use crate::Result;
+use crate::dual::Dual;
+use crate::geometry::Location;
+use crate::model::domain::Domain;
+use crate::model::{Form, Hints, Node, Reader, Term};
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let (p, dimension) = (reader.variables(), reader.dimension());
+    let mut shifts = vec![[Dual::ZERO; 3]; p];
+    for (variable, shift) in shifts.iter_mut().enumerate() {
+        let candidates = candidates(reader.hints, variable, dimension);
+        reader.start_group();
+        for (axis, shift) in shift.iter_mut().enumerate().take(dimension) {
+            let alternatives: Vec<f64> = candidates.iter().map(|shift| shift[axis]).collect();
+            let unit = reader.hints.spacing;
+            let reach = reader.hints.extent / unit;
+            let domain = Domain::real(unit, alternatives[0]);
+            let domain = Domain { alternatives, search: [-reach, reach], ..domain };
+            *shift = reader.read(node, "shift", axis * p + variable, domain)?;
+        }
+    }
+    let mut terms = lower_sum(&node.children, reader)?;
+    for term in &mut terms {
+        // Measurement error stays at the true lag of zero.
+        if let Form::Radial(radial) = &mut term.form {
+            let (row, col) = (shifts[term.row], shifts[term.col]);
+            radial.shift = std::array::from_fn(|k| radial.shift[k] + (row[k] - col[k]));
+        }
+    }
+    Ok(terms)
+}
+
+/// The likelihood has many modes, so try the peaks of the empirical cross-covariance, no shift,
+/// and rings around it.
+fn candidates(hints: &Hints, variable: usize, dimension: usize) -> Vec<Location> {
+    let peaks = hints.peak_lags[variable].iter().map(|lag| lag.map(|x| -x));
+    let directions = (0..8).map(|k| (TAU * (f64::from(k) + 0.3) / 8.0).sin_cos());
+    let directions: Vec<Location> = match dimension {
+        1 => vec![[1.0, 0.0, 0.0], [-1.0, 0.0, 0.0]],
+        _ => directions.zip([0.5, -0.5].iter().cycle()).map(|((y, x), &z)| [x, y, z]).collect(),
+    };
+    let ring = |radius: f64| {
+        directions.iter().map(move |direction| direction.map(|x| x * radius * hints.spacing))
+    };
+    peaks.chain([[0.0; 3]]).chain([0.3, 1.2, 2.5].into_iter().flat_map(ring)).collect()
+}

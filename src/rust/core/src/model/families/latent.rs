@@ -1,0 +1,83 @@
+//! The latent dimensions of Apanasovich and Genton (2010). With `w = 1 + |ξ_i − ξ_j|`,
+//! `C_ij = sd_i sd_j s_i s_j w^(−e) ρ(|h| / w^(β/2))`, valid for `β ≤ 1` and `β d ≤ 2 e`.
+
+use super::blocks;
+use crate::dual::Dual;
+use crate::model::domain::{Domain, Link};
+use crate::model::{Node, Reader, Shape, Term};
+use crate::{Error, Result};
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let sd = reader.sd(node)?;
+    let shape = Shape::read(reader, node, 0)?;
+    if shape.kind.is_compact() {
+        return Err(Error::Invalid(
+            "The latent-dimension model is not valid with a compact shape. Use a Matérn, \
+             exponential, Gaussian, powered exponential or Cauchy one."
+                .into(),
+        ));
+    }
+    if sd.len() == 1 {
+        return Ok(vec![Term::radial(0, 0, sd[0].square(), shape)]);
+    }
+    let (interaction, exponent) = read_powers(node, reader)?;
+    let positions = read_positions(node, reader)?;
+    let signs = read_signs(node, reader)?;
+    let term = |(i, j): (usize, usize)| {
+        let w = 1.0 + distance(positions.iter().map(|axis| axis[i] - axis[j]));
+        let weight = sd[i] * sd[j] * signs[i].value * signs[j].value / w.pow(exponent);
+        Term::radial(i, j, weight, Shape { range: shape.range * w.pow(0.5 * interaction), ..shape })
+    };
+    Ok(blocks(sd.len()).map(term).collect())
+}
+
+/// The norm. At zero it has a kink, and the slope is that of moving away.
+fn distance(offsets: impl Iterator<Item = Dual> + Clone) -> Dual {
+    match offsets.clone().map(Dual::square).sum::<Dual>() {
+        squared if squared.value > 0.0 => squared.sqrt(),
+        _ => Dual::new(0.0, offsets.map(|x| x.slope * x.slope).sum::<f64>().sqrt()),
+    }
+}
+
+/// `β` and `e`. The one that is fixed bounds the other.
+fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Dual, Dual)> {
+    let half_dimension = reader.dimension() as f64 / 2.0;
+    let most = reader.fixed(node, "exponent", 0).map_or(1.0, |e| (e / half_dimension).min(1.0));
+    let domain = Domain::between(Dual::ZERO, most.into(), 0.5 * most).because(format!(
+        "for a valid model in {}-D: it is at most 1, and at most 2 · exponent / dimension",
+        reader.dimension()
+    ));
+    let interaction = reader.read(node, "interaction", 0, domain)?;
+    let least = interaction * half_dimension;
+    let domain = Domain::at_least(least, Dual::ONE, 10.0, least.value + 0.5);
+    Ok((interaction, reader.read(node, "exponent", 0, domain)?))
+}
+
+/// The positions, one latent axis at a time.
+fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Vec<Dual>>> {
+    let p = reader.variables();
+    let read_axis = |axis: usize| {
+        let is_fixed = |i| reader.fixed(node, "position", axis * p + i);
+        let is_mirrored = (0..p).all(|i| is_fixed(i).unwrap_or(0.0) == 0.0);
+        let first_free = (0..p).find(|&i| is_fixed(i).is_none());
+        reader.each(|reader, i| {
+            let correlation = reader.hints.correlation[(i, 0)].abs().clamp(0.1, 0.9);
+            let spread = if first_free == Some(i) { 0.85 } else { 0.3 + 0.05 * i as f64 };
+            let mut domain = Domain::real(1.0, (correlation.recip() - 1.0) * spread);
+            domain.search = [if is_mirrored && first_free == Some(i) { 0.0 } else { -1e3 }, 1e3];
+            reader.read(node, "position", axis * p + i, domain)
+        })
+    };
+    (0..node.slots("position").len() / p).map(read_axis).collect()
+}
+
+/// Open signs follow the data's correlation with the first variable.
+fn read_signs(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Dual>> {
+    let anchor = (0..reader.variables()).find_map(|i| Some((i, reader.fixed(node, "sign", i)?)));
+    let (anchor, anchor_sign) = anchor.unwrap_or((0, 1.0));
+    reader.each(|reader, i| {
+        let sign = anchor_sign * reader.hints.correlation[(i, anchor)].signum();
+        let domain = Domain { search: [sign; 2], link: Link::Discrete, ..Domain::real(1.0, sign) };
+        reader.read(node, "sign", i, domain)
+    })
+}

@@ -1,0 +1,48 @@
+# The textbook formulas in plain R, against which the core is tested.
+
+plain_matern <- function(z, nu) {
+  ifelse(z == 0, 1, 2^(1 - nu) / gamma(nu) * z^nu * besselK(z, nu))
+}
+
+plain_distances <- function(x, y = x) {
+  squares <- lapply(seq_len(ncol(x)), function(k) outer(x[, k], y[, k], "-")^2)
+  sqrt(Reduce(`+`, squares))
+}
+
+plain_gls <- function(sigma, design, z) {
+  precision <- solve(sigma)
+  normal <- crossprod(design, precision %*% design)
+  covariance <- if (ncol(design) > 0) solve(normal) else normal
+  beta <- covariance %*% crossprod(design, precision %*% z)
+  residuals <- z - design %*% beta
+  log_det <- function(x) c(determinant(x)$modulus)
+  ml <- -(length(z) * log(2 * pi) + log_det(sigma) + sum(residuals * (precision %*% residuals))) / 2
+  list(
+    beta = c(beta),
+    covariance = covariance,
+    residuals = residuals,
+    precision = precision,
+    ml = ml,
+    reml = ml + (ncol(design) * log(2 * pi) - log_det(normal)) / 2
+  )
+}
+
+# The law of the entries `wanted` of a joint normal vector, given those `known`.
+plain_kriging <- function(sigma, design, z, known, wanted) {
+  gls <- plain_gls(sigma[known, known], design[known, , drop = FALSE], z[known])
+  weights <- sigma[wanted, known, drop = FALSE] %*% gls$precision
+  left <- design[wanted, , drop = FALSE] - weights %*% design[known, , drop = FALSE]
+  list(
+    mean = c(design[wanted, , drop = FALSE] %*% gls$beta + weights %*% gls$residuals),
+    covariance = sigma[wanted, wanted] -
+      weights %*% sigma[known, wanted, drop = FALSE] +
+      left %*% gls$covariance %*% t(left)
+  )
+}
+
+# The joint covariance of wide data, stacked by variable, with independent years.
+joint_covariance <- function(model, data) {
+  sigma <- cc_covariance(model, data, coords = c("x", "y"))
+  year <- rep_len(if (is.null(data$year)) 1 else data$year, nrow(sigma))
+  sigma * outer(year, year, "==")
+}
