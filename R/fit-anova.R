@@ -78,6 +78,7 @@ named_fits <- function(fits, expressions) {
   )
   names(fits) <- make.unique(ifelse(rlang::names2(fits) == "", typed, rlang::names2(fits)))
   fits <- Map(check_fit, fits, names(fits))
+  lapply(fits, check_likelihood)
   for (name in names(fits)[-1]) {
     check_comparable(fits[[1]], fits[[name]], c(names(fits)[[1]], name))
   }
@@ -111,14 +112,9 @@ check_comparable <- function(first, second, names) {
 #' @noRd
 comparable_data <- function(f) {
   observations <- f$observations
-  space <- f$schema$space
-  sites <- read_sites(f$data, space$coords, space)$coordinates[
-    observations$row,
-    space$axes,
-    drop = FALSE
-  ]
+
   variables <- f$schema$variables[observations$variable]
-  values <- cbind(sites, observations$value + observations$offset)
+  values <- cbind(own_coordinates(f), observations$value + observations$offset)
   order <- do.call(base::order, c(list(variables), matrix_columns(values)))
   trend <- cbind(
     observations$offset,
@@ -129,6 +125,14 @@ comparable_data <- function(f) {
     values = matrix_columns(values[order, , drop = FALSE]),
     trend = matrix_columns(trend[order, , drop = FALSE])
   )
+}
+
+#' The coordinates of each observation as the user gave them, longitude first
+#' @noRd
+own_coordinates <- function(f) {
+  space <- f$schema$space
+  sites <- read_sites(f$data, space$coords, space)
+  sites$coordinates[f$observations$row, space$axes, drop = FALSE]
 }
 
 likelihood_table <- function(fits) {

@@ -30,7 +30,7 @@ climb <- function(objective, x, control, tolerance = control$tolerance) {
   c(state, list(loglik = result$loglik, result = result))
 }
 
-#' The likelihood plus its barrier, as a function that remembers its last and its best point
+#' The likelihood plus its barrier, as a function of `x`. Without `x` it gives the best point yet.
 #' @noRd
 new_surface <- function(objective, weight) {
   last <- list()
@@ -42,12 +42,32 @@ new_surface <- function(objective, weight) {
     if (!identical(x, last$x)) {
       last <<- list(x = x, point = if (!anyNA(x)) surface_point(objective, x, weight))
       if (isTRUE(last$point$value > best$value)) {
-        best <<- last$point
+        best <<- with_secant(last$point, best)
       }
-      objective$report(sprintf("log-likelihood %.3f", best$value))
+      objective$report(sprintf("at %.3f", best$value))
     }
     last$point
   }
+}
+
+#' Correct the information along the last step, by the change in the gradient (a BFGS update)
+#'
+#' Where the model is not quite the truth, the average information alone zigzags to the maximum.
+#' Far from it the surface is not quadratic, and the correction would mislead.
+#' @noRd
+with_secant <- function(point, previous) {
+  if (point$value - previous$value < 1) {
+    step <- point$x - previous$x
+    change <- previous$gradient - point$gradient
+    expected <- c(point$information %*% step)
+    curvature <- c(seen = sum(step * change), expected = sum(step * expected))
+    if (min(curvature) > 0.05 * max(curvature)) {
+      point$curvature <- point$information +
+        tcrossprod(change) / curvature[["seen"]] -
+        tcrossprod(expected) / curvature[["expected"]]
+    }
+  }
+  point
 }
 
 surface_point <- function(objective, x, weight) {
@@ -108,11 +128,15 @@ run_nlminb <- function(surface, box, use_information, budget, tolerance, control
   # nlminb's tolerance is relative. Against a large constant it is absolute, whatever the units.
   level <- tolerance / control$rel.tol
   curvature <- pmax(diag(start$information), 0)
+  hessian <- function(x) {
+    point <- surface(x) %||% surface()
+    point$curvature %||% point$information
+  }
   stats::nlminb(
     start$x,
     objective = function(x) start$value - (surface(x)$value %||% -Inf) - level,
     gradient = function(x) -(surface(x) %||% surface())$gradient,
-    hessian = if (use_information) function(x) (surface(x) %||% surface())$information,
+    hessian = if (use_information) hessian,
     scale = if (use_information) 1 else sqrt(curvature + 1e-2),
     lower = box$lower,
     upper = box$upper,

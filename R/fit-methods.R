@@ -3,7 +3,8 @@
 #' A fit answers the usual questions, and [AIC()] and [BIC()] through `logLik()`.
 #'
 #' The errors of the trend's coefficients take the covariance parameters as known. Those of the
-#' covariance parameters come from the observed information, which is computed on each call. A
+#' covariance parameters come from the observed information, which is computed on each call. For
+#' a pairwise or least-squares fit they are sandwich errors, from 200 draws of the fitted model. A
 #' parameter that ends on a bound, or that the data do not determine, has no standard error.
 #' Intervals are Wald intervals: on the log scale for positive parameters, and on Fisher's scale for
 #' correlations.
@@ -72,7 +73,7 @@ confint.cc_fit <- function(
   }
   table <- estimate_table(upgrade(object), check_choice(which, c("mean", "covariance")), level)
   if (is.numeric(parm)) {
-    parm <- table$term[parm]
+    parm <- table$term[match(parm, seq_along(table$term))]
   }
   check_names(parm, table$term, "parameter")
   labels <- paste(format(100 * (1 + c(-1, 1) * level) / 2, trim = TRUE, digits = 3), "%")
@@ -84,6 +85,7 @@ confint.cc_fit <- function(
 #' @export
 logLik.cc_fit <- function(object, ...) {
   object <- upgrade(object)
+  check_likelihood(object)
   df <- length(object$coefficients) +
     sum(is_estimated(object)) +
     empirical_count(object$model) -

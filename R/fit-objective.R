@@ -1,19 +1,19 @@
-#' The likelihood of a model as a function of the optimiser's coordinates
+#' The likelihood, or what a method puts in its place, as a function of the optimiser's coordinates
 #'
 #' The core's matrices are freed when the calling function returns.
 #'
 #' @param model A resolved `cc_model`.
 #' @param observations A list from `read_observations()`.
-#' @param method A string: `"ml"` or `"reml"`.
+#' @param estimator A list from `new_estimator()`.
 #' @param task A list from `start_task()`.
 #' @return A list of functions of the coordinates `x`:
-#' * `evaluate(x, derivatives)`: the likelihood, with 0, 1 (gradient) or 2 (information) derivatives.
+#' * `evaluate(x, derivatives)`: the value and 0, 1 (gradient) or 2 (information) derivatives.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
 #' * `describe(x)`: the parameters' values, boxes and constraints.
 #' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd
-open_objective <- function(model, observations, method, task, frame = parent.frame()) {
+open_objective <- function(model, observations, estimator, task, frame = parent.frame()) {
   handles <- list()
   release <- function() lapply(handles, core_release)
   do.call(on.exit, list(as.call(list(release)), add = TRUE), envir = frame)
@@ -40,5 +40,8 @@ open_objective <- function(model, observations, method, task, frame = parent.fra
       report = task$report
     )
   }
-  wrap(core_value(task$run(core_objective, encode_model(model), observations, method == "reml")))
+  if (estimator$method == "wls") {
+    estimator$bins <- empirical_bins(observations, model, estimator)
+  }
+  wrap(core_value(task$run(core_objective, encode_model(model), observations, estimator)))
 }

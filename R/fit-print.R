@@ -28,20 +28,28 @@ fit_header <- function(f) {
   replicates <- if (!is.null(schema$replicate)) {
     sprintf(", in %d replicates (%s)", length(schema$replicates), schema$replicate)
   }
-  method <- c(ml = "maximum likelihood", reml = "restricted maximum likelihood (REML)")[[f$method]]
+  method <- switch(
+    f$method,
+    ml = paste(f$solver, "maximum likelihood"),
+    reml = paste(f$solver, "restricted maximum likelihood (REML)"),
+    pairwise = sprintf("pairwise composite likelihood, cut-off %.4g", f$estimator$cutoff),
+    wls = "weighted least squares"
+  )
   c(
     Model = format(f$model),
     Formula = paste(vapply(schema$formulas, deparse1, ""), collapse = "; "),
     Values = paste0(counts, "; at ", max(site_numbers(f$observations)), " sites", replicates),
     Distance = describe_space(schema$space),
-    Method = paste0(f$solver, " ", method, if (!f$converged) ", DID NOT CONVERGE"),
-    `Log-likelihood` = sprintf(
-      "%.3f (df %d), AIC %.1f, BIC %.1f",
-      f$loglik,
-      attr(logLik(f), "df"),
-      stats::AIC(f),
-      stats::BIC(f)
-    )
+    Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
+    `Log-likelihood` = if (is_likelihood(f$method)) {
+      sprintf(
+        "%.3f (df %d), AIC %.1f, BIC %.1f",
+        f$loglik,
+        attr(logLik(f), "df"),
+        stats::AIC(f),
+        stats::BIC(f)
+      )
+    }
   )
 }
 

@@ -3,7 +3,8 @@
 #' The covariance matrix of the estimated covariance parameters
 #'
 #' The observed information is found in the optimiser's coordinates, where a bound holds one
-#' coordinate still, and is carried to the user's scale by the delta method.
+#' coordinate still, and is carried to the user's scale by the delta method. A method without a
+#' likelihood gets the sandwich of its expected curvature around the covariance of its gradient.
 #'
 #' @param f A `cc_fit`.
 #' @return A list of `covariance`, and the `link`, `least` and `greatest` value of each parameter.
@@ -15,12 +16,23 @@ parameter_uncertainty <- function(f) {
     return(list(covariance = matrix(0, 0, 0), link = character(), least = 0, greatest = 0))
   }
   open <- set_values(f$model, replace(entries$value, free, NA))
-  objective <- open_objective(open, f$observations, f$method, start_task("Computing errors"))
+  task <- start_task("Computing errors")
+  objective <- open_objective(open, f$observations, f$estimator, task)
   x <- objective$starts(entries$value[free])[[1]]
   box <- objective$describe(x)
   moves <- f$status[free] == "estimated"
-  inverse <- invert_information(observed_information(objective, x, box, which(moves)))
+  information <- if (is_likelihood(f$method)) {
+    observed_information(objective, x, box, which(moves))
+  } else {
+    objective$evaluate(x, 2)$information[moves, moves, drop = FALSE]
+  }
+  barrier <- if (length(box$slack) > 0) barrier_at(objective, x, min(barrier_weights))
+  inverse <- invert_information(information + (barrier$information[moves, moves] %||% 0))
   jacobian <- box$jacobian[, moves, drop = FALSE]
+  if (!is_likelihood(f$method)) {
+    meat <- crossprod(jacobian, score_covariance(f, task) %*% jacobian)
+    inverse$covariance <- inverse$covariance %*% meat %*% inverse$covariance
+  }
   covariance <- jacobian %*% inverse$covariance %*% t(jacobian)
   is_unknown <- !moves
   is_unknown[moves] <- inverse$is_flat
@@ -46,8 +58,7 @@ observed_information <- function(objective, x, box, moving) {
     numeric(length(moving))
   }
   information <- matrix(vapply(moving, column, numeric(length(moving))), length(moving))
-  barrier <- if (length(box$slack) > 0) barrier_at(objective, x, min(barrier_weights))
-  (information + t(information)) / 2 + (barrier$information[moving, moving] %||% 0)
+  (information + t(information)) / 2
 }
 
 #' The inverse over the directions in which the likelihood curves down

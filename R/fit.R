@@ -22,6 +22,19 @@
 #' `lat`. It then projects if every site is within 1,500 km of the centre, where distortion is under
 #' 1%, and otherwise takes chords.
 #'
+#' # Methods without a likelihood
+#' `"pairwise"` maximises the composite likelihood of all pairs of values within `cutoff`, so its
+#' cost grows with the pairs and not with the cube of the data.
+#'
+#' `"wls"` fits a stationary model to the empirical estimates, with gstat's weights (pairs over
+#' squared distance) in units of each variable's variance. It uses variograms and cross-variograms;
+#' cross-covariances where variables share few sites or the model is lagged; and eight directions if
+#' the model is lagged or anisotropic.
+#'
+#' Both keep the model valid and work on least-squares residuals. The trend is then estimated by
+#' generalised least squares, or by ordinary least squares beyond 5,000 values in a replicate.
+#' Neither has a likelihood, so [logLik()], [AIC()] and [anova()] refuse them: use [cc_cv()].
+#'
 #' # The search
 #' Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
 #' they are large. The best is then climbed on all the data with [stats::nlminb()], the analytic
@@ -37,7 +50,8 @@
 #' @param time A string: the time column of a model that depends on time. A purely spatial model
 #'   refuses it.
 #' @param distance A string: `"auto"`, `"euclidean"`, `"projected"` or `"chordal"`.
-#' @param method A string: `"ml"` for maximum likelihood, or `"reml"` for restricted.
+#' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
+#'   likelihood, `"pairwise"` or `"wls"`.
 #' @param approx A string: `"exact"`, or `"auto"`, which says what it chose beyond 5,000 values in a
 #'   replicate.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
@@ -46,6 +60,9 @@
 #'   `iter.max` or `maxit` (300), `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of
 #'   1e-6).
 #' @param ... Must be empty.
+#' @param cutoff A number: the longest distance in a pair, for `method = "pairwise"`. By default it
+#'   reaches about 20 other sites.
+#' @param breaks Numeric: the bins of `method = "wls"`, as in [cc_empirical()].
 #' @return A `cc_fit`, which has the methods of [cc_fit-methods], [predict()][predict.cc_fit] and
 #'   [simulate()][simulate.cc_fit]. It can be saved with [saveRDS()].
 #' @examples
@@ -68,31 +85,40 @@ fit.cc_model <- function(
   approx = "auto",
   start = NULL,
   control = list(),
-  ...
+  ...,
+  cutoff = NULL,
+  breaks = NULL
 ) {
   check_no_dots(...)
   check_no_time(time)
   object <- check_model(object)
-  method <- check_choice(method, c("ml", "reml"))
+  method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
   input <- read_observations(formula, data, coords, variable, replicate, distance, object)
   bound <- bind_model(object, input)
   observations <- bound$observations
   model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
-  check_solver_memory(observations, if (free > 0) 2 else 1)
-  solver <- choose_solver(approx, observations)
+  estimator <- new_estimator(method, cutoff, breaks, model, observations)
+  if (is_likelihood(method)) {
+    check_solver_memory(observations, if (free > 0) 2 else 1)
+  }
+  solver <- choose_solver(approx, observations, method)
   check_compatible(model, observations, input$schema)
   if (free > 0) {
     check_informative(observations, input$schema, free)
   }
 
-  estimate <- estimate_model(
-    model,
-    observations,
-    method,
-    start_values(start, model),
-    check_control(control)
-  )
+  given <- start_values(start, model)
+  settings <- check_control(control)
+  task <- start_task("Fitting")
+  estimate <- estimate_model(model, observations, estimator, given, settings, task)
+  if (!estimate$converged) {
+    warn_crosscov(c(
+      "The fit did not converge: {estimate$message}.",
+      i = "Try other {.arg start} values, a larger {.code control$iter.max}, a nugget, or a simpler
+           model."
+    ))
+  }
   names <- coefficient_names(input$schema)
   names(estimate$coefficients) <- names
   dimnames(estimate$coefficient_covariance) <- list(names, names)
@@ -105,7 +131,9 @@ fit.cc_model <- function(
     distance = distance,
     method = method,
     approx = approx,
-    control = control
+    control = control,
+    cutoff = cutoff,
+    breaks = breaks
   )
   if (rlang::is_formula(coords)) {
     arguments$coords <- all.vars(coords)
@@ -115,51 +143,15 @@ fit.cc_model <- function(
       list(format_version = format_version),
       estimate,
       list(observations = observations, schema = input$schema),
-      list(method = method, solver = solver, data = data, arguments = arguments)
+      list(
+        method = method,
+        estimator = estimator,
+        solver = solver,
+        data = data,
+        arguments = arguments
+      )
     ),
     class = "cc_fit"
-  )
-}
-
-#' Estimate the free parameters of a resolved model
-#'
-#' @param given Numeric: a starting value, or `NA`, for every entry of the model.
-#' @return A list of the complete `model`, the `status` of each entry (`"fixed"`, `"estimated"`,
-#'   `"bound"` or `"chosen"`), `loglik`, `coefficients`, `coefficient_covariance`, `converged` and
-#'   `iterations`.
-#' @noRd
-estimate_model <- function(model, observations, method, given, control) {
-  entries <- model_entries(model)
-  free <- is.na(entries$value)
-  status <- stats::setNames(rep("fixed", length(free)), entries$label)
-  objective <- open_objective(model, observations, method, start_task("Fitting"))
-  if (any(free)) {
-    peak <- maximise(objective, given[free], control)
-    box <- objective$describe(peak$x)
-    model <- set_values(model, replace(entries$value, free, box$value))
-    status[free] <- ifelse(
-      box$link == "discrete",
-      "chosen",
-      ifelse(on_bound(peak$x, box), "bound", "estimated")
-    )
-  } else {
-    peak <- list(result = objective$evaluate(NULL, 0), converged = TRUE, iterations = 0)
-  }
-  if (!peak$converged) {
-    warn_crosscov(c(
-      "The fit did not converge: {peak$message}.",
-      i = "Try other {.arg start} values, a larger {.code control$iter.max}, a nugget, or a simpler
-           model."
-    ))
-  }
-  c(
-    list(model = model, status = status),
-    (peak$result %||% objective$evaluate(peak$x, 0))[c(
-      "loglik",
-      "coefficients",
-      "coefficient_covariance"
-    )],
-    peak[c("converged", "iterations")]
   )
 }
 

@@ -35,10 +35,15 @@ cc_loglik <- function(
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
   check_solver_memory(input$observations, 1 + gradient)
-  choose_solver(approx, input$observations)
+  choose_solver(approx, input$observations, method)
   check_compatible(model, input$observations, input$schema)
 
-  objective <- open_objective(model, input$observations, method, start_task("Evaluating"))
+  objective <- open_objective(
+    model,
+    input$observations,
+    list(method = method),
+    start_task("Evaluating")
+  )
   result <- objective$evaluate(NULL, as.integer(gradient))
   if (!gradient) {
     return(result$loglik)

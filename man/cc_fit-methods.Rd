@@ -57,7 +57,8 @@ A fit answers the usual questions, and \code{\link[=AIC]{AIC()}} and \code{\link
 }
 \details{
 The errors of the trend's coefficients take the covariance parameters as known. Those of the
-covariance parameters come from the observed information, which is computed on each call. A
+covariance parameters come from the observed information, which is computed on each call. For
+a pairwise or least-squares fit they are sandwich errors, from 200 draws of the fitted model. A
 parameter that ends on a bound, or that the data do not determine, has no standard error.
 Intervals are Wald intervals: on the log scale for positive parameters, and on Fisher's scale for
 correlations.

@@ -37,7 +37,8 @@ refuses it.}
 
 \item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
 
-\item{method}{A string: \code{"ml"} for maximum likelihood, or \code{"reml"} for restricted.}
+\item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
+likelihood, \code{"pairwise"} or \code{"wls"}.}
 
 \item{approx}{A string: \code{"exact"}, or \code{"auto"}, which says what it chose beyond 5,000 values in a
 replicate.}

@@ -17,7 +17,9 @@
   approx = "auto",
   start = NULL,
   control = list(),
-  ...
+  ...,
+  cutoff = NULL,
+  breaks = NULL
 )
 }
 \arguments{
@@ -38,7 +40,8 @@ refuses it.}
 
 \item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
 
-\item{method}{A string: \code{"ml"} for maximum likelihood, or \code{"reml"} for restricted.}
+\item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
+likelihood, \code{"pairwise"} or \code{"wls"}.}
 
 \item{approx}{A string: \code{"exact"}, or \code{"auto"}, which says what it chose beyond 5,000 values in a
 replicate.}
@@ -51,6 +54,11 @@ named like \code{coef(f, "covariance")}. Those not given are chosen from the dat
 1e-6).}
 
 \item{...}{Must be empty.}
+
+\item{cutoff}{A number: the longest distance in a pair, for \code{method = "pairwise"}. By default it
+reaches about 20 other sites.}
+
+\item{breaks}{Numeric: the bins of \code{method = "wls"}, as in \code{\link[=cc_empirical]{cc_empirical()}}.}
 }
 \value{
 A \code{cc_fit}, which has the methods of \link{cc_fit-methods}, \link[=predict.cc_fit]{predict()} and
@@ -81,6 +89,20 @@ and \code{"chordal"} is the straight line through the globe.
 \code{"auto"} sees longitude and latitude in a geographic CRS, or in columns named like \code{lon} and
 \code{lat}. It then projects if every site is within 1,500 km of the centre, where distortion is under
 1\%, and otherwise takes chords.
+}
+
+\section{Methods without a likelihood}{
+\code{"pairwise"} maximises the composite likelihood of all pairs of values within \code{cutoff}, so its
+cost grows with the pairs and not with the cube of the data.
+
+\code{"wls"} fits a stationary model to the empirical estimates, with gstat's weights (pairs over
+squared distance) in units of each variable's variance. It uses variograms and cross-variograms;
+cross-covariances where variables share few sites or the model is lagged; and eight directions if
+the model is lagged or anisotropic.
+
+Both keep the model valid and work on least-squares residuals. The trend is then estimated by
+generalised least squares, or by ordinary least squares beyond 5,000 values in a replicate.
+Neither has a likelihood, so \code{\link[=logLik]{logLik()}}, \code{\link[=AIC]{AIC()}} and \code{\link[=anova]{anova()}} refuse them: use \code{\link[=cc_cv]{cc_cv()}}.
 }
 
 \section{The search}{

@@ -1,7 +1,7 @@
 //! Models without data.
 
 use crosscov_core::geometry::{Points, Sites, diameter};
-use crosscov_core::kernel::{Kernel, Part};
+use crosscov_core::kernel::{Errors, Kernel, Part};
 use crosscov_core::model::{Hints, Source};
 use extendr_api::prelude::*;
 use faer::MatMut;
@@ -19,6 +19,7 @@ fn core_validate(model: Robj) -> Robj {
     })
 }
 
+/// With the nugget, `y` must be `x`.
 #[extendr]
 fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Robj) -> Robj {
     reply(|| {
@@ -39,7 +40,12 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
                     &[],
                     diameter(x.locations.iter().chain(&y.locations)),
                 );
-                kernel.fill_matrix([&rows, &cols], Part::All, input::errors(with_nugget), out, job)
+                match with_nugget {
+                    true => kernel.fill_symmetric(&rows, Errors::Shared, out, job),
+                    false => {
+                        kernel.fill_matrix([&rows, &cols], Part::All, Errors::Excluded, out, job)
+                    }
+                }
             })?;
         }
         Ok(result)

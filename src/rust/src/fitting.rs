@@ -1,9 +1,13 @@
 //! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
 
-use crosscov_core::data::Dataset;
-use crosscov_core::dense::{Method, Order};
+use crosscov_core::data::{Dataset, positions_by_label};
+use crosscov_core::dense::{Method, Order, cross_validate, ordinary_trend};
+use crosscov_core::job::Job;
+use crosscov_core::kernel::Kernel;
 use crosscov_core::model::{Link, Record};
-use crosscov_core::objective::Objective;
+use crosscov_core::objective::least_squares::Bin;
+use crosscov_core::objective::pairwise::Pairs;
+use crosscov_core::objective::{Criterion, Objective};
 use extendr_api::prelude::*;
 
 use crate::output::{Failure, Outcome, matrix, reply, vector};
@@ -20,16 +24,68 @@ fn order(derivatives: i32) -> Order {
     [Order::Value, Order::Gradient, Order::Information][derivatives.clamp(0, 2) as usize]
 }
 
+fn bins(table: &Robj) -> Outcome<Vec<Bin>> {
+    let column = |name| input::field(table, name);
+    let (first, second) = (input::indices(&column("first")?)?, input::indices(&column("second")?)?);
+    let (lags, numbers) = (input::locations(&column("lag")?)?, column("numbers")?);
+    let numbers = input::matrix(&numbers)?;
+    let bin = |k: usize| Bin {
+        variables: [first[k], second[k]],
+        lag: lags[k],
+        estimate: numbers[(k, 0)],
+        weight: numbers[(k, 1)],
+        is_variogram: numbers[(k, 2)] != 0.0,
+    };
+    Ok((0..lags.len()).map(bin).collect())
+}
+
+/// `estimator` has a `method` and, as that needs, `bins`, or a `cutoff` and `most_pairs`.
 #[extendr]
-fn core_objective(model: Robj, observations: Robj, restricted: bool, control: Robj) -> Robj {
+fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Robj) -> Robj {
     reply(|| {
         let model = input::model(&model)?;
         let observations = input::observations(&observations, model.variables)?;
-        let method = if restricted { Method::Restricted } else { Method::Maximum };
-        let objective = runtime::run(&control, |_| {
-            Ok(Objective::new(model, Dataset::new(&observations)?, method))
-        })?;
-        Ok(Handle::new(Some(objective)))
+        let dataset = runtime::run(&control, |_| Dataset::new(&observations))?;
+        let number = |name| Outcome::Ok(input::numbers(&input::field(&estimator, name)?)?[0]);
+        let criterion = match input::field(&estimator, "method")?.as_str() {
+            Some("reml") => Criterion::Exact(Method::Restricted),
+            Some("wls") => Criterion::LeastSquares(bins(&input::field(&estimator, "bins")?)?),
+            Some("pairwise") => {
+                let (cutoff, limit) = (number("cutoff")?, number("most_pairs")? as usize);
+                Criterion::Pairwise(runtime::run(&control, |job| {
+                    Pairs::within(&dataset, cutoff, limit, job)
+                })?)
+            }
+            _ => Criterion::Exact(Method::Maximum),
+        };
+        Ok(Handle::new(Some(Objective::new(model, dataset, criterion))))
+    })
+}
+
+#[extendr]
+fn core_ordinary_trend(model: Robj, observations: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let (coefficients, covariance) =
+            with_data(&model, &observations, &control, ordinary_trend)?;
+        Ok(list!(
+            coefficients = vector(coefficients.as_ref()),
+            coefficient_covariance = matrix(covariance.as_ref())
+        ))
+    })
+}
+
+/// Runs `work` on a complete model and its data.
+fn with_data<T: Send>(
+    model: &Robj,
+    observations: &Robj,
+    control: &Robj,
+    work: impl FnOnce(&Dataset, &Kernel, Job<'_>) -> crosscov_core::Result<T> + Send,
+) -> Outcome<T> {
+    let model = input::model(model)?;
+    let observations = input::observations(observations, model.variables)?;
+    runtime::run(control, |job| {
+        let dataset = Dataset::new(&observations)?;
+        work(&dataset, &Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter), job)
     })
 }
 
@@ -125,6 +181,26 @@ fn core_evaluate(
     })
 }
 
+/// `held` lists observations split by split, and `split` says to which split each belongs.
+#[extendr]
+fn core_cross_validate(
+    model: Robj,
+    observations: Robj,
+    held: Robj,
+    split: Robj,
+    control: Robj,
+) -> Robj {
+    reply(|| {
+        let held = input::indices(&held)?;
+        let mut splits = positions_by_label(&input::indices(&split)?);
+        splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
+        let validation = with_data(&model, &observations, &control, |dataset, kernel, job| {
+            cross_validate(dataset, kernel, &splits, job)
+        })?;
+        Ok(list!(error = validation.errors, variance = validation.variances))
+    })
+}
+
 extendr_module! {
     mod fitting;
     fn core_objective;
@@ -133,4 +209,6 @@ extendr_module! {
     fn core_starts;
     fn core_describe;
     fn core_evaluate;
+    fn core_ordinary_trend;
+    fn core_cross_validate;
 }

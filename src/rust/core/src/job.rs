@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use faer::Par;
 use rayon::prelude::*;
 
 use crate::{Error, Result};
@@ -48,8 +47,18 @@ impl<'a> Job<'a> {
         Self::new(self.monitor, threads.min(self.threads))
     }
 
-    pub fn par(self) -> Par {
-        if self.threads == 1 { Par::Seq } else { Par::rayon(self.threads) }
+    /// Runs two tasks, side by side if there are threads to divide between them.
+    pub fn join(
+        self,
+        first: impl FnOnce(Job<'a>) -> Result<()> + Send,
+        second: impl FnOnce(Job<'a>) -> Result<()> + Send,
+    ) -> Result<()> {
+        if self.threads == 1 {
+            return first(self).and_then(|()| second(self));
+        }
+        let half = self.limited(self.threads.div_ceil(2));
+        let (first, second) = rayon::join(|| first(half), || second(half));
+        first.and(second)
     }
 
     /// Fails once the job is cancelled. Call it several times a second.

@@ -73,6 +73,17 @@ impl Columns {
         self.designs().subcols(block * self.width, self.width)
     }
 
+    pub fn of_replicates(&self, chosen: &[usize]) -> Self {
+        let blocks = if self.shares_design() { &[0] } else { chosen };
+        let designs = blocks.iter().flat_map(|block| {
+            (0..self.width).map(move |k| self.replicates + block * self.width + k)
+        });
+        let columns: Vec<usize> = chosen.iter().copied().chain(designs).collect();
+        let matrix =
+            Mat::from_fn(self.matrix.nrows(), columns.len(), |i, j| self.matrix[(i, columns[j])]);
+        Self { matrix, replicates: chosen.len(), width: self.width }
+    }
+
     pub fn select(&self, rows: &[usize]) -> Self {
         let matrix =
             Mat::from_fn(rows.len(), self.matrix.ncols(), |i, j| self.matrix[(rows[i], j)]);

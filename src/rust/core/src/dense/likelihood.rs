@@ -36,6 +36,23 @@ pub struct Likelihood {
     pub information: Mat<f64>,
 }
 
+impl Likelihood {
+    pub fn zero(parameters: usize) -> Self {
+        Self {
+            value: 0.0,
+            gradient: Col::zeros(parameters),
+            information: Mat::zeros(parameters, parameters),
+        }
+    }
+
+    /// Adds `weight` times another.
+    pub fn absorb(&mut self, other: &Self, weight: f64) {
+        self.value += weight * other.value;
+        self.gradient += &other.gradient * weight;
+        self.information += &other.information * weight;
+    }
+}
+
 pub fn likelihood(
     regression: &Regression<'_>,
     method: Method,
@@ -51,11 +68,7 @@ pub fn likelihood(
     if method == Method::Restricted {
         deviance -= width as f64 * TAU.ln() + log_determinant(regression.root.as_ref());
     }
-    let mut total = Likelihood {
-        value: -0.5 * deviance,
-        gradient: Col::zeros(parameters),
-        information: Mat::zeros(parameters, parameters),
-    };
+    let mut total = Likelihood { value: -0.5 * deviance, ..Likelihood::zero(parameters) };
     if order == Order::Value || parameters == 0 {
         return Ok(total);
     }

@@ -3,6 +3,7 @@
 use faer::{Col, Mat, Side};
 
 use crate::data::{Columns, Dataset, Pattern};
+use crate::geometry::Points;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{Breakdown, Square, Triangle, Workspace, cholesky, log_determinant};
@@ -97,18 +98,27 @@ pub(super) fn factorise<'a>(
     workspace: &'a Workspace,
     job: Job<'_>,
 ) -> Result<Square<'a>> {
-    let mut matrix = workspace.square(pattern.points.len())?;
-    kernel.fill_matrix(
-        [&pattern.points; 2],
-        Part::Lower,
-        Errors::Shared,
-        matrix.view_mut(),
+    factorise_points(
+        &pattern.points,
+        |point| pattern.observations[0][point],
+        kernel,
+        workspace,
         job,
-    )?;
+    )
+}
+
+/// `observation` gives the number of the observation at a point, to report a breakdown.
+pub(super) fn factorise_points<'a>(
+    points: &Points,
+    observation: impl Fn(usize) -> usize,
+    kernel: &Kernel,
+    workspace: &'a Workspace,
+    job: Job<'_>,
+) -> Result<Square<'a>> {
+    let mut matrix = workspace.square(points.len())?;
+    kernel.fill_matrix([points; 2], Part::Lower, Errors::Shared, matrix.view_mut(), job)?;
     match cholesky(matrix.view_mut(), job)? {
-        Some(Breakdown(point)) => {
-            Err(Error::Singular { observation: pattern.observations[0][point] })
-        }
+        Some(Breakdown(point)) => Err(Error::Singular { observation: observation(point) }),
         None => Ok(matrix),
     }
 }
@@ -135,6 +145,11 @@ impl NormalEquations {
             }
             self.right += design * right.values().col(replicate) * sign;
         }
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        self.matrix += &other.matrix;
+        self.right += &other.right;
     }
 
     /// The estimate and an upper triangular root of its covariance matrix.

@@ -1,7 +1,9 @@
 //! Derivatives of one tile at a time, so that no parameter ever has a matrix of its own.
 
+use faer::Mat;
+
 use super::lag::{Metric, dot};
-use super::{Kernel, Piece, partner};
+use super::{Errors, Kernel, Piece, partner};
 use crate::geometry::{Group, Location};
 use crate::model::Coefficient;
 
@@ -33,6 +35,25 @@ impl Default for Scratch {
 }
 
 impl Kernel {
+    /// The covariances of some rows with one point in the first column, and their derivatives by
+    /// each parameter in the others. The groups are as for [`Kernel::derivatives`].
+    pub fn with_jacobian(
+        &self,
+        rows: &Group<'_>,
+        point: &Group<'_>,
+        scratch: &mut Scratch,
+    ) -> Mat<f64> {
+        let mut result = Mat::zeros(rows.len, 1 + self.parameters);
+        self.fill(rows, point, Errors::Shared, result.subcols_mut(0, 1));
+        self.derivatives(rows, point, scratch, |derivative| {
+            for &(parameter, rate) in derivative.parameters {
+                let sums = result.col_as_slice_mut(1 + parameter).iter_mut();
+                sums.zip(derivative.values)
+                    .for_each(|(sum, x)| *sum += rate * derivative.factor * x);
+            }
+        });
+        result
+    }
     /// Visits the derivatives of `cov(rows, cols)`, for groups of one set of points with
     /// `rows.variable ≥ cols.variable`.
     pub fn derivatives(

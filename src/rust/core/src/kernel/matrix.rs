@@ -9,6 +9,8 @@ use crate::geometry::Points;
 use crate::job::Job;
 
 const COLUMNS: usize = 32;
+/// The order of a tile that is mirrored.
+const MIRRORED: usize = 192;
 
 /// Which entries of a matrix are wanted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,6 +45,36 @@ impl Kernel {
                     let block = strip.rb_mut().get_mut(span.clone(), ..);
                     self.fill(&rows.group(variable, span), &group, errors, block);
                 }
+            }
+            Ok(())
+        });
+        filled.map(drop)
+    }
+
+    /// Writes the whole of `cov(points, points)`, evaluating one triangle and mirroring each tile
+    /// while it is in the cache.
+    pub fn fill_symmetric(
+        &self,
+        points: &Points,
+        errors: Errors,
+        mut out: MatMut<'_, f64>,
+        job: Job<'_>,
+    ) -> Result<()> {
+        let groups = points.groups(MIRRORED);
+        let mut hooks = Vec::new();
+        for (index, group) in groups.iter().enumerate() {
+            let (corner, right, below, rest) = out.split_at_mut(group.len, group.len);
+            hooks.push((index, corner, right, below));
+            out = rest;
+        }
+        let filled = job.map(hooks, |(index, corner, mut right, mut below), _| {
+            let cols = &groups[index];
+            self.fill(cols, cols, errors, corner);
+            for rows in &groups[index + 1..] {
+                let at = rows.start - cols.start - cols.len;
+                let mut tile = below.rb_mut().subrows_mut(at, rows.len);
+                self.fill(rows, cols, errors, tile.rb_mut());
+                right.rb_mut().subcols_mut(at, rows.len).copy_from(tile.transpose());
             }
             Ok(())
         });

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
 
-use crate::geometry::Group;
+use crate::geometry::{Group, Points};
 use crate::model::{Coefficient, Form, Scaling, ShapeKind, Term};
 use crate::simd::vectorised;
 use crate::special::matern_table::MaternTable;
@@ -153,6 +153,12 @@ impl Kernel {
                 }
             }
         }
+    }
+
+    /// The variance of an observation at each point.
+    pub fn variances(&self, points: &Points) -> Vec<f64> {
+        let groups = points.groups(points.len().max(1));
+        groups.iter().flat_map(|group| self.collocated(group, group, Errors::Shared)).collect()
     }
 
     /// The covariance of two variables at the same site, for each site of two matching groups.

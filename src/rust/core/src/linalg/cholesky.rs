@@ -61,7 +61,7 @@ fn factorise_leaf(mut matrix: MatMut<'_, f64>, floors: &[f64]) -> Option<Breakdo
 
 /// The log-determinant of the matrix whose Cholesky factor is given.
 pub fn log_determinant(factor: MatRef<'_, f64>) -> f64 {
-    2.0 * factor.diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum::<f64>()
+    2.0 * factor.diagonal().column_vector().iter().map(|pivot| pivot.abs().ln()).sum::<f64>()
 }
 
 /// Writes the lower triangle of `(factor · factorᵀ)⁻¹`.
@@ -79,9 +79,10 @@ fn invert_triangle(inverse: MatMut<'_, f64>, factor: MatRef<'_, f64>, job: Job<'
     let at = split_point(n);
     let (factor_head, _, factor_below, factor_tail) = factor.split_at(at, at);
     let (mut head, _, mut below, mut tail) = inverse.split_at_mut(at, at);
-    let halves = vec![(head.rb_mut(), factor_head), (tail.rb_mut(), factor_tail)];
-    job.limited(n / LEAF)
-        .map(halves, |(inverse, factor), job| invert_triangle(inverse, factor, job))?;
+    job.limited(n / LEAF).join(
+        |job| invert_triangle(head.rb_mut(), factor_head, job),
+        |job| invert_triangle(tail.rb_mut(), factor_tail, job),
+    )?;
     zip!(below.rb_mut(), factor_below).for_each(|unzip!(negated, value)| *negated = -*value);
     Triangle::lower(head.rb()).transpose().multiply(below.rb_mut().transpose_mut(), job)?;
     Triangle::lower(tail.rb()).multiply(below, job)

@@ -1,9 +1,10 @@
-//! Matrix products.
+//! Matrix products. Threads split them by halves: faer's own threads spin while they wait, which
+//! is slow on a machine that has other work.
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, MatMut, MatRef};
+use faer::{Accum, MatMut, MatRef, Par};
 
 use super::split_point;
 use crate::Result;
@@ -29,21 +30,25 @@ pub fn add_product(
 ) -> Result<()> {
     let (rows, cols, depth) = (sum.nrows(), sum.ncols(), left.ncols());
     let work = rows * cols * depth;
-    if work <= LONGEST_STEP {
+    let job = sized(job, work);
+    if work <= LONGEST_STEP && (job.threads() == 1 || rows.max(cols) < 32) {
         job.check()?;
-        matmul(sum, Accum::Add, left, right, scale, sized(job, work).par());
-    } else if depth >= rows.max(cols) {
+        matmul(sum, Accum::Add, left, right, scale, Par::Seq);
+        Ok(())
+    } else if work > LONGEST_STEP && depth > 2 * rows.max(cols) {
         let at = split_point(depth);
         add_product(sum.rb_mut(), left.get(.., ..at), right.get(..at, ..), scale, job)?;
-        add_product(sum, left.get(.., at..), right.get(at.., ..), scale, job)?;
+        add_product(sum, left.get(.., at..), right.get(at.., ..), scale, job)
     } else if rows >= cols {
         let at = split_point(rows);
-        add_product(sum.rb_mut().get_mut(..at, ..), left.get(..at, ..), right, scale, job)?;
-        add_product(sum.get_mut(at.., ..), left.get(at.., ..), right, scale, job)?;
+        let (top, bottom) = sum.split_at_row_mut(at);
+        job.join(
+            |job| add_product(top, left.get(..at, ..), right, scale, job),
+            |job| add_product(bottom, left.get(at.., ..), right, scale, job),
+        )
     } else {
-        add_product(sum.transpose_mut(), right.transpose(), left.transpose(), scale, job)?;
+        add_product(sum.transpose_mut(), right.transpose(), left.transpose(), scale, job)
     }
-    Ok(())
 }
 
 /// The lower triangle of `sum += scale · factor · factorᵀ`.
@@ -55,10 +60,11 @@ pub fn add_gram(
 ) -> Result<()> {
     let n = sum.nrows();
     let work = n * n * factor.ncols() / 2;
-    if work <= LONGEST_STEP || n <= 64 {
+    let job = sized(job, work);
+    if (work <= LONGEST_STEP && job.threads() == 1) || n <= 64 {
         job.check()?;
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        let par = sized(job, work).par();
+
         triangular::matmul(
             sum,
             lower,
@@ -68,14 +74,15 @@ pub fn add_gram(
             factor.transpose(),
             full,
             scale,
-            par,
+            Par::Seq,
         );
         return Ok(());
     }
     let at = split_point(n);
     let (top, bottom) = factor.split_at_row(at);
     let (head, _, below, tail) = sum.split_at_mut(at, at);
-    add_gram(head, top, scale, job)?;
-    add_product(below, bottom, top.transpose(), scale, job)?;
-    add_gram(tail, bottom, scale, job)
+    job.join(
+        |job| add_product(below, bottom, top.transpose(), scale, job),
+        |job| add_gram(head, top, scale, job).and_then(|()| add_gram(tail, bottom, scale, job)),
+    )
 }

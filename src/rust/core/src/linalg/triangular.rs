@@ -55,12 +55,11 @@ impl<'a> Triangle<'a> {
     fn share(self, operation: Operation, columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
         let (n, count) = (columns.nrows(), columns.ncols());
         let job = sized(job, n * n * count / 2);
-        if job.threads() == 1 || count < 16 * job.threads() {
+        if job.threads() == 1 || count < 16 {
             return self.apply(operation, columns, job);
         }
-        let parts = columns.par_col_partition_mut(job.threads());
-        let parts = rayon::iter::ParallelIterator::collect(parts);
-        job.map(parts, |part, job| self.apply(operation, part, job)).map(drop)
+        let (left, right) = columns.split_at_col_mut(split_point(count));
+        job.join(|job| self.share(operation, left, job), |job| self.share(operation, right, job))
     }
 
     fn apply(self, operation: Operation, columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {

@@ -206,8 +206,14 @@ impl WithSimd for Values<'_> {
                 *u = self.table.exact(*u)[0];
                 continue;
             };
-            let c = &self.table.values[piece].0;
-            *u = c[..TERMS - 1].iter().rfold(c[TERMS - 1], |sum, &c| multiply_add::<S>(sum, t, c));
+            // Two short chains keep more of the processor busy than one long one.
+            let (c, square) = (&self.table.values[piece].0, t * t);
+            let (mut even, mut odd) = (c[TERMS - 2], c[TERMS - 1]);
+            for k in (0..TERMS / 2 - 1).rev() {
+                even = multiply_add::<S>(even, square, c[2 * k]);
+                odd = multiply_add::<S>(odd, square, c[2 * k + 1]);
+            }
+            *u = multiply_add::<S>(odd, t, even);
         }
     }
 }

@@ -1,4 +1,7 @@
-//! The likelihood as a function of a model's parameters, as an optimiser wants it.
+//! What a fit maximises, as a function of a model's parameters.
+
+pub mod least_squares;
+pub mod pairwise;
 
 use faer::{Col, Mat};
 
@@ -10,12 +13,18 @@ use crate::linalg::Workspace;
 use crate::model::{Guess, Hints, Lowered, Model, Source};
 use crate::{Error, Result};
 
+pub enum Criterion {
+    Exact(Method),
+    Pairwise(pairwise::Pairs),
+    LeastSquares(Vec<least_squares::Bin>),
+}
+
 /// A model and the data to which it is fitted. Vectors of parameters hold the free ones only.
 pub struct Objective {
     pub model: Model,
     pub dataset: Dataset,
     pub hints: Hints,
-    method: Method,
+    criterion: Criterion,
     workspace: Workspace,
 }
 
@@ -41,7 +50,7 @@ impl Neighbourhood {
     }
 }
 
-/// The likelihood at one point, with the trend that attains it.
+/// The criterion at one point. Only an exact likelihood has a trend.
 pub struct Evaluation {
     pub likelihood: Likelihood,
     pub coefficients: Col<f64>,
@@ -49,20 +58,21 @@ pub struct Evaluation {
 }
 
 impl Objective {
-    pub fn new(model: Model, dataset: Dataset, method: Method) -> Self {
+    pub fn new(model: Model, dataset: Dataset, criterion: Criterion) -> Self {
         let hints =
             if model.free().is_empty() { Hints::neutral(model.variables) } else { dataset.hints() };
-        Self { model, hints, dataset, method, workspace: Workspace::default() }
+        Self { model, hints, dataset, criterion, workspace: Workspace::default() }
     }
 
-    /// The same coordinates on a small part of the data, if the whole costs more than that.
+    /// The same coordinates on a small part of the data, if an exact likelihood costs more.
     pub fn pilot(&self) -> Option<Self> {
         let order = 280.max(60 * self.model.variables);
-        (self.dataset.effective_order() > 1.5 * order as f64).then(|| Self {
+        let is_exact = matches!(self.criterion, Criterion::Exact(_));
+        (is_exact && self.dataset.effective_order() > 1.5 * order as f64).then(|| Self {
             model: self.model.clone(),
             dataset: self.dataset.pilot(order),
             hints: self.hints.clone(),
-            method: Method::Maximum,
+            criterion: Criterion::Exact(Method::Maximum),
             workspace: Workspace::default(),
         })
     }
@@ -115,9 +125,28 @@ impl Objective {
             &directions,
             self.dataset.diameter,
         );
-        let regression = Regression::new(&self.dataset, &kernel, &self.workspace, job)?;
+        let likelihood = match &self.criterion {
+            Criterion::Exact(method) => return self.exact(&kernel, *method, order, job),
+            Criterion::Pairwise(pairs) => pairs.evaluate(&self.dataset, &kernel, order, job)?,
+            Criterion::LeastSquares(bins) => least_squares::evaluate(bins, &kernel),
+        };
         Ok(Evaluation {
-            likelihood: dense::likelihood(&regression, self.method, order, job)?,
+            likelihood,
+            coefficients: Col::zeros(0),
+            coefficient_covariance: Mat::zeros(0, 0),
+        })
+    }
+
+    fn exact(
+        &self,
+        kernel: &Kernel,
+        method: Method,
+        order: Order,
+        job: Job<'_>,
+    ) -> Result<Evaluation> {
+        let regression = Regression::new(&self.dataset, kernel, &self.workspace, job)?;
+        Ok(Evaluation {
+            likelihood: dense::likelihood(&regression, method, order, job)?,
             coefficient_covariance: &regression.root * regression.root.transpose(),
             coefficients: regression.coefficients,
         })

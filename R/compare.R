@@ -1,0 +1,68 @@
+#' Compare fits of the same data
+#'
+#' Tabulates the likelihood of each fit and, given splits, its cross-validation scores on the same
+#' splits, as Tables 2 and 3 of Genton and Kleiber (2015) do.
+#'
+#' @param ... Objects of class `cc_fit`, named as the table should name them, or one list of them.
+#'   They must be likelihood fits of the same values by the same method, and REML fits must share
+#'   their trend.
+#' @param folds,holdout,repeats,seed,variables,refit As in [cc_cv()]. Without `folds` or `holdout`
+#'   there are no scores.
+#' @return A data frame with the lowest AIC first: `model`, `df`, `logLik`, `AIC`, `BIC` and, given
+#'   splits, `rmse_<variable>` and `crps_<variable>`.
+#' @examples
+#' joint <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest,
+#'   coords = c("lon", "lat")
+#' )
+#' apart <- update(joint, model = cc_independent() + cc_nugget())
+#' cc_compare(joint, apart, holdout = 0.25, repeats = 20, seed = 1)
+#' @export
+cc_compare <- function(
+  ...,
+  folds = NULL,
+  holdout = NULL,
+  repeats = 1,
+  seed = NULL,
+  variables = NULL,
+  refit = FALSE
+) {
+  fits <- list(...)
+  expressions <- as.list(substitute(list(...)))[-1]
+  if (length(fits) == 1 && rlang::is_bare_list(fits[[1]])) {
+    expressions <- fits <- fits[[1]]
+  }
+  if (length(fits) == 0) {
+    stop_crosscov("There is no fit to compare.")
+  }
+  fits <- named_fits(fits, expressions)
+  table <- cbind(model = names(fits), likelihood_table(fits))
+  if (!is.null(folds) || !is.null(holdout)) {
+    if (is.list(folds)) {
+      check_same_rows(fits)
+    }
+    seed <- seed %||% sample.int(.Machine$integer.max, 1)
+    scores <- lapply(fits, function(f) {
+      cc_cv(f, folds %||% "loo", holdout, repeats, variables, refit, seed)$scores
+    })
+    for (variable in scores[[1]]$variable) {
+      for (score in c("rmse", "crps")) {
+        value <- function(x) x[[score]][x$variable == variable]
+        table[[paste0(score, "_", variable)]] <- vapply(scores, value, 0)
+      }
+    }
+  } else if (!missing(repeats) || !is.null(variables) || !missing(refit)) {
+    stop_crosscov("Scores need splits: give {.arg folds} or {.arg holdout}.")
+  }
+  table <- table[order(table$AIC), ]
+  rownames(table) <- NULL
+  table
+}
+
+check_same_rows <- function(fits) {
+  rows <- lapply(fits, function(f) {
+    unname(distinct_rows(cbind(f$observations$row, own_coordinates(f))))
+  })
+  if (length(unique(rows)) > 1) {
+    stop_crosscov("The fits have their rows in different orders, so {.arg folds} cannot name rows.")
+  }
+}

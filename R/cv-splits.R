@@ -1,0 +1,96 @@
+# Which observations each split of a cross-validation holds out.
+
+#' @inheritParams cc_cv
+#' @return A list of `held` (the observations of each split), each split's `repetition` and `fold`,
+#'   and a `description`.
+#' @noRd
+make_splits <- function(f, folds, holdout, repeats, variables) {
+  check_names(variables, f$schema$variables, "variable")
+  eligible <- which(
+    f$schema$variables[f$observations$variable] %in% (variables %||% f$schema$variables)
+  )
+  if (length(eligible) == 0) {
+    stop_crosscov("{.arg variables} names no variable.")
+  }
+  is_random <- !is.null(holdout) || is.numeric(folds)
+  if (!is_random && repeats > 1) {
+    stop_crosscov(
+      "{.arg repeats} needs random splits: a number of {.arg folds}, or {.arg holdout}."
+    )
+  }
+  plan <- if (is.list(folds)) {
+    row_plan(folds, eligible, f$observations$row[eligible], f$schema$rows)
+  } else {
+    site_plan(folds, holdout, unname(split(eligible, ranked_sites(f)[eligible])))
+  }
+  held <- lapply(seq_len(repeats), function(repetition) plan$draw())
+  list(
+    held = unlist(held, recursive = FALSE),
+    repetition = rep(seq_len(repeats), lengths(held)),
+    fold = sequence(lengths(held)),
+    description = paste0(
+      plan$description,
+      if (repeats > 1) sprintf(", %d repeats", repeats),
+      if (!is.null(variables)) paste0(", of ", paste(variables, collapse = ", "), " only")
+    )
+  )
+}
+
+#' Each observation's site, numbered in the order of the user's own coordinates, so that a seed
+#' gives the same splits whatever the distance and the order of the rows
+#' @noRd
+ranked_sites <- function(f) {
+  site <- site_numbers(f$observations)
+  group_rows(matrix_columns(own_coordinates(f)))[match(site, site)]
+}
+
+#' @param by_site A list: the observations at each site.
+#' @return A list of `draw()`, which gives the splits of one repeat, and a `description`.
+#' @noRd
+site_plan <- function(folds, holdout, by_site) {
+  count <- length(by_site)
+  gather <- function(sites) sort(unlist(by_site[sites]))
+  if (!is.null(holdout)) {
+    size <- round(check_share(holdout) * count)
+    if (size < 1 || size >= count) {
+      stop_crosscov("{.code holdout = {holdout}} would hold out {size} of {count} sites.")
+    }
+    draw <- function() list(gather(sample.int(count, size)))
+    return(list(draw = draw, description = sprintf("%d of %d sites held out", size, count)))
+  }
+  if (identical(folds, "loo")) {
+    return(list(
+      draw = function() by_site,
+      description = sprintf("each of %d sites left out in turn", count)
+    ))
+  }
+  if (!is_number(folds) || !folds %in% seq_len(count)[-1]) {
+    stop_crosscov(
+      '{.arg folds} must be "loo", a count from 2 to the {count} sites, or a list of row numbers,
+       not {describe_value(folds)}.'
+    )
+  }
+  draw <- function() {
+    unname(lapply(split(sample.int(count), rep_len(seq_len(folds), count)), gather))
+  }
+  list(draw = draw, description = sprintf("%d folds of %d sites", folds, count))
+}
+
+row_plan <- function(folds, eligible, rows, row_count) {
+  select <- function(k) {
+    fold <- folds[[k]]
+    if (!is.numeric(fold) || !all(fold %in% seq_len(row_count))) {
+      stop_crosscov("Element {k} of {.arg folds} must hold row numbers from 1 to {row_count}.")
+    }
+    held <- eligible[rows %in% fold]
+    if (length(held) == 0) {
+      stop_crosscov("Element {k} of {.arg folds} holds out no value.")
+    }
+    held
+  }
+  if (length(folds) == 0) {
+    stop_crosscov("{.arg folds} is an empty list.")
+  }
+  held <- lapply(seq_along(folds), select)
+  list(draw = function() held, description = cli::pluralize("{length(held)} given split{?s}"))
+}

@@ -1,0 +1,185 @@
+#' Cross-validation
+#'
+#' Holds data out, predicts them from the rest, and scores the predictions and their errors.
+#'
+#' Whole sites are held out, in all replicates. With `variables`, the other variables stay, which
+#' shows what they add. A list in `folds` holds out exactly the rows that it names.
+#'
+#' The trend is estimated again in every split. The covariance parameters are those of the fit
+#' unless `refit = TRUE`, so scores are a little optimistic, and more so with the empirical
+#' standard deviations of [cc_varying()]. In return all splits share the work of one factorisation.
+#'
+#' # Scores
+#' Each pools the held-out values of a repeat, and is then averaged over the repeats.
+#'
+#' | score | meaning | ideal |
+#' |---|---|---|
+#' | `rmse`, `mae` | root mean squared and mean absolute error | low |
+#' | `bias` | mean of predicted less observed | 0 |
+#' | `msse` | mean squared error in units of the standard error | 1 |
+#' | `crps` | continuous ranked probability score | low |
+#' | `log_score` | mean negative log predictive density | low |
+#' | `coverage` | share of values within the prediction interval | `level` |
+#'
+#' @param f A `cc_fit`.
+#' @param folds `"loo"` to leave out one site at a time, a number of random folds, or a list of
+#'   vectors of row numbers.
+#' @param holdout A number between 0 and 1: hold out this share of the sites at random, in place of
+#'   `folds`.
+#' @param repeats An integer: how often random folds or hold-outs are drawn.
+#' @param variables Character: the variables to hold out. By default, all.
+#' @param refit Logical: estimate the covariance parameters again in every split?
+#' @param seed `NULL` or a whole number, as in [simulate()][simulate.cc_fit].
+#' @param ... Must be empty.
+#' @param level A number: the coverage of the prediction intervals.
+#' @return A `cc_cv`, which [plot()][plot.cc_cv] diagnoses: a list of the data frames `scores`, with
+#'   a row for each variable, and `predictions`, with the `repetition`, `fold`, `row`, `variable`,
+#'   `observed`, `predicted` and `se` of each held-out value.
+#' @examples
+#' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
+#'   coords = c("lon", "lat")
+#' )
+#' cc_cv(f)
+#' cc_cv(f, holdout = 0.25, repeats = 20, variables = "pressure", seed = 1)
+#' @export
+cc_cv <- function(
+  f,
+  folds = "loo",
+  holdout = NULL,
+  repeats = 1,
+  variables = NULL,
+  refit = FALSE,
+  seed = NULL,
+  ...,
+  level = 0.95
+) {
+  check_no_dots(...)
+  f <- check_fit(f)
+  level <- check_share(level)
+  if (!is.null(holdout) && !identical(folds, "loo")) {
+    stop_crosscov("Give {.arg folds} or {.arg holdout}, not both.")
+  }
+  splits <- with_seed(seed, make_splits(f, folds, holdout, check_count(repeats), variables))
+  check_solver_memory(f$observations, 3)
+  check_memory(
+    16 * sum(lengths(splits$held)),
+    "The predictions of these splits",
+    "Use fewer repeats."
+  )
+  law <- if (check_flag(refit)) {
+    refit_splits(f, splits$held)
+  } else {
+    validate(f$model, f$observations, splits$held)
+  }
+
+  held <- unlist(splits$held)
+  observations <- f$observations
+  observed <- observations$value[held] + observations$offset[held]
+  predictions <- list2DF(list(
+    repetition = rep(splits$repetition, lengths(splits$held)),
+    fold = rep(splits$fold, lengths(splits$held)),
+    row = observations$row[held],
+    variable = f$schema$variables[observations$variable[held]],
+    observed = observed,
+    predicted = observed - law$error,
+    se = sqrt(pmax(law$variance, 0))
+  ))
+  structure(
+    list(
+      scores = score_predictions(predictions, f$schema$variables, level),
+      predictions = predictions,
+      design = paste0(splits$description, if (refit) ", refitted in each split"),
+      level = level
+    ),
+    class = "cc_cv"
+  )
+}
+
+#' The errors and variances of held-out observations under a complete model
+#'
+#' @param held A list of integer vectors.
+#' @noRd
+validate <- function(model, observations, held) {
+  task <- start_task("Cross-validating")
+  split <- rep(seq_along(held), lengths(held))
+  reply <- task$run(core_cross_validate, encode_model(model), observations, unlist(held), split)
+  if (identical(reply$failure, "collinear")) {
+    stop_crosscov(c(
+      "A split leaves too few data to estimate the trend.",
+      i = "Hold out less, or merge the rare levels of a factor."
+    ))
+  }
+  core_value(reply, observations$row)
+}
+
+refit_splits <- function(f, held) {
+  whole <- list(
+    observations = f$observations,
+    schema = f$schema,
+    table = read_sites(f$data, f$schema$space$coords, f$schema$space)$table
+  )
+  task <- start_task("Refitting")
+  refit <- function(k) {
+    task$report(sprintf("split %d of %d", k, length(held)))
+    kept <- whole
+    kept$observations <- subset_observations(f$observations, -held[[k]])
+    bound <- suppressMessages(bind_model(f$arguments$model, kept), "crosscov_message")
+    estimate <- estimate_model(
+      bound$model,
+      bound$observations,
+      f$estimator,
+      start_values(NULL, bound$model),
+      check_control(f$arguments$control),
+      task
+    )
+    law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, held[k])
+    c(law, converged = estimate$converged)
+  }
+  # This refuses a split that cannot support the trend, before any is fitted.
+  validate(f$model, f$observations, held)
+  laws <- lapply(seq_along(held), refit)
+  collect <- function(name) unlist(lapply(laws, `[[`, name))
+  if (!all(collect("converged"))) {
+    warn_crosscov(
+      "The fit did not converge in {sum(!collect('converged'))} of {length(held)} splits."
+    )
+  }
+  list(error = collect("error"), variance = collect("variance"))
+}
+
+subset_observations <- function(observations, kept) {
+  lapply(observations, function(x) if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept])
+}
+
+score_predictions <- function(predictions, variables, level) {
+  error <- predictions$predicted - predictions$observed
+  se <- predictions$se
+  z <- error / se
+  losses <- cbind(
+    count = 1,
+    rmse = error^2,
+    mae = abs(error),
+    bias = error,
+    msse = z^2,
+    crps = se * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi)),
+    log_score = log(se) - stats::dnorm(z, log = TRUE),
+    coverage = abs(z) <= stats::qnorm((1 + level) / 2)
+  )
+  variables <- intersect(variables, predictions$variable)
+  score <- function(variable) {
+    own <- predictions$variable == variable
+    sums <- rowsum(losses[own, , drop = FALSE], predictions$repetition[own])
+    means <- sums[, -1, drop = FALSE] / sums[, "count"]
+    means[, "rmse"] <- sqrt(means[, "rmse"])
+    colMeans(means)
+  }
+  data.frame(variable = variables, do.call(rbind, lapply(variables, score)))
+}
+
+#' @export
+print.cc_cv <- function(x, digits = 4, ...) {
+  cat("Cross-validation: ", x$design, "\n\n", sep = "")
+  print(x$scores, digits = digits, row.names = FALSE)
+  cat(sprintf("\nHonest standard errors give msse near 1 and coverage near %s.\n", x$level))
+  invisible(x)
+}

@@ -1,0 +1,97 @@
+# From a resolved model and its observations to estimates, by any method.
+
+is_likelihood <- function(method) {
+  method %in% c("ml", "reml")
+}
+
+check_likelihood <- function(f) {
+  if (!is_likelihood(f$method)) {
+    stop_crosscov(c(
+      "A fit by {.code method = \"{f$method}\"} has no likelihood, and so no AIC or likelihood ratio.",
+      i = "Compare it by {.fn cc_cv}, or evaluate its model with {.fn cc_loglik}."
+    ))
+  }
+}
+
+#' A method with its settings
+#'
+#' @inheritParams fit.cc_model
+#' @return A list of `method` and whichever it needs of `cutoff`, `most_pairs` and `breaks`.
+#' @noRd
+new_estimator <- function(method, cutoff, breaks, model, observations) {
+  if (!is.null(cutoff) && method != "pairwise") {
+    stop_crosscov('{.arg cutoff} is for {.code method = "pairwise"}.')
+  }
+  if (!is.null(breaks) && method != "wls") {
+    stop_crosscov('{.arg breaks} is for {.code method = "wls"}.')
+  }
+  switch(
+    method,
+    pairwise = list(method = method, cutoff = pair_cutoff(cutoff, observations), most_pairs = 2e8),
+    wls = wls_estimator(breaks, model, observations),
+    list(method = method)
+  )
+}
+
+#' The user's cut-off, or the typical distance to the twentieth nearest site of the sparsest variable
+#' @noRd
+pair_cutoff <- function(cutoff, observations) {
+  if (!is.null(cutoff)) {
+    if (!is.numeric(cutoff) || !isTRUE(cutoff > 0)) {
+      stop_crosscov("{.arg cutoff} must be a positive number.")
+    }
+    return(as.double(cutoff))
+  }
+  reach <- function(own) {
+    own <- own[observations$replicate[own] == which.max(tabulate(observations$replicate[own]))]
+    sites <- t(distinct_rows(observations$coordinates[own, , drop = FALSE]))
+    rank <- min(21, ncol(sites))
+    from <- function(k) sqrt(sort(colSums((sites - sites[, k])^2), partial = rank)[[rank]])
+    stats::median(vapply(unique(round(seq(1, ncol(sites), length.out = 51))), from, 0))
+  }
+  # On a grid, rounding must not decide between sites at the same distance.
+  1.001 * max(vapply(split(seq_along(observations$variable), observations$variable), reach, 0))
+}
+
+#' Estimate the free parameters of a resolved model, and the trend
+#'
+#' @param given Numeric: a starting value, or `NA`, for every entry of the model.
+#' @return A list of the complete `model`, the `status` of each entry (`"fixed"`, `"estimated"`,
+#'   `"bound"` or `"chosen"`), `loglik` (`NA` if the method has none), `coefficients`,
+#'   `coefficient_covariance`, `converged`, `iterations` and `message`.
+#' @noRd
+estimate_model <- function(model, observations, estimator, given, control, task) {
+  entries <- model_entries(model)
+  free <- is.na(entries$value)
+  status <- stats::setNames(rep("fixed", length(free)), entries$label)
+  peak <- list(converged = TRUE, iterations = 0, message = "nothing to estimate")
+  if (any(free)) {
+    objective <- open_objective(model, observations, estimator, task)
+    peak <- maximise(objective, given[free], control)
+    box <- objective$describe(peak$x)
+    model <- set_values(model, replace(entries$value, free, box$value))
+    status[free] <- ifelse(on_bound(peak$x, box), "bound", "estimated")
+    status[free][box$link == "discrete"] <- "chosen"
+  }
+  result <- if (is_likelihood(estimator$method)) {
+    peak$result %||% open_objective(model, observations, estimator, task)$evaluate(NULL, 0)
+  } else {
+    c(list(loglik = NA_real_), estimate_trend(model, observations, task))
+  }
+  c(
+    list(model = model, status = status),
+    result[c("loglik", "coefficients", "coefficient_covariance")],
+    peak[c("converged", "iterations", "message")]
+  )
+}
+
+estimate_trend <- function(model, observations, task) {
+  if (ncol(observations$design) > 0 && max(tabulate(observations$replicate)) <= large_size) {
+    result <- open_objective(model, observations, list(method = "ml"), task)$evaluate(NULL, 0)
+    return(result[c("coefficients", "coefficient_covariance")])
+  }
+  if (ncol(observations$design) > 0) {
+    inform_crosscov("The data are large, so the trend is estimated by ordinary least squares.")
+  }
+  core_value(task$run(core_ordinary_trend, encode_model(model), observations))
+}
