@@ -1,4 +1,4 @@
-# Every target installs what it needs, and writes only under build/ and src/.
+# Every target installs what it needs.
 
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export NOT_CRAN := true
@@ -7,7 +7,8 @@ LIBRARY := $(CURDIR)/build/library
 RSCRIPT := R_LIBS="$(LIBRARY):$(R_LIBS)" Rscript
 MANIFEST := --manifest-path src/rust/Cargo.toml
 
-.PHONY: test demo install bench lint check document clean local setup-run setup-develop
+.PHONY: test demo install bench lint check vignettes check-vignettes document clean
+.PHONY: local setup-run setup-develop
 
 test: setup-develop local
 	cargo test $(MANIFEST) --locked --release --package crosscov-core
@@ -24,12 +25,19 @@ bench: setup-develop local
 
 lint: setup-develop local
 	cargo fmt $(MANIFEST) --all --check
-	cargo clippy $(MANIFEST) --locked --workspace --all-targets -- -D warnings
+	cargo clippy $(MANIFEST) --locked --release --workspace --all-targets -- -D warnings
 	$$(R CMD config CC) -Wall -Wextra -pedantic -Werror -fsyntax-only src/entrypoint.c
 	$(RSCRIPT) scripts/lint.R
 
 check: setup-develop
 	scripts/check.sh
+
+# The vignettes that need downloaded data are built ahead.
+vignettes: setup-develop local
+	$(RSCRIPT) scripts/vignettes.R
+
+check-vignettes: setup-develop local
+	$(RSCRIPT) scripts/vignettes.R compare
 
 document: setup-develop
 	./configure

@@ -25,7 +25,7 @@
 #' @param folds `"loo"` to leave out one site at a time, a number of random folds, or a list of
 #'   vectors of row numbers.
 #' @param holdout A number between 0 and 1: hold out this share of the sites at random, in place of
-#'   `folds`.
+#'   `folds`. Over the repeats, every site is held out equally often.
 #' @param repeats An integer: how often random folds or hold-outs are drawn.
 #' @param variables Character: the variables to hold out. By default, all.
 #' @param refit Logical: estimate the covariance parameters again in every split?

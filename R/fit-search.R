@@ -20,14 +20,7 @@ maximise <- function(objective, given, control) {
   scout <- pilot %||% objective
   ranked <- rank_points(scout, starts)
   starts <- if (length(ranked) > 0) ranked else list(usable_start(objective, starts))
-  peaks <- lapply(
-    spread_out(starts, control$starts),
-    climb,
-    objective = scout,
-    control,
-    scouting_tolerance
-  )
-  peaks <- peaks[order(-vapply(peaks, `[[`, 0, "loglik"))]
+  peaks <- scout_peaks(scout, starts, control)
   peaks <- c(list(hop(scout, peaks[[1]], control)), peaks)
   candidates <- distinct_peaks(peaks)
   if (!is.null(pilot) && length(candidates) > 1) {
@@ -40,20 +33,47 @@ maximise <- function(objective, given, control) {
   best
 }
 
+#' Maxima from a few of the ranked starts, best first
+#' @noRd
+scout_peaks <- function(objective, ranked, control) {
+  climb_all <- function(starts) {
+    lapply(starts, climb, objective = objective, control, scouting_tolerance)
+  }
+  best_first <- function(peaks) peaks[order(-vapply(peaks, `[[`, 0, "loglik"))]
+  chosen <- spread_out(
+    utils::head(ranked, max(control$starts, length(ranked) %/% 2)),
+    control$starts
+  )
+  peaks <- best_first(climb_all(chosen))
+  others <- setdiff(ranked, chosen)
+  if (length(others) > 0 && is_cornered(objective, peaks[[1]])) {
+    peaks <- best_first(c(peaks, climb_all(spread_out(others, control$starts))))
+  }
+  peaks
+}
+
+#' Whether a climb failed, or ended where a part of the model has vanished or degenerated. The
+#' gradient cannot lead out of there, unlike from a zero nugget or a correlation at its bound.
+#' @noRd
+is_cornered <- function(objective, peak) {
+  box <- objective$describe(peak$x)
+  !peak$converged ||
+    any(on_bound(peak$x, box, 0.01) & box$lower != 0 & box$link %in% c("log", "identity"))
+}
+
 #' Guard against a pilot that led into a corner which all the data would not choose
 #' @noRd
 second_opinion <- function(objective, best, starts, control) {
   best <- hop(objective, best, control, control$tolerance)
-  box <- objective$describe(best$x)
-  if (best$converged && !any(on_bound(best$x, box) & box$link == "log" & box$value != 0)) {
+  if (!is_cornered(objective, best)) {
     return(best)
   }
   other <- climb(objective, usable_start(objective, starts), control)
   if (other$loglik > best$loglik) other else best
 }
 
-on_bound <- function(x, box) {
-  pmin(x - box$lower, box$upper - x) < 1e-7
+on_bound <- function(x, box, margin = 1e-7) {
+  pmin(x - box$lower, box$upper - x) < margin
 }
 
 #' The points at which the likelihood exists, best first
@@ -74,10 +94,9 @@ usable_start <- function(objective, points) {
   start
 }
 
-#' The best point, then those of the better half that lie farthest from the ones chosen
+#' The first point, then those that lie farthest from the ones chosen
 #' @noRd
-spread_out <- function(ranked, count) {
-  pool <- ranked[seq_len(min(length(ranked), max(count, length(ranked) %/% 2)))]
+spread_out <- function(pool, count) {
   gaps <- as.matrix(stats::dist(do.call(rbind, pool)))
   chosen <- 1
   while (length(chosen) < min(count, length(pool))) {

@@ -23,7 +23,7 @@ cc_cv(
 vectors of row numbers.}
 
 \item{holdout}{A number between 0 and 1: hold out this share of the sites at random, in place of
-\code{folds}.}
+\code{folds}. Over the repeats, every site is held out equally often.}
 
 \item{repeats}{An integer: how often random folds or hold-outs are drawn.}
 

@@ -1,0 +1,72 @@
+# Models with everything left to estimate, by family. A family without an entry fails the suite.
+conformance_models <- function() {
+  list(
+    anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
+    independent = list(cc_independent()),
+    lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
+    latent = list(
+      cc_latent(),
+      cc_latent("gaussian", exponent = NA) + cc_independent("exponential")
+    ),
+    lmc = list(cc_lmc(), cc_lmc("exponential", rank = 1)),
+    matern = list(
+      cc_matern(),
+      cc_matern("full", excess_smoothness = NA),
+      cc_matern("flexible", excess_smoothness = NA, excess_decay = NA)
+    ),
+    nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
+    separable = list(cc_separable("spherical") + cc_separable("exponential")),
+    shape = lapply(names(shape_defaults), cc_separable),
+    varying = list(
+      cc_varying(cc_matern(), ~w),
+      cc_varying(cc_lagged(cc_separable()) + cc_nugget(), ~ x + w)
+    )
+  )
+}
+
+# The numbers of variables and dimensions in which a model is tried.
+conformance_cases <- function(model) {
+  title <- format(model)
+  cases <- data.frame(p = c(2, 3, 1, 4), d = c(2, 3, 2, 1))
+  if (grepl("full", title)) {
+    cases$p <- 2
+  }
+  cases[cases$d > 1 | !grepl("anisotropic", title), ]
+}
+
+with_nugget <- function(model) {
+  if (length(nodes_of(model, "nugget")) > 0) model else model + cc_nugget()
+}
+
+# Sites, a covariate and correlated noise for each variable.
+conformance_data <- function(n, p, d, seed = 1) {
+  sites <- random_sites(n, d, seed)
+  values <- withr::with_seed(seed, matrix(rnorm(n * p) + rnorm(n), n))
+  colnames(values) <- letters[seq_len(p)]
+  list(
+    data = cbind(sites, w = cos(5 * sites$x), values),
+    coords = names(sites),
+    formula = as.formula(sprintf("cbind(%s) ~ 1", toString(colnames(values))))
+  )
+}
+
+# A complete model, at a random point near the optimiser's start. With `on_edge`, the coordinates
+# whose box is the valid region go to its ends.
+random_model <- function(model, case, seed, on_edge = FALSE, spread = 0.6) {
+  input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
+  bound <- bind_model(model, input)
+  objective <- open_objective(bound$model, bound$observations, list(method = "ml"), start_task(""))
+  values <- model_entries(bound$model)$value
+  x <- objective$starts(values[is.na(values)])[[2]]
+  box <- objective$describe(x)
+  withr::local_seed(seed)
+  is_share <- box$upper - box$lower <= 2
+  x <- x + spread * rnorm(length(x)) * ifelse(is_share | box$lower == 0, 0.3, 1)
+  margin <- if (on_edge) 0 else pmin(0.05, (box$upper - box$lower) / 10)
+  x <- pmin(pmax(x, box$lower + margin), box$upper - margin)
+  if (on_edge) {
+    x[box$lower == 0 & runif(length(x)) < 0.5] <- 0
+    x[is_share] <- ifelse(runif(length(x)) < 0.5, box$lower, box$upper)[is_share]
+  }
+  set_values(bound$model, replace(values, is.na(values), objective$describe(x)$value))
+}

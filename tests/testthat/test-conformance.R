@@ -1,0 +1,82 @@
+test_that("every registered family has models in the suite", {
+  expect_setequal(names(conformance_models()), names(families()))
+})
+
+for (model in unlist(conformance_models(), recursive = FALSE)) {
+  cases <- conformance_cases(model)
+  describe_test <- function(claim) paste0(format(model), ": ", claim)
+
+  test_that(describe_test("the matrix is positive semidefinite, also on the edge"), {
+    for (k in seq_len(nrow(cases))) {
+      case <- conformance_data(50, cases$p[[k]], cases$d[[k]])
+      for (seed in 1:4) {
+        complete <- random_model(model, case, seed, on_edge = seed > 1, spread = 1.2)
+        sigma <- cc_covariance(complete, case$data, coords = case$coords)
+        values <- eigen(sigma, symmetric = TRUE, only.values = TRUE)$values
+        expect_gte(min(values), -1e-12 * max(values))
+        expect_close(sigma, t(sigma), 1e-14 * max(sigma))
+      }
+    }
+  })
+
+  test_that(describe_test("C_ij(h) = C_ji(-h), and the model survives saveRDS()"), {
+    case <- conformance_data(12, 2, 2)
+    complete <- random_model(model, case, 1)
+    between <- function(model, x, y) {
+      cc_covariance(model, case$data[x, ], case$data[y, ], case$coords)
+    }
+    expect_close(between(complete, 1:5, 6:12), t(between(complete, 6:12, 1:5)), 1e-13)
+    path <- withr::local_tempfile()
+    saveRDS(complete, path)
+    expect_identical(between(readRDS(path), 1:5, 6:12), between(complete, 1:5, 6:12))
+  })
+
+  test_that(describe_test("the gradient matches differences"), {
+    for (k in 1:2) {
+      case <- conformance_data(if (k == 1) 70 else 15, cases$p[[k]], cases$d[[k]])
+      input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
+      bound <- bind_model(with_nugget(model), input)
+      for (estimator in list(list(method = "reml"), new_estimator("pairwise", cutoff = 0.4, breaks = NULL))) {
+        objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
+        values <- model_entries(bound$model)$value
+        x <- objective$starts(values[is.na(values)])[[3]]
+        box <- objective$describe(x)
+        moves <- which(box$upper > box$lower)
+        x[moves] <- x[moves] + 0.03 * sin(moves)
+        at <- function(j, step) objective$evaluate(replace(x, j, x[[j]] + step), 0)$loglik
+        differences <- vapply(moves, function(j) (at(j, 1e-6) - at(j, -1e-6)) / 2e-6, 0)
+        expect_close(objective$evaluate(x, 1)$gradient[moves], differences, 1e-5)
+      }
+    }
+  })
+
+  test_that(describe_test("draws have the model's covariance"), {
+    case <- conformance_data(8, 2, 2)
+    complete <- random_model(model, case, 2)
+    sigma <- cc_covariance(complete, case$data, coords = case$coords)
+    draws <- matrix(simulate(complete, 20000, 1, case$data, case$coords), ncol = 20000)
+    errors <- sqrt((outer(diag(sigma), diag(sigma)) + sigma^2) / 20000)
+    expect_close((tcrossprod(draws) / 20000 - sigma) / errors, 0, 4.5)
+  })
+
+  test_that(describe_test("a fit recovers the model, predicts and cross-validates"), {
+    case <- conformance_data(40, 2, 2)
+    open <- with_nugget(model)
+    truth <- random_model(open, case, 3, spread = 0.3)
+    draws <- simulate(truth, 60, 1, case$data, case$coords)
+    data <- do.call(rbind, lapply(1:60, function(year) cbind(case$data[1:3], year, draws[,, year])))
+    f <- fit(open, case$formula, data, case$coords, replicate = "year")
+    expect_true(f$converged)
+    # Twice the gain over the truth is chi-squared, which holds also where parameters trade off.
+    gain <- f$loglik - cc_loglik(truth, case$formula, data, case$coords, replicate = "year")
+    expect_gte(gain, 0)
+    expect_lte(2 * gain, qchisq(0.999, length(coef(f, "covariance"))))
+    sigma <- function(model) cc_covariance(model, case$data, coords = case$coords)
+    expect_close(sigma(f), sigma(truth), 0.15 * max(sigma(truth)))
+
+    expect_close(cc_cv(f)$scores$msse, 1, 0.1)
+    law <- predict(f, data[1:3, ])
+    given <- simulate(f, 4000, 1, data[1:3, ])
+    expect_close((rowMeans(given[, "b", ]) - law$b_pred) / law$b_se, 0, 4.5 / sqrt(4000))
+  })
+}
