@@ -1,6 +1,7 @@
 //! The bindings to R: R values in, core types out. Failures return as values, which R raises.
 
 mod covariance;
+mod exploration;
 mod fitting;
 mod geometry;
 mod input;
@@ -13,6 +14,7 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod crosscov;
     use covariance;
+    use exploration;
     use fitting;
     use geometry;
     use prediction;

@@ -7,6 +7,7 @@
 pub mod data;
 pub mod dense;
 pub mod dual;
+pub mod empirical;
 pub mod error;
 pub mod geometry;
 pub mod job;
@@ -16,5 +17,6 @@ pub mod model;
 pub mod objective;
 mod simd;
 pub mod special;
+pub mod spectrum;
 
 pub use error::{Error, Result};

@@ -1,0 +1,120 @@
+//! Empirical covariances and variograms, and spectra.
+
+use crosscov_core::data::Dataset;
+use crosscov_core::empirical::{Bins, Estimate, Estimator, Kind};
+use crosscov_core::spectrum::{self, Grid, Ordinate, Smoothing};
+use extendr_api::prelude::*;
+
+use crate::input::{self, count, field, indices, numbers};
+use crate::output::{Failure, Outcome, reply};
+use crate::runtime;
+
+/// `request$replicates` is `"pooled"` or `"apart"`, and `request$estimator` is `"classical"` or
+/// `"robust"`. The variables in `request$centred` lose their median in a robust estimate.
+#[extendr]
+fn core_empirical(observations: Robj, request: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let variables = count(&field(&request, "variables")?)?;
+        let observations = input::observations(&observations, variables)?;
+        let kinds = [
+            ("covariance", Kind::Covariance),
+            ("variogram", Kind::Variogram),
+            ("pseudo", Kind::Pseudo),
+        ];
+        let kind = choice(&request, "type", &kinds)?;
+        let is_robust = choice(&request, "estimator", &[("classical", false), ("robust", true)])?;
+        let is_pooled = choice(&request, "replicates", &[("pooled", true), ("apart", false)])?;
+        let sectors = count(&field(&request, "sectors")?)?;
+        let bins = Bins::new(numbers(&field(&request, "breaks")?)?, sectors)?;
+        let centred = indices(&field(&request, "centred")?)?;
+        let centred: Vec<bool> = (0..variables).map(|v| centred.contains(&v)).collect();
+        let parts = runtime::run(&control, |job| {
+            let data = Dataset::new(&observations)?;
+            let estimator = match is_robust {
+                true => Estimator::robust(&data, kind, bins, &centred),
+                false => Estimator::classical(&data, kind, bins),
+            };
+            if is_pooled {
+                Ok(vec![(0, estimator.pooled(job)?)])
+            } else {
+                estimator.by_replicate(job)
+            }
+        })?;
+        let column = |value: fn(usize, &Estimate) -> f64| -> Vec<f64> {
+            parts.iter().flat_map(|(t, rows)| rows.iter().map(move |row| value(*t, row))).collect()
+        };
+        Ok(list!(
+            replicate = column(|t, _| (t + 1) as f64),
+            first = column(|_, row| (row.variables[0] + 1) as f64),
+            second = column(|_, row| (row.variables[1] + 1) as f64),
+            ring = column(|_, row| row.ring as f64),
+            sector = column(|_, row| row.sector as f64),
+            pairs = column(|_, row| row.pairs),
+            distance = column(|_, row| row.distance),
+            east = column(|_, row| row.lag[0]),
+            north = column(|_, row| row.lag[1]),
+            estimate = column(|_, row| row.value)
+        ))
+    })
+}
+
+#[extendr]
+fn core_spectrum(model: Robj, frequencies: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let model = input::model(&model)?;
+        let (terms, frequencies) = (model.terms()?, input::locations(&frequencies)?);
+        let pairs = runtime::run(&control, |job| {
+            spectrum::of_model(&terms, model.variables, model.dimension, &frequencies, job)
+        })?;
+        Ok(ordinates(&pairs))
+    })
+}
+
+#[extendr]
+fn core_periodogram(observations: Robj, request: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let variables = count(&field(&request, "variables")?)?;
+        let observations = input::observations(&observations, variables)?;
+        let grid = Grid {
+            counts: numbers(&field(&request, "counts")?)?.iter().map(|&n| n as usize).collect(),
+            steps: numbers(&field(&request, "steps")?)?.to_vec(),
+            cell: indices(&field(&request, "cell")?)?,
+        };
+        let smoothing = Smoothing {
+            half_width: count(&field(&request, "smooth")?)?,
+            taper: field(&request, "taper")?.as_real().ok_or_else(|| unreadable("taper"))?,
+        };
+        let pairs = runtime::run(&control, |job| {
+            spectrum::periodogram(&Dataset::new(&observations)?, &grid, smoothing, job)
+        })?;
+        Ok(ordinates(&pairs))
+    })
+}
+
+fn unreadable(name: &str) -> Failure {
+    Failure::Malformed(format!("The numerical core cannot use this `{name}`."))
+}
+
+fn choice<T: Copy>(request: &Robj, name: &str, choices: &[(&str, T)]) -> Outcome<T> {
+    let given = field(request, name)?;
+    let found = choices.iter().find(|choice| given.as_str() == Some(choice.0));
+    found.map(|choice| choice.1).ok_or_else(|| unreadable(name))
+}
+
+/// Columns in which the frequency changes fastest. What is undefined is `NaN`.
+fn ordinates(pairs: &[Vec<Ordinate>]) -> List {
+    let column =
+        |value: fn(&Ordinate) -> f64| -> Vec<f64> { pairs.iter().flatten().map(value).collect() };
+    list!(
+        density = column(|x| x.density.norm()),
+        coherence = column(|x| x.coherence.unwrap_or(f64::NAN)),
+        phase = column(|x| x.density.arg())
+    )
+}
+
+extendr_module! {
+    mod exploration;
+    fn core_empirical;
+    fn core_spectrum;
+    fn core_periodogram;
+}
