@@ -1,0 +1,176 @@
+#' Empirical cross-covariances and variograms
+#'
+#' Averages over the pairs of sites in each bin of distance, or of distance and direction, for every
+#' pair of variables. It works on the least-squares residuals of the trend, and pools the pairs
+#' within replicates. Its memory does not grow with the number of pairs.
+#'
+#' # Estimators
+#' For the lag \eqn{h = s - t}, with \eqn{Z_i} as `var1` and \eqn{Z_j} as `var2`:
+#'
+#' | `type` | mean of | sites | sees asymmetry |
+#' |---|---|---|---|
+#' | `"covariance"` | \eqn{Z_i(s) Z_j(t)} | any | yes |
+#' | `"variogram"` | \eqn{(Z_i(s) - Z_i(t)) (Z_j(s) - Z_j(t)) / 2} | those with both | no |
+#' | `"pseudo"` | \eqn{(Z_i(s) - Z_j(t))^2 / 2} | any | yes |
+#'
+#' An estimated trend pulls covariances down, the more so the longer the range. The pseudo
+#' cross-variogram is meaningful only for variables on one scale. Asymmetry shows only by direction.
+#'
+#' With `robust = TRUE` a mean square of \eqn{m} values \eqn{D} becomes
+#' \eqn{(\mathrm{mean} |D|^{1/2})^4 / (0.457 + 0.494 / m)}{mean(|D|^0.5)^4 / (0.457 + 0.494 / m)},
+#' the estimator of Cressie and Hawkins as gstat has it. A product \eqn{ab} is taken as
+#' \eqn{((a + b)^2 - (a - b)^2) / 4}, with each variable in units of its median absolute deviation.
+#' Residuals of a trend with an intercept are centred on their median; the trend's slopes stay those
+#' of least squares.
+#'
+#' # Bins
+#' A bin holds its upper break and not its lower. If the breaks start at zero, pairs at distance
+#' zero have a row of their own, with no direction. Empty bins have no row. As in gstat, a
+#' cross-variogram counts each pair of sites twice.
+#'
+#' Directions are equal sectors of the full circle, centred on angles clockwise from north; a lag on
+#' an edge belongs to the sector clockwise of it. With one coordinate, `directions = 2` gives
+#' positive lags the direction 0 and negative ones 180.
+#'
+#' @inheritParams fit.cc_model
+#' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
+#' @param breaks Numeric: increasing limits of distance, or the number of equal bins up to a third
+#'   of the diagonal of the sites' bounding box.
+#' @param directions `NULL` to pool all directions, or an even integer: the number of sectors.
+#' @param robust Logical: resist outliers?
+#' @param time Must be `NULL`. Name independent times with `replicate`.
+#' @return A data frame of class `cc_empirical`, which [plot()][plot.cc_empirical] draws, with
+#'   `var1`, `var2`, the mean `distance`, `pairs` and `estimate`. Each pair of variables comes in
+#'   one order: the other is the opposite direction. With `directions` it also has `direction`, in
+#'   degrees, and the mean lag vector `lag_x` and, in a plane, `lag_y`.
+#' @references Cressie, N. and Hawkins, D. M. (1980). Robust estimation of the variogram: I.
+#'   *Mathematical Geology* 12, 115-125.
+#' @family exploration
+#' @examples
+#' summer <- subset(colorado, year == 1990)
+#' cc_empirical(cbind(tmin, tmax) ~ elevation, summer, c("lon", "lat"), "variogram", breaks = 4)
+#'
+#' cc_empirical(cbind(pressure, temperature) ~ 1, pacific_northwest, c("lon", "lat"),
+#'   breaks = c(0, 100), directions = 4
+#' )
+#' @export
+cc_empirical <- function(
+  formula,
+  data,
+  coords = NULL,
+  type = "covariance",
+  breaks = 15,
+  ...,
+  directions = NULL,
+  robust = FALSE,
+  variable = NULL,
+  replicate = NULL,
+  time = NULL,
+  distance = "auto"
+) {
+  check_no_dots(...)
+  check_timeless(time)
+  input <- read_observations(formula, data, coords, variable, replicate, distance)
+  empirical_estimates(input$observations, input$schema, type, breaks, directions, robust)
+}
+
+#' `cc_empirical()` for data that are already read
+#'
+#' @param observations,schema Lists from `read_observations()`.
+#' @return A `cc_empirical`. Its attribute `settings` is a list of `type`, `robust`, `breaks`,
+#'   `directions`, `variables` and `space`.
+#' @noRd
+empirical_estimates <- function(
+  observations,
+  schema,
+  type = "covariance",
+  breaks = 15,
+  directions = NULL,
+  robust = FALSE
+) {
+  settings <- list(
+    type = check_choice(type, names(estimator_titles)),
+    robust = check_flag(robust),
+    breaks = as_breaks(breaks, observations$coordinates),
+    directions = check_sectors(directions, schema$space),
+    variables = schema$variables,
+    space = schema$space
+  )
+  if (settings$type == "variogram") {
+    check_shared_sites(observations, schema)
+  }
+  has_intercept <- vapply(schema$trends, function(trend) 0 %in% trend$assign, TRUE)
+  bins <- bin_pairs(observations, settings, centred = which(has_intercept))
+  if (nrow(bins) == 0) {
+    stop_crosscov(c(
+      "No pair of sites lies within the {.arg breaks}, which end at {max(settings$breaks)}.",
+      i = "Widen them. Distance is {describe_space(schema$space)}."
+    ))
+  }
+  table <- data.frame(
+    var1 = schema$variables[bins$first],
+    var2 = schema$variables[bins$second],
+    bins[c("distance", "pairs", "estimate")]
+  )
+  if (!is.null(directions)) {
+    table$direction <- ifelse(bins$ring == 0, NA_real_, bins$sector * 360 / directions)
+    lags <- if (schema$space$dimension == 1) {
+      c(lag_x = "north")
+    } else {
+      c(lag_x = "east", lag_y = "north")
+    }
+    table[names(lags)] <- bins[lags]
+  }
+  structure(table, settings = settings, class = c("cc_empirical", "data.frame"))
+}
+
+estimator_titles <- c(
+  covariance = "Covariance",
+  variogram = "Semivariance",
+  pseudo = "Pseudo semivariance"
+)
+
+#' The core's estimates, with variables, rings and sectors as numbers
+#'
+#' @param settings A list of `type`, `robust`, `breaks`, `directions` and `variables`.
+#' @param centred Integer: the variables that a robust estimate centres on their median.
+#' @param replicates A string: `"pooled"`, or `"apart"` for rows of each replicate.
+#' @noRd
+bin_pairs <- function(observations, settings, centred = integer(), replicates = "pooled") {
+  request <- list(
+    variables = length(settings$variables),
+    type = settings$type,
+    estimator = if (settings$robust) "robust" else "classical",
+    replicates = replicates,
+    breaks = settings$breaks,
+    sectors = settings$directions %||% 1L,
+    centred = centred
+  )
+  cells <- as.double(length(request$breaks)) * request$sectors
+  check_memory(
+    cells * (300 + 15 * request$variables^2),
+    "This number of bins",
+    "Use fewer `breaks` or `directions`."
+  )
+  if (ncol(observations$coordinates) == 1) {
+    observations$coordinates <- cbind(0, observations$coordinates)
+  }
+  task <- start_task("Averaging over pairs")
+  list2DF(core_value(task$run(core_empirical, observations, request)))
+}
+
+#' @export
+`[.cc_empirical` <- function(x, ...) {
+  keep_settings(NextMethod(), x)
+}
+
+#' Some rows of a result can still be plotted, but some of its columns are a plain data frame
+#' @noRd
+keep_settings <- function(part, whole) {
+  if (is.data.frame(part)) {
+    is_intact <- all(names(whole) %in% names(part))
+    attr(part, "settings") <- if (is_intact) attr(whole, "settings")
+    class(part) <- if (is_intact) class(whole) else "data.frame"
+  }
+  part
+}
