@@ -59,13 +59,11 @@ cc_cv <- function(
   if (!is.null(holdout) && !identical(folds, "loo")) {
     stop_crosscov("Give {.arg folds} or {.arg holdout}, not both.")
   }
-  splits <- with_seed(seed, make_splits(f, folds, holdout, check_count(repeats), variables))
+  share <- if (is.null(holdout)) 1 else check_share(holdout)
+  check_memory(16 * share * nobs(f) * check_count(repeats), "The predictions of these splits", "Use fewer repeats.")
+  splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables))
   check_solver_memory(f$observations, 3)
-  check_memory(
-    16 * sum(lengths(splits$held)),
-    "The predictions of these splits",
-    "Use fewer repeats."
-  )
+  
   law <- if (check_flag(refit)) {
     refit_splits(f, splits$held)
   } else {

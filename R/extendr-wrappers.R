@@ -2,6 +2,9 @@
 # nolint start
 core_validate <- function(model) .Call(wrap__core_validate, model)
 core_covariance <- function(model, x, y, with_nugget, control) .Call(wrap__core_covariance, model, x, y, with_nugget, control)
+core_empirical <- function(observations, request, control) .Call(wrap__core_empirical, observations, request, control)
+core_spectrum <- function(model, frequencies, control) .Call(wrap__core_spectrum, model, frequencies, control)
+core_periodogram <- function(observations, request, control) .Call(wrap__core_periodogram, observations, request, control)
 core_objective <- function(model, observations, estimator, control) .Call(wrap__core_objective, model, observations, estimator, control)
 core_pilot <- function(objective) .Call(wrap__core_pilot, objective)
 core_release <- function(objective) .Call(wrap__core_release, objective)

@@ -142,7 +142,7 @@ run_nlminb <- function(surface, box, use_information, budget, tolerance, control
     upper = box$upper,
     control = list(
       iter.max = budget,
-      eval.max = min(control$eval.max, 3 * budget + 10),
+      eval.max = min(control$eval.max, budget + 10),
       rel.tol = control$rel.tol,
       trace = control$trace
     )

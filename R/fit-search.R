@@ -114,14 +114,19 @@ distinct_peaks <- function(peaks) {
 #' @noRd
 hop <- function(objective, peak, control, tolerance = scouting_tolerance) {
   box <- objective$describe(peak$x)
+  # A rough model has a cusp at no shift, which a climb nears only slowly. So a move gets a few
+  # steps to prove itself.
+  trial <- utils::modifyList(control, list(iter.max = min(control$iter.max, 8)))
   movable <- which(lengths(box$alternatives) > 0)
   for (slots in split(movable, box$group[movable])) {
     count <- max(lengths(box$alternatives[slots]))
     values <- vapply(box$alternatives[slots], rep_len, numeric(count), count)
     moves <- lapply(seq_len(count), function(k) replace(peak$x, slots, values[k, ]))
     for (x in utils::head(rank_points(objective, unique(moves)), control$starts)) {
-      other <- climb(objective, x, control, tolerance)
-      if (other$loglik > peak$loglik + tolerance) peak <- other
+      other <- climb(objective, x, trial, scouting_tolerance)
+      if (other$loglik > peak$loglik + scouting_tolerance) {
+        peak <- climb(objective, other$x, control, tolerance)
+      }
     }
   }
   peak

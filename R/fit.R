@@ -147,7 +147,7 @@ fit.cc_model <- function(
         method = method,
         estimator = estimator,
         solver = solver,
-        data = data,
+        data = own_copy(data),
         arguments = arguments
       )
     ),
@@ -161,6 +161,12 @@ fit.cc_shape <- function(object, ...) {
     "A shape is not a model.",
     i = "Make one of it with {.fn cc_separable} or {.fn cc_independent}."
   ))
+}
+
+#' Data that later edits cannot reach: a data.table can be changed in place
+#' @noRd
+own_copy <- function(data) {
+  if (inherits(data, "data.table")) data.table::copy(data) else data
 }
 
 check_fit <- function(f, arg = rlang::caller_arg(f)) {

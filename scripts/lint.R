@@ -8,8 +8,9 @@ if (length(commandArgs(TRUE)) > 0) {
 
 # Tests and benchmarks call their helpers, which the usage linter looks up on the search path.
 library(crosscov)
+library(lintr)
 library(testthat)
-helpers <- c(Sys.glob("tests/testthat/helper-*.R"), "bench/timing.R")
+helpers <- c("bench/timing.R", Sys.glob("tests/testthat/helper-*.R"))
 for (helper in helpers) {
   sys.source(helper, globalenv())
 }

@@ -36,7 +36,10 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
       case <- conformance_data(if (k == 1) 70 else 15, cases$p[[k]], cases$d[[k]])
       input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
       bound <- bind_model(with_nugget(model), input)
-      for (estimator in list(list(method = "reml"), new_estimator("pairwise", cutoff = 0.4, breaks = NULL))) {
+      for (estimator in list(
+        list(method = "reml"),
+        new_estimator("pairwise", cutoff = 0.4, breaks = NULL)
+      )) {
         objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
         values <- model_entries(bound$model)$value
         x <- objective$starts(values[is.na(values)])[[3]]

@@ -1,0 +1,70 @@
+# The empirical estimates, and their weights, to which `method = "wls"` fits a model.
+
+#' @inheritParams new_estimator
+#' @return A list of `method`, `breaks`, `directions`, each variable's `sd` and, for each
+#'   pair of variables, whether it `uses_variogram`. Fixing these once lets draws be binned alike.
+#' @noRd
+wls_estimator <- function(breaks, model, observations) {
+  if (length(nodes_of(model, "varying")) > 0) {
+    stop_crosscov('{.code method = "wls"} needs a stationary model, which {.fn cc_varying} is not.')
+  }
+  is_lagged <- length(nodes_of(model, "lagged")) > 0
+  has_directions <- is_lagged || length(nodes_of(model, "anisotropic")) > 0
+  dimension <- model$space$dimension
+  if (has_directions && dimension == 3) {
+    stop_crosscov(c(
+      '{.code method = "wls"} bins directions on a line or in a plane, not in three dimensions.',
+      i = 'Use {.code method = "pairwise"}.'
+    ))
+  }
+  has <- matrix(0, max(observations$sample), length(model$variables))
+  has[cbind(observations$sample, observations$variable)] <- 1
+  shared <- crossprod(has)
+  # A cross-variogram is blind to asymmetry, and to the sites that have only one of its variables.
+  uses_variogram <- shared >= outer(diag(shared), diag(shared), pmin) / 2 & !is_lagged
+  diag(uses_variogram) <- TRUE
+  residuals <- qr.resid(qr(observations$design), observations$value)
+  list(
+    method = "wls",
+    breaks = as_breaks(breaks %||% 15, observations$coordinates),
+    directions = if (has_directions) c(2L, 8L)[[dimension]],
+    uses_variogram = uses_variogram,
+    sd = sqrt(c(tapply(residuals^2, observations$variable, mean)))
+  )
+}
+
+#' The bins as the core reads them
+#' @noRd
+empirical_bins <- function(observations, model, estimator) {
+  of_type <- function(type) {
+    settings <- c(estimator, list(type = type, robust = FALSE, variables = model$variables))
+    bins <- bin_pairs(observations, settings)
+    bins$is_variogram <- estimator$uses_variogram[cbind(bins$first, bins$second)]
+    # At distance zero a variogram holds only repeated samples, which say nothing of a lag.
+    bins[if (type == "variogram") bins$is_variogram & bins$ring > 0 else !bins$is_variogram, ]
+  }
+  bins <- rbind(of_type("variogram"), if (!all(estimator$uses_variogram)) of_type("covariance"))
+  if (nrow(bins) < max(1, sum(is.na(model_entries(model)$value)))) {
+    stop_crosscov(c(
+      "Only {nrow(bins)} bin{?s} hold{?s/} a pair of sites, too few for the model's parameters.",
+      i = "Give more or wider {.arg breaks}."
+    ))
+  }
+  lag <- if (is.null(estimator$directions)) {
+    cbind(bins$distance)
+  } else {
+    # The mean of the lags in a sector is shorter than their mean length.
+    mean_lag <- cbind(if (model$space$dimension == 2) bins$east, bins$north)
+    mean_lag * ifelse(bins$distance > 0, bins$distance / sqrt(rowSums(mean_lag^2)), 0)
+  }
+  shortest <- min(bins$distance[bins$distance > 0], max(estimator$breaks))
+  weight <- bins$pairs / pmax(bins$distance, shortest)^2
+  # The total only sets the scale on which the optimiser's tolerances act.
+  weight <- 1e4 * weight / sum(weight) / (estimator$sd[bins$first] * estimator$sd[bins$second])^2
+  list(
+    first = as.integer(bins$first),
+    second = as.integer(bins$second),
+    lag = lag,
+    numbers = cbind(bins$estimate, weight, bins$is_variogram)
+  )
+}
