@@ -2,7 +2,7 @@
 
 use crosscov_core::Result;
 use crosscov_core::data::{Dataset, Observations, Targets};
-use crosscov_core::dense::{self, Draws, Regression};
+use crosscov_core::dense::{self, Draws, Prediction, Regression};
 use crosscov_core::geometry::diameter;
 use crosscov_core::job::Job;
 use crosscov_core::kernel::Kernel;
@@ -11,7 +11,7 @@ use crosscov_core::model::Model;
 use extendr_api::prelude::*;
 use ndarray::{ArrayViewMut3, ShapeBuilder};
 
-use crate::output::{Failure, reply};
+use crate::output::{Failure, Outcome, reply};
 use crate::{input, runtime};
 
 /// Runs `work` on the data given the model, tabulated for the targets too.
@@ -27,6 +27,27 @@ fn with_regression<T>(
     work(&Regression::new(&Dataset::new(observations)?, &kernel, &Workspace::default(), job)?)
 }
 
+/// Reads the arguments that every kind of co-kriging has, and runs `work` on them.
+fn co_krige<T: Send>(
+    [model, observations, targets, control]: [&Robj; 4],
+    work: impl FnOnce(&Regression<'_>, &Targets, Job<'_>) -> Result<T> + Send,
+) -> Outcome<T> {
+    let (model, targets) = (input::model(model)?, input::targets(targets)?);
+    let observations = input::observations(observations, model.variables)?;
+    runtime::run(control, |job| {
+        with_regression(&model, &observations, &targets, job, |regression| {
+            work(regression, &targets, job)
+        })
+    })
+}
+
+fn law(prediction: Prediction) -> List {
+    list!(
+        mean = prediction.mean.into_raw_vec_and_offset().0,
+        covariance = prediction.covariance.into_raw_vec_and_offset().0
+    )
+}
+
 #[extendr]
 fn core_predict(
     model: Robj,
@@ -36,17 +57,51 @@ fn core_predict(
     control: Robj,
 ) -> Robj {
     reply(|| {
-        let (model, targets) = (input::model(&model)?, input::targets(&targets)?);
-        let observations = input::observations(&observations, model.variables)?;
-        let prediction = runtime::run(&control, |job| {
-            with_regression(&model, &observations, &targets, job, |regression| {
-                dense::predict(regression, &targets, input::errors(with_nugget), job)
-            })
-        })?;
-        Ok(list!(
-            mean = prediction.mean.into_raw_vec_and_offset().0,
-            covariance = prediction.covariance.into_raw_vec_and_offset().0
-        ))
+        co_krige([&model, &observations, &targets, &control], |regression, targets, job| {
+            dense::predict(regression, targets, input::errors(with_nugget), job)
+        })
+        .map(law)
+    })
+}
+
+/// Averages over the `points` of each block. `blocks` has the `block` and `weight` of each point.
+#[extendr]
+fn core_predict_blocks(
+    model: Robj,
+    observations: Robj,
+    points: Robj,
+    blocks: Robj,
+    control: Robj,
+) -> Robj {
+    reply(|| {
+        let block = input::indices(&input::field(&blocks, "block")?)?;
+        let weight = input::field(&blocks, "weight")?;
+        let weight = input::numbers(&weight)?;
+        co_krige([&model, &observations, &points, &control], |regression, points, job| {
+            regression.predict_blocks(points, &block, weight, job)
+        })
+        .map(law)
+    })
+}
+
+/// The `law` given the `measured` values too, and the targets whose values are `impossible`.
+#[extendr]
+fn core_predict_collocated(
+    model: Robj,
+    observations: Robj,
+    targets: Robj,
+    measured: Robj,
+    with_nugget: bool,
+    control: Robj,
+) -> Robj {
+    reply(|| {
+        let (measured, errors) = (input::matrix(&measured)?, input::errors(with_nugget));
+        let (prediction, impossible) =
+            co_krige([&model, &observations, &targets, &control], |regression, targets, job| {
+                regression.predict_collocated(targets, measured, errors, job)
+            })?;
+        let impossible = impossible.iter().map(|&target| target as f64 + 1.0).collect_robj();
+        Ok(list!(law = law(prediction), impossible = impossible))
     })
 }
 
@@ -100,5 +155,7 @@ fn core_simulate(
 extendr_module! {
     mod prediction;
     fn core_predict;
+    fn core_predict_blocks;
+    fn core_predict_collocated;
     fn core_simulate;
 }

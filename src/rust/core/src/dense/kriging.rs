@@ -1,6 +1,9 @@
 //! Simple and universal co-kriging, a chunk of targets at a time.
 
-use faer::{Col, Mat};
+mod blocks;
+mod collocated;
+
+use faer::{Col, Mat, MatMut};
 use ndarray::{Array2, Array3, ShapeBuilder};
 
 use super::Regression;
@@ -22,6 +25,14 @@ pub struct Prediction {
     pub mean: Array2<f64>,
     /// The covariances of the prediction errors at each target: targets × variables × variables.
     pub covariance: Array3<f64>,
+}
+
+/// The law at each target of a chunk, without the covariances between targets.
+struct Marginals {
+    /// Stacked by variable.
+    mean: Col<f64>,
+    /// Targets × variables × variables.
+    covariance: Array3<f64>,
 }
 
 /// The data of one replicate, as they bear on targets.
@@ -78,6 +89,20 @@ impl Regression<'_> {
         evidence: Option<Evidence<'_>>,
         job: Job<'_>,
     ) -> Result<Conditional> {
+        self.condition_through(targets, chosen, evidence, job, |points, out| {
+            self.kernel.fill_matrix(points, Part::All, Errors::Excluded, out, job)
+        })
+    }
+
+    /// `link([data, targets], out)` writes their covariances to a matrix of zeros.
+    fn condition_through(
+        &self,
+        targets: &Targets,
+        chosen: &[usize],
+        evidence: Option<Evidence<'_>>,
+        job: Job<'_>,
+        link: impl FnOnce([&Points; 2], MatMut<'_, f64>) -> Result<()>,
+    ) -> Result<Conditional> {
         let points = Points::all_variables(&targets.sites, chosen, self.dataset.variables);
         let design = Mat::from_fn(targets.owner.len(), points.len(), |column, k| {
             let (variable, target) = (k / chosen.len(), chosen[k % chosen.len()]);
@@ -93,13 +118,7 @@ impl Regression<'_> {
             let (data, columns) =
                 (&self.dataset.patterns[pattern].points, &self.whitened[pattern].columns);
             law.explained = Mat::zeros(data.len(), law.points.len());
-            self.kernel.fill_matrix(
-                [data, &law.points],
-                Part::All,
-                Errors::Excluded,
-                law.explained.as_mut(),
-                job,
-            )?;
+            link([data, &law.points], law.explained.as_mut())?;
             Triangle::lower(factor.view()).solve(law.explained.as_mut(), job)?;
             let residuals = columns.values().subcols(position, 1);
             add_product(law.mean.as_mat_mut(), law.explained.transpose(), residuals, 1.0, job)?;
@@ -109,23 +128,71 @@ impl Regression<'_> {
         Ok(law)
     }
 
-    /// The error covariances at each target of `law`, for `i ≥ j` only.
-    fn collocated(&self, law: &Conditional, errors: Errors) -> Array3<f64> {
+    /// The model's covariances at each site of `points`: sites × variables × variables.
+    fn prior(&self, points: &Points, errors: Errors) -> Array3<f64> {
         let p = self.dataset.variables;
-        let mut covariance = Array3::zeros((law.points.len() / p, p, p));
-        for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            let [rows, cols] =
-                [i, j].map(|variable| law.points.group(variable, law.points.span(variable)));
-            for (k, prior) in self.kernel.collocated(&rows, &cols, errors).into_iter().enumerate() {
-                let inner = |m: &Mat<f64>| {
-                    dot(m.col_as_slice(rows.start + k), m.col_as_slice(cols.start + k))
-                };
-                let value = prior - inner(&law.explained) + inner(&law.trend_error);
-                covariance[(k, i, j)] = if i == j && value < 0.0 { 0.0 } else { value };
+        let mut prior = Array3::zeros((points.len() / p, p, p));
+        for (i, j) in lower_pairs(p) {
+            let [rows, cols] = [i, j].map(|variable| points.group(variable, points.span(variable)));
+            for (k, value) in self.kernel.collocated(&rows, &cols, errors).into_iter().enumerate() {
+                (prior[(k, i, j)], prior[(k, j, i)]) = (value, value);
             }
+        }
+        prior
+    }
+
+    /// Gathers what `marginals` gives for each chunk of targets.
+    fn predict_in_chunks(
+        &self,
+        targets: &Targets,
+        job: Job<'_>,
+        marginals: impl Fn(&[usize], Option<Evidence<'_>>, Job<'_>) -> Result<Marginals> + Sync,
+    ) -> Result<Prediction> {
+        let (count, p) = (targets.sites.len(), self.dataset.variables);
+        let mut result = Prediction {
+            mean: Array2::zeros((count, p).f()),
+            covariance: Array3::zeros((count, p, p).f()),
+        };
+        let size = CHUNK_COLUMNS.div_ceil(p);
+        job.announce(count);
+        self.each_replicate(targets, job, |_, chosen, evidence| {
+            for batch in chosen.chunks(size * 64 * job.threads()) {
+                let parts = job.map(batch.chunks(size).collect(), |chunk, job| {
+                    let part = marginals(chunk, evidence, job)?;
+                    job.advance(chunk.len());
+                    Ok((chunk, part))
+                })?;
+                for (chunk, Marginals { mean, covariance }) in parts {
+                    for ((k, i, j), &value) in covariance.indexed_iter() {
+                        result.mean[(chunk[k], i)] = mean[i * chunk.len() + k];
+                        // Rounding can leave a variance just below zero at a data site.
+                        result.covariance[(chunk[k], i, j)] =
+                            if i == j && value < 0.0 { 0.0 } else { value };
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(result)
+    }
+}
+
+impl Conditional {
+    /// The error covariances at each target, from the model's.
+    fn posterior(&self, mut covariance: Array3<f64>) -> Array3<f64> {
+        let (count, p, _) = covariance.dim();
+        for ((i, j), k) in lower_pairs(p).flat_map(|pair| (0..count).map(move |k| (pair, k))) {
+            let inner =
+                |m: &Mat<f64>| dot(m.col_as_slice(i * count + k), m.col_as_slice(j * count + k));
+            let value = covariance[(k, i, j)] - inner(&self.explained) + inner(&self.trend_error);
+            (covariance[(k, i, j)], covariance[(k, j, i)]) = (value, value);
         }
         covariance
     }
+}
+
+fn lower_pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
 }
 
 /// Predicts every variable at every target. With [`Errors::Shared`] the target is a new
@@ -136,30 +203,9 @@ pub fn predict(
     errors: Errors,
     job: Job<'_>,
 ) -> Result<Prediction> {
-    let (count, p) = (targets.sites.len(), regression.dataset.variables);
-    let mut result = Prediction {
-        mean: Array2::zeros((count, p).f()),
-        covariance: Array3::zeros((count, p, p).f()),
-    };
-    let size = CHUNK_COLUMNS.div_ceil(p);
-    job.announce(count);
-    regression.each_replicate(targets, job, |_, chosen, evidence| {
-        for batch in chosen.chunks(size * 64 * job.threads()) {
-            let parts = job.map(batch.chunks(size).collect(), |chunk, job| {
-                let law = regression.condition(targets, chunk, evidence, job)?;
-                job.advance(chunk.len());
-                Ok((chunk, regression.collocated(&law, errors), law.mean))
-            })?;
-            for (chunk, covariance, mean) in parts {
-                for ((k, i, j), &value) in covariance.indexed_iter().filter(|((_, i, j), _)| i >= j)
-                {
-                    result.mean[(chunk[k], i)] = mean[i * chunk.len() + k];
-                    result.covariance[(chunk[k], i, j)] = value;
-                    result.covariance[(chunk[k], j, i)] = value;
-                }
-            }
-        }
-        Ok(())
-    })?;
-    Ok(result)
+    regression.predict_in_chunks(targets, job, |chunk, evidence, job| {
+        let law = regression.condition(targets, chunk, evidence, job)?;
+        let covariance = law.posterior(regression.prior(&law.points, errors));
+        Ok(Marginals { mean: law.mean, covariance })
+    })
 }
