@@ -8,16 +8,75 @@
 #' @return A list from `new_targets()`, with the `design` and `offset` of the trend.
 #' @noRd
 read_targets <- function(f, newdata, needs_replicate = TRUE) {
-  schema <- f$schema
+  sites <- locate(check_points(fit_places(f, newdata), "newdata"), f$schema$space)
+  fit_targets(f, sites, is.null(newdata), needs_replicate)
+}
+
+#' Read places: sites as the user has them, before `locate()` puts them in the CRS of a fit
+#'
+#' Blocks are laid out at this stage, because their sizes and edges are in the user's coordinates.
+#'
+#' @inheritParams read_sites
+#' @return A list of `table` and `coordinates` and, where they apply, `source_crs`, `latitude` (its
+#'   column in the coordinates), `cell` (the sides of a grid's cells) and `polygons`.
+#' @noRd
+read_places <- function(data, coords, space, only_sites, arg) {
+  check_supplied(data, arg)
+  if (inherits(data, "SpatRaster")) {
+    return(terra_places(data))
+  }
+  if (inherits(data, "stars")) {
+    return(stars_places(data, arg))
+  }
+  if (is_spatial(data)) {
+    vector_places(data, arg)
+  } else {
+    read_sites(data, coords, space, only_sites, arg)
+  }
+}
+
+fit_places <- function(f, newdata) {
+  space <- f$schema$space
   is_bare <- is.matrix(newdata) && is.null(colnames(newdata))
-  sites <- read_sites(newdata %||% f$data, schema$space$coords, schema$space, is_bare, "newdata")
+  places <- read_places(newdata %||% f$data, space$coords, space, is_bare, "newdata")
+  if (space$is_geographic && is.null(places$source_crs)) {
+    places$latitude <- space$axes[[2]]
+  } else if (space$is_geographic && is.na(places$source_crs)) {
+    places$latitude <- 2
+  }
+  places
+}
+
+#' Some rows of places, at other coordinates
+#' @noRd
+move_places <- function(places, rows, coordinates) {
+  take <- function(x) if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
+  # Indexing the data frame itself would spend its time on unique row names.
+  places$table <- structure(
+    lapply(places$table, take),
+    class = "data.frame",
+    row.names = c(NA, -length(rows))
+  )
+  places$coordinates <- coordinates
+  places$polygons <- NULL
+  if (is.null(places$source_crs)) {
+    places$table[colnames(coordinates)] <- matrix_columns(coordinates)
+  }
+  places
+}
+
+#' @param sites A list from `locate()`.
+#' @param is_training Logical: are the sites the fit's own?
+#' @noRd
+fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
+  schema <- f$schema
   table <- sites$table
   replicate <- rep(1L, nrow(table))
   if (!is.null(schema$replicate) && (needs_replicate || schema$replicate %in% names(table))) {
     labels <- label_text(read_labels(table, schema$replicate, "newdata"))
     replicate <- match(labels, c(schema$replicates, setdiff(labels, c(schema$replicates, NA))))
   }
-  linear <- lapply(schema$trends, trend_design, table, "newdata", is_training = is.null(newdata))
+  linear <- lapply(schema$trends, trend_design, table, "newdata", is_training)
   collect <- function(name) do.call(cbind, unname(lapply(linear, `[[`, name)))
   targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
   design <- collect("design")[targets$rows, , drop = FALSE]
@@ -78,7 +137,8 @@ spread_targets <- function(values, targets, layers = 1) {
 #' @noRd
 place_model <- function(model, data, coords, distance, arg) {
   model <- check_model(model)
-  sites <- read_sites(data, coords, model$space, only_sites = TRUE, arg)
+  places <- read_places(data, coords, model$space, only_sites = TRUE, arg)
+  sites <- locate(check_points(places, arg), model$space)
   space <- new_space(sites, distance, model$space)
   model <- check_complete(resolve_model(model, model_variables(model), space, sites$table))
   list(model = model, targets = model_targets(model, sites, arg))

@@ -7,20 +7,75 @@
 #' The nugget is measurement error (see [cc_nugget()]), so a prediction at a data site equals the
 #' datum only if the model has none.
 #'
+#' # Blocks
+#' With `block`, or with polygons as `newdata`, each row is the average of the signal over a region,
+#' and never has the nugget. A region is represented by points, and a message says how many.
+#'
+#' * A **size** gives a rectangle about each site, with 4 Gauss-Legendre points along each axis, as
+#'   in gstat. A size of 0 leaves that axis out. One number gives a square or a cube; gstat reads it
+#'   as a line along the first axis, which here is `c(size, 0)`.
+#' * `TRUE` takes the size of a raster's cells.
+#' * A **table** has a row for each point: its offset from the site in each coordinate and, in a
+#'   column `weights`, an optional weight.
+#' * A **polygon** is filled with a regular grid of about 500 points, as in gstat. One that is
+#'   narrower than the grid's step gets points at equal steps of its area instead.
+#'
+#' Sizes and offsets are in the units of the coordinates of `newdata`, which are degrees for
+#' longitude and latitude. There, rectangles and polygons are averaged by true area. A covariate is
+#' taken to be constant over its block, while a coordinate in a formula varies within it.
+#'
+#' # Collocated co-kriging
+#' Each row is predicted from all the data and from its own values of the `collocated` variables,
+#' but not from those of other rows. The result is exactly that of adding those values to the data:
+#' no Markov assumption is made. They count as measurements, with the nugget, and an `NA` is passed
+#' over. With `type = "observation"` they come back with no error.
+#'
+#' `newdata` needs the columns that the formula names: `lead` for the variable `log(lead)`. For a
+#' fit to long data it needs a column named after the variable, on the scale of the value column.
+#'
+#' # The original scale
+#' `scale = "original"` undoes responses written with `log()`, `log10()`, `log2()` or `log1p()`,
+#' also of a column plus a number. If the prediction of \eqn{\log Z}{log Z} has mean \eqn{m} and
+#' variance \eqn{v}, then \eqn{Z} has the mean \eqn{e^{m + v/2}}{exp(m + v/2)} and a standard error
+#' \eqn{\sqrt{e^v - 1}}{sqrt(exp(v) - 1)} times as large: the moments of `exp()` of conditional
+#' draws. Intervals, quantiles, covariances and thresholds are on that scale too, and the columns of
+#' `log(zinc)` are named after `zinc`. The median is `quantiles = 0.5`.
+#'
+#' # Rasters
+#' The layers of a raster are its covariates, and its cells are predicted at their centres, which
+#' are transformed to the CRS of the fit. A cell that is `NA` in every layer is masked. A
+#' `SpatRaster` or a `stars_proxy` is read and written some rows at a time, so it need not fit in
+#' memory; without `filename`, a large result goes to a temporary file.
+#'
 #' @param object A `cc_fit`.
-#' @param newdata A data frame, a matrix or spatial points, with the fit's coordinates, covariates
-#'   and replicate column. A replicate that the fit never saw gets the unconditional law. By
-#'   default, the fit's own data.
+#' @param newdata A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
+#'   with the fit's coordinates, covariates and replicate column. A replicate that the fit never saw
+#'   gets the unconditional law. By default, the data.
 #' @param type A string: `"observation"` predicts a new measurement, and `"signal"` the field
-#'   without the nugget. They differ only in their errors.
+#'   without the nugget.
 #' @param interval Logical: add prediction intervals?
 #' @param level A number: the coverage of the intervals.
 #' @param covariance Logical: add the covariance of the errors of each pair of variables?
+#' @param block `NULL` for points. For averages over blocks, a numeric size along each coordinate,
+#'   `TRUE` for the cells of a raster, or a data frame or matrix of offsets.
 #' @param ... Must be empty.
+#' @param collocated Character: variables whose values `newdata` holds.
+#' @param data Observations to use in place of the fit's, laid out like them. The covariance model
+#'   is kept, and the trend's coefficients are estimated from these data.
+#' @param threshold Numeric: limits, named by variable or one for all. Adds the probability that
+#'   each is exceeded.
+#' @param quantiles Numeric: probabilities, for each of which a quantile is added.
+#' @param scale A string: `"model"` for the variables as the formula has them, or `"original"` to
+#'   undo their logarithms.
+#' @param block_points An integer: about how many points represent a rectangle or a polygon.
+#' @param filename A string: the file to which the result for a `SpatRaster` or a `stars_proxy` is
+#'   written.
+#' @param overwrite Logical: may that file be replaced?
 #' @return A data frame of class `cc_prediction`, which [plot()][cc_map] maps, with a row for each
-#'   row of `newdata`: the coordinates, then `<variable>_pred` and `<variable>_se`, and on request
-#'   `<variable>_lower`, `<variable>_upper` and `cov_<a>_<b>`. Rows that lack a coordinate or a
-#'   covariate get `NA`. Spatial objects come back in their own class.
+#'   row of `newdata`: the coordinates, then `<variable>_pred` and `<variable>_se`. On request it
+#'   has `<variable>_lower` and `_upper`, quantiles such as `_q90`, the probability `_prob`, and
+#'   `cov_<a>_<b>`. Rows that lack a coordinate or a covariate get `NA`. Spatial objects come back
+#'   in their own class and CRS, with these columns as attributes or layers; [cc_map()] maps them.
 #' @examples
 #' summer <- subset(colorado, year == 1990)
 #' f <- fit(cc_matern() + cc_nugget(), cbind(tmin, tmax) ~ elevation, summer,
@@ -28,6 +83,22 @@
 #' )
 #' denver <- data.frame(lon = -104.99, lat = 39.74, elevation = 1609)
 #' predict(f, denver, interval = TRUE)
+#'
+#' # The average over half a degree, and the chance of a warm summer
+#' predict(f, denver, block = c(0.5, 0.5), threshold = c(tmax = 30))
+#'
+#' # With the maximum measured on the spot, and from another year's stations
+#' predict(f, cbind(denver, tmax = 31), collocated = "tmax")
+#' predict(f, denver, data = subset(colorado, year == 1991))
+#' @examplesIf requireNamespace("sp", quietly = TRUE)
+#' data(meuse, meuse.grid, package = "sp")
+#' metals <- fit(cc_separable("exponential") + cc_nugget(), cbind(log(zinc), log(lead)) ~ 1, meuse,
+#'   coords = c("x", "y")
+#' )
+#' predict(metals, head(meuse.grid), scale = "original", threshold = c(zinc = 500))
+#' @examplesIf all(vapply(c("sf", "terra"), requireNamespace, TRUE, quietly = TRUE))
+#' elevation <- terra::rast(colorado_grid[c("lon", "lat", "elevation")], crs = "EPSG:4326")
+#' predict(f, elevation)
 #' @export
 predict.cc_fit <- function(
   object,
@@ -36,18 +107,48 @@ predict.cc_fit <- function(
   interval = FALSE,
   level = 0.95,
   covariance = FALSE,
-  ...
+  block = NULL,
+  ...,
+  collocated = NULL,
+  data = NULL,
+  threshold = NULL,
+  quantiles = NULL,
+  scale = "model",
+  block_points = NULL,
+  filename = NULL,
+  overwrite = FALSE
 ) {
   check_no_dots(...)
-  object <- upgrade(object)
+  f <- with_data(upgrade(object), data)
   with_nugget <- check_choice(type, c("observation", "signal")) == "observation"
   level <- check_share(level)
-  check_flag(interval)
-  check_flag(covariance)
-  targets <- read_targets(object, newdata)
-  law <- co_krige(object, targets, with_nugget)
-  columns <- prediction_columns(law, object$schema$variables, if (interval) level, covariance)
-  as_prediction(columns, newdata %||% object$data, targets$sites)
+  report <- new_report(f$schema, scale, threshold, quantiles)
+  report$level <- if (check_flag(interval)) level
+  report$covariance <- check_flag(covariance)
+  check_collocated(collocated, f)
+  filename <- choose_destination(filename, overwrite, newdata)
+  newdata <- newdata %||% data
+
+  raster <- as_spat_raster(newdata)
+  places <- if (is.null(raster)) fit_places(f, newdata) else terra_places(raster, 1)
+  support <- new_support(block, block_points, places, collocated, report)
+  columns_at <- function(places) {
+    if (!is.null(support)) {
+      return(prediction_columns(krige_blocks(f, places, support), report))
+    }
+    targets <- fit_targets(f, locate(places, f$schema$space), is_training = is.null(newdata))
+    law <- if (length(collocated) > 0) {
+      krige_collocated(f, targets, collocated, with_nugget)
+    } else {
+      co_krige(f, targets, with_nugget)
+    }
+    prediction_columns(law, report)
+  }
+  if (is.null(raster)) {
+    return(as_prediction(columns_at(places), newdata %||% f$data, places))
+  }
+  result <- fill_raster(raster, columns_at, points_per_chunk(f), filename)
+  if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
 }
 
 #' The predictive law at each target
@@ -55,43 +156,47 @@ predict.cc_fit <- function(
 #' @return A list of `mean` (rows by variables) and `covariance` (rows by variables by variables).
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
+  spread_law(run_kriging(core_predict, f, targets, with_nugget), targets)
+}
+
+#' @param core_function One of the `core_predict*()` functions, which takes `...` too.
+#' @noRd
+run_kriging <- function(core_function, f, targets, ...) {
   check_solver_memory(f$observations, 1)
   task <- start_task("Predicting")
-  reply <- task$run(core_predict, encode_model(f$model), f$observations, targets$core, with_nugget)
-  law <- core_value(reply, f$observations$row)
-  p <- length(f$schema$variables)
+  reply <- task$run(core_function, encode_model(f$model), f$observations, targets$core, ...)
+  core_value(reply, f$observations$row)
+}
+
+spread_law <- function(law, targets) {
+  p <- ncol(targets$is_known)
   list(
     mean = matrix(spread_targets(law$mean, targets), ncol = p) + targets$offset,
     covariance = spread_targets(law$covariance, targets, p)
   )
 }
 
-#' @param level A number, or `NULL` for no intervals.
+#' How many points R prepares for the core at a time
+#'
+#' The data are factorised for each chunk. That costs as much as predicting a third as many values
+#' as the data hold, so chunks are as large as a few hundred megabytes allow.
 #' @noRd
-prediction_columns <- function(law, variables, level, with_covariance) {
-  columns <- list()
-  for (k in seq_along(variables)) {
-    own <- list(pred = law$mean[, k], se = sqrt(law$covariance[, k, k]))
-    if (!is.null(level)) {
-      reach <- stats::qnorm((1 + level) / 2) * own$se
-      own <- c(own, list(lower = own$pred - reach, upper = own$pred + reach))
-    }
-    columns[paste0(variables[[k]], "_", names(own))] <- own
-  }
-  for (i in seq_along(variables)[with_covariance]) {
-    for (j in seq_along(variables)[-seq_len(i)]) {
-      value <- replace(law$covariance[, i, j], is.na(law$mean[, j]), NA)
-      columns[[paste("cov", variables[[i]], variables[[j]], sep = "_")]] <- value
-    }
-  }
-  list2DF(columns)
+points_per_chunk <- function(f) {
+  check_solver_memory(f$observations, 1)
+  p <- length(f$schema$variables)
+  copies <- 4
+  bytes <- 8 * copies * (ncol(f$observations$design) + p^2 + 3 * p + 10)
+  max(1, floor(min(getOption("crosscov.memory"), 2^28) / bytes))
 }
 
-as_prediction <- function(columns, newdata, sites) {
-  if (inherits(newdata, c("sf", "sfc", "Spatial"))) {
+as_prediction <- function(columns, newdata, places) {
+  if (inherits(newdata, "stars")) {
+    return(as_stars_result(columns, newdata))
+  }
+  if (is_spatial(newdata)) {
     return(as_spatial_result(columns, newdata))
   }
-  result <- list2DF(c(sites$table[colnames(sites$coordinates)], columns))
+  result <- list2DF(c(places$table[colnames(places$coordinates)], columns))
   class(result) <- c("cc_prediction", "data.frame")
   result
 }

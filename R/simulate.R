@@ -13,19 +13,28 @@
 #' @param nsim An integer: the number of draws.
 #' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it
 #'   was. The draws do not depend on the number of threads.
-#' @param newdata The sites: a data frame, a matrix or spatial points. For a fit they need its
-#'   covariates, and are by default its own data.
+#' @param newdata The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
+#'   cells are masked if they are `NA` in every layer. For a fit they need its covariates, and are
+#'   by default its own data.
 #' @inheritParams cc_covariance
 #' @param method A string: `"auto"` or `"cholesky"`.
 #' @param type A string: `"observation"` includes the nugget and `"signal"` leaves it out.
 #' @param conditional Logical: should the draws honour the data?
+#' @param data Observations to honour in place of the fit's, as in [predict()][predict.cc_fit].
 #' @return An array of class `cc_draws`, rows by variables by `nsim`, with the coordinates in its
 #'   attribute `coords`. [plot()][cc_map] maps it.
+#'
+#'   A grid comes back in its own class, which [cc_map()] maps. A `SpatRaster` has the layers
+#'   `<variable>_<draw>`, all the variables of one draw before the next. A stars object has an
+#'   attribute for each variable and a dimension `draw`, and is in memory even if `newdata` was not.
 #' @examples
 #' model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), cor = 0.6)
 #' grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 #' draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 #' cor(c(draws[, "a", ]), c(draws[, "b", ]))
+#' @examplesIf all(vapply(c("sf", "terra"), requireNamespace, TRUE, quietly = TRUE))
+#' cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
+#' simulate(model, nsim = 2, seed = 1, newdata = cells)
 #' @export
 simulate.cc_fit <- function(
   object,
@@ -34,18 +43,24 @@ simulate.cc_fit <- function(
   newdata = NULL,
   conditional = TRUE,
   type = "observation",
-  ...
+  ...,
+  data = NULL
 ) {
   check_no_dots(...)
-  object <- upgrade(object)
-  targets <- read_targets(object, newdata, needs_replicate = check_flag(conditional))
+  if (!check_flag(conditional) && !is.null(data)) {
+    stop_crosscov("{.arg data} would be ignored with {.code conditional = FALSE}: leave one out.")
+  }
+  object <- with_data(upgrade(object), data)
+  newdata <- newdata %||% data
+  check_grid_memory(newdata)
+  targets <- read_targets(object, newdata, needs_replicate = conditional)
   if (conditional) {
-    return(draw(object$model, object$observations, targets, nsim, seed, type))
+    return(as_draws(draw(object$model, object$observations, targets, nsim, seed, type), newdata))
   }
   core <- targets$core
   by_variable <- outer(core$owner, seq_along(object$schema$variables), "==") * object$coefficients
-  targets$offset <- targets$offset + spread_targets(core$design %*% by_variable, targets)[,, 1]
-  draw(object$model, NULL, targets, nsim, seed, type)
+  targets$offset <- targets$offset + c(spread_targets(core$design %*% by_variable, targets))
+  as_draws(draw(object$model, NULL, targets, nsim, seed, type), newdata)
 }
 
 #' @rdname simulate.cc_fit
@@ -65,8 +80,26 @@ simulate.cc_model <- function(
   check_no_dots(...)
   check_no_time(time)
   check_choice(method, c("auto", "cholesky"))
+  check_supplied(newdata)
+  check_grid_memory(newdata)
   placed <- place_model(object, newdata, coords, distance, "newdata")
-  draw(placed$model, NULL, placed$targets, nsim, seed, type)
+  as_draws(draw(placed$model, NULL, placed$targets, nsim, seed, type), newdata)
+}
+
+#' Refuse a grid that is too large to read, since draws need all of its cells at once
+#' @noRd
+check_grid_memory <- function(newdata) {
+  if (is_raster(newdata)) {
+    check_memory(
+      20 * prod(dim(newdata)),
+      "Simulating on this grid",
+      "Use a coarser or smaller one."
+    )
+  }
+}
+
+as_draws <- function(draws, newdata) {
+  if (is_raster(newdata)) as_raster_draws(draws, newdata) else draws
 }
 
 #' @param observations A list from `read_observations()`, or `NULL` for free draws.
@@ -94,6 +127,7 @@ draw <- function(model, observations, targets, nsim, seed, type) {
     spread_targets(values, targets, nsim) + as.vector(targets$offset),
     dimnames = list(NULL, model$variables, NULL),
     coords = targets$sites$coordinates,
+    is_geographic = if (isTRUE(targets$sites$is_geographic)) TRUE,
     class = c("cc_draws", "array")
   )
 }
@@ -124,7 +158,7 @@ print.cc_draws <- function(x, ...) {
   shape <- dim(x)
   cat(cli::pluralize("{shape[[3]]} draw{?s} of {shape[[2]]} variable{?s} at {shape[[1]]} site{?s}"))
   cat(", as an array [site, variable, draw]. The first draw begins:\n")
-  first <- matrix(x[,, 1], shape[[1]], shape[[2]], dimnames = dimnames(x)[1:2])
+  first <- matrix(x[seq_len(prod(shape[1:2]))], shape[[1]], shape[[2]], dimnames = dimnames(x)[1:2])
   print(utils::head(cbind(attr(x, "coords"), first)), ...)
   invisible(x)
 }

@@ -1,0 +1,206 @@
+# Block co-kriging: the points that stand for each block, and the law of their average.
+
+#' How blocks are represented
+#'
+#' @inheritParams predict.cc_fit
+#' @param places A list from `read_places()`.
+#' @param report A list from `new_report()`.
+#' @return `NULL` for prediction at points. Otherwise a list of `count` (about how many points a
+#'   block has), `is_area` (whether weights follow true area) and, except for polygons, `offsets`
+#'   and `weights`.
+#' @noRd
+new_support <- function(block, block_points, places, collocated, report) {
+  has_polygons <- !is.null(places$polygons)
+  is_point <- !has_polygons && isFALSE(block %||% FALSE)
+  is_table <- inherits(block, c("data.frame", "matrix"))
+  check_block_points(block_points, applies = !is_point && !is_table)
+  if (is_point) {
+    return(NULL)
+  }
+  check_block_request(collocated, report)
+  if (has_polygons) {
+    polygon_support(block, block_points %||% 500)
+  } else if (is_table) {
+    offset_support(block, places)
+  } else {
+    rectangle_support(if (isTRUE(block)) cell_size(places) else block, block_points, places)
+  }
+}
+
+check_block_points <- function(block_points, applies) {
+  if (!is.null(block_points)) {
+    check_count(block_points)
+    if (!applies) {
+      stop_crosscov("{.arg block_points} applies only to polygons and to a {.arg block} size.")
+    }
+  }
+}
+
+check_block_request <- function(collocated, report) {
+  if (length(collocated) > 0) {
+    stop_crosscov(c(
+      "{.arg collocated} cannot be combined with blocks: its values belong to points, and the model
+       has no measurement error for the value of a whole block.",
+      i = "Add the values to the observations, and give them all as {.arg data}."
+    ))
+  }
+  if (!all(is.na(report$rate))) {
+    stop_crosscov(c(
+      '{.code scale = "original"} cannot be combined with blocks: the average of a logarithm does
+       not determine the average on the original scale.',
+      i = "Draw points in each block with {.fn simulate}, apply {.fn exp} and average."
+    ))
+  }
+}
+
+polygon_support <- function(block, count) {
+  if (!is.null(block) && !isTRUE(block)) {
+    stop_crosscov(c("Polygons are their own blocks.", i = "Leave {.arg block} out."))
+  }
+  inform_crosscov("Averaging each polygon over about {count} point{?s}.")
+  list(count = count, is_area = TRUE)
+}
+
+cell_size <- function(places) {
+  if (is.null(places$cell)) {
+    stop_crosscov(c(
+      "{.code block = TRUE} needs a raster with equal cells along its axes.",
+      i = "Give the size of the blocks, as in {.code block = c(40, 40)}."
+    ))
+  }
+  places$cell
+}
+
+rectangle_support <- function(size, count, places) {
+  axes <- colnames(places$coordinates)
+  is_size <- is.numeric(size) && !is.object(size) && length(size) %in% c(1, length(axes))
+  if (!is_size || !all(is.finite(size) & size >= 0)) {
+    stop_crosscov(
+      "{.arg block} must be a table of offsets, or a size of 0 or more for each of {.var {axes}},
+       not {describe_value(size)}."
+    )
+  }
+  size <- rep_len(size, length(axes))[match_axes(names(size), axes)]
+  along <- if (is.null(count)) 4 else max(1, round(count^(1 / max(1, sum(size > 0)))))
+  check_memory(along^2 + 10 * along^sum(size > 0), "This block", "Lower `block_points`.")
+  rules <- lapply(size, function(side) gauss_legendre(if (side > 0) along else 1, side))
+  combine <- function(name) expand.grid(lapply(rules, `[[`, name))
+  weights <- Reduce(`*`, combine("weights"))
+  inform_crosscov(
+    "Averaging each block of {paste(signif(size, 4), collapse = ' by ')}
+     {if (is.null(places$latitude)) 'over' else 'degrees over'} {length(weights)} point{?s}."
+  )
+  offsets <- unname(as.matrix(combine("nodes")))
+  list(count = length(weights), is_area = TRUE, offsets = offsets, weights = weights)
+}
+
+#' The quadrature rule for the mean over a centred interval, by the method of Golub and Welsch
+#' @noRd
+gauss_legendre <- function(count, width) {
+  k <- seq_len(count - 1)
+  jacobi <- matrix(0, count, count)
+  jacobi[cbind(k + 1, k)] <- k / sqrt(4 * k^2 - 1)
+  spectrum <- eigen(jacobi, symmetric = TRUE)
+  list(nodes = spectrum$values * width / 2, weights = spectrum$vectors[1, ]^2)
+}
+
+offset_support <- function(block, places) {
+  axes <- colnames(places$coordinates)
+  table <- as_table(block, "block")
+  columns <- Map(as_numbers, table, names(table))
+  weights <- columns[["weights"]] %||% rep(1, nrow(table))
+  columns[["weights"]] <- NULL
+  if (length(columns) != length(axes) || nrow(table) == 0 || anyNA(table)) {
+    stop_crosscov(
+      "{.arg block} must have a row for each point of the block, with its offset in {.var {axes}},
+       and no NA."
+    )
+  }
+  if (any(weights < 0) || sum(weights) == 0) {
+    stop_crosscov("The {.var weights} of {.arg block} must be 0 or more, and not all 0.")
+  }
+  offsets <- unname(do.call(cbind, columns[match_axes(names(columns), axes)]))
+  list(count = nrow(table), is_area = FALSE, offsets = offsets, weights = weights)
+}
+
+#' The position of each coordinate among a block's entries: by name if they share any, else in order
+#' @noRd
+match_axes <- function(names, axes) {
+  lon_lat <- find_lon_lat(names)
+  if (!is.null(lon_lat) && !is.null(find_lon_lat(axes))) {
+    names[lon_lat] <- axes[find_lon_lat(axes)]
+  }
+  order <- match(tolower(axes), tolower(names))
+  if (all(is.na(order))) {
+    return(seq_along(axes))
+  }
+  if (anyNA(order)) {
+    stop_crosscov("{.arg block} is named {.var {names}}, but the coordinates are {.var {axes}}.")
+  }
+  order
+}
+
+#' The predictive law of the average over each block, as `co_krige()` gives it for points
+#' @noRd
+krige_blocks <- function(f, places, support) {
+  p <- length(f$schema$variables)
+  count <- nrow(places$table)
+  # Checking the blocks before their points lets an error name the user's rows.
+  centres <- fit_targets(f, locate(places, f$schema$space))
+  check_memory(100 * support$count, "One block", "Use fewer points for it.")
+  size <- max(1, points_per_chunk(f) %/% support$count)
+  law <- list(mean = matrix(NA_real_, count, p), covariance = array(NA_real_, c(count, p, p)))
+  for (rows in split(centres$rows, (seq_along(centres$rows) - 1) %/% size)) {
+    part <- krige_averages(f, points_in_blocks(places, rows, support))
+    law$mean[rows, ] <- part$mean
+    law$covariance[rows, , ] <- part$covariance
+  }
+  law
+}
+
+#' The points of the blocks in some rows, as places that also have a `block` and a `weight`
+#' @noRd
+points_in_blocks <- function(places, rows, support) {
+  if (is.null(places$polygons)) {
+    block <- rep(seq_along(rows), each = support$count)
+    point <- rep(seq_len(support$count), length(rows))
+    coordinates <- places$coordinates[rows[block], , drop = FALSE] +
+      support$offsets[point, , drop = FALSE]
+    weight <- support$weights[point]
+  } else {
+    grids <- lapply(rows, function(row) {
+      fill_polygon(places$polygons[[row]], support$count, !is.null(places$latitude), row)
+    })
+    block <- rep(seq_along(rows), vapply(grids, nrow, 0L))
+    coordinates <- do.call(rbind, grids)
+    colnames(coordinates) <- colnames(places$coordinates)
+    weight <- rep(1, length(block))
+  }
+  if (!is.null(places$latitude)) {
+    latitude <- coordinates[, places$latitude]
+    if (any(abs(latitude) > 90)) {
+      stop_crosscov(c(
+        "A block reaches beyond a pole.",
+        i = "With longitude and latitude, {.arg block} is in degrees."
+      ))
+    }
+    weight <- if (support$is_area) weight * cospi(latitude / 180) else weight
+  }
+  points <- move_places(places, rows[block], coordinates)
+  c(points, list(block = block, weight = weight / rowsum(weight, block)[block]))
+}
+
+krige_averages <- function(f, points) {
+  targets <- fit_targets(f, locate(points, f$schema$space))
+  block <- points$block
+  blocks <- list(
+    is_known = unname(rowsum(1 - targets$is_known, block) == 0),
+    rows = unique(block[targets$rows]),
+    offset = unname(rowsum(targets$offset * points$weight, block))
+  )
+  members <- list(
+    block = match(block[targets$rows], blocks$rows),
+    weight = points$weight[targets$rows]
+  )
+  spread_law(run_kriging(core_predict_blocks, f, targets, members), blocks)
+}

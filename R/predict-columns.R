@@ -1,0 +1,185 @@
+# From a normal predictive law to the columns that were asked for, on the scale that was asked for.
+
+#' What to report of each variable
+#'
+#' @inheritParams predict.cc_fit
+#' @return A list of `names`, `rate` and `shift` (a variable `z` is reported as
+#'   `exp(rate * z) - shift`, or as it is where `rate` is `NA`), `threshold` (`NA` for none) and
+#'   `quantiles`. `prediction_columns()` also reads `level` and `covariance` from it.
+#' @noRd
+new_report <- function(schema, scale, threshold, quantiles) {
+  p <- length(schema$variables)
+  report <- list(names = schema$variables, rate = rep(NA_real_, p), shift = numeric(p))
+  if (check_choice(scale, c("model", "original")) == "original") {
+    report <- on_original_scale(report, schema$expressions)
+  }
+  c(report, list(threshold = read_threshold(threshold, report), quantiles = read_levels(quantiles)))
+}
+
+on_original_scale <- function(report, expressions) {
+  logarithms <- lapply(expressions, read_logarithm)
+  is_log <- lengths(logarithms) > 0
+  if (!any(is_log)) {
+    stop_crosscov(c(
+      '{.code scale = "original"} undoes logarithms, but the formula has none in
+       {.var {report$names}}.',
+      i = "Write the logarithm in the formula, as in {.code log(zinc) ~ 1}.",
+      i = "For another transformation, undo it in draws from {.fn simulate}."
+    ))
+  }
+  others <- report$names[!is_log & vapply(expressions, is.call, TRUE)]
+  if (length(others) > 0) {
+    inform_crosscov("Only logarithms are undone: {.var {others}} stay{?s/} as in the formula.")
+  }
+  for (k in which(is_log)) {
+    report$rate[[k]] <- logarithms[[k]]$rate
+    report$shift[[k]] <- logarithms[[k]]$shift
+    name <- logarithms[[k]]$name
+    if (report$names[[k]] == deparse1(expressions[[k]])) {
+      report$names[[k]] <- name
+    }
+  }
+  repeated <- report$names[duplicated(report$names)]
+  if (length(repeated) > 0) {
+    stop_crosscov(c(
+      "On the original scale, two variables are both {.var {repeated[[1]]}}.",
+      i = "Give each its own name, as in {.code cbind(a = x, b = log(x))}."
+    ))
+  }
+  report
+}
+
+#' The `rate`, `shift` and `name` in `log(name + shift) / rate`, or `NULL` for other code
+#' @noRd
+read_logarithm <- function(code) {
+  if (!rlang::is_call(code, c("log", "log10", "log2", "log1p"))) {
+    return(NULL)
+  }
+  parts <- as.list(match.call(function(x, base) NULL, code))
+  kind <- rlang::call_name(code)
+  base <- switch(kind, log10 = 10, log2 = 2, parts$base)
+  if (!is.null(base) && !(is_number(base) && base > 1)) {
+    return(NULL)
+  }
+  inner <- parts$x
+  shift <- as.double(kind == "log1p")
+  summands <- if (rlang::is_call(inner, "+", n = 2)) as.list(inner)[-1]
+  is_constant <- vapply(summands, is_number, TRUE)
+  if (sum(is_constant) == 1) {
+    shift <- shift + summands[is_constant][[1]]
+    inner <- summands[!is_constant][[1]]
+  }
+  list(
+    rate = if (is.null(base)) 1 else log(base),
+    shift = shift,
+    name = if (is.name(inner)) as.character(inner) else deparse1(inner)
+  )
+}
+
+read_threshold <- function(threshold, report) {
+  p <- length(report$names)
+  if (is.null(threshold)) {
+    return(rep(NA_real_, p))
+  }
+  if (!is.numeric(threshold) || length(threshold) == 0 || any(is.infinite(threshold))) {
+    stop_crosscov("{.arg threshold} must be finite numbers, not {describe_value(threshold)}.")
+  }
+  if (is.null(names(threshold)) && length(threshold) %in% c(1, p)) {
+    return(rep_len(as.double(threshold), p))
+  }
+  as.double(threshold)[match_thresholds(rlang::names2(threshold), report)]
+}
+
+match_thresholds <- function(given, report) {
+  if (!all(given %in% report$names) || anyDuplicated(given)) {
+    stop_crosscov(c(
+      "{.arg threshold} must be one number, or be named by {.or {.var {report$names}}}, each once.",
+      i = if (any(startsWith(report$names, "log"))) {
+        'For a limit in the units of the data, add {.code scale = "original"}.'
+      }
+    ))
+  }
+  match(report$names, given)
+}
+
+#' The probabilities of quantiles, named as their columns are
+#' @noRd
+read_levels <- function(quantiles) {
+  if (is.null(quantiles)) {
+    return(NULL)
+  }
+  if (!is.numeric(quantiles) || !isTRUE(all(quantiles > 0 & quantiles < 1))) {
+    stop_crosscov("{.arg quantiles} must be probabilities between 0 and 1.")
+  }
+  percent <- vapply(
+    100 * quantiles,
+    format,
+    "",
+    digits = 12,
+    scientific = FALSE,
+    decimal.mark = "."
+  )
+  stats::setNames(as.vector(quantiles), sprintf("q%s", percent))
+}
+
+#' @param law A list from `co_krige()`.
+#' @param report A list from `new_report()`.
+#' @noRd
+prediction_columns <- function(law, report) {
+  variables <- seq_along(report$names)
+  columns <- list()
+  for (k in variables) {
+    own <- variable_columns(law, report, k)
+    columns[paste0(report$names[[k]], "_", names(own))] <- own
+  }
+  for (i in variables[isTRUE(report$covariance)]) {
+    for (j in variables[-seq_len(i)]) {
+      value <- replace(reported_covariance(law, report, i, j), is.na(law$mean[, j]), NA)
+      columns[[paste("cov", report$names[[i]], report$names[[j]], sep = "_")]] <- value
+    }
+  }
+  list2DF(columns)
+}
+
+variable_columns <- function(law, report, k) {
+  mean <- law$mean[, k]
+  sd <- sqrt(law$covariance[, k, k])
+  rate <- report$rate[[k]]
+  shift <- report$shift[[k]]
+  is_log <- !is.na(rate)
+  quantile <- function(probability) {
+    z <- mean + stats::qnorm(probability) * sd
+    if (is_log) exp(rate * z) - shift else z
+  }
+  tails <- if (!is.null(report$level)) (1 + c(lower = -1, upper = 1) * report$level) / 2
+  columns <- c(
+    list(
+      pred = if (is_log) lognormal_mean(law, report, k) - shift else mean,
+      se = sqrt(reported_covariance(law, report, k, k))
+    ),
+    lapply(c(tails, report$quantiles), quantile)
+  )
+  limit <- report$threshold[[k]]
+  if (!is.na(limit)) {
+    limit <- if (is_log) log(max(0, limit + shift)) / rate else limit
+    columns$prob <- stats::pnorm(limit, mean, sd, lower.tail = FALSE)
+  }
+  columns
+}
+
+lognormal_mean <- function(law, report, k) {
+  rate <- report$rate[[k]]
+  exp(rate * law$mean[, k] + rate^2 * law$covariance[, k, k] / 2)
+}
+
+#' For normal X and Y, cov(exp(X), Y) is E exp(X) cov(X, Y), and cov(exp(X), exp(Y)) is
+#' E exp(X) E exp(Y) (exp(cov(X, Y)) - 1)
+#' @noRd
+reported_covariance <- function(law, report, i, j) {
+  logs <- Filter(function(k) !is.na(report$rate[[k]]), c(i, j))
+  value <- law$covariance[, i, j] * prod(report$rate[logs])
+  if (length(logs) == 2) {
+    value <- expm1(value)
+  }
+  Reduce(function(value, k) value * lognormal_mean(law, report, k), logs, value)
+}

@@ -1,0 +1,180 @@
+# Values that the fit has not seen: other data, and measurements at the targets.
+
+#' A fit with other observations, and the same covariance model and form of trend
+#'
+#' Its `coefficients` are still the old ones: the core estimates them from the observations.
+#'
+#' @param data Data laid out like the fit's, or `NULL` to keep those.
+#' @noRd
+with_data <- function(f, data) {
+  if (is.null(data)) {
+    return(f)
+  }
+  schema <- f$schema
+  check_pointwise(f, schema$variables, "data")
+  sites <- read_sites(data, schema$space$coords, schema$space)
+  table <- sites$table
+  repeats <- read_labels(table, schema$replicate, "data") %||% rep(1L, nrow(table))
+  is_placed <- stats::complete.cases(sites$coordinates) &
+    !is.na(repeats) &
+    has_values(table, intersect(model_columns(f$model), names(table)))
+  responses <- read_known_responses(schema, table)
+  parts <- Map(
+    read_known_variable,
+    responses,
+    schema$variables,
+    schema$trends,
+    list(table),
+    list(
+      is_placed
+    )
+  )
+  collect <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
+  row <- collect("rows")
+  if (length(row) == 0) {
+    stop_crosscov("{.arg data} has no usable value.")
+  }
+  report_dropped(responses, parts, nrow(table))
+
+  schema$replicates <- label_levels(repeats[row])
+  observations <- list(
+    row = row,
+    variable = rep(seq_along(parts), lengths(lapply(parts, `[[`, "rows"))),
+    replicate = match(label_text(repeats[row]), schema$replicates),
+    coordinates = embed_sites(sites$coordinates[row, , drop = FALSE], schema$space),
+    value = collect("values"),
+    offset = collect("offset"),
+    design = block_diagonal(lapply(parts, `[[`, "design"))
+  )
+  observations$sample <- if (is.null(schema$variable)) row else pair_samples(observations)
+  bound <- bind_model(f$model, list(observations = observations, schema = schema, table = table))
+  check_compatible(bound$model, bound$observations, schema)
+  f[c("observations", "schema", "data")] <- list(bound$observations, schema, data)
+  f
+}
+
+#' The `values` of each of a fit's variables in every row of a table
+#' @noRd
+read_known_responses <- function(schema, table) {
+  labels <- read_labels(table, schema$variable, "data")
+  if (!is.null(labels)) {
+    labels <- label_text(labels)
+    check_names(setdiff(labels, NA), schema$variables, "fitted variable")
+  }
+  lapply(schema$variables, function(name) {
+    values <- response_values(schema, name, table, "data")
+    list(values = if (is.null(labels)) values else replace(values, !labels %in% name, NA))
+  })
+}
+
+read_known_variable <- function(response, name, trend, table, is_placed) {
+  observed <- is_placed & !is.na(response$values)
+  # Rows about other variables may have levels that this one's trend has never seen.
+  table[!observed, intersect(trend$columns, names(table))] <- NA
+  linear <- trend_design(trend, table, "data")
+  rows <- which(observed & linear$is_known)
+  design <- linear$design[rows, , drop = FALSE]
+  if (ncol(design) > 0 && qr(design, tol = 1e-10)$rank < ncol(design)) {
+    stop_crosscov(
+      class = "crosscov_collinear",
+      c(
+        "The {length(rows)} value{?s} of {.var {name}} in {.arg data} cannot determine its trend.",
+        i = "{.arg data} replaces the fit's observations. To add to them, join both with
+             {.fn rbind}."
+      )
+    )
+  }
+  offset <- linear$offset[rows]
+  list(rows = rows, values = response$values[rows] - offset, offset = offset, design = design)
+}
+
+#' Evaluate the left-hand side of one of a fit's variables in a table
+#' @noRd
+response_values <- function(schema, name, table, arg) {
+  code <- schema$expressions[[name]]
+  env <- environment(schema$trends[[name]]$terms)
+  used_columns(code, table, env, arg)
+  typed <- if (is.name(code)) as.character(code) else deparse1(code)
+  columns <- evaluate_response(code, typed, table, env)
+  if (length(columns) > 1 && !name %in% names(columns)) {
+    stop_crosscov("{.var {typed}} in {.arg {arg}} has no column {.var {name}}.")
+  }
+  columns[[if (length(columns) == 1) 1 else name]]
+}
+
+#' Refuse a response such as `scale(x)`, which would mean something else in other data
+#' @noRd
+check_pointwise <- function(f, variables, arg) {
+  schema <- f$schema
+  observations <- f$observations
+  table <- read_sites(f$data, schema$space$coords, schema$space)$table
+  for (name in variables) {
+    own <- which(observations$variable == match(name, schema$variables))
+    fitted <- observations$value[own] + observations$offset[own]
+    extremes <- c(which.min(fitted), which.max(fitted))
+    alone <- vapply(observations$row[own[extremes]], FUN.VALUE = 0, function(row) {
+      tryCatch(
+        response_values(schema, name, table[row, , drop = FALSE], "data"),
+        crosscov_error = function(error) NA_real_
+      )
+    })
+    if (!isTRUE(all.equal(alone, fitted[extremes]))) {
+      stop_crosscov(c(
+        "{.var {name}} is not computed from each row alone, so cannot be read from {.arg {arg}}.",
+        i = "Make it a column of the data, and fit that."
+      ))
+    }
+  }
+}
+
+check_collocated <- function(collocated, f) {
+  if (is.null(collocated)) {
+    return(invisible())
+  }
+  variables <- f$schema$variables
+  if (!is.character(collocated) || !all(collocated %in% variables)) {
+    stop_crosscov(
+      "{.arg collocated} must name variables of the fit ({.var {variables}}), not
+       {describe_value(collocated)}."
+    )
+  }
+  check_pointwise(f, collocated, "newdata")
+}
+
+#' The law at each target given its own `collocated` values too, as `co_krige()` gives it
+#' @noRd
+krige_collocated <- function(f, targets, collocated, with_nugget) {
+  measured <- array(NA_real_, dim(targets$is_known))
+  for (name in collocated) {
+    measured[, match(name, f$schema$variables)] <- collocated_values(f, name, targets$sites$table)
+  }
+  measured <- replace(measured - targets$offset, !targets$is_known, NA)
+  measured <- measured[targets$rows, , drop = FALSE]
+  result <- run_kriging(core_predict_collocated, f, targets, measured, with_nugget)
+  rows <- targets$rows[result$impossible]
+  if (length(rows) > 0) {
+    stop_crosscov(
+      class = "crosscov_singular",
+      c(
+        "The collocated value at ({toString(signif(targets$sites$coordinates[rows[[1]], ], 7))})
+         contradicts the other values, which determine it exactly.",
+        i = "Add {.code cc_nugget()} to the model, or set the value to NA."
+      )
+    )
+  }
+  spread_law(result$law, targets)
+}
+
+collocated_values <- function(f, name, table) {
+  schema <- f$schema
+  if (!is.null(schema$variable)) {
+    # One row of targets holds several variables, so each comes in a column of its own name.
+    value <- intersect(free_names(schema$expressions[[name]]), names(as.data.frame(f$data)))
+    if (length(value) != 1) {
+      stop_crosscov("With long data, {.arg collocated} needs a response made of one column.")
+    }
+    check_columns(table, name, "newdata")
+    table[[value]] <- as_numbers(table[[name]], name)
+  }
+  response_values(schema, name, table, "newdata")
+}

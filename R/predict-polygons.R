@@ -1,0 +1,117 @@
+# The points that stand for a polygon.
+
+#' The rings of an sf polygon or multipolygon, as matrices of two columns
+#'
+#' @return A list with a list of rings for each part, its outline first and then its holes.
+#' @noRd
+polygon_parts <- function(polygon) {
+  parts <- if (inherits(polygon, "POLYGON")) list(unclass(polygon)) else unclass(polygon)
+  lapply(Filter(length, parts), lapply, function(ring) ring[, 1:2, drop = FALSE])
+}
+
+polygon_rings <- function(polygon) {
+  as.list(unlist(polygon_parts(polygon), recursive = FALSE))
+}
+
+#' The middle of a polygon's bounding box, or `NA` if it is empty
+#' @noRd
+polygon_middle <- function(polygon) {
+  corners <- do.call(rbind, polygon_rings(polygon))
+  if (is.null(corners)) c(NA, NA) else c(mean(range(corners[, 1])), mean(range(corners[, 2])))
+}
+
+ring_area <- function(ring) {
+  x <- ring[, 1] - ring[[1, 1]]
+  y <- ring[, 2] - ring[[1, 2]]
+  abs(sum(x[-1] * y[-length(y)] - y[-1] * x[-length(x)])) / 2
+}
+
+#' About `count` points inside a polygon, each of which stands for the same area
+#'
+#' @param row An integer: the polygon's row, for errors.
+#' @return A numeric matrix of two columns.
+#' @noRd
+fill_polygon <- function(polygon, count, is_geographic, row) {
+  parts <- polygon_parts(polygon)
+  rings <- unlist(parts, recursive = FALSE)
+  is_outline <- sequence(lengths(parts)) == 1
+  area <- sum(ifelse(is_outline, 1, -1) * vapply(rings, ring_area, 0))
+  from <- do.call(rbind, lapply(rings, function(ring) ring[-nrow(ring), , drop = FALSE]))
+  to <- do.call(rbind, lapply(rings, function(ring) ring[-1, , drop = FALSE]))
+  reach <- abs(to[, 1] - from[, 1])
+  if (is_geographic && any(reach > 180 & reach < 360)) {
+    stop_crosscov(c(
+      "The polygon in row {row} has an edge of over 180 degrees, which could go either way round.",
+      i = "Cut it at the date line with {.fn sf::st_wrap_dateline}, or project it."
+    ))
+  }
+  extent <- c(diff(range(from[, 1])), diff(range(from[, 2])))
+  if (area <= 1e-12 * prod(extent)) {
+    stop_crosscov(c(
+      "The polygon in row {row} has no area to average over.",
+      i = "Repair it with {.fn sf::st_make_valid}, or leave it out."
+    ))
+  }
+  edges <- list(from = from, to = to)
+  step <- sqrt(prod(extent) / round(count * prod(extent) / area))
+  # A grid would hit a shape that is narrower than its step in some parts and miss it in others.
+  mean_width <- 2 * area / sum(sqrt(rowSums((to - from)^2)))
+  points <- if (mean_width >= step) grid_inside(edges, step)
+  if (NROW(points) > 0) points else spread_inside(edges, count)
+}
+
+#' The parts of some horizontal lines that lie inside closed rings
+#'
+#' A line is inside between its first and second crossing, its third and fourth, and so on.
+#'
+#' @param edges A list of the numeric matrices `from` and `to`.
+#' @param y Numeric: the heights of the lines, increasing.
+#' @return A list of `line`, `left` and `right`, ordered by line and then from the left.
+#' @noRd
+chords_inside <- function(edges, y) {
+  from <- edges$from
+  to <- edges$to
+  below <- function(ends) findInterval(ends(from[, 2], to[, 2]), y, left.open = TRUE)
+  counts <- below(pmax) - below(pmin)
+  edge <- rep(seq_along(counts), counts)
+  line <- sequence(counts, below(pmin) + 1)
+  along <- (y[line] - from[edge, 2]) / (to[edge, 2] - from[edge, 2])
+  x <- from[edge, 1] + along * (to[edge, 1] - from[edge, 1])
+  pairs <- matrix(order(line, x), nrow = 2)
+  list(line = line[pairs[1, ]], left = x[pairs[1, ]], right = x[pairs[2, ]])
+}
+
+#' The inner centres of square cells laid from the lower left corner, which are gstat's points
+#' @noRd
+grid_inside <- function(edges, step) {
+  first <- apply(edges$from, 2, min) + step / 2
+  y <- first[[2]] + step * seq(0, diff(range(edges$from[, 2])) / step)
+  chords <- chords_inside(edges, y)
+  column <- function(x) ceiling((x - first[[1]]) / step)
+  counts <- column(chords$right) - column(chords$left)
+  columns <- rep(column(chords$left), counts) + sequence(counts) - 1
+  cbind(first[[1]] + step * columns, y[rep(chords$line, counts)])
+}
+
+#' Points at equal steps of area from the bottom up, and at golden-ratio steps across
+#' @noRd
+spread_inside <- function(edges, count) {
+  widths <- function(chords, lines) {
+    vapply(split(chords$right - chords$left, factor(chords$line, seq_len(lines))), sum, 0)
+  }
+  corners <- edges$from[, 2]
+  breaks <- sort(unique(c(corners, seq(min(corners), max(corners), length.out = 4 * count))))
+  middles <- breaks[-1] - diff(breaks) / 2
+  areas <- c(0, cumsum(widths(chords_inside(edges, middles), length(middles)) * diff(breaks)))
+  wanted <- (seq_len(count) - 0.5) / count * max(areas)
+  y <- stats::approx(areas, breaks, wanted, ties = "ordered")$y
+
+  chords <- chords_inside(edges, y)
+  width <- widths(chords, count)
+  across <- (0.5 + (seq_len(count) - 1) * (sqrt(5) - 1) / 2) %% 1
+  # Positions along all the chords, laid end to end.
+  position <- cumsum(width) - width * across
+  starts <- c(0, cumsum(chords$right - chords$left))
+  chord <- findInterval(position, starts, all.inside = TRUE)
+  unname(cbind(chords$left[chord] + position - starts[chord], y[chords$line[chord]]))
+}
