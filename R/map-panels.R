@@ -7,38 +7,36 @@
 #' @param panels A data frame of `title`, `scale` (panels with the same one share their limits),
 #'   `palette` and `reversed`.
 #' @param columns An integer: the panels in a row.
+#' @param polygons `NULL`, or an `sfc` with a polygon to fill for each site.
 #' @noRd
-map_panels <- function(coordinates, values, panels, columns, is_geographic) {
+map_panels <- function(coordinates, values, panels, columns, is_geographic, polygons = NULL) {
   placed <- stats::complete.cases(coordinates)
   coordinates <- coordinates[placed, , drop = FALSE]
-  values <- lapply(values, `[`, placed)
+  values <- lapply(values, function(x) replace(x, is.infinite(x), NA)[placed])
   if (all(is.na(unlist(values)))) {
     stop_crosscov("There is no value to map.")
   }
-  check_one_value_a_site(coordinates, values[[1]])
+  if (is.null(polygons)) {
+    check_one_value_a_site(coordinates, values[[1]])
+  }
   panel <- factor(panels$title, panels$title)
   if (ncol(coordinates) == 1) {
-    return(curve_panels(coordinates, values, panel, columns))
+    return(curve_panels(coordinates, values, panel, panels$scale, columns))
   }
 
-  grid <- regular_grid(coordinates)
-  sites <- grid$cells %||% data.frame(x = coordinates[, 1], y = coordinates[, 2])
-  if (!is.null(grid)) {
-    values <- lapply(values, `[`, grid$source)
+  marks <- if (is.null(polygons)) {
+    grid_marks(coordinates) %||% dot_marks(coordinates)
+  } else {
+    polygon_marks(polygons[placed])
   }
-  frame <- map_frame(sites, is_geographic)
+  frame <- map_frame(marks$extent, is_geographic)
   parts <- lapply(seq_along(values), function(k) {
     scale <- colour_scale(unlist(values[panels$scale == panels$scale[[k]]]), panels[k, ])
-    marks <- data.frame(sites, value = values[[k]], colour = scale$colour(values[[k]]))
-    lapply(c(list(marks = marks), colour_bar(scale, frame)), cbind, panel = panel[k])
+    value <- values[[k]][marks$source]
+    filled <- data.frame(marks$table, value = value, colour = scale$colour(value))
+    lapply(c(list(marks = filled), colour_bar(scale, frame)), cbind, panel = panel[k])
   })
   part <- function(name) do.call(rbind, lapply(parts, `[[`, name))
-  marks <- if (is.null(grid)) {
-    size <- min(3, max(0.4, 35 / sqrt(nrow(sites))))
-    ggplot2::geom_point(ggplot2::aes(colour = .data$colour), size = size, shape = 16, na.rm = TRUE)
-  } else {
-    ggplot2::geom_raster(ggplot2::aes(fill = .data$colour))
-  }
   bar <- ggplot2::aes(
     fill = .data$colour,
     colour = .data$colour,
@@ -46,7 +44,7 @@ map_panels <- function(coordinates, values, panels, columns, is_geographic) {
     height = .data$height
   )
   ggplot2::ggplot(part("marks"), ggplot2::aes(.data$x, .data$y)) +
-    marks +
+    marks$layer +
     ggplot2::layer("tile", "identity", part("bar"), bar, "identity", check.aes = FALSE) +
     ggplot2::geom_text(ggplot2::aes(label = .data$label), part("labels"), hjust = 0, size = 2.8) +
     ggplot2::facet_wrap("panel", ncol = columns) +
@@ -63,30 +61,6 @@ check_one_value_a_site <- function(coordinates, values) {
   }
 }
 
-#' The full grid on which some sites lie, or `NULL` if they are scattered
-#'
-#' @return A list of `cells` (a data frame of `x` and `y`) and `source` (the site in each, or `NA`).
-#' @noRd
-regular_grid <- function(coordinates) {
-  axes <- lapply(matrix_columns(coordinates), function(x) {
-    levels <- sort(unique(x))
-    count <- if (length(levels) > 1) round(diff(range(x)) / stats::median(diff(levels))) + 1 else 1
-    position <- (x - min(x)) / diff(range(x)) * (count - 1)
-    if (count > 1 && max(abs(position - round(position))) < 0.05) {
-      list(x = x, count = count, index = round(position))
-    }
-  })
-  if (any(lengths(axes) == 0) || axes[[1]]$count * axes[[2]]$count > 5 * nrow(coordinates)) {
-    return(NULL)
-  }
-  steps <- lapply(axes, function(axis) seq(min(axis$x), max(axis$x), length.out = axis$count))
-  cells <- expand.grid(x = steps[[1]], y = steps[[2]])
-  list(
-    cells = cells,
-    source = match(seq_len(nrow(cells)), 1 + axes[[1]]$index + axes[[1]]$count * axes[[2]]$index)
-  )
-}
-
 #' The extent of a map, padded to a shape that can be read
 #' @noRd
 map_frame <- function(sites, is_geographic) {
@@ -97,14 +71,21 @@ map_frame <- function(sites, is_geographic) {
   list(x = around(sites$x, spans[[1]]), y = around(sites$y, spans[[2]] / ratio), ratio = ratio)
 }
 
-colour_scale <- function(values, panel) {
+value_limits <- function(values) {
   limits <- if (all(is.na(values))) c(0, 1) else range(values, na.rm = TRUE)
   if (diff(limits) <= 1e-8 * max(abs(limits))) {
     limits <- limits + c(-1, 1) * (abs(limits[[1]]) / 100 + all(limits == 0))
   }
-  palette <- grDevices::hcl.colors(256, panel$palette, rev = panel$reversed)
+  limits
+}
+
+colour_scale <- function(values, panel) {
+  limits <- value_limits(values)
+  # A reversed palette starts near white, which would pass for a masked cell.
+  count <- if (panel$reversed) 280 else 256
+  palette <- utils::tail(grDevices::hcl.colors(count, panel$palette, rev = panel$reversed), 256)
   list(limits = limits, colour = function(x) {
-    palette[1 + round(255 * (x - limits[[1]]) / diff(limits))]
+    replace(palette[1 + round(255 * (x - limits[[1]]) / diff(limits))], is.na(x), "transparent")
   })
 }
 
@@ -119,34 +100,41 @@ colour_bar <- function(scale, frame) {
   breaks <- breaks_within(scale$limits)
   list(
     bar = data.frame(
-      x = frame$x[[2]] + 0.07 * width,
+      x = frame$x[[2]] + 0.09 * width,
       y = height(steps),
       width = 0.035 * width,
       height = diff(height(steps[1:2])),
       colour = scale$colour(steps)
     ),
     labels = data.frame(
-      x = frame$x[[2]] + 0.105 * width,
+      x = frame$x[[2]] + 0.125 * width,
       y = height(breaks),
       label = format(breaks, trim = TRUE)
     )
   )
 }
 
-breaks_within <- function(limits) {
-  breaks <- pretty(limits)
+breaks_within <- function(limits, count = 5) {
+  breaks <- pretty(limits, count)
   breaks[breaks >= limits[[1]] & breaks <= limits[[2]]]
 }
 
+full_digits <- function(x) {
+  format(x, digits = 12, trim = TRUE, scientific = 8)
+}
+
 map_style <- function(frame, titles) {
+  # Long labels, such as metres from the equator, need more room between them.
+  is_long <- max(nchar(full_digits(breaks_within(frame$x)))) > 4
+  across <- breaks_within(frame$x, if (is_long) 3 else 5)
   list(
-    ggplot2::scale_fill_identity(na.value = "transparent"),
+    ggplot2::scale_fill_identity(),
     ggplot2::scale_colour_identity(),
-    ggplot2::scale_x_continuous(titles[[1]], breaks = breaks_within(frame$x)),
-    ggplot2::scale_y_continuous(titles[[2]], breaks = breaks_within(frame$y)),
+    ggplot2::scale_x_continuous(titles[[1]], breaks = across, labels = full_digits),
+    ggplot2::scale_y_continuous(titles[[2]], breaks = breaks_within(frame$y), labels = full_digits),
     ggplot2::coord_fixed(
       frame$ratio,
-      frame$x + c(-0.03, 0.22) * diff(frame$x),
+      frame$x + c(-0.03, 0.24) * diff(frame$x),
       frame$y + c(-0.04, 0.04) * diff(frame$y),
       expand = FALSE,
       clip = "off"
@@ -154,6 +142,8 @@ map_style <- function(frame, titles) {
     plot_theme(),
     ggplot2::theme(
       panel.grid = ggplot2::element_blank(),
+      panel.spacing.x = ggplot2::unit(14, "pt"),
+      plot.margin = ggplot2::margin(6, 14, 6, 6),
       axis.ticks = ggplot2::element_line(colour = "grey60")
     )
   )
@@ -168,7 +158,9 @@ plot_theme <- function() {
     )
 }
 
-curve_panels <- function(coordinates, values, panel, columns) {
+curve_panels <- function(coordinates, values, panel, scale, columns) {
+  limits <- lapply(scale, function(own) value_limits(unlist(values[scale == own])))
+  frame <- data.frame(x = coordinates[[1]], value = unlist(limits), panel = rep(panel, each = 2))
   curves <- data.frame(
     x = coordinates[, 1],
     value = unlist(values),
@@ -176,6 +168,7 @@ curve_panels <- function(coordinates, values, panel, columns) {
   )
   ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$value)) +
     ggplot2::geom_line(na.rm = TRUE) +
+    ggplot2::geom_blank(data = frame) +
     ggplot2::facet_wrap("panel", ncol = columns, scales = "free_y") +
     ggplot2::labs(x = colnames(coordinates), y = NULL) +
     plot_theme()
