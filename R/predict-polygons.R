@@ -87,9 +87,10 @@ grid_inside <- function(edges, step) {
   first <- apply(edges$from, 2, min) + step / 2
   y <- first[[2]] + step * seq(0, diff(range(edges$from[, 2])) / step)
   chords <- chords_inside(edges, y)
-  column <- function(x) ceiling((x - first[[1]]) / step)
-  counts <- column(chords$right) - column(chords$left)
-  columns <- rep(column(chords$left), counts) + sequence(counts) - 1
+  # A centre on an edge counts as inside, whichever way it was rounded.
+  left <- ceiling((chords$left - first[[1]]) / step - 1e-9)
+  counts <- floor((chords$right - first[[1]]) / step + 1e-9) - left + 1
+  columns <- rep(left, counts) + sequence(counts) - 1
   cbind(first[[1]] + step * columns, y[rep(chords$line, counts)])
 }
 

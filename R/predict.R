@@ -96,9 +96,11 @@
 #'   coords = c("x", "y")
 #' )
 #' predict(metals, head(meuse.grid), scale = "original", threshold = c(zinc = 500))
-#' @examplesIf all(vapply(c("sf", "terra"), requireNamespace, TRUE, quietly = TRUE))
+#' @examplesIf all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))
+#' \donttest{
 #' elevation <- terra::rast(colorado_grid[c("lon", "lat", "elevation")], crs = "EPSG:4326")
 #' predict(f, elevation)
+#' }
 #' @export
 predict.cc_fit <- function(
   object,

@@ -32,9 +32,11 @@
 #' grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 #' draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 #' cor(c(draws[, "a", ]), c(draws[, "b", ]))
-#' @examplesIf all(vapply(c("sf", "terra"), requireNamespace, TRUE, quietly = TRUE))
+#' @examplesIf all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))
+#' \donttest{
 #' cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
 #' simulate(model, nsim = 2, seed = 1, newdata = cells)
+#' }
 #' @export
 simulate.cc_fit <- function(
   object,

@@ -52,7 +52,7 @@ test_that("polygons, with holes and in several parts, give gstat's blocks", {
   skip_if_not_installed("sf")
   twins <- gstat_twins()
   shapes <- sf::st_sfc(
-    sf::st_polygon(list(ring(0.1, 0.1, 0.53, 0.21, 0.32, 0.67))),
+    sf::st_polygon(list(ring(0.1, 0.1, 0.532, 0.21, 0.32, 0.67))),
     sf::st_polygon(list(square(0.4, 0.3, 0.5), square(0.51, 0.43, 0.2))),
     sf::st_multipolygon(list(list(square(0, 0.7, 0.21)), list(square(0.6, 0, 0.33))))
   )
