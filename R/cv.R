@@ -60,10 +60,14 @@ cc_cv <- function(
     stop_crosscov("Give {.arg folds} or {.arg holdout}, not both.")
   }
   share <- if (is.null(holdout)) 1 else check_share(holdout)
-  check_memory(16 * share * nobs(f) * check_count(repeats), "The predictions of these splits", "Use fewer repeats.")
+  check_memory(
+    16 * share * nobs(f) * check_count(repeats),
+    "The predictions of these splits",
+    "Use fewer repeats."
+  )
   splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables))
   check_solver_memory(f$observations, 3)
-  
+
   law <- if (check_flag(refit)) {
     refit_splits(f, splits$held)
   } else {

@@ -1,6 +1,7 @@
 # Where a model meets data.
 
-#' Resolve a model for some data, and give the observations the model's covariates
+#' Resolve a model for some data, and give the observations the model's covariates and their
+#' known errors
 #'
 #' @param input A list from `read_observations()`.
 #' @return A list of the resolved `model` and the `observations`.
@@ -16,7 +17,43 @@ bind_model <- function(model, input) {
   if (length(undefined) > 0) {
     stop_crosscov("The covariates of the model are undefined in rows {first_few(undefined)}.")
   }
+  observations$error_variance <- known_errors(input$table, observations, schema)
   list(model = model, observations = observations)
+}
+
+#' The variance of each observation's known error, or `NULL`
+#'
+#' @param schema A list, whose `error_sd` is the argument of `fit()`.
+#' @noRd
+known_errors <- function(table, observations, schema) {
+  columns <- schema$error_sd
+  if (is.null(columns)) {
+    return(NULL)
+  }
+  variables <- schema$variables
+  if (!is.null(schema$variable) && length(columns) == 1) {
+    columns <- rep(unname(columns), length(variables))
+  }
+  if (!is.character(columns) || length(columns) != length(variables)) {
+    stop_crosscov(
+      "{.arg error_sd} must name a column, or be NA, for each variable: {.var {variables}}."
+    )
+  }
+  columns <- columns[match_variables(names(columns), variables, "error_sd")]
+  check_columns(table, columns[!is.na(columns)], "data")
+  sd <- numeric(length(observations$row))
+  for (k in which(!is.na(columns))) {
+    own <- observations$variable == k
+    sd[own] <- as_numbers(table[[columns[[k]]]], columns[[k]])[observations$row[own]]
+    bad <- observations$row[own & (is.na(sd) | sd < 0)]
+    if (length(bad) > 0) {
+      stop_crosscov(c(
+        "{.var {columns[[k]]}} is NA or negative in {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
+        i = "Every value needs its error; zero means that it has none beyond the nugget."
+      ))
+    }
+  }
+  sd^2
 }
 
 #' The names in a model's own formulas

@@ -19,6 +19,8 @@ core_chordal <- function(coordinates) .Call(wrap__core_chordal, coordinates)
 core_close_pairs <- function(coordinates, group, share_of_extent) .Call(wrap__core_close_pairs, coordinates, group, share_of_extent)
 core_interpolate <- function(known, values, wanted, control) .Call(wrap__core_interpolate, known, values, wanted, control)
 core_predict <- function(model, observations, targets, with_nugget, control) .Call(wrap__core_predict, model, observations, targets, with_nugget, control)
+core_predict_blocks <- function(model, observations, points, blocks, control) .Call(wrap__core_predict_blocks, model, observations, points, blocks, control)
+core_predict_collocated <- function(model, observations, targets, measured, with_nugget, control) .Call(wrap__core_predict_collocated, model, observations, targets, measured, with_nugget, control)
 core_simulate <- function(model, observations, targets, request, control) .Call(wrap__core_simulate, model, observations, targets, request, control)
 core_available_threads <- function() .Call(wrap__core_available_threads)
 # nolint end

@@ -39,6 +39,7 @@ fit_header <- function(f) {
     Model = format(f$model),
     Formula = paste(vapply(schema$formulas, deparse1, ""), collapse = "; "),
     Values = paste0(counts, "; at ", max(site_numbers(f$observations)), " sites", replicates),
+    `Known errors` = if (!is.null(schema$error_sd)) toString(stats::na.omit(schema$error_sd)),
     Distance = describe_space(schema$space),
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
     `Log-likelihood` = if (is_likelihood(f$method)) {

@@ -39,5 +39,6 @@ draw_observations <- function(model, observations, nsim, task) {
   draws <- core_value(task$run(core_simulate, encode_model(model), NULL, samples, request))
   place <- match(observations$sample, samples$sample) +
     length(samples$sample) * (observations$variable - 1)
-  matrix(draws, ncol = nsim)[place, , drop = FALSE]
+  values <- matrix(draws, ncol = nsim)[place, , drop = FALSE]
+  values + sqrt(observations$error_variance %||% 0) * with_seed(1, stats::rnorm(length(values)))
 }

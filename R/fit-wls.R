@@ -36,9 +36,9 @@ wls_estimator <- function(breaks, model, observations) {
 #' The bins as the core reads them
 #' @noRd
 empirical_bins <- function(observations, model, estimator) {
+  settings <- c(estimator, list(robust = FALSE, variables = model$variables))
   of_type <- function(type) {
-    settings <- c(estimator, list(type = type, robust = FALSE, variables = model$variables))
-    bins <- bin_pairs(observations, settings)
+    bins <- bin_pairs(observations, c(settings, type = type))
     bins$is_variogram <- estimator$uses_variogram[cbind(bins$first, bins$second)]
     # At distance zero a variogram holds only repeated samples, which say nothing of a lag.
     bins[if (type == "variogram") bins$is_variogram & bins$ring > 0 else !bins$is_variogram, ]
@@ -49,6 +49,9 @@ empirical_bins <- function(observations, model, estimator) {
       "Only {nrow(bins)} bin{?s} hold{?s/} a pair of sites, too few for the model's parameters.",
       i = "Give more or wider {.arg breaks}."
     ))
+  }
+  if (!is.null(observations$error_variance)) {
+    bins$estimate <- bins$estimate - known_semivariance(bins, observations, settings)
   }
   lag <- if (is.null(estimator$directions)) {
     cbind(bins$distance)
@@ -67,4 +70,20 @@ empirical_bins <- function(observations, model, estimator) {
     lag = lag,
     numbers = cbind(bins$estimate, weight, bins$is_variogram)
   )
+}
+
+#' What known errors add to each bin: in a variogram, the mean of their variances over its pairs
+#'
+#' For standard deviations `s` and `t`, that mean is `(s - t)^2 / 2 + s t`: the variogram plus the
+#' uncentred covariance of the standard deviations themselves.
+#' @noRd
+known_semivariance <- function(bins, observations, settings) {
+  observations$value <- sqrt(observations$error_variance)
+  observations$design <- observations$design[, 0, drop = FALSE]
+  key <- function(x) paste(x$first, x$second, x$ring, x$sector)
+  of_type <- function(type) {
+    own <- bin_pairs(observations, c(settings, type = type))
+    own$estimate[match(key(bins), key(own))]
+  }
+  ifelse(bins$first == bins$second, of_type("variogram") + of_type("covariance"), 0)
 }

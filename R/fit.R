@@ -60,6 +60,9 @@
 #'   `iter.max` or `maxit` (300), `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of
 #'   1e-6).
 #' @param ... Must be empty.
+#' @param error_sd Character: for each variable, the column that holds the standard deviation of
+#'   each value's known measurement error, or `NA`. Long data take one column. These errors add to
+#'   the nugget in the data, and are not part of the model or of a new observation.
 #' @param cutoff A number: the longest distance in a pair, for `method = "pairwise"`. By default it
 #'   reaches about 20 other sites.
 #' @param breaks Numeric: the bins of `method = "wls"`, as in [cc_empirical()].
@@ -86,6 +89,7 @@ fit.cc_model <- function(
   start = NULL,
   control = list(),
   ...,
+  error_sd = NULL,
   cutoff = NULL,
   breaks = NULL
 ) {
@@ -94,6 +98,7 @@ fit.cc_model <- function(
   object <- check_model(object)
   method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
   input <- read_observations(formula, data, coords, variable, replicate, distance, object)
+  input$schema$error_sd <- error_sd
   bound <- bind_model(object, input)
   observations <- bound$observations
   model <- bound$model
@@ -132,6 +137,7 @@ fit.cc_model <- function(
     method = method,
     approx = approx,
     control = control,
+    error_sd = error_sd,
     cutoff = cutoff,
     breaks = breaks
   )

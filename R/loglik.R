@@ -24,7 +24,8 @@ cc_loglik <- function(
   method = "ml",
   approx = "auto",
   ...,
-  gradient = FALSE
+  gradient = FALSE,
+  error_sd = NULL
 ) {
   check_no_dots(...)
   check_flag(gradient)
@@ -32,6 +33,7 @@ cc_loglik <- function(
   model <- cc_model(model)
   method <- check_choice(method, c("ml", "reml"))
   input <- read_observations(formula, data, coords, variable, replicate, distance, model)
+  input$schema$error_sd <- error_sd
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
   check_solver_memory(input$observations, 1 + gradient)

@@ -55,7 +55,7 @@ random_sites <- function(n) {
 #' Random sites with one draw of a model's variables
 random_data <- function(model, n) {
   sites <- random_sites(n)
-  cbind(sites, stats::simulate(model, newdata = sites)[,, 1])
+  cbind(sites, stats::simulate(model, newdata = sites)[, , 1])
 }
 
 shared_file <- function(name) {

@@ -16,7 +16,8 @@ cc_loglik(
   method = "ml",
   approx = "auto",
   ...,
-  gradient = FALSE
+  gradient = FALSE,
+  error_sd = NULL
 )
 }
 \arguments{
@@ -46,6 +47,10 @@ replicate.}
 \item{...}{Must be empty.}
 
 \item{gradient}{Logical: also give the derivatives?}
+
+\item{error_sd}{Character: for each variable, the column that holds the standard deviation of
+each value's known measurement error, or \code{NA}. Long data take one column. These errors add to
+the nugget in the data, and are not part of the model or of a new observation.}
 }
 \value{
 A number. With \code{gradient = TRUE} its attribute \code{gradient} holds the derivative by each

@@ -19,12 +19,13 @@ autoplot.cc_prediction(object, ...)
 autoplot.cc_draws(object, ...)
 }
 \arguments{
-\item{x, object}{A result of \link[=predict.cc_fit]{predict()} or \link[=simulate.cc_fit]{simulate()}.}
+\item{x, object}{A result of \link[=predict.cc_fit]{predict()} or \link[=simulate.cc_fit]{simulate()}, of any
+class.}
 
 \item{variables}{Character: the variables to show. By default, all.}
 
-\item{what}{Character: the columns of a prediction to show, from \code{"pred"}, \code{"se"}, \code{"lower"} and
-\code{"upper"}.}
+\item{what}{Character: the columns of a prediction to show, from \code{"pred"}, \code{"se"}, \code{"lower"},
+\code{"upper"}, \code{"prob"} and quantiles such as \code{"q90"}.}
 
 \item{draws}{Integer: the draws to show. By default, the first three.}
 
@@ -35,8 +36,13 @@ A ggplot object. \code{plot()} draws it and returns it invisibly.
 }
 \description{
 Draws a panel for each variable, with its own colour scale and the true aspect ratio. A regular
-grid becomes an image, other sites become dots, and one coordinate gives curves. \code{plot()} and
-\code{autoplot()} of a prediction or of draws do the same. The ggplot2 package is needed.
+grid becomes an image, polygons are filled, other sites become dots, and one coordinate gives
+curves. \code{plot()} and \code{autoplot()} do the same for results that are not sf, sp, stars or terra
+objects. The ggplot2 package is needed.
+}
+\details{
+The predictions, limits, quantiles and draws of a variable share one scale. A \code{SpatRaster} or a
+\code{stars_proxy} of more than 250,000 cells is thinned to that many, with a message.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

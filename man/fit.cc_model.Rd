@@ -18,6 +18,7 @@
   start = NULL,
   control = list(),
   ...,
+  error_sd = NULL,
   cutoff = NULL,
   breaks = NULL
 )
@@ -54,6 +55,10 @@ named like \code{coef(f, "covariance")}. Those not given are chosen from the dat
 1e-6).}
 
 \item{...}{Must be empty.}
+
+\item{error_sd}{Character: for each variable, the column that holds the standard deviation of
+each value's known measurement error, or \code{NA}. Long data take one column. These errors add to
+the nugget in the data, and are not part of the model or of a new observation.}
 
 \item{cutoff}{A number: the longest distance in a pair, for \code{method = "pairwise"}. By default it
 reaches about 20 other sites.}

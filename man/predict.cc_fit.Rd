@@ -11,18 +11,27 @@
   interval = FALSE,
   level = 0.95,
   covariance = FALSE,
-  ...
+  block = NULL,
+  ...,
+  collocated = NULL,
+  data = NULL,
+  threshold = NULL,
+  quantiles = NULL,
+  scale = "model",
+  block_points = NULL,
+  filename = NULL,
+  overwrite = FALSE
 )
 }
 \arguments{
 \item{object}{A \code{cc_fit}.}
 
-\item{newdata}{A data frame, a matrix or spatial points, with the fit's coordinates, covariates
-and replicate column. A replicate that the fit never saw gets the unconditional law. By
-default, the fit's own data.}
+\item{newdata}{A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
+with the fit's coordinates, covariates and replicate column. A replicate that the fit never saw
+gets the unconditional law. By default, the data.}
 
 \item{type}{A string: \code{"observation"} predicts a new measurement, and \code{"signal"} the field
-without the nugget. They differ only in their errors.}
+without the nugget.}
 
 \item{interval}{Logical: add prediction intervals?}
 
@@ -30,13 +39,37 @@ without the nugget. They differ only in their errors.}
 
 \item{covariance}{Logical: add the covariance of the errors of each pair of variables?}
 
+\item{block}{\code{NULL} for points. For averages over blocks, a numeric size along each coordinate,
+\code{TRUE} for the cells of a raster, or a data frame or matrix of offsets.}
+
 \item{...}{Must be empty.}
+
+\item{collocated}{Character: variables whose values \code{newdata} holds.}
+
+\item{data}{Observations to use in place of the fit's, laid out like them. The covariance model
+is kept, and the trend's coefficients are estimated from these data.}
+
+\item{threshold}{Numeric: limits, named by variable or one for all. Adds the probability that
+each is exceeded.}
+
+\item{quantiles}{Numeric: probabilities, for each of which a quantile is added.}
+
+\item{scale}{A string: \code{"model"} for the variables as the formula has them, or \code{"original"} to
+undo their logarithms.}
+
+\item{block_points}{An integer: about how many points represent a rectangle or a polygon.}
+
+\item{filename}{A string: the file to which the result for a \code{SpatRaster} or a \code{stars_proxy} is
+written.}
+
+\item{overwrite}{Logical: may that file be replaced?}
 }
 \value{
 A data frame of class \code{cc_prediction}, which \link[=cc_map]{plot()} maps, with a row for each
-row of \code{newdata}: the coordinates, then \verb{<variable>_pred} and \verb{<variable>_se}, and on request
-\verb{<variable>_lower}, \verb{<variable>_upper} and \verb{cov_<a>_<b>}. Rows that lack a coordinate or a
-covariate get \code{NA}. Spatial objects come back in their own class.
+row of \code{newdata}: the coordinates, then \verb{<variable>_pred} and \verb{<variable>_se}. On request it
+has \verb{<variable>_lower} and \verb{_upper}, quantiles such as \verb{_q90}, the probability \verb{_prob}, and
+\verb{cov_<a>_<b>}. Rows that lack a coordinate or a covariate get \code{NA}. Spatial objects come back
+in their own class and CRS, with these columns as attributes or layers; \code{\link[=cc_map]{cc_map()}} maps them.
 }
 \description{
 Predicts every variable from the data on all of them. The formula of the fit decides the kind:
@@ -47,6 +80,51 @@ include the error of the trend, and take the covariance parameters as known.
 The nugget is measurement error (see \code{\link[=cc_nugget]{cc_nugget()}}), so a prediction at a data site equals the
 datum only if the model has none.
 }
+\section{Blocks}{
+With \code{block}, or with polygons as \code{newdata}, each row is the average of the signal over a region,
+and never has the nugget. A region is represented by points, and a message says how many.
+\itemize{
+\item A \strong{size} gives a rectangle about each site, with 4 Gauss-Legendre points along each axis, as
+in gstat. A size of 0 leaves that axis out. One number gives a square or a cube; gstat reads it
+as a line along the first axis, which here is \code{c(size, 0)}.
+\item \code{TRUE} takes the size of a raster's cells.
+\item A \strong{table} has a row for each point: its offset from the site in each coordinate and, in a
+column \code{weights}, an optional weight.
+\item A \strong{polygon} is filled with a regular grid of about 500 points, as in gstat. One that is
+narrower than the grid's step gets points at equal steps of its area instead.
+}
+
+Sizes and offsets are in the units of the coordinates of \code{newdata}, which are degrees for
+longitude and latitude. There, rectangles and polygons are averaged by true area. A covariate is
+taken to be constant over its block, while a coordinate in a formula varies within it.
+}
+
+\section{Collocated co-kriging}{
+Each row is predicted from all the data and from its own values of the \code{collocated} variables,
+but not from those of other rows. The result is exactly that of adding those values to the data:
+no Markov assumption is made. They count as measurements, with the nugget, and an \code{NA} is passed
+over. With \code{type = "observation"} they come back with no error.
+
+\code{newdata} needs the columns that the formula names: \code{lead} for the variable \code{log(lead)}. For a
+fit to long data it needs a column named after the variable, on the scale of the value column.
+}
+
+\section{The original scale}{
+\code{scale = "original"} undoes responses written with \code{log()}, \code{log10()}, \code{log2()} or \code{log1p()},
+also of a column plus a number. If the prediction of \eqn{\log Z}{log Z} has mean \eqn{m} and
+variance \eqn{v}, then \eqn{Z} has the mean \eqn{e^{m + v/2}}{exp(m + v/2)} and a standard error
+\eqn{\sqrt{e^v - 1}}{sqrt(exp(v) - 1)} times as large: the moments of \code{exp()} of conditional
+draws. Intervals, quantiles, covariances and thresholds are on that scale too, and the columns of
+\code{log(zinc)} are named after \code{zinc}. The median is \code{quantiles = 0.5}.
+}
+
+\section{Rasters}{
+The layers of a raster are its covariates, and its cells are predicted at their centres, which
+are transformed to the CRS of the fit. A cell that is \code{NA} in every layer is masked. A
+\code{SpatRaster} or a \code{stars_proxy} is read and written some rows at a time, so it need not fit in
+memory; without \code{filename}, a large result goes to a temporary file.
+}
+
 \examples{
 summer <- subset(colorado, year == 1990)
 f <- fit(cc_matern() + cc_nugget(), cbind(tmin, tmax) ~ elevation, summer,
@@ -54,4 +132,24 @@ f <- fit(cc_matern() + cc_nugget(), cbind(tmin, tmax) ~ elevation, summer,
 )
 denver <- data.frame(lon = -104.99, lat = 39.74, elevation = 1609)
 predict(f, denver, interval = TRUE)
+
+# The average over half a degree, and the chance of a warm summer
+predict(f, denver, block = c(0.5, 0.5), threshold = c(tmax = 30))
+
+# With the maximum measured on the spot, and from another year's stations
+predict(f, cbind(denver, tmax = 31), collocated = "tmax")
+predict(f, denver, data = subset(colorado, year == 1991))
+\dontshow{if (requireNamespace("sp", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+data(meuse, meuse.grid, package = "sp")
+metals <- fit(cc_separable("exponential") + cc_nugget(), cbind(log(zinc), log(lead)) ~ 1, meuse,
+  coords = c("x", "y")
+)
+predict(metals, head(meuse.grid), scale = "original", threshold = c(zinc = 500))
+\dontshow{\}) # examplesIf}
+\dontshow{if (all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\donttest{
+elevation <- terra::rast(colorado_grid[c("lon", "lat", "elevation")], crs = "EPSG:4326")
+predict(f, elevation)
+}
+\dontshow{\}) # examplesIf}
 }

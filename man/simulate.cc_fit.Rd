@@ -12,7 +12,8 @@
   newdata = NULL,
   conditional = TRUE,
   type = "observation",
-  ...
+  ...,
+  data = NULL
 )
 
 \method{simulate}{cc_model}(
@@ -36,14 +37,17 @@
 \item{seed}{\code{NULL} to use R's random stream, or a whole number, which leaves that stream as it
 was. The draws do not depend on the number of threads.}
 
-\item{newdata}{The sites: a data frame, a matrix or spatial points. For a fit they need its
-covariates, and are by default its own data.}
+\item{newdata}{The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
+cells are masked if they are \code{NA} in every layer. For a fit they need its covariates, and are
+by default its own data.}
 
 \item{conditional}{Logical: should the draws honour the data?}
 
 \item{type}{A string: \code{"observation"} includes the nugget and \code{"signal"} leaves it out.}
 
 \item{...}{Must be empty.}
+
+\item{data}{Observations to honour in place of the fit's, as in \link[=predict.cc_fit]{predict()}.}
 
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}
@@ -58,6 +62,10 @@ refuses it.}
 \value{
 An array of class \code{cc_draws}, rows by variables by \code{nsim}, with the coordinates in its
 attribute \code{coords}. \link[=cc_map]{plot()} maps it.
+
+A grid comes back in its own class, which \code{\link[=cc_map]{cc_map()}} maps. A \code{SpatRaster} has the layers
+\verb{<variable>_<draw>}, all the variables of one draw before the next. A stars object has an
+attribute for each variable and a dimension \code{draw}, and is in memory even if \code{newdata} was not.
 }
 \description{
 Draws exact Gaussian realisations of every variable, from a complete model or from a fit.
@@ -75,4 +83,10 @@ model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), 
 grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 cor(c(draws[, "a", ]), c(draws[, "b", ]))
+\dontshow{if (all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\donttest{
+cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
+simulate(model, nsim = 2, seed = 1, newdata = cells)
+}
+\dontshow{\}) # examplesIf}
 }

@@ -50,7 +50,7 @@ simulated_summers <- function(cells, years = 1981:2004, seed = 1) {
     cor = -0.49
   )
   draws <- simulate(table_1, nsim = length(years), seed = seed, newdata = cells)
-  do.call(rbind, lapply(seq_along(years), function(k) cbind(cells, year = years[[k]], draws[,, k])))
+  do.call(rbind, lapply(seq_along(years), function(k) cbind(cells, year = years[[k]], draws[, , k])))
 }
 
 ## ---- own-temperature ----

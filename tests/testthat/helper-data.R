@@ -16,7 +16,7 @@ example_data <- function(n = 60, model = example_model(), years = 1, seed = 1) {
   sites <- random_sites(n, seed = seed)
   sites$w <- sin(9 * sites$x * sites$y)
   draws <- simulate(model, years, seed = seed, newdata = sites, coords = c("x", "y"))
-  do.call(rbind, lapply(seq_len(years), function(year) cbind(sites, year, draws[,, year])))
+  do.call(rbind, lapply(seq_len(years), function(year) cbind(sites, year, draws[, , year])))
 }
 
 # Every entry is within an absolute tolerance. `expect_equal()` would average the differences.

@@ -17,7 +17,7 @@ test_that("a shift of two or three cells is found at the paper's size, with its 
   )
   for (shift in list(c(2, 0), c(-1.7, 2.4))) {
     draws <- simulate(cc_lagged(base, rbind(0, 42.7 * shift)), 24, 1, cells)
-    data <- do.call(rbind, lapply(1:24, function(year) cbind(cells, year, draws[,, year])))
+    data <- do.call(rbind, lapply(1:24, function(year) cbind(cells, year, draws[, , year])))
     f <- fit(cc_lagged(cc_matern()), cbind(a, b) ~ 0, data, c("x", "y"), replicate = "year")
     expect_true(f$converged)
     expect_close(cc_parameters(f)$lagged$shift / 42.7, rbind(0, shift), 0.1)

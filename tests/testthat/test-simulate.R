@@ -36,6 +36,6 @@ test_that("draws are an array with coordinates, and more draws extend fewer", {
   one <- simulate(example_model(), seed = 1, newdata = sites)
   expect_equal(dim(one), c(4, 2, 1))
   expect_equal(attr(one, "coords"), as.matrix(sites))
-  expect_close(simulate(example_model(), 300, 1, sites)[,, 1], one, 1e-14)
+  expect_close(simulate(example_model(), 300, 1, sites)[, , 1], one, 1e-14)
   expect_gt(min(abs(simulate(example_model(), 1, 2, sites) - one)), 0)
 })

@@ -84,6 +84,8 @@ pub fn observations(list: &Robj, variables: usize) -> Outcome<Observations> {
         sample: indices(&field(list, "sample")?)?,
         sites: sites(list)?,
         value: numbers(&field(list, "value")?)?.to_vec(),
+        known_errors: field(list, "error_variance")
+            .map_or(Ok(Vec::new()), |x| numbers(&x).map(<[f64]>::to_vec))?,
         design: matrix(&field(list, "design")?)?.to_owned(),
     })
 }

@@ -24,6 +24,8 @@ pub struct Observations {
     pub sample: Vec<usize>,
     pub sites: Sites,
     pub value: Vec<f64>,
+    /// The variance of each value's own, known error. Empty if there is none.
+    pub known_errors: Vec<f64>,
     /// The trend's covariates, with every variable's columns side by side.
     pub design: Mat<f64>,
 }
@@ -123,15 +125,14 @@ impl Dataset {
                 continue;
             }
             let entries = canonical_entries(observations, members);
-            let layout =
-                *known.entry(fingerprint(&observations.sites, &entries)).or_insert_with(|| {
-                    layouts.push((
-                        Points::new(&observations.sites, observations.variables, &entries),
-                        vec![],
-                        vec![],
-                    ));
-                    layouts.len() - 1
-                });
+            let layout = *known.entry(fingerprint(observations, &entries)).or_insert_with(|| {
+                let errors = entries
+                    .iter()
+                    .filter_map(|entry| observations.known_errors.get(entry.1).copied());
+                let points = Points::new(&observations.sites, observations.variables, &entries);
+                layouts.push((points.with_known_errors(errors.collect()), vec![], vec![]));
+                layouts.len() - 1
+            });
             layouts[layout].1.push(replicate);
             layouts[layout].2.push(entries.iter().map(|entry| entry.1).collect());
         }
@@ -180,10 +181,12 @@ fn canonical_entries(
 }
 
 /// Everything on which the covariance matrix depends.
-fn fingerprint(sites: &Sites, entries: &[(usize, usize, u32)]) -> Vec<u64> {
+fn fingerprint(observations: &Observations, entries: &[(usize, usize, u32)]) -> Vec<u64> {
+    let Observations { sites, known_errors, .. } = observations;
     let mut words = Vec::with_capacity(entries.len() * (4 + sites.covariates.ncols()));
     for &(variable, site, sample) in entries {
         words.push((variable as u64) << 32 | u64::from(sample));
+        words.extend(known_errors.get(site).map(|x| x.to_bits()));
         words.extend(
             sites.locations[site]
                 .iter()

@@ -62,6 +62,8 @@ pub struct Points {
     covariates: Vec<Vec<f64>>,
     /// Values of one sample share their measurement error. Increasing within a variable.
     samples: Vec<u32>,
+    /// The variance of each value's own, known error. Empty if there is none.
+    known_errors: Vec<f64>,
     /// Where each variable starts, and the total.
     starts: Vec<usize>,
 }
@@ -78,9 +80,14 @@ impl Points {
                 .col_iter()
                 .map(|column| gather(&|site| column[site]))
                 .collect(),
+            known_errors: Vec::new(),
             samples: entries.iter().map(|entry| entry.2).collect(),
             starts: (0..=variables).map(|v| entries.partition_point(|entry| entry.0 < v)).collect(),
         }
+    }
+
+    pub fn with_known_errors(self, variances: Vec<f64>) -> Self {
+        Self { known_errors: variances, ..self }
     }
 
     /// Every variable at each of the chosen sites, each site a sample of its own.
@@ -96,6 +103,11 @@ impl Points {
         Self {
             coordinates: self.coordinates.each_ref().map(gather),
             covariates: self.covariates.iter().map(gather).collect(),
+            known_errors: if self.known_errors.is_empty() {
+                Vec::new()
+            } else {
+                gather(&self.known_errors)
+            },
             samples: kept.iter().map(|&k| self.samples[k]).collect(),
             starts: self.starts.iter().map(|&start| kept.partition_point(|&k| k < start)).collect(),
         }
@@ -168,6 +180,10 @@ impl<'a> Group<'a> {
 
     pub fn covariate(&self, column: usize) -> &'a [f64] {
         self.slice(&self.points.covariates[column])
+    }
+
+    pub fn known_error(&self, k: usize) -> f64 {
+        self.points.known_errors.get(self.start + k).copied().unwrap_or(0.0)
     }
 
     pub fn samples(&self) -> &'a [u32] {

@@ -117,6 +117,11 @@ impl Kernel {
                 out.rb_mut().col_mut(col).try_as_col_major_mut().expect("columns are contiguous");
             let column = column.as_slice_mut();
             column.fill(0.0);
+            if cols.known_error(col) > 0.0 && shares_own_errors(rows, cols, errors) {
+                partner(rows, cols, col)
+                    .into_iter()
+                    .for_each(|row| column[row] = cols.known_error(col));
+            }
             for (piece, scales) in pieces.iter().zip(&scales) {
                 let weight = piece.weight * scales.as_ref().map_or(1.0, |scales| scales[1][col]);
                 let row_scales = scales.as_ref().map(|scales| &scales[0][..]);
@@ -163,7 +168,8 @@ impl Kernel {
 
     /// The covariance of two variables at the same site, for each site of two matching groups.
     pub fn collocated(&self, rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> Vec<f64> {
-        let mut sums = vec![0.0; rows.len];
+        let own = f64::from(shares_own_errors(rows, cols, errors));
+        let mut sums: Vec<f64> = (0..rows.len).map(|k| own * rows.known_error(k)).collect();
         for piece in self.pieces(rows, cols) {
             let mut value = [f64::from(errors == Errors::Shared)];
             if let Some((metric, profile)) = &piece.radial {
@@ -193,6 +199,10 @@ impl Piece {
         let varies = self.scaling.iter().any(|form| !form.is_empty());
         varies.then(|| [of(&self.scaling[0], rows), of(&self.scaling[1], cols)])
     }
+}
+
+fn shares_own_errors(rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> bool {
+    errors == Errors::Shared && rows.variable == cols.variable
 }
 
 /// The row that belongs to the same sample as column `col`.

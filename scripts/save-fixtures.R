@@ -1,0 +1,39 @@
+# Saves fits in the current format, for the tests of every later version. Run it once for each
+# format version, and never replace a file.
+
+library(crosscov)
+
+set.seed(1)
+sites <- data.frame(
+  lon = stats::runif(12, 5, 8),
+  lat = stats::runif(12, 45, 47),
+  height = stats::runif(12)
+)
+truth <- cc_matern(sd = c(a = 1, b = 2), range = 60, smoothness = 1, cor = 0.6) + cc_nugget(0.3)
+draws <- simulate(truth, 4, newdata = sites)
+data <- do.call(rbind, lapply(1:4, function(year) cbind(sites, year, draws[, , year])))
+models <- list(
+  cc_matern(),
+  cc_matern("full"),
+  cc_matern("flexible"),
+  cc_independent(),
+  cc_lmc(),
+  cc_latent(),
+  cc_anisotropic(cc_separable("wendland")),
+  cc_lagged(cc_matern()),
+  cc_varying(cc_matern(), ~height),
+  cc_varying(cc_matern(), "empirical")
+)
+fits <- lapply(models, function(model) {
+  fit(model + cc_nugget(), cbind(a, b) ~ height, data, replicate = "year")
+})
+fits <- c(
+  fits,
+  lapply(c("reml", "pairwise", "wls"), function(method) update(fits[[1]], method = method))
+)
+targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2)
+
+path <- sprintf("tests/testthat/saved/format-%d.rds", fits[[1]]$format_version)
+stopifnot(!file.exists(path))
+saved <- list(fits = fits, targets = targets, predictions = lapply(fits, predict, targets))
+saveRDS(saved, path, compress = "xz")
