@@ -37,25 +37,32 @@ cc_compare <- function(
   fits <- named_fits(fits, expressions)
   table <- cbind(model = names(fits), likelihood_table(fits))
   if (!is.null(folds) || !is.null(holdout)) {
-    if (is.list(folds)) {
-      check_same_rows(fits)
-    }
-    seed <- seed %||% sample.int(.Machine$integer.max, 1)
-    scores <- lapply(fits, function(f) {
-      cc_cv(f, folds %||% "loo", holdout, repeats, variables, refit, seed)$scores
-    })
-    for (variable in scores[[1]]$variable) {
-      for (score in c("rmse", "crps")) {
-        value <- function(x) x[[score]][x$variable == variable]
-        table[[paste0(score, "_", variable)]] <- vapply(scores, value, 0)
-      }
-    }
+    table <- cbind(
+      table,
+      score_table(fits, folds %||% "loo", holdout, repeats, variables, refit, seed)
+    )
   } else if (!missing(repeats) || !is.null(variables) || !missing(refit)) {
     stop_crosscov("Scores need splits: give {.arg folds} or {.arg holdout}.")
   }
   table <- table[order(table$AIC), ]
   rownames(table) <- NULL
   table
+}
+
+#' The scores of every fit on the same splits
+#' @noRd
+score_table <- function(fits, folds, holdout, repeats, variables, refit, seed) {
+  if (is.list(folds)) {
+    check_same_rows(fits)
+  }
+  seed <- seed %||% sample.int(.Machine$integer.max, 1)
+  row <- function(f) {
+    scores <- cc_cv(f, folds, holdout, repeats, variables, refit, seed)$scores
+    names <- paste0(c("rmse_", "crps_"), rep(scores$variable, each = 2))
+    stats::setNames(c(rbind(scores$rmse, scores$crps)), names)
+  }
+  rows <- lapply(fits, row)
+  do.call(rbind, lapply(rows, `[`, names(rows[[1]])))
 }
 
 check_same_rows <- function(fits) {

@@ -19,7 +19,9 @@ plot.cc_cv <- function(x, ...) {
 
 #' @rdname plot.cc_cv
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.cc_cv <- function(object, ...) {
+  # nolint end
   check_no_dots(...)
   check_installed("ggplot2", "to draw plots")
   first <- object$predictions[object$predictions$repetition == 1, ]

@@ -48,7 +48,8 @@ known_errors <- function(table, observations, schema) {
     bad <- observations$row[own & (is.na(sd) | sd < 0)]
     if (length(bad) > 0) {
       stop_crosscov(c(
-        "{.var {columns[[k]]}} is NA or negative in {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
+        "{.var {columns[[k]]}} is NA or negative in
+         {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
         i = "Every value needs its error; zero means that it has none beyond the nugget."
       ))
     }

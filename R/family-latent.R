@@ -26,7 +26,7 @@
 #' @family models
 #' @examples
 #' cc_latent() + cc_nugget()
-#' cc_latent(cc_shape("exponential", 100), 1, position = c(0, 0.5), interaction = 1, sign = c(1, -1))
+#' cc_latent("matern", position = c(0, 0.5), interaction = 1, sign = c(1, -1))
 #' @export
 cc_latent <- function(
   shape = "exponential",

@@ -18,7 +18,7 @@ barrier_weights <- c(1e-1, 1e-3, 1e-5)
 #' @noRd
 climb <- function(objective, x, control, tolerance = control$tolerance) {
   box <- objective$describe(x)
-  state <- list(x = x, iterations = 0)
+  state <- list(x = x, iterations = 0, evaluations = 0)
   for (weight in if (length(box$slack) > 0) barrier_weights else 0) {
     surface <- new_surface(objective, weight)
     if (is.null(surface(state$x))) {
@@ -105,22 +105,31 @@ barrier_at <- function(objective, x, weight) {
 #' curvature, so alternate rounds let `nlminb()` learn the curvature from gradients.
 #' @noRd
 climb_surface <- function(surface, state, box, control, tolerance) {
+  open <- hold_cusps(surface, box)
   for (round in 1:8) {
     before <- surface()$value
-    budget <- min(control$iter.max - state$iterations, if (round %% 2 == 1) 30 else 100)
-    run <- run_nlminb(surface, box, round %% 2 == 1, budget, tolerance, control)
+    use_information <- round %% 2 == 1
+    budget <- min(control$iter.max - state$iterations, c(100, 30)[[1 + use_information]])
+    run <- run_nlminb(surface, open, use_information, budget, tolerance, control)
     state$iterations <- state$iterations + run$iterations
-    state$x <- surface()$x
-    is_spent <- grepl("limit", run$message)
-    is_level <- promised_gain(surface(), box) < promised_gain_limit
-    is_stuck <- round > 1 && surface()$value - before < 10 * tolerance
-    state$converged <- if (is_stuck) is_level || is_peak(surface, box) else is_level && !is_spent
-    is_out <- state$iterations >= control$iter.max
-    if (state$converged || is_out || (is_stuck && identical(state$x, surface()$x))) break
+    state$evaluations <- state$evaluations + run$evaluations[[1]]
+    if (round > 1 || grepl("false|limit", run$message)) {
+      open <- hold_cusps(surface, box)
+    }
+    is_stuck <- function() round > 1 && surface()$value - before < 10 * tolerance
+    state$converged <- has_converged(surface, open, run, is_stuck())
+    is_out <- any(state$iterations >= control$iter.max, state$evaluations >= control$eval.max)
+    # Looking for a peak can find a better point, and then the climb is no longer stuck.
+    if (any(state$converged, is_out, is_stuck())) break
   }
   state$x <- surface()$x
   state$message <- if (is_out && !state$converged) "iteration limit reached" else run$message
   state
+}
+
+has_converged <- function(surface, box, run, is_stuck) {
+  is_level <- promised_gain(surface(), box) < promised_gain_limit
+  if (is_stuck) is_level || is_peak(surface, box) else is_level && !grepl("limit", run$message)
 }
 
 run_nlminb <- function(surface, box, use_information, budget, tolerance, control) {
@@ -165,19 +174,39 @@ promised_gain <- function(point, box) {
     2
 }
 
-#' Whether no nearby point is better, where a kink in a bound or a cusp hides it from the gradient
+#' The value a tenth of a standard error from `centre` along one coordinate, or `NA` if singular
+#' @noRd
+probe <- function(surface, centre, box, k, direction) {
+  step <- 0.1 * direction / sqrt(max(centre$information[k, k], 0) + 1)
+  x <- replace(centre$x, k, min(max(centre$x[[k]] + step, box$lower[[k]]), box$upper[[k]]))
+  surface(x)$value %||% NA
+}
+
+#' The box, closed on the coordinates that sit on a cusp, where no step in them would ever succeed
+#'
+#' A rough model has one wherever a shift equals an observed lag. A smooth surface loses about 0.005
+#' over a probe, so a loss of 0.1 in the direction of the gradient tells a cusp.
+#' @noRd
+hold_cusps <- function(surface, box) {
+  for (k in which(lengths(box$alternatives) > 0)) {
+    centre <- surface()
+    if (isTRUE(probe(surface, centre, box, k, sign(centre$gradient[[k]])) < centre$value - 0.1)) {
+      box$lower[[k]] <- box$upper[[k]] <- centre$x[[k]]
+    }
+  }
+  box
+}
+
+#' Whether no nearby point is better, where a kink in a bound hides that from the gradient
 #'
 #' A neighbour at which the model is singular means that the likelihood was cut off, not maximised.
 #' @noRd
 is_peak <- function(surface, box) {
   centre <- surface()
-  steps <- 0.1 / sqrt(pmax(diag(centre$information), 0) + 1)
-  for (k in seq_along(steps)) {
-    for (step in c(-1, 1) * steps[[k]]) {
-      x <- replace(centre$x, k, min(max(centre$x[[k]] + step, box$lower[[k]]), box$upper[[k]]))
-      if ((surface(x)$value %||% Inf) > centre$value + promised_gain_limit) {
-        return(FALSE)
-      }
+  for (k in seq_along(centre$x)) {
+    values <- c(probe(surface, centre, box, k, -1), probe(surface, centre, box, k, 1))
+    if (!isTRUE(all(values <= centre$value + promised_gain_limit))) {
+      return(FALSE)
     }
   }
   TRUE

@@ -7,7 +7,7 @@ is_likelihood <- function(method) {
 check_likelihood <- function(f) {
   if (!is_likelihood(f$method)) {
     stop_crosscov(c(
-      "A fit by {.code method = \"{f$method}\"} has no likelihood, and so no AIC or likelihood ratio.",
+      "A fit by {.code method = \"{f$method}\"} has no likelihood, and so no AIC or ratio test.",
       i = "Compare it by {.fn cc_cv}, or evaluate its model with {.fn cc_loglik}."
     ))
   }
@@ -33,7 +33,7 @@ new_estimator <- function(method, cutoff, breaks, model, observations) {
   )
 }
 
-#' The user's cut-off, or the typical distance to the twentieth nearest site of the sparsest variable
+#' The user's cut-off, or the usual distance to the 20th nearest site of the sparsest variable
 #' @noRd
 pair_cutoff <- function(cutoff, observations) {
   if (!is.null(cutoff)) {

@@ -116,13 +116,14 @@ hop <- function(objective, peak, control, tolerance = scouting_tolerance) {
   box <- objective$describe(peak$x)
   # A rough model has a cusp at no shift, which a climb nears only slowly. So a move gets a few
   # steps to prove itself.
-  trial <- utils::modifyList(control, list(iter.max = min(control$iter.max, 8)))
+  trial <- utils::modifyList(control, list(iter.max = min(control$iter.max, 8), eval.max = 12))
   movable <- which(lengths(box$alternatives) > 0)
   for (slots in split(movable, box$group[movable])) {
     count <- max(lengths(box$alternatives[slots]))
     values <- vapply(box$alternatives[slots], rep_len, numeric(count), count)
     moves <- lapply(seq_len(count), function(k) replace(peak$x, slots, values[k, ]))
-    for (x in utils::head(rank_points(objective, unique(moves)), control$starts)) {
+    moves <- setdiff(moves, list(peak$x))
+    for (x in utils::head(rank_points(objective, moves), control$starts)) {
       other <- climb(objective, x, trial, scouting_tolerance)
       if (other$loglik > peak$loglik + scouting_tolerance) {
         peak <- climb(objective, other$x, control, tolerance)
@@ -152,8 +153,8 @@ feasible_starts <- function(objective, given) {
     stop_crosscov(
       class = "crosscov_invalid",
       c(
-        "The fixed {.arg cor} cannot be honoured: it is at or beyond its bound for every value of the
-       free parameters.",
+        "The fixed {.arg cor} cannot be honoured: it is at or beyond its bound for every value of
+       the free parameters.",
         i = "Move {.arg cor} towards zero or set it to NA, or free the smoothness and the ranges."
       )
     )

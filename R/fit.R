@@ -5,8 +5,8 @@
 #'
 #' # Data
 #' * **Wide**: `cbind(tmin, tmax) ~ elevation` gives each variable its own coefficients. A list of
-#'   formulas gives each its own trend, and `~ 0` is a known mean of zero. A variable is named by its
-#'   tag in `cbind()`, or else by its expression.
+#'   formulas gives each its own trend, and `~ 0` is a known mean of zero. A variable is named by
+#'   its tag in `cbind()`, or else by its expression.
 #' * **Long**: `value ~ 1` with `variable = "metal"`. The variables come in the order of the
 #'   factor's levels, or sorted.
 #'

@@ -86,8 +86,10 @@ obtain_file <- function(url, md5) {
   folder <- if (is_chosen) Sys.getenv("CROSSCOV_DATA") else tools::R_user_dir("crosscov", "cache")
   path <- file.path(folder, basename(url))
   fail <- function(cause) {
-    by_hand <- sprintf("Download %s by hand and save it as %s.", url, path)
-    stop_crosscov(c("{cause}", i = "{by_hand}"), class = "crosscov_download")
+    stop_crosscov(
+      c("{cause}", i = "Download {url} by hand and save it as {path}."),
+      class = "crosscov_download"
+    )
   }
   check_sum <- function(file, what) {
     if (!identical(unname(tools::md5sum(file)), md5)) {

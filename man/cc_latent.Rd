@@ -51,7 +51,7 @@ model of their section 6.1.
 }
 \examples{
 cc_latent() + cc_nugget()
-cc_latent(cc_shape("exponential", 100), 1, position = c(0, 0.5), interaction = 1, sign = c(1, -1))
+cc_latent("matern", position = c(0, 0.5), interaction = 1, sign = c(1, -1))
 }
 \references{
 Apanasovich and Genton (2010), as equation (9) of Genton and Kleiber (2015).

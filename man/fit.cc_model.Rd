@@ -76,8 +76,8 @@ complete model is taken as it is, and only the trend is estimated.
 \section{Data}{
 \itemize{
 \item \strong{Wide}: \code{cbind(tmin, tmax) ~ elevation} gives each variable its own coefficients. A list of
-formulas gives each its own trend, and \code{~ 0} is a known mean of zero. A variable is named by its
-tag in \code{cbind()}, or else by its expression.
+formulas gives each its own trend, and \code{~ 0} is a known mean of zero. A variable is named by
+its tag in \code{cbind()}, or else by its expression.
 \item \strong{Long}: \code{value ~ 1} with \code{variable = "metal"}. The variables come in the order of the
 factor's levels, or sorted.
 }

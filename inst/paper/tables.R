@@ -29,7 +29,7 @@ table_2 <- function(summers, with_nugget = FALSE, repeats = 10, seed = 1) {
   margins <- first_stage$independent
   parsimonious <- fit_model(noisy(cc_matern()))
   fits <- list(
-    nonstationary = fit_model(cc_varying(cc_matern(), sd = "empirical") |> noisy()),
+    nonstationary = fit_model(noisy(cc_varying(cc_matern(), sd = "empirical"))),
     lagged = fit_model(cc_lagged(cc_model(parsimonious))),
     full = fit_model(noisy(cc_matern("full", margins$sd, margins$range, margins$smoothness))),
     parsimonious = parsimonious,
@@ -50,7 +50,8 @@ simulated_summers <- function(cells, years = 1981:2004, seed = 1) {
     cor = -0.49
   )
   draws <- simulate(table_1, nsim = length(years), seed = seed, newdata = cells)
-  do.call(rbind, lapply(seq_along(years), function(k) cbind(cells, year = years[[k]], draws[, , k])))
+  summer <- function(k) cbind(cells, year = years[[k]], draws[, , k])
+  do.call(rbind, lapply(seq_along(years), summer))
 }
 
 ## ---- own-temperature ----

@@ -67,7 +67,8 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
     open <- with_nugget(model)
     truth <- random_model(open, case, 3, spread = 0.3)
     draws <- simulate(truth, 60, 1, case$data, case$coords)
-    data <- do.call(rbind, lapply(1:60, function(year) cbind(case$data[1:3], year, draws[, , year])))
+    years <- lapply(1:60, function(year) cbind(case$data[1:3], year, draws[, , year]))
+    data <- do.call(rbind, years)
     f <- fit(open, case$formula, data, case$coords, replicate = "year")
     expect_true(f$converged)
     # Twice the gain over the truth is chi-squared, which holds also where parameters trade off.
