@@ -48,6 +48,19 @@ impl Bins {
         self.breaks[self.breaks.len() - 1]
     }
 
+    /// The rings that hold the distances between two bounds.
+    #[inline(always)]
+    pub(super) fn rings_between(&self, [near, far]: [f64; 2]) -> Range<usize> {
+        let below = |bound: f64| self.breaks.iter().filter(|&&limit| limit < bound).count();
+        below(near)..(below(far) + 1).min(self.breaks.len())
+    }
+
+    /// A ring holds the distances above its first limit, up to its second.
+    #[inline(always)]
+    pub(super) fn limits(&self, ring: usize) -> [f64; 2] {
+        [if ring == 0 { -1.0 } else { self.breaks[ring - 1] }, self.breaks[ring]]
+    }
+
     /// Writes the cell of each lag, given bounds on their distances. Counting the few breaks
     /// between the bounds needs no branch, unlike a search.
     #[inline(always)]

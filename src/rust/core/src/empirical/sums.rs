@@ -2,6 +2,8 @@
 
 use std::ops::{AddAssign, Range};
 
+use pulp::{Simd, WithSimd};
+
 use super::Bins;
 use super::series::{BLOCK, Bounds, Series};
 use crate::Result;
@@ -13,6 +15,9 @@ const TASKS: usize = 32;
 
 /// Successive pairs often fall in one cell. Taking copies of it in turn lets their sums overlap.
 const COPIES: usize = 4;
+
+/// Up to this many rings, a vector pass for each is faster than filing the pairs one by one.
+const FEW_RINGS: usize = 10;
 
 /// Totals over the pairs in a cell, in every replicate.
 #[derive(Debug, Clone, Copy, Default)]
@@ -60,6 +65,48 @@ struct Strip {
     distances: [f64; BLOCK],
     cells: [usize; BLOCK],
     terms: [[f64; BLOCK]; 2],
+}
+
+impl Strip {
+    /// The sums of the first term over the pairs in a ring.
+    #[inline(always)]
+    fn sum_between(&self, limits: [f64; 2]) -> Sums {
+        pulp::Arch::new().dispatch(RingSum { strip: self, limits })
+    }
+}
+
+/// The compiler may not reorder a sum, so its vector form is spelt out.
+struct RingSum<'a> {
+    strip: &'a Strip,
+    limits: [f64; 2],
+}
+
+impl WithSimd for RingSum<'_> {
+    type Output = Sums;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Sums {
+        let (low, high) = (simd.splat_f64s(self.limits[0]), simd.splat_f64s(self.limits[1]));
+        let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
+        let distances = S::as_simd_f64s(&self.strip.distances).0;
+        let terms = S::as_simd_f64s(&self.strip.terms[0]).0;
+        let (mut count, mut length, mut total) = (zero, zero, zero);
+        for (&distance, &term) in distances.iter().zip(terms) {
+            let is_inside = simd.and_m64s(
+                simd.less_than_f64s(low, distance),
+                simd.less_than_or_equal_f64s(distance, high),
+            );
+            count = simd.add_f64s(count, simd.select_f64s(is_inside, one, zero));
+            length = simd.add_f64s(length, simd.select_f64s(is_inside, distance, zero));
+            total = simd.add_f64s(total, simd.select_f64s(is_inside, term, zero));
+        }
+        Sums {
+            count: simd.reduce_sum_f64s(count),
+            distance: simd.reduce_sum_f64s(length),
+            terms: [simd.reduce_sum_f64s(total), 0.0],
+            lag: [0.0; 2],
+        }
+    }
 }
 
 impl Comparison<'_> {
@@ -128,16 +175,25 @@ impl Comparison<'_> {
                 span.start = span.start.max(row + usize::from(self.takes_differences));
             }
             let len = span.len().min(BLOCK);
-            let [x, y, z] = cols.coordinates.each_ref().map(|axis| &axis[span.start..][..len]);
+            let axis = |k: usize| &cols.coordinates[k][span.start..][..len];
+            let (x, y, z) = (axis(0), axis(1), axis(2));
             for k in 0..len {
                 let h = [site[0] - x[k], site[1] - y[k], site[2] - z[k]];
                 (strip.lags[0][k], strip.lags[1][k]) = (h[0], h[1]);
                 strip.distances[k] = (h[0] * h[0] + h[1] * h[1] + h[2] * h[2]).sqrt();
             }
-            let lags = [&strip.lags[0][..], &strip.lags[1]];
-            self.bins.locate(lags, &strip.distances, reach, &mut strip.cells[..len]);
             self.fill_terms(row, span, &mut strip.terms);
-            self.scatter(strip, len, copies);
+            let rings = self.bins.rings_between(reach);
+            if self.bins.sectors() == 1 && !self.is_robust && rings.len() <= FEW_RINGS {
+                strip.distances[len..].fill(f64::INFINITY);
+                for ring in rings {
+                    copies[ring][0] += strip.sum_between(self.bins.limits(ring));
+                }
+            } else {
+                let lags = [&strip.lags[0][..], &strip.lags[1]];
+                self.bins.locate(lags, &strip.distances, reach, &mut strip.cells[..len]);
+                self.scatter(strip, len, copies);
+            }
         }
     }
 
@@ -145,23 +201,29 @@ impl Comparison<'_> {
     #[inline(always)]
     fn fill_terms(&self, row: usize, span: Range<usize>, terms: &mut [[f64; BLOCK]; 2]) {
         let cols = self.cols.unwrap_or(self.rows);
-        let len = span.len().min(BLOCK);
-        *terms = [[0.0; BLOCK]; 2];
+        terms[..1 + usize::from(self.is_robust)].fill([0.0; BLOCK]);
         for t in 0..self.rows.replicates() {
-            let here = self.rows.values.each_ref().map(|values| values[(row, t)]);
-            let [u, v] =
-                cols.values.each_ref().map(|all| &all.col_as_slice(t)[span.start..][..len]);
-            for k in 0..len {
-                let (a, b) = match self.takes_differences {
-                    true => (here[0] - u[k], here[1] - v[k]),
-                    false => (here[0], v[k]),
-                };
-                if self.is_robust {
-                    terms[0][k] += (a + b).abs().sqrt();
-                    terms[1][k] += (a - b).abs().sqrt();
-                } else {
-                    terms[0][k] += a * b;
-                }
+            let (x, y) = (self.rows.values[0][(row, t)], self.rows.values[1][(row, t)]);
+            let u = &cols.values[0].col_as_slice(t)[span.clone()];
+            let v = &cols.values[1].col_as_slice(t)[span.clone()];
+            match self.takes_differences {
+                true => self.add_terms(u.iter().zip(v).map(|(u, v)| (x - u, y - v)), terms),
+                false => self.add_terms(v.iter().map(|&v| (x, v)), terms),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_terms(&self, factors: impl Iterator<Item = (f64, f64)>, terms: &mut [[f64; BLOCK]; 2]) {
+        let [first, second] = terms;
+        if self.is_robust {
+            for ((first, second), (a, b)) in first.iter_mut().zip(second).zip(factors) {
+                *first += (a + b).abs().sqrt();
+                *second += (a - b).abs().sqrt();
+            }
+        } else {
+            for (sum, (a, b)) in first.iter_mut().zip(factors) {
+                *sum += a * b;
             }
         }
     }
