@@ -1,0 +1,176 @@
+# A stationary model as a function of the lag, away from any sites.
+
+#' Resolve a complete, stationary model without data
+#'
+#' @param dimension `NULL`, or the number of coordinates. A fitted model knows its own.
+#' @param purpose A string: what needs the model to be stationary, for the error.
+#' @noRd
+detached_model <- function(model, dimension, purpose) {
+  check_stationary(model, purpose)
+  if (!is.null(dimension) && !(is_number(dimension) && dimension %in% 1:3)) {
+    stop_crosscov("{.arg dimension} must be 1, 2 or 3, not {describe_value(dimension)}.")
+  }
+  space <- model$space
+  if (is.null(space)) {
+    origin <- matrix(0, 1, dimension %||% implied_dimension(model))
+    space <- new_space(read_sites(origin, only_sites = TRUE), "euclidean")
+  }
+  if (!is.null(dimension) && dimension != space$dimension) {
+    stop_crosscov("The model was fitted in {space$dimension} dimension{?s}, not {dimension}.")
+  }
+  check_complete(resolve_model(model, model$variables %||% model_variables(model), space))
+}
+
+implied_dimension <- function(model) {
+  shifts <- lapply(nodes_of(model, "lagged"), function(node) ncol(node$parameters$shift))
+  angles <- lapply(nodes_of(model, "anisotropic"), function(node) node$parameters$angle)
+  min(c(unlist(shifts), if (any(lengths(angles) == 3)) 3, 2)[[1]], 3)
+}
+
+is_stationary <- function(model) {
+  length(nodes_of(model, "varying")) == 0
+}
+
+check_stationary <- function(model, purpose) {
+  if (!is_stationary(model)) {
+    stop_crosscov(c(
+      "A model with {.fn cc_varying} depends on the sites as well as on the lag, so it has no
+       {purpose}.",
+      i = "Use the stationary model inside it."
+    ))
+  }
+}
+
+is_directional <- function(model) {
+  length(c(nodes_of(model, "lagged"), nodes_of(model, "anisotropic"))) > 0
+}
+
+#' The covariances of a resolved model's signal at some lags
+#'
+#' @param lags A numeric matrix with a row for each lag.
+#' @return An array, lags by variables by variables.
+#' @noRd
+lag_covariances <- function(model, lags) {
+  p <- length(model$variables)
+  array(origin_covariance(model, lags, with_nugget = FALSE), c(nrow(lags), p, p))
+}
+
+origin_covariance <- function(model, lags = 0, with_nugget) {
+  as_sites <- function(x) {
+    coordinates <- matrix(as.double(x), NROW(x), model$space$dimension)
+    list(coordinates = coordinates, covariates = coordinates[, 0, drop = FALSE])
+  }
+  task <- start_task("Evaluating covariances")
+  reply <- task$run(core_covariance, encode_model(model), as_sites(lags), as_sites(0), with_nugget)
+  core_value(reply)
+}
+
+#' What `cc_empirical()` estimates, under a resolved stationary model
+#'
+#' At distance zero the pairs are taken to be within a sample, or for a variogram, between samples.
+#'
+#' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
+#' @param distances A numeric vector.
+#' @param headings A matrix of unit vectors, over which the result is averaged.
+#' @return An array, distances by variables by variables.
+#' @noRd
+lag_expectations <- function(model, type, distances, headings) {
+  n <- length(distances)
+  p <- length(model$variables)
+  covariances <- lag_covariances(model, distances %x% headings)
+  covariances <- colMeans(array(covariances, c(nrow(headings), n, p, p)))
+  if (type != "variogram") {
+    is_shared <- rep(distances == 0, p^2) & rep(type == "covariance" | diag(p) == 0, each = n)
+    total <- origin_covariance(model, with_nugget = TRUE)
+    covariances[is_shared] <- rep(total, each = n)[is_shared]
+  }
+  as_estimator(model, type, covariances)
+}
+
+#' Covariances, in an array of lags by variables by variables, as the `type` of an estimator
+#' @noRd
+as_estimator <- function(model, type, covariances) {
+  n <- nrow(covariances)
+  total <- origin_covariance(model, with_nugget = TRUE)
+  switch(
+    type,
+    covariance = covariances,
+    variogram = rep(total, each = n) - (covariances + aperm(covariances, c(1, 3, 2))) / 2,
+    pseudo = rep(outer(diag(total), diag(total), "+") / 2, each = n) - covariances
+  )
+}
+
+#' Unit vectors spread evenly over a sector, or over all directions
+#'
+#' @param direction `NA` for all directions, or degrees clockwise from north.
+#' @param width A number: the sector's width in degrees.
+#' @noRd
+sector_headings <- function(dimension, direction = NA, width = 0) {
+  if (dimension == 1) {
+    return(matrix(if (is.na(direction)) c(1, -1) else cospi(direction / 180)))
+  }
+  if (is.na(direction) && dimension == 3) {
+    # A Fibonacci spiral on half of the sphere, and its opposites.
+    height <- (1:100 - 0.5) / 100
+    turn <- 1:100 * pi * (3 - sqrt(5))
+    half <- unname(cbind(sqrt(1 - height^2) * cbind(cos(turn), sin(turn)), height))
+    return(rbind(half, -half))
+  }
+  if (is.na(direction)) {
+    return(sector_headings(dimension, 0, 360))
+  }
+  count <- max(1, ceiling(width / 2.5))
+  angles <- (direction + width * ((seq_len(count) - 0.5) / count - 0.5)) / 180
+  cbind(sinpi(angles), cospi(angles), 0)[, seq_len(dimension), drop = FALSE]
+}
+
+#' About the distance beyond which every correlation of a model's signal stays under `level`
+#' @noRd
+model_reach <- function(model, level = 0.05) {
+  dimension <- model$space$dimension
+  distances <- 10^seq(-15, 15, by = 0.05)
+  headings <- if (dimension == 1) {
+    matrix(1)
+  } else {
+    t(sapply(0:7 * 22.5, sector_headings, dimension = dimension))
+  }
+  covariances <- lag_covariances(model, rbind(0, distances %x% headings))
+  own <- matrix(covariances, nrow(covariances))[, diag(length(model$variables)) == 1, drop = FALSE]
+  is_felt <- rowSums(sweep(own[-1, , drop = FALSE], 2, level * own[1, ], ">")) > 0
+  if (any(is_felt)) max(rep(distances, each = nrow(headings))[is_felt]) else 1
+}
+
+#' The longest shift between two variables
+#' @noRd
+model_shift <- function(model) {
+  shifts <- lapply(nodes_of(model, "lagged"), function(node) stats::dist(node$parameters$shift))
+  max(0, unlist(shifts))
+}
+
+#' Draws of a resolved model, with mean zero, in place of each observed value
+#'
+#' @return A matrix, observations by draws.
+#' @noRd
+simulate_observations <- function(model, observations, nsim, seed) {
+  # Sorting the samples makes the draws independent of the order of the rows.
+  sample <- group_rows(c(
+    list(observations$replicate),
+    matrix_columns(observations$coordinates),
+    list(observations$sample)
+  ))
+  first <- match(seq_len(max(sample)), sample)
+  core <- list(
+    coordinates = observations$coordinates[first, , drop = FALSE],
+    covariates = observations$covariates[first, , drop = FALSE],
+    design = matrix(0, length(first), 0),
+    owner = integer(),
+    replicate = observations$replicate[first]
+  )
+  targets <- list(
+    is_known = matrix(TRUE, length(first), length(model$variables)),
+    core = core,
+    offset = 0
+  )
+  draws <- matrix(draw(model, NULL, targets, nsim, seed, "observation"), ncol = nsim)
+  draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
+}
