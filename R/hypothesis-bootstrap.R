@@ -1,0 +1,76 @@
+# The parametric bootstrap of a likelihood ratio. Its chi-squared limit cannot be used, because
+# estimates lie on bounds and the likelihood of a shift has cusps and many modes.
+
+#' Test a model against a larger one
+#'
+#' @param input A list from `read_observations()`.
+#' @param null,alternative Nested `cc_model`s.
+#' @param carry A function of the fitted null and the resolved alternative, which gives a starting
+#'   value for each entry of the latter, or `NA` for one that is searched and is zero in the null.
+#' @noRd
+bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
+  nsim <- check_count(nsim %||% 99, arg = "nsim")
+  key <- random_key(seed)[[1]]
+  bound <- bind_model(null, input)
+  observations <- bound$observations
+  null <- bound$model
+  alternative <- bind_model(alternative, input)$model
+  check_solver_memory(observations, 2)
+  check_compatible(null, observations, input$schema)
+  check_informative(observations, input$schema, sum(is.na(model_entries(alternative)$value)))
+
+  control <- check_control(list(starts = 1))
+  task <- start_task("Bootstrapping")
+  # The data and the draws go through the same search, so its misses do not bias the test.
+  compare <- function(values, status) {
+    observations$value <- values
+    counting <- list(run = task$run, report = function(...) task$report(status))
+    estimate <- function(model, given) {
+      estimate_model(model, observations, list(method = "ml"), given, control, counting)
+    }
+    small <- estimate(null, start_values(NULL, null))
+    given <- carry(small$model, alternative)
+    large <- estimate(alternative, given)
+    if (large$loglik < small$loglik && anyNA(given)) {
+      large <- estimate(alternative, replace(given, is.na(given), 0))
+    }
+    list(
+      ratio = max(0, 2 * (large$loglik - small$loglik)),
+      converged = small$converged && large$converged,
+      models = list(null = small$model, alternative = large$model)
+    )
+  }
+  observed <- compare(observations$value, "the data")
+  values <- simulate_observations(observed$models$null, observations, nsim, key)
+  simulated <- lapply(seq_len(nsim), function(k) {
+    compare(values[, k], sprintf("draw %d of %d", k, nsim))[c("ratio", "converged")]
+  })
+  report_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
+  draws <- vapply(simulated, `[[`, 0, "ratio")
+  list(
+    statistic = c(LR = observed$ratio),
+    parameter = c(draws = nsim),
+    p.value = (1 + sum(draws >= observed$ratio)) / (nsim + 1),
+    method = "parametric bootstrap",
+    draws = draws,
+    models = observed$models
+  )
+}
+
+report_unconverged <- function(observed, simulated) {
+  if (!observed || mean(simulated) < 0.9) {
+    warn_crosscov(c(
+      "A fit stopped short of its maximum for {if (!observed) 'the data and for ' else ''}{sum(!simulated)}
+       of {length(simulated)} draw{?s}.",
+      i = "The data and the draws are searched alike, so this costs power more than size."
+    ))
+  }
+}
+
+#' The separable model, as a flexible Matérn
+#' @noRd
+flexible_start <- function(null, alternative) {
+  parameters <- cc_parameters(null)
+  names(parameters)[names(parameters) == "separable"] <- "matern"
+  start_values(parameters, alternative)
+}

@@ -1,0 +1,155 @@
+# Tests on contrasts of empirical covariances, whose variance comes from the replicates.
+
+symmetry_contrasts <- function(input, breaks, directions) {
+  space <- input$schema$space
+  sectors <- check_sectors(directions %||% if (space$dimension == 1) 2 else 4, space)
+  moments <- replicate_moments(input, breaks, sectors)
+  cells <- moments$cells
+  forward <- which(cells$first != cells$second & cells$ring > 0 & cells$sector < sectors / 2)
+  opposite <- cells[forward, ]
+  opposite$sector <- opposite$sector + sectors / 2
+  backward <- match(do.call(paste, opposite), do.call(paste, cells))
+  contrasts <- moments$sums[, forward, drop = FALSE] - moments$sums[, backward, drop = FALSE]
+  c(hotelling_test(colMeans(contrasts), contrasts), moments["breaks"])
+}
+
+#' Contrasts `C_ij(h) S(r) - S(h) C_ij(r)` at a reference lag `r`, where `S` sums the direct terms
+#'
+#' With the sum, and not the first variable, as the yardstick, the variables' order cannot matter.
+#' @noRd
+separability_contrasts <- function(input, breaks, nugget) {
+  moments <- replicate_moments(input, breaks, NULL)
+  pairs <- upper_pairs(length(input$schema$variables))
+  is_direct <- pairs[, 1] == pairs[, 2]
+  rings <- sort(setdiff(moments$cells$ring, if (nugget) 0))
+  if (!nugget && rings[[1]] != 0) {
+    stop_crosscov(
+      "With {.code nugget = FALSE} the reference is lag zero: start {.arg breaks} at 0."
+    )
+  }
+  in_ring <- function(ring) moments$sums[, moments$cells$ring == ring, drop = FALSE]
+  # The product of the means of `x` and of the yardstick of `y`, and each replicate's share in it.
+  product <- function(x, y) {
+    yardstick <- rowSums(y[, is_direct])
+    list(
+      value = colMeans(x) * mean(yardstick),
+      shares = x * mean(yardstick) + yardstick %o% colMeans(x)
+    )
+  }
+  parts <- lapply(rings[-1], function(ring) {
+    reference <- in_ring(rings[[1]])
+    contrast <- Map(`-`, product(in_ring(ring), reference), product(reference, in_ring(ring)))
+    # The direct contrasts sum to zero, so the first adds nothing.
+    list(value = contrast$value[-1], shares = contrast$shares[, -1, drop = FALSE])
+  })
+  shares <- do.call(cbind, lapply(parts, `[[`, "shares"))
+  c(hotelling_test(unlist(lapply(parts, `[[`, "value")), shares), moments["breaks"])
+}
+
+#' Each replicate's sums of products of standardised residuals
+#'
+#' They are divided by the mean number of pairs, not by their own, so that replicates are weighed by
+#' their pairs and one with an empty bin counts too.
+#'
+#' @return A list of `sums` (replicates by cells), `cells` (a data frame of `first`, `second`, `ring`
+#'   and `sector`, sorted) and `breaks`.
+#' @noRd
+replicate_moments <- function(input, breaks, sectors) {
+  observations <- complete_samples(input$observations, input$schema)
+  settings <- list(
+    type = "covariance",
+    robust = FALSE,
+    breaks = as_breaks(breaks %||% neighbour_breaks(observations), observations$coordinates),
+    directions = sectors,
+    variables = input$schema$variables
+  )
+  bins <- bin_pairs(observations, settings, replicates = "apart")
+  keys <- bins[c("first", "second", "ring", "sector")]
+  cell <- group_rows(keys)
+  sums <- matrix(0, max(observations$replicate), max(0, cell))
+  sums[cbind(bins$replicate, cell)] <- bins$pairs * bins$estimate
+  sums <- sweep(sums, 2, rowsum(bins$pairs, cell) / nrow(sums), "/")
+  list(sums = sums, cells = keys[match(seq_len(ncol(sums)), cell), ], breaks = settings$breaks)
+}
+
+#' The standardised residuals of the samples that have every variable
+#'
+#' Only then do all the covariances in a bin average over the same lags, as the contrasts assume.
+#' @noRd
+complete_samples <- function(observations, schema) {
+  check_samples(observations, schema)
+  for (own in split(seq_along(observations$value), observations$variable)) {
+    left <- qr.resid(qr(observations$design[own, , drop = FALSE]), observations$value[own])
+    observations$value[own] <- left / sqrt(mean(left^2))
+  }
+  kept <- tabulate(observations$sample)[observations$sample] == length(schema$variables)
+  if (!any(kept)) {
+    stop_crosscov(c(
+      "Contrasts need samples that have every variable, and there is none.",
+      i = "Use {.code method = \"bootstrap\"}, which takes any sites."
+    ))
+  }
+  if (!all(kept)) {
+    inform_crosscov("Left out {sum(!kept)} value{?s} from samples that lack a variable.")
+  }
+  nothing <- matrix(0, sum(kept), 0)
+  c(
+    lapply(observations[c("variable", "sample", "value")], `[`, kept),
+    list(
+      replicate = group_rows(list(observations$replicate[kept])),
+      coordinates = observations$coordinates[kept, , drop = FALSE],
+      covariates = nothing,
+      design = nothing
+    )
+  )
+}
+
+#' Breaks at the median distances to a few nearest neighbours, in the largest replicate
+#' @noRd
+neighbour_breaks <- function(observations, neighbours = c(2, 8, 24)) {
+  is_largest <- observations$replicate == which.max(tabulate(observations$replicate))
+  sites <- t(distinct_rows(observations$coordinates[is_largest, , drop = FALSE]))
+  if (ncol(sites) < 2) {
+    stop_crosscov("Each replicate has one site, so there are no lags to compare.")
+  }
+  ranks <- pmin(neighbours + 1, ncol(sites))
+  nearest <- function(k) sort(sqrt(colSums((sites - sites[, k])^2)), partial = ranks)[ranks]
+  probes <- unique(round(seq(1, ncol(sites), length.out = 200)))
+  limits <- apply(vapply(probes, nearest, neighbours), 1, stats::median)
+  # A little more keeps the equal lags of a grid together.
+  c(0, unique(limits * (1 + 1e-6)))
+}
+
+#' Hotelling's test that some contrasts are zero
+#'
+#' @param value A numeric vector: the contrasts.
+#' @param shares A matrix, replicates by contrasts, whose column means vary as `value` does.
+#' @noRd
+hotelling_test <- function(value, shares) {
+  if (length(value) == 0) {
+    stop_crosscov("Too few bins hold pairs of sites to compare. Give more or wider {.arg breaks}.")
+  }
+  m <- length(value)
+  replicates <- nrow(shares)
+  if (replicates <= m) {
+    stop_crosscov(c(
+      "{m} contrast{?s} need{?s/} more than {m} replicate{?s}, but the data have {replicates}.",
+      i = "Use fewer {.arg breaks} or variables, or {.code method = \"bootstrap\"}."
+    ))
+  }
+  decomposition <- qr(sweep(shares, 2, colMeans(shares)))
+  if (decomposition$rank < m || min(apply(shares, 2, stats::sd)) < 1e-10) {
+    stop_crosscov(c(
+      "The contrasts do not vary independently over the replicates.",
+      i = "Check for variables or replicates that copy each other, or use fewer {.arg breaks}."
+    ))
+  }
+  whitened <- backsolve(qr.R(decomposition), value, transpose = TRUE)
+  statistic <- replicates * sum(whitened^2) * (replicates - m) / m
+  list(
+    statistic = c(F = statistic),
+    parameter = c(`num df` = m, `denom df` = replicates - m),
+    p.value = stats::pf(statistic, m, replicates - m, lower.tail = FALSE),
+    method = sprintf("contrasts over %d replicates", replicates)
+  )
+}
