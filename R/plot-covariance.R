@@ -1,0 +1,217 @@
+#' Plot empirical and model cross-covariances
+#'
+#' Draws a panel for each pair of variables: dots for the estimates, with a size that grows with
+#' their pairs, and lines for a model. The ggplot2 package is needed.
+#'
+#' The panel in row \eqn{i} and column \eqn{j} shows \eqn{C_{ij}(h)}, the covariance of variable
+#' \eqn{i} at \eqn{s + h} with variable \eqn{j} at \eqn{s}. By direction, opposite sectors share a
+#' colour, the one in the legend lying right of zero, so an asymmetric cross-covariance looks
+#' lopsided. A ring at distance zero is the model's value with its nugget.
+#'
+#' Beside estimates, a model is averaged over the directions that each bin pools. Estimated
+#' covariances lie below a true model by about the variance of the estimated trend; variograms are
+#' free of this if the trend is constant. A model with [cc_varying()] has no curve, so the plot of its
+#' fit shows the mean estimate from 50 simulations at the data's sites, and says so.
+#'
+#' @param x,object A result of [cc_empirical()], a `cc_fit`, or a complete, stationary `cc_model`.
+#' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the estimates.
+#' @param what A string: `"curves"`, or `"map"` for a map over the lags in a plane.
+#' @param type,breaks,robust As in [cc_empirical()].
+#' @param directions `NULL`, or an even integer: the number of directions. By default 12 for the map
+#'   of a fit, 8 for an anisotropic model, 4 for a lagged one, and otherwise all are pooled.
+#' @param cutoff A number: the longest distance. By default, where the correlations fall to 0.05.
+#' @param dimension An integer: the number of coordinates. By default that of the fit or of the
+#'   model's parameters, or else 2.
+#' @param ... For `plot()`, arguments of `autoplot()`. Otherwise empty.
+#' @return A ggplot object. `plot()` draws it and returns it invisibly.
+#' @family exploration
+#' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
+#' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
+#'   coords = c("lon", "lat")
+#' )
+#' plot(f, type = "variogram")
+#'
+#' base <- cc_matern(sd = c(a = 1, b = 2), range = 1, smoothness = c(0.5, 1.5), cor = 0.6)
+#' plot(cc_lagged(base, rbind(c(0, 0), c(1, 0))))
+#' @export
+plot.cc_empirical <- function(x, ...) {
+  show_plot(autoplot.cc_empirical(x, ...))
+}
+
+#' @rdname plot.cc_empirical
+#' @export
+plot.cc_fit <- function(x, ...) {
+  show_plot(autoplot.cc_fit(x, ...))
+}
+
+#' @rdname plot.cc_empirical
+#' @export
+plot.cc_model <- function(x, ...) {
+  show_plot(autoplot.cc_model(x, ...))
+}
+
+#' @rdname plot.cc_empirical
+#' @exportS3Method ggplot2::autoplot
+autoplot.cc_empirical <- function(object, model = NULL, what = "curves", ...) {
+  check_no_dots(...)
+  what <- check_picture(what)
+  settings <- plot_settings(object)
+  if (!is.null(model)) {
+    model <- model_beside(
+      if (inherits(model, "cc_fit")) cc_model(model) else check_model(model),
+      settings
+    )
+  }
+  if (what == "map") {
+    layers <- list(
+      estimate = estimate_surface(object),
+      model = if (!is.null(model)) model_surface(model, settings$type)
+    )
+    return(lag_maps(layers, settings))
+  }
+  width <- 360 / (settings$directions %||% 1)
+  lag_panels(object, if (!is.null(model)) model_curves(model, settings, width), settings)
+}
+
+#' @rdname plot.cc_empirical
+#' @exportS3Method ggplot2::autoplot
+autoplot.cc_fit <- function(
+  object,
+  type = "covariance",
+  breaks = NULL,
+  directions = NULL,
+  robust = FALSE,
+  what = "curves",
+  ...
+) {
+  check_no_dots(...)
+  what <- check_picture(what)
+  object <- upgrade(object)
+  if (missing(directions)) {
+    directions <- if (what == "map") 12 else default_directions(object$model)
+  }
+  breaks <- breaks %||% if (is.null(directions)) 15 else 8
+  estimate_from <- function(values) {
+    observations <- replace(object$observations, "value", list(values))
+    empirical_estimates(observations, object$schema, type, breaks, directions, robust)
+  }
+  estimate <- estimate_from(object$observations$value)
+  if (is_stationary(object$model)) {
+    return(autoplot.cc_empirical(estimate, object$model, what))
+  }
+  draws <- matrix_columns(simulate_observations(object$model, object$observations, 50, seed = 1))
+  expected <- estimate
+  expected$estimate <- Reduce(`+`, lapply(draws, function(x) estimate_from(x)$estimate)) / 50
+  settings <- plot_settings(estimate)
+  plot <- if (what == "map") {
+    lag_maps(lapply(list(estimate = estimate, model = expected), estimate_surface), settings)
+  } else {
+    lag_panels(estimate, expected, settings)
+  }
+  plot + ggplot2::labs(caption = "Model: the mean estimate from 50 simulations at the data's sites")
+}
+
+#' @rdname plot.cc_empirical
+#' @exportS3Method ggplot2::autoplot
+autoplot.cc_model <- function(
+  object,
+  type = "covariance",
+  cutoff = NULL,
+  directions = NULL,
+  what = "curves",
+  dimension = NULL,
+  ...
+) {
+  check_no_dots(...)
+  what <- check_picture(what)
+  model <- detached_model(check_model(object), dimension, "curve apart from a fit's sites")
+  if (!is.null(cutoff) && !(is_number(cutoff) && cutoff > 0)) {
+    stop_crosscov("{.arg cutoff} must be a positive distance, not {describe_value(cutoff)}.")
+  }
+  settings <- list(
+    type = check_choice(type, names(estimator_titles)),
+    robust = FALSE,
+    breaks = c(0, cutoff %||% (1.2 * model_reach(model) + model_shift(model))),
+    directions = check_sectors(
+      if (missing(directions)) default_directions(model) else directions,
+      model$space
+    ),
+    variables = model$variables,
+    space = model$space
+  )
+  if (what == "map") {
+    return(lag_maps(list(model = model_surface(model, settings$type)), settings))
+  }
+  lag_panels(NULL, model_curves(model, settings, width = 0), settings)
+}
+
+check_picture <- function(what) {
+  check_installed("ggplot2", "to draw plots")
+  check_choice(what, c("curves", "map"))
+}
+
+plot_settings <- function(x) {
+  if (is.null(attr(x, "settings")) || nrow(x) == 0) {
+    stop_crosscov("There is nothing to plot: the result has lost its rows or its attributes.")
+  }
+  attr(x, "settings")
+}
+
+default_directions <- function(model) {
+  if (is_directional(model) && model$space$dimension < 3) {
+    if (length(nodes_of(model, "anisotropic")) > 0) 8 else 2 * model$space$dimension
+  }
+}
+
+#' Resolve a model for the variables and the space of some estimates
+#' @noRd
+model_beside <- function(model, settings) {
+  check_stationary(model, "curve apart from its own fit, which plot() can draw")
+  measure <- c("distance", "dimension")
+  if (
+    !is.null(model$space) &&
+      !identical(
+        lapply(model$space[measure], as.character),
+        lapply(settings$space[measure], as.character)
+      )
+  ) {
+    stop_crosscov(c(
+      "The model and the estimates measure distance differently.",
+      x = "The model's is {describe_space(model$space)}.",
+      x = "The estimates' is {describe_space(settings$space)}.",
+      i = "Give both the same {.arg coords} and {.arg distance}."
+    ))
+  }
+  check_complete(resolve_model(model, settings$variables, settings$space))
+}
+
+#' A model in the form of a result of `cc_empirical()`, at many distances
+#'
+#' @param width A number: the degrees over which each direction is averaged.
+#' @noRd
+model_curves <- function(model, settings, width) {
+  distances <- max(settings$breaks) * c(0, 1e-9, 1:150 / 150)
+  pairs <- upper_pairs(length(model$variables))
+  sectors <- settings$directions
+  curves <- lapply(
+    if (is.null(sectors)) NA else (seq_len(sectors) - 1) * 360 / sectors,
+    function(direction) {
+      headings <- sector_headings(model$space$dimension, direction, width)
+      values <- lag_expectations(model, settings$type, distances, headings)
+      index <- cbind(
+        seq_along(distances),
+        pairs[rep(seq_len(nrow(pairs)), each = length(distances)), ]
+      )
+      data.frame(
+        var1 = model$variables[index[, 2]],
+        var2 = model$variables[index[, 3]],
+        distance = distances,
+        direction = ifelse(distances == 0, NA, direction),
+        estimate = values[index]
+      )
+    }
+  )
+  curves <- do.call(rbind, curves)
+  is_origin <- curves$distance == 0
+  curves[!is_origin | (settings$type == "covariance" & !duplicated(curves[1:3])), ]
+}
