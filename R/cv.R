@@ -25,7 +25,7 @@
 #' @param folds `"loo"` to leave out one site at a time, a number of random folds, or a list of
 #'   vectors of row numbers.
 #' @param holdout A number between 0 and 1: hold out this share of the sites at random, in place of
-#'   `folds`.
+#'   `folds`. Over the repeats, every site is held out equally often.
 #' @param repeats An integer: how often random folds or hold-outs are drawn.
 #' @param variables Character: the variables to hold out. By default, all.
 #' @param refit Logical: estimate the covariance parameters again in every split?
@@ -59,13 +59,11 @@ cc_cv <- function(
   if (!is.null(holdout) && !identical(folds, "loo")) {
     stop_crosscov("Give {.arg folds} or {.arg holdout}, not both.")
   }
-  splits <- with_seed(seed, make_splits(f, folds, holdout, check_count(repeats), variables))
+  share <- if (is.null(holdout)) 1 else check_share(holdout)
+  check_memory(16 * share * nobs(f) * check_count(repeats), "The predictions of these splits", "Use fewer repeats.")
+  splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables))
   check_solver_memory(f$observations, 3)
-  check_memory(
-    16 * sum(lengths(splits$held)),
-    "The predictions of these splits",
-    "Use fewer repeats."
-  )
+  
   law <- if (check_flag(refit)) {
     refit_splits(f, splits$held)
   } else {

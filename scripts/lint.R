@@ -1,6 +1,6 @@
 # Lints every R file in the repository. Any finding fails.
 
-folders <- c("R", "tests", "vignettes", "bench", "data-raw", "scripts", "tools")
+folders <- c("R", "tests", "vignettes", "bench", "data-raw", "scripts", "tools", "inst")
 files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
 if (length(commandArgs(TRUE)) > 0) {
   files <- commandArgs(TRUE)
@@ -8,8 +8,9 @@ if (length(commandArgs(TRUE)) > 0) {
 
 # Tests and benchmarks call their helpers, which the usage linter looks up on the search path.
 library(crosscov)
+library(lintr)
 library(testthat)
-helpers <- c(Sys.glob("tests/testthat/helper-*.R"), "bench/timing.R")
+helpers <- c("bench/timing.R", Sys.glob("tests/testthat/helper-*.R"))
 for (helper in helpers) {
   sys.source(helper, globalenv())
 }
