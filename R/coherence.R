@@ -15,8 +15,8 @@
 #'   values, or the square root of the number of cells if that is more.
 #' @param taper A number from 0 to 0.5: the share of each end of each axis that is faded out by a
 #'   cosine bell, so that strong frequencies do not leak into weak ones.
-#' @param distance A string, as in [fit()][fit.cc_model]. A grid of longitude and latitude is regular
-#'   only with `"euclidean"`, which gives frequencies in radians per degree.
+#' @param distance A string, as in [fit()][fit.cc_model]. A grid of longitude and latitude is
+#'   regular only with `"euclidean"`, which gives frequencies in radians per degree.
 #' @return A data frame as from [cc_spectrum()], at the grid's Fourier frequencies. Its attribute
 #'   `averaged` is \eqn{m}.
 #' @family exploration
@@ -101,7 +101,7 @@ read_full_grid <- function(observations, schema) {
   if (space$distance != "euclidean") {
     stop_crosscov(c(
       "A grid of longitude and latitude is not regular in km.",
-      i = "Set {.code distance = \"euclidean\"} for frequencies per degree, or use a projected grid."
+      i = "Set {.code distance = \"euclidean\"} to work in degrees, or use a projected grid."
     ))
   }
   axes <- Map(read_grid_axis, matrix_columns(observations$coordinates), space$coords[space$axes])
@@ -118,10 +118,9 @@ read_full_grid <- function(observations, schema) {
   wanted <- prod(counts) * length(schema$replicates)
   lacking <- wanted - tabulate(observations$variable)
   if (any(lacking > 0)) {
-    k <- which.max(lacking)
     stop_crosscov(c(
-      "The periodogram needs a full grid, but {.var {schema$variables[[k]]}} lacks {lacking[[k]]} of
-       its {wanted} values.",
+      "The periodogram needs a full grid, but {.var {schema$variables[[which.max(lacking)]]}} lacks
+       {max(lacking)} of its {wanted} values.",
       i = "Crop the data to a full rectangle, or use {.fn cc_empirical}, which takes any sites."
     ))
   }

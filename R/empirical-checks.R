@@ -13,19 +13,28 @@ check_timeless <- function(time) {
 #' @noRd
 as_breaks <- function(breaks, coordinates) {
   if (length(breaks) == 1) {
-    if (!is_number(breaks) || breaks != round(breaks) || breaks < 1 || breaks > 1e4) {
-      stop_crosscov(c(
-        "One value of {.arg breaks} is a number of bins up to 10,000, not {describe_value(breaks)}.",
-        i = "For limits of distance give several, such as {.code seq(0, 100, by = 10)}."
-      ))
-    }
-    return(default_cutoff(coordinates) / breaks * 0:breaks)
+    return(equal_breaks(breaks, default_cutoff(coordinates)))
   }
-  is_numbers <- is.numeric(breaks) && length(breaks) > 1 && all(is.finite(breaks))
-  if (!is_numbers || as.double(breaks[[1]]) < 0 || is.unsorted(breaks, strictly = TRUE)) {
+  if (
+    !is_finite_numbers(breaks) || as.double(breaks[[1]]) < 0 || is.unsorted(breaks, strictly = TRUE)
+  ) {
     stop_crosscov("{.arg breaks} must be finite distances that increase from zero or more.")
   }
   as.double(breaks)
+}
+
+is_finite_numbers <- function(x) {
+  is.numeric(x) && length(x) > 0 && all(is.finite(x))
+}
+
+equal_breaks <- function(count, cutoff) {
+  if (!is_number(count) || !count %in% 1:10000) {
+    stop_crosscov(c(
+      "One value of {.arg breaks} is a number of bins up to 10,000, not {describe_value(count)}.",
+      i = "For limits of distance give several, such as {.code seq(0, 100, by = 10)}."
+    ))
+  }
+  cutoff / count * 0:count
 }
 
 #' gstat's third of the diagonal, whose five digits keep the lags of a grid off the breaks

@@ -60,8 +60,8 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
 report_unconverged <- function(observed, simulated) {
   if (!observed || mean(simulated) < 0.9) {
     warn_crosscov(c(
-      "A fit stopped short of its maximum for {if (!observed) 'the data and for ' else ''}{sum(!simulated)}
-       of {length(simulated)} draw{?s}.",
+      "A fit stopped short of its maximum for {sum(!simulated)} of {length(simulated)} draw{?s}.",
+      x = if (!observed) "A fit to the data stopped short, so the statistic may be inexact.",
       i = "The data and the draws are searched alike, so this costs power more than size."
     ))
   }

@@ -51,8 +51,8 @@ separability_contrasts <- function(input, breaks, nugget) {
 #' They are divided by the mean number of pairs, not by their own, so that replicates are weighed by
 #' their pairs and one with an empty bin counts too.
 #'
-#' @return A list of `sums` (replicates by cells), `cells` (a data frame of `first`, `second`, `ring`
-#'   and `sector`, sorted) and `breaks`.
+#' @return A list of `sums` (replicates by cells), `cells` (a data frame of `first`, `second`,
+#'   `ring` and `sector`, sorted) and `breaks`.
 #' @noRd
 replicate_moments <- function(input, breaks, sectors) {
   observations <- complete_samples(input$observations, input$schema)

@@ -1,8 +1,8 @@
 #' Tests of symmetry and of separability
 #'
 #' @description
-#' `cc_test_symmetry()` tests \eqn{C_{ij}(h) = C_{ij}(-h)} for all pairs of variables. If it rejects,
-#' try [cc_lagged()].
+#' `cc_test_symmetry()` tests \eqn{C_{ij}(h) = C_{ij}(-h)} for all pairs of variables. If it
+#' rejects, try [cc_lagged()].
 #'
 #' `cc_test_separability()` tests \eqn{C_{ij}(h) = R_{ij} \rho(h)}: that all the variables share one
 #' spatial correlation. If it rejects, [cc_separable()] is too simple.
@@ -14,18 +14,18 @@
 #' replicates than contrasts. The method follows Li, Genton and Sherman (2008).
 #'
 #' Symmetry compares each cross-covariance with that in the opposite direction. Separability
-#' compares each covariance, pooled over directions, with the sum of the variables' own correlations,
-#' between a reference lag and each longer one. The reference is the first bin if `nugget = TRUE`,
-#' and lag zero otherwise.
+#' compares each covariance, pooled over directions, with the sum of the variables' own
+#' correlations, between a reference lag and each longer one. The reference is the first bin if
+#' `nugget = TRUE`, and lag zero otherwise.
 #'
 #' Serial dependence, or site effects that persist over replicates and are not in the trend, make
 #' the p-value too small.
 #'
 #' # Bootstrap
 #' This needs one realisation, at any sites, but assumes a Gaussian model. The statistic is the
-#' likelihood ratio of `cc_lagged(model)` to `model`, or of the flexible [cc_matern()] to a separable
-#' Matérn model. Both models are fitted again to `nsim` draws from the fitted null, so the test takes
-#' as long as some hundreds of fits, and its least p-value is `1 / (nsim + 1)`.
+#' likelihood ratio of `cc_lagged(model)` to `model`, or of the flexible [cc_matern()] to a
+#' separable Matérn model. Both models are fitted again to `nsim` draws from the fitted null, so the
+#' test takes as long as some hundreds of fits, and its least p-value is `1 / (nsim + 1)`.
 #'
 #' @inheritParams cc_empirical
 #' @param method A string: `"contrasts"`, `"bootstrap"`, or `"auto"`, which takes contrasts from ten
@@ -37,7 +37,8 @@
 #' @param nugget Logical: may the variables also have measurement error? If `FALSE`, measurement
 #'   error counts against separability. The bootstrap takes the errors to be uncorrelated.
 #' @param nsim For the bootstrap, an integer: the number of draws. By default 99.
-#' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it was.
+#' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it
+#'   was.
 #' @return An `htest`. From contrasts it also has the `breaks`. From the bootstrap it has the
 #'   simulated statistics, `draws`, and the two fitted `models`.
 #' @references Li, B., Genton, M. G. and Sherman, M. (2008). Testing the covariance structure of

@@ -21,6 +21,10 @@ detached_model <- function(model, dimension, purpose) {
   check_complete(resolve_model(model, model$variables %||% model_variables(model), space))
 }
 
+model_or_fit <- function(model) {
+  if (inherits(model, "cc_fit")) cc_model(model) else check_model(model)
+}
+
 implied_dimension <- function(model) {
   shifts <- lapply(nodes_of(model, "lagged"), function(node) ncol(node$parameters$shift))
   angles <- lapply(nodes_of(model, "anisotropic"), function(node) node$parameters$angle)

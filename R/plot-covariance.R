@@ -10,11 +10,12 @@
 #'
 #' Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 #' covariances lie below a true model by about the variance of the estimated trend; variograms are
-#' free of this if the trend is constant. A model with [cc_varying()] has no curve, so the plot of its
-#' fit shows the mean estimate from 50 simulations at the data's sites, and says so.
+#' free of this if the trend is constant. A model with [cc_varying()] has no curve, so the plot of
+#' its fit shows the mean estimate from 50 simulations at the data's sites, and says so.
 #'
 #' @param x,object A result of [cc_empirical()], a `cc_fit`, or a complete, stationary `cc_model`.
-#' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the estimates.
+#' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the
+#'   estimates.
 #' @param what A string: `"curves"`, or `"map"` for a map over the lags in a plane.
 #' @param type,breaks,robust As in [cc_empirical()].
 #' @param directions `NULL`, or an even integer: the number of directions. By default 12 for the map
@@ -52,15 +53,13 @@ plot.cc_model <- function(x, ...) {
 
 #' @rdname plot.cc_empirical
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.cc_empirical <- function(object, model = NULL, what = "curves", ...) {
   check_no_dots(...)
   what <- check_picture(what)
   settings <- plot_settings(object)
   if (!is.null(model)) {
-    model <- model_beside(
-      if (inherits(model, "cc_fit")) cc_model(model) else check_model(model),
-      settings
-    )
+    model <- model_beside(model_or_fit(model), settings)
   }
   if (what == "map") {
     layers <- list(
@@ -72,9 +71,11 @@ autoplot.cc_empirical <- function(object, model = NULL, what = "curves", ...) {
   width <- 360 / (settings$directions %||% 1)
   lag_panels(object, if (!is.null(model)) model_curves(model, settings, width), settings)
 }
+# nolint end
 
 #' @rdname plot.cc_empirical
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.cc_fit <- function(
   object,
   type = "covariance",
@@ -110,9 +111,11 @@ autoplot.cc_fit <- function(
   }
   plot + ggplot2::labs(caption = "Model: the mean estimate from 50 simulations at the data's sites")
 }
+# nolint end
 
 #' @rdname plot.cc_empirical
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.cc_model <- function(
   object,
   type = "covariance",
@@ -144,6 +147,7 @@ autoplot.cc_model <- function(
   }
   lag_panels(NULL, model_curves(model, settings, width = 0), settings)
 }
+# nolint end
 
 check_picture <- function(what) {
   check_installed("ggplot2", "to draw plots")

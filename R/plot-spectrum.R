@@ -10,7 +10,7 @@
 #' @return A ggplot object. `plot()` draws it and returns it invisibly.
 #' @family exploration
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
-#' model <- cc_matern("flexible", sd = c(a = 1, b = 2), range = c(1, 0.3), smoothness = 1, cor = 0.4)
+#' model <- cc_matern("flexible", sd = c(1, 2), range = c(1, 0.3), smoothness = 1, cor = 0.4)
 #' plot(cc_spectrum(model))
 #' @export
 plot.cc_spectrum <- function(x, ...) {
@@ -19,6 +19,7 @@ plot.cc_spectrum <- function(x, ...) {
 
 #' @rdname plot.cc_spectrum
 #' @exportS3Method ggplot2::autoplot
+# nolint start: object_name_linter.
 autoplot.cc_spectrum <- function(object, ...) {
   check_no_dots(...)
   check_installed("ggplot2", "to draw plots")
@@ -47,6 +48,7 @@ autoplot.cc_spectrum <- function(object, ...) {
   frequencies <- matrix(frequencies[, axes], ncol = 2, dimnames = list(NULL, names))
   map_with_gaps(frequencies, values, panels, length(settings$variables), FALSE)
 }
+# nolint end
 
 #' The panels, row by row, in the form that `map_panels()` takes
 #' @noRd

@@ -28,14 +28,14 @@
 #'   `coherence` and `phase` (in radians).
 #' @family exploration
 #' @examples
-#' model <- cc_matern("flexible", sd = c(a = 1, b = 2), range = c(1, 0.3), smoothness = 1, cor = 0.4)
+#' model <- cc_matern("flexible", sd = c(1, 2), range = c(1, 0.3), smoothness = 1, cor = 0.4)
 #' cc_spectrum(model, c(0, 2, 20))
 #' @export
 cc_spectrum <- function(model, frequencies = NULL, ..., dimension = NULL) {
   check_no_dots(...)
   check_supplied(model)
   frequencies <- as_frequencies(frequencies)
-  model <- detached_model(cc_model(model), dimension %||% ncol(frequencies), "spectrum")
+  model <- detached_model(model_or_fit(model), dimension %||% ncol(frequencies), "spectrum")
   space <- model$space
   frequencies <- frequencies %||% default_frequencies(model)
   if (!is.matrix(frequencies)) {
@@ -64,12 +64,7 @@ as_frequencies <- function(frequencies) {
     frequencies <- as.matrix(frequencies)
   }
   is_shaped <- length(dim(frequencies)) %in% c(0, 2) && NCOL(frequencies) <= 3
-  if (
-    !is.numeric(frequencies) ||
-      !is_shaped ||
-      length(frequencies) == 0 ||
-      !all(is.finite(frequencies))
-  ) {
+  if (!is_shaped || !is_finite_numbers(frequencies)) {
     stop_crosscov(
       "{.arg frequencies} must be finite numbers, in a vector or in one to three columns."
     )

@@ -8,8 +8,8 @@ scattered <- function(n = 400) {
   transform(
     data,
     w = noise[, 3],
-    a = sin(6 * x) + noise[, 1],
-    b = 5 * y + noise[, 1] + 2 * noise[, 2]
+    a = sin(6 * data$x) + noise[, 1],
+    b = 5 * data$y + noise[, 1] + 2 * noise[, 2]
   )
 }
 
