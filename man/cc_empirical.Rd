@@ -98,4 +98,12 @@ cc_empirical(cbind(pressure, temperature) ~ 1, pacific_northwest, c("lon", "lat"
 Cressie, N. and Hawkins, D. M. (1980). Robust estimation of the variogram: I.
 \emph{Mathematical Geology} 12, 115-125.
 }
+\seealso{
+Other exploration: 
+\code{\link{cc_coherence}()},
+\code{\link{cc_spectrum}()},
+\code{\link{cc_test_symmetry}()},
+\code{\link{plot.cc_empirical}()},
+\code{\link{plot.cc_spectrum}()}
+}
 \concept{exploration}

@@ -6,7 +6,7 @@ use crosscov_core::model::{Hints, Source};
 use extendr_api::prelude::*;
 use faer::MatMut;
 
-use crate::output::reply;
+use crate::output::{prefer_huge_pages, reply};
 use crate::{input, runtime};
 
 /// Fails if a fixed value is not valid whatever the free ones are.
@@ -31,6 +31,7 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
         let (rows, cols) = (stack(&x), stack(&y));
         let mut result = RMatrix::<f64>::new(rows.len(), cols.len());
         if !rows.is_empty() && !cols.is_empty() {
+            prefer_huge_pages(result.data_mut());
             let out =
                 MatMut::from_column_major_slice_mut(result.data_mut(), rows.len(), cols.len());
             runtime::run(&control, |job| {

@@ -56,3 +56,22 @@ pub fn matrix(values: MatRef<'_, f64>) -> Robj {
 pub fn vector(values: ColRef<'_, f64>) -> Robj {
     values.iter().copied().collect_robj()
 }
+
+/// Asks for huge pages under a large, fresh R vector. With ordinary pages the faults cost as much
+/// as the arithmetic: 64 ms of system time against 8 ms for a matrix of order 4,000.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub fn prefer_huge_pages(values: &mut [f64]) {
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let skipped = values.as_ptr().align_offset(HUGE_PAGE).min(values.len());
+        let aligned = &mut values[skipped..];
+        let bytes = size_of_val(aligned) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the range lies within a slice that is borrowed exclusively, and this advice
+        // changes neither its contents nor its mapping. A refusal is harmless.
+        #[expect(unsafe_code)]
+        unsafe {
+            libc::madvise(aligned.as_mut_ptr().cast(), bytes, libc::MADV_HUGEPAGE)
+        };
+    }
+}

@@ -26,8 +26,6 @@ fn pool(threads: usize) -> Outcome<Arc<ThreadPool>> {
     {
         return Ok(pool.clone());
     }
-    // The pool is the only parallelism: faer's operators would otherwise start a global one.
-    faer::set_global_parallelism(faer::Par::Seq);
     let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build();
     let pool = Arc::new(
         pool.map_err(|_| Failure::Malformed(format!("Could not start {threads} threads.")))?,
