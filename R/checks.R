@@ -16,11 +16,14 @@ check_no_dots <- function(...) {
 #' @param what A string: what the names are of.
 #' @noRd
 check_names <- function(given, known, what = "argument") {
-  unknown <- given[!given %in% known]
+  if (!is.null(given) && !is.character(given)) {
+    stop_crosscov("Each {what} must be given by its name, not as {describe_value(given)}.")
+  }
+  unknown <- setdiff(given, known)
   if (length(unknown) == 0) {
     return(invisible())
   }
-  name <- unknown[[1]]
+  name <- valid_text(unknown[[1]])
   if (is.na(name) || name == "") {
     stop_crosscov(c("There is an unnamed {what} too many.", i = "Name it: {.arg {known}}."))
   }
@@ -31,6 +34,24 @@ check_names <- function(given, known, what = "argument") {
     i = if (length(close) > 0) "Did you mean {.arg {close[[1]]}}?",
     i = if (length(close) == 0 && length(known) > 0) "The choices are {first_few(known, 20)}."
   ))
+}
+
+#' Defaults, replaced by the values given for them by name
+#'
+#' @param defaults,given Named lists.
+#' @inheritParams check_names
+#' @noRd
+override <- function(defaults, given, what = "argument") {
+  check_names(rlang::names2(given), names(defaults), what)
+  check_once(names(given), what)
+  defaults[names(given)] <- given
+  defaults
+}
+
+check_once <- function(names, what = "argument") {
+  if (anyDuplicated(names)) {
+    stop_crosscov("The {what} {.arg {names[[anyDuplicated(names)]]}} is given twice.")
+  }
 }
 
 check_supplied <- function(x, arg = rlang::caller_arg(x)) {
@@ -55,7 +76,7 @@ check_flag <- function(x, arg = rlang::caller_arg(x)) {
 }
 
 is_number <- function(x) {
-  is.numeric(x) && length(x) == 1 && is.finite(x)
+  is.numeric(x) && !is.object(x) && length(x) == 1 && is.finite(x)
 }
 
 check_count <- function(x, least = 1, arg = rlang::caller_arg(x)) {
@@ -63,6 +84,10 @@ check_count <- function(x, least = 1, arg = rlang::caller_arg(x)) {
     stop_crosscov("{.arg {arg}} must be a whole number from {least} up, not {describe_value(x)}.")
   }
   as.integer(x)
+}
+
+check_digits <- function(digits) {
+  min(check_count(digits), 22L)
 }
 
 check_share <- function(x, arg = rlang::caller_arg(x)) {
@@ -89,4 +114,12 @@ describe_value <- function(x) {
   } else {
     sprintf("an object of class <%s> and length %d", class(x)[[1]], length(x))
   }
+}
+
+#' Text in which the bytes of another encoding are spelt out, since string functions fail on them
+#' @noRd
+valid_text <- function(text) {
+  is_invalid <- !validEnc(text)
+  text[is_invalid] <- iconv(text[is_invalid], "UTF-8", "UTF-8", sub = "byte")
+  text
 }

@@ -13,9 +13,9 @@ core_value <- function(reply, rows = NULL) {
     stop_crosscov(
       class = "crosscov_singular",
       c(
-        "The covariance matrix is numerically singular: row {rows[reply$observation]} of the data is
-       determined by the other values.",
-        i = "This happens with a smooth model on close sites, or with perfectly correlated variables.",
+        "The covariance matrix is numerically singular: row {rows[reply$observation]} of the
+         data is determined by the other values.",
+        i = "A smooth model on close sites does this, and so do perfectly correlated variables.",
         i = "Add {.code cc_nugget()} to the model, or make the nugget larger."
       )
     )

@@ -30,8 +30,8 @@ check_distinct_sites <- function(observations, is_exact, schema) {
     stop_crosscov(
       class = "crosscov_singular",
       c(
-        "Without a nugget a site can have only one value of a variable, but these rows are duplicate
-       sites: {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
+        "Without a nugget a site can have only one value of a variable, but these rows are
+         duplicate sites: {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
         i = "Add {.code cc_nugget()} to the model, or average the duplicates.",
         i = if (is.null(schema$replicate)) {
           "If the rows are from different years or runs, name that

@@ -15,15 +15,34 @@ detach_formula <- function(formula, columns) {
 #' @param copies A list of the functions being copied and their new environments, for recursion.
 #' @noRd
 copy_named <- function(code, from, skipped, copies = list(), to = new.env(parent = globalenv())) {
-  called <- called_names(code)
-  for (name in union(called, setdiff(all.vars(code), skipped))) {
-    mode <- if (name %in% called) "function" else "any"
+  keep <- function(name, mode) {
     value <- if (name != "...") tryCatch(get0(name, from, mode), error = function(error) NULL)
     if (!is.null(value) && !identical(value, get0(name, baseenv()))) {
       assign(name, if (is_user_function(value)) copy_function(value, copies) else value, to)
     }
   }
+  lapply(called_names(code), keep, "function")
+  lapply(setdiff(free_names(code), skipped), keep, "any")
   to
+}
+
+#' The variables that some code looks up: not members, as in `a$b`, nor the arguments of a function
+#' @noRd
+free_names <- function(code) {
+  if (!is.call(code)) {
+    return(if (is.name(code)) setdiff(as.character(code), "") else character())
+  }
+  parts <- as.list(code)
+  within <- function(parts) unique(as.character(unlist(lapply(parts, free_names))))
+  switch(
+    if (is.name(parts[[1]])) as.character(parts[[1]]) else "(",
+    `$` = ,
+    `@` = within(parts[2]),
+    `::` = ,
+    `:::` = character(),
+    `function` = setdiff(within(c(as.list(parts[[2]]), parts[3])), names(parts[[2]])),
+    within(if (is.name(parts[[1]])) parts[-1] else parts)
+  )
 }
 
 called_names <- function(code) {

@@ -1,5 +1,8 @@
 # Columns that should hold numbers.
 
+# Products of larger numbers overflow. They are codes for missing values, not measurements.
+largest_number <- 1e100
+
 is_text <- function(x) {
   is.character(x) || is.factor(x)
 }
@@ -12,10 +15,10 @@ as_numbers <- function(x, name) {
   if (is.atomic(x) && is.null(dim(x)) && all(is.na(x))) {
     return(rep(NA_real_, length(x)))
   }
-  if (is_text(x)) {
+  if (is_text(x) && !all(is.na(x))) {
     stop_text_column(x, name)
   }
-  if (!is.numeric(x) || NCOL(x) != 1) {
+  if (!is.numeric(x) || length(x) != NROW(x)) {
     stop_crosscov("{.var {name}} must be a column of numbers, not {describe_value(x)}.")
   }
   x <- as.double(x)
@@ -31,15 +34,33 @@ check_finite <- function(x, name, rows = seq_along(x)) {
       i = "Correct the values, or set them to NA."
     ))
   }
+  huge <- which(abs(x) > largest_number)
+  if (length(huge) > 0) {
+    stop_crosscov(c(
+      "{.var {name}} is {x[[huge[[1]]]]} in row {rows[[huge[[1]]]]}, too large to compute with.",
+      i = "If this is a code for a missing value, set it to NA."
+    ))
+  }
+}
+
+#' @param rows Integer: the rows in which an expression is NaN although its columns have values.
+#' @noRd
+check_defined <- function(rows, name) {
+  if (length(rows) > 0) {
+    stop_crosscov(c(
+      "{.var {name}} is undefined (NaN) in {cli::qty(length(rows))}row{?s} {first_few(rows)}.",
+      i = "Correct the values, or set them to NA."
+    ))
+  }
 }
 
 stop_text_column <- function(x, name, or_category = FALSE) {
   text <- as.character(x)
-  unreadable <- which(!is.na(text) & is.na(suppressWarnings(as.numeric(text))))
-  row <- c(unreadable, which(!is.na(text)))[[1]]
+  is_unreadable <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
+  row <- order(is.na(text), !nzchar(text), !is_unreadable)[[1]]
   stop_crosscov(c(
     "Column {.var {name}} holds {if (is.factor(x)) 'a factor' else 'text'} where numbers belong:
-     row {row} is {.val {text[[row]]}}.",
+     row {(row - 1) %% NROW(x) + 1} is {.val {text[[row]]}}.",
     i = "Convert it to numbers. A decimal comma, a detection limit or a code for missing values
          makes a whole column text when a file is read.",
     i = if (or_category) {
@@ -55,8 +76,55 @@ check_not_misread <- function(x, name) {
     return(invisible())
   }
   values <- trimws(unique(as.character(x[!is.na(x)])))
-  is_numeric <- grepl("^[<>]? ?[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?$", values)
-  is_coded <- is.factor(x) && all(grepl("^-?[0-9]+$", values))
-  is_measured <- length(values) > 10 || any(grepl(",", values[is_numeric]))
-  if (is_measured && !is_coded && mean(is_numeric) > 0.6) stop_text_column(x, name, TRUE)
+  is_numeric <- looks_numeric(values)
+  is_gap <- grepl("^(n[./]?[ad][.]?|nan|null|bdl|[-.?*]*)$", values, ignore.case = TRUE)
+  is_marked <- is_gap | (is_numeric & grepl("[,<>]", values))
+  is_coded <- is.factor(x) && all(grepl("^-?[0-9]+$", values[nzchar(values)]))
+  is_misread <- if (length(values) > 10) {
+    mean(is_numeric) > 0.6
+  } else {
+    any(is_numeric) && any(is_marked & nzchar(values)) && all(is_numeric | is_gap)
+  }
+  if (is_misread && !is_coded) stop_text_column(x, name, TRUE)
+}
+
+#' Blame a failed calculation on the first of its columns that holds text, if there is one
+#'
+#' @param columns Character: columns of `table`.
+#' @noRd
+check_no_text <- function(table, columns) {
+  for (name in columns) {
+    if (is_text(table[[name]]) && !all(is.na(table[[name]]))) stop_text_column(table[[name]], name)
+  }
+}
+
+#' The value of an expression, or its error. It is refused if it is made of text or of factor codes.
+#'
+#' @param inputs Character: the columns of `table` that it uses.
+#' @param rows Logical: the rows in which to evaluate it.
+#' @noRd
+try_calculation <- function(expression, table, inputs, env, rows = TRUE) {
+  columns <- table[rows, inputs, drop = FALSE]
+  evaluate <- function() {
+    tryCatch(suppressWarnings(eval(expression, columns, env)), error = identity)
+  }
+  value <- evaluate()
+  if (inherits(value, "error") || (is.atomic(value) && all(is.na(value)))) {
+    check_no_text(table, inputs)
+  }
+  # The labels of a factor give another result than its codes do.
+  coded <- Filter(function(name) is_factor_of_numbers(table[[name]]), inputs)
+  if (is.numeric(value) && length(coded) > 0) {
+    columns[coded] <- lapply(columns[coded], as.character)
+    if (!identical(value, evaluate())) check_no_text(table, coded)
+  }
+  value
+}
+
+is_factor_of_numbers <- function(x) {
+  is.factor(x) && isTRUE(mean(looks_numeric(levels(x))) > 0.6)
+}
+
+looks_numeric <- function(text) {
+  grepl("^[<>]? ?[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?$", trimws(text))
 }

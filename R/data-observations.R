@@ -4,10 +4,11 @@
 #'
 #' @inheritParams fit.cc_model
 #' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
-#' @return A list of `observations`, `schema` and the data as a plain `table`.
-#'   The observations are what the core reads, with the `row` and the `offset` of each. The schema is what is needed to read targets the same way:
-#'   `formulas`, `variables`, `expressions`, `trends`, `space`, the `variable` and `replicate`
-#'   columns, the `replicates` seen, the number of `rows`, and the `missing` counts.
+#' @return A list of `observations`, `schema` and the data as a plain `table`. The observations are
+#'   what the core reads, with the `row` and the `offset` of each. The schema is what is needed to
+#'   read targets the same way: `formulas`, `variables`, `expressions`, `trends`, `space`, the
+#'   `variable` and `replicate` columns, the `replicates` seen, the number of `rows`, and the
+#'   `missing` counts.
 #' @noRd
 read_observations <- function(
   formula,
@@ -53,6 +54,7 @@ read_observations <- function(
 
   sites$coordinates <- sites$coordinates[row, , drop = FALSE]
   space <- new_space(sites, distance, remembered)
+  space$units <- used_units(sites, formulas, parts, model)
   replicates <- label_levels(repeats[row])
   observations <- list(
     row = row,
@@ -78,6 +80,18 @@ read_observations <- function(
     missing = vapply(responses, function(x) sum(x$applies), 0L) - counts
   )
   list(observations = observations, schema = schema, table = table)
+}
+
+#' The units of the columns that a fit reads
+#' @noRd
+used_units <- function(sites, formulas, parts, model) {
+  used <- c(
+    colnames(sites$coordinates),
+    unlist(lapply(formulas, all.vars)),
+    unlist(lapply(parts, function(part) part$trend$columns)),
+    model_columns(model)
+  )
+  if (any(names(sites$units) %in% used)) sites$units[names(sites$units) %in% used]
 }
 
 #' The usable rows of one variable, with their values (less the offset) and design

@@ -43,9 +43,9 @@ read_responses <- function(formulas, table, labels) {
 
 formula_responses <- function(formula, tag, table) {
   left <- formula[[2]]
-  expressions <- if (rlang::is_call(left, "cbind")) as.list(left)[-1] else list(left)
-  if (length(expressions) == 0) {
-    stop_crosscov("{.code cbind()} in the formula names no variable.")
+  expressions <- unbind(left)
+  if (length(expressions) == 0 || any(vapply(expressions, rlang::is_missing, TRUE))) {
+    stop_crosscov("{.code cbind()} in the formula has an empty place where a variable belongs.")
   }
   tags <- if (length(expressions) == 1 && tag != "") tag else rlang::names2(expressions)
   describe <- function(expression, tag) {
@@ -66,14 +66,22 @@ formula_responses <- function(formula, tag, table) {
   unlist(unname(Map(describe, expressions, tags)), recursive = FALSE)
 }
 
+#' The expressions inside any `cbind()`, which if evaluated would turn a factor into its codes
+#' @noRd
+unbind <- function(code) {
+  if (!rlang::is_call(code, "cbind")) {
+    return(list(code))
+  }
+  do.call(c, lapply(as.list(code)[-1], unbind), quote = TRUE)
+}
+
 #' @return A list of numeric columns: one, unless the expression is a matrix.
 #' @noRd
 evaluate_response <- function(expression, typed, table, env) {
   inputs <- used_columns(expression, table, env, "data")
-  value <- tryCatch(suppressWarnings(eval(expression, table, env)), error = identity)
-  text <- Filter(function(name) is_text(table[[name]]) && !all(is.na(table[[name]])), inputs)
-  if (length(text) > 0 && (!is.numeric(value) || all(is.na(value)))) {
-    stop_text_column(table[[text[[1]]]], text[[1]])
+  value <- try_calculation(expression, table, inputs, env)
+  if (!is.numeric(value)) {
+    check_no_text(table, inputs)
   }
   if (inherits(value, "error")) {
     with_context(stop(value), "Could not evaluate {.code {typed}}.")
@@ -88,11 +96,8 @@ evaluate_response <- function(expression, typed, table, env) {
     return(Map(as_numbers, stats::setNames(matrix_columns(value), names), names))
   }
   value <- as_numbers(value, typed)
-  undefined <- which(is.nan(value) & has_values(table, inputs))
-  if (length(undefined) > 0 && length(inputs) > 0) {
-    stop_crosscov(
-      "{.var {typed}} is undefined (NaN) in {cli::qty(length(undefined))}row{?s} {first_few(undefined)}."
-    )
+  if (length(inputs) > 0) {
+    check_defined(which(is.nan(value) & has_values(table, inputs)), typed)
   }
   list(value)
 }
@@ -112,22 +117,15 @@ used_columns <- function(code, table, env, arg) {
   names[!is_object]
 }
 
-#' The variables in some code, without the members in `a$b`
-#' @noRd
-free_names <- function(code) {
-  if (!is.call(code)) {
-    return(all.vars(code))
-  }
-  parts <- if (rlang::is_call(code, c("$", "@"))) {
-    code[2]
-  } else if (!rlang::is_call(code, c("::", "function"))) {
-    code[-1]
-  }
-  unique(as.character(unlist(lapply(as.list(parts), free_names))))
-}
-
 has_values <- function(table, columns) {
-  Reduce(`&`, lapply(table[columns], stats::complete.cases), rep(TRUE, nrow(table)))
+  is_present <- function(name) {
+    x <- table[[name]]
+    if (!is.atomic(x) || is.raw(x) || length(dim(x)) > 2) {
+      stop_crosscov("Column {.var {name}} must hold numbers or labels, not {describe_value(x)}.")
+    }
+    if (is.null(dim(x))) !is.na(x) else rowSums(is.na(x)) == 0
+  }
+  Reduce(`&`, lapply(columns, is_present), rep(TRUE, nrow(table)))
 }
 
 #' The variables of long data

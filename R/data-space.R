@@ -22,43 +22,52 @@ find_lon_lat <- function(names) {
 #' @param distance A string in `distances`.
 #' @param remembered `NULL`, or the space in which the model was fitted.
 #' @return A list of `distance`, `dimension`, `coords` (the columns), `axes` (their order, longitude
-#'   first), `is_geographic`, `centre` (of a projection) and `crs`.
+#'   first), `is_geographic`, `centre` (of a projection), `crs` and, if columns had them, `units`.
 #' @noRd
 new_space <- function(sites, distance, remembered = NULL) {
   distance <- check_choice(distance, distances)
   coords <- colnames(sites$coordinates)
-  axes <- find_lon_lat(coords)
-  is_remembered <- isTRUE(remembered$is_geographic) &&
-    sites$is_named &&
-    identical(coords, remembered$coords)
-  is_geographic <- distance %in%
-    c("projected", "chordal") ||
-    if (is.na(sites$is_geographic)) !is.null(axes) || is_remembered else sites$is_geographic
-  if (distance == "auto") {
-    distance <- if (!is_geographic) {
-      "euclidean"
-    } else if (isTRUE(remembered$is_geographic)) {
-      remembered$distance
-    } else {
-      "auto"
-    }
-  }
+  is_geographic <- distance %in% c("projected", "chordal") || has_degrees(sites, remembered)
+  is_inherited <- distance == "auto" && is_geographic && isTRUE(remembered$is_geographic)
   space <- list(
-    distance = distance,
+    distance = if (is_inherited) {
+      remembered$distance
+    } else if (is_geographic) {
+      distance
+    } else {
+      "euclidean"
+    },
     dimension = length(coords),
     coords = coords,
-    axes = if (length(coords) == 2) axes %||% 1:2 else seq_along(coords),
+    axes = if (length(coords) == 2) find_lon_lat(coords) %||% 1:2 else seq_along(coords),
     is_geographic = is_geographic,
     centre = NULL,
     crs = sites$crs
   )
-  if (distance == "euclidean") space else on_sphere(space, sites, remembered$centre)
+  space$units <- sites$units
+  if (space$distance == "euclidean") {
+    return(space)
+  }
+  on_sphere(space, sites, remembered$centre, is_inherited)
 }
 
-on_sphere <- function(space, sites, centre) {
+#' Whether the CRS, the names or the fit of a model say that sites are longitude and latitude
+#' @noRd
+has_degrees <- function(sites, remembered) {
+  if (!is.na(sites$is_geographic)) {
+    return(sites$is_geographic)
+  }
+  coords <- colnames(sites$coordinates)
+  !is.null(find_lon_lat(coords)) ||
+    (isTRUE(remembered$is_geographic) && sites$is_named && identical(coords, remembered$coords))
+}
+
+#' @param is_inherited Logical: does the distance come from a fitted model, and not from the user?
+#' @noRd
+on_sphere <- function(space, sites, centre, is_inherited) {
   if (!is.null(sites$crs) && !sites$is_geographic) {
     stop_crosscov(
-      "{.code distance = \"{space$distance}\"} needs longitude and latitude, but the CRS is projected."
+      "The {space$distance} distance needs longitude and latitude, but the CRS is projected."
     )
   }
   if (space$dimension != 2) {
@@ -80,10 +89,19 @@ on_sphere <- function(space, sites, centre) {
   }
   if (space$distance == "projected") {
     space$centre <- centre
+    if (is_inherited && reach > projection_limit) warn_distortion(reach)
   } else {
     space$dimension <- 3L
   }
   space
+}
+
+warn_distortion <- function(reach) {
+  warn_crosscov(c(
+    "The sites lie up to {round(reach)} km from the centre of the model's projection, where it
+     stretches distances by more than 1%.",
+    i = "Set {.arg distance} to {.val chordal}, or to {.val projected} to accept this."
+  ))
 }
 
 check_lon_lat <- function(lon_lat) {
@@ -109,7 +127,8 @@ check_lon_lat <- function(lon_lat) {
 embed_sites <- function(coordinates, space) {
   if (ncol(coordinates) != length(space$coords)) {
     stop_crosscov(
-      "The sites have {ncol(coordinates)} coordinate{?s}, but {length(space$coords)} {?is/are} needed."
+      "The sites have {ncol(coordinates)} coordinate{?s}, but
+       {length(space$coords)} {?is/are} needed."
     )
   }
   coordinates <- coordinates[, space$axes, drop = FALSE]

@@ -26,16 +26,22 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   )
   table[names(borrowed)] <- borrowed
   columns <- used_columns(code, table, environment(formula), "data")
+  bare <- as.character(Filter(is.name, lapply(as.list(code)[-1], without_identity)))
   for (name in columns) {
-    check_covariate(table[[name]], name, is_bare = any(as.list(code) == name))
+    check_covariate(table[[name]], name, is_bare = name %in% bare)
   }
 
   usable <- applies & has_values(table, columns)
   if (!any(usable & observed)) {
     stop_crosscov("No observed value has all of its covariates {.var {columns}}.")
   }
+  for (expression in Filter(is.call, as.list(code)[-1])) {
+    check_calculation(expression, table, usable, observed, environment(formula))
+  }
   frame <- with_context(trend_frame(terms, table[usable, columns, drop = FALSE]), context)
   terms <- attr(frame, "terms")
+  is_factor <- attr(terms, "dataClasses") %in% c("factor", "ordered", "character")
+  calculated <- intersect(columns, free_names(code[c(TRUE, !is_factor)]))
   frame <- droplevels(frame[observed[usable], , drop = FALSE])
   levels <- stats::.getXlevels(terms, frame)
   lone <- names(levels)[lengths(levels) < 2]
@@ -46,6 +52,7 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   list(
     terms = terms,
     columns = columns,
+    numbers = Filter(function(name) is.numeric(table[[name]]), calculated),
     borrowed = borrowed,
     levels = levels,
     contrasts = attr(design, "contrasts"),
@@ -54,11 +61,30 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   )
 }
 
+without_identity <- function(code) {
+  if (rlang::is_call(code, "I", n = 1)) code[[2]] else code
+}
+
 check_covariate <- function(x, name, is_bare) {
   if (is.numeric(x)) {
-    check_finite(x, name, row(as.matrix(x)))
+    check_finite(x, name, rep_len(seq_len(NROW(x)), length(x)))
   }
   if (is_bare) check_not_misread(x, name)
+}
+
+#' Refuse a term, such as `log(w)`, whose column is text or whose value is undefined
+#'
+#' @param usable,observed Logical: the rows in which it is evaluated, and those that count.
+#' @noRd
+check_calculation <- function(expression, table, usable, observed, env) {
+  inputs <- intersect(free_names(expression), names(table))
+  if (rlang::is_call(expression, c("offset", "cbind"))) {
+    check_no_text(table, intersect(inputs, as.character(expression)))
+  }
+  value <- try_calculation(expression, table, inputs, env, usable)
+  if (rlang::is_bare_double(value, n = sum(usable))) {
+    check_defined(which(usable)[is.nan(value) & observed[usable]], deparse1(expression))
+  }
 }
 
 trend_frame <- function(terms, table) {
@@ -89,9 +115,7 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     return(list(design = design, offset = offset, is_known = !is.na(offset)))
   }
   context <- "Could not evaluate the trend in {.arg {arg}}."
-  for (name in names(which(attr(trend$terms, "dataClasses") == "numeric"))) {
-    if (is_text(table[[name]])) stop_text_column(table[[name]], name)
-  }
+  check_no_text(table, trend$numbers)
   frame <- with_context(
     trend_frame(trend$terms, table[usable, trend$columns, drop = FALSE]),
     context

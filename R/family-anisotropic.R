@@ -7,7 +7,8 @@
 #' @param model A `cc_model`.
 #' @param ratio Numeric, in (0, 1]: the minor range over the major. In three dimensions, two ratios.
 #' @param angle Numeric: the direction of the major axis, in degrees clockwise from north. In three
-#'   dimensions, three angles: that direction, the dip and the roll.
+#'   dimensions, three angles: that direction, the dip (upwards from the horizontal) and the roll
+#'   about the major axis, as in gstat's `anis`.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
 #' @family models

@@ -45,7 +45,7 @@ family_lmc <- list(
   layout = c(loadings = "rows"),
   prepare = function(node, context) {
     p <- length(context$variables)
-    rank <- node$options$rank %||% p
+    rank <- check_count(node$options$rank %||% p, arg = "rank")
     if (!is.matrix(node$parameters$loadings)) {
       if (rank > p) {
         stop_crosscov(c(
@@ -54,6 +54,9 @@ family_lmc <- list(
         ))
       }
       node$parameters$loadings <- ifelse(upper.tri(matrix(0, p, rank)), 0, NA_real_)
+    }
+    if (ncol(node$parameters$loadings) != rank) {
+      stop_damaged("the loadings of its LMC do not have a column for each field")
     }
     node$options$rank <- rank
     node$children <- stats::setNames(rep_len(node$children, rank), seq_len(rank))

@@ -44,7 +44,7 @@ cc_matern <- function(
   excess_decay = 0
 ) {
   check_no_dots(...)
-  type <- check_choice(type, c("parsimonious", "full", "flexible"))
+  type <- check_choice(type, matern_types)
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     range = as_parameter(range, positive = TRUE),
@@ -69,6 +69,8 @@ cc_matern <- function(
   }
   new_component("matern", parameters[setdiff(names(parameters), names(unused))], list(type = type))
 }
+
+matern_types <- c("parsimonious", "full", "flexible")
 
 common_range <- function(range) {
   if (length(range) > 1 && (anyNA(range) || any(range != range[[1]]))) {
@@ -97,9 +99,10 @@ implied_decay <- function(range, cross_range) {
 family_matern <- list(
   title = function(node) paste(node$options$type, "Mat\u00e9rn"),
   layout = function(node) {
+    type <- check_choice(node$options$type, matern_types)
     c(
       sd = "variable",
-      range = if (node$options$type == "parsimonious") "plain" else "variable",
+      range = if (type == "parsimonious") "plain" else "variable",
       smoothness = "variable",
       cor = "pair",
       cross_range = "plain",

@@ -7,7 +7,8 @@
 #' @param shape A [cc_shape()] or its family name.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber (2015).
+#' @references Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
+#'   (2015).
 #' @family models
 #' @examples
 #' cc_separable(cc_shape("exponential", range = 100), sd = c(1, 2), cor = -0.6)

@@ -36,11 +36,8 @@
 cc_shape <- function(family, range = NA, ...) {
   check_supplied(family)
   family <- check_choice(family, names(shape_defaults))
-  given <- list(...)
-  parameters <- shape_defaults[[family]]
-  check_names(rlang::names2(given), c("range", names(parameters)), paste(family, "parameter"))
-  parameters[names(given)] <- given
-  parameters <- c(list(range = range), parameters)
+  defaults <- c(list(range = range), shape_defaults[[family]])
+  parameters <- override(defaults, list(...), paste(family, "parameter"))
   for (name in names(parameters)) {
     is_order <- family == "wendland" && name == "smoothness"
     is_exponent <- name == "power" && family %in% c("powered_exponential", "cauchy")
@@ -70,15 +67,29 @@ shape_defaults <- list(
 )
 
 family_shape <- list(
-  title = function(node) sub("matern", "Mat\u00e9rn", sub("_", " ", node$options$family)),
+  title = function(node) {
+    family <- check_choice(node$options$family, names(shape_defaults))
+    sub("matern", "Mat\u00e9rn", sub("_", " ", family))
+  },
   layout = c(range = "plain", smoothness = "plain", power = "plain", tail = "plain")
 )
 
 #' @export
 print.cc_shape <- function(x, digits = 4, ...) {
+  x <- check_shape(x)
+  digits <- check_digits(digits)
   values <- paste(names(x)[-1], "=", format_numbers(unlist(x[-1]), digits), collapse = ", ")
   cat("Correlation shape: ", x$family, " (", values, ")\n", sep = "")
   invisible(x)
+}
+
+#' A shape made again from its fields, in case they were edited
+#' @noRd
+check_shape <- function(shape) {
+  if (!is.list(shape) || !is_record(unclass(shape))) {
+    stop_damaged("its parameters cannot be read", "cc_shape")
+  }
+  rlang::exec(cc_shape, !!!unclass(shape))
 }
 
 #' Shapes as nodes
@@ -95,6 +106,7 @@ shape_nodes <- function(shapes, single = FALSE, arg = rlang::caller_arg(shapes))
     if (!inherits(shape, "cc_shape")) {
       stop_crosscov("{.arg {arg}} takes {.fn cc_shape} or its name, not {describe_value(shape)}.")
     }
+    shape <- check_shape(shape)
     new_node("shape", unclass(shape)[-1], list(family = shape$family))
   }
   is_many <- (is.character(shapes) || is.list(shapes)) && !is.object(shapes) && length(shapes) > 0

@@ -23,6 +23,7 @@ update.cc_fit <- function(object, formula = NULL, ...) {
   changes[["formula."]] <- NULL
   known <- c("model", setdiff(names(formals(fit.cc_model)), c("object", "...")))
   check_names(rlang::names2(changes), known)
+  check_once(names(changes))
 
   arguments <- c(object$arguments, list(data = object$data))
   arguments[names(changes)] <- changes

@@ -2,12 +2,12 @@
 # raises the number and adds a step to `upgrade()`.
 format_version <- 1L
 
-#' A saved model or fit in today's layout
+#' A saved model or fit in today's layout, refused if it is damaged
 #' @noRd
 upgrade <- function(x) {
   saved <- if (is.list(x)) x[["format_version"]]
   if (!is_number(saved)) {
-    stop_crosscov("This <{class(x)[[1]]}> is damaged: it has no format version.")
+    stop_damaged("it has no format version", class(x)[[1]])
   }
   if (saved > format_version) {
     stop_crosscov(c(
@@ -16,5 +16,8 @@ upgrade <- function(x) {
       i = "Update crosscov."
     ))
   }
-  x
+  if (inherits(x, "cc_fit")) {
+    x$model <- check_model(x[["model"]], "$model")
+  }
+  if (inherits(x, "cc_model")) check_intact(x) else x
 }

@@ -49,7 +49,7 @@ check_solver_memory <- function(observations, matrices) {
   size <- max(tabulate(observations$replicate))
   check_memory(
     matrices * size^2,
-    sprintf("The exact solution for %s values", format(size, big.mark = ",")),
+    sprintf("The exact solution for %s values", format(size, big.mark = ",", scientific = FALSE)),
     "Use fewer sites, or name independent repeats of the field with `replicate`."
   )
 }

@@ -16,8 +16,7 @@ as_parameter <- function(
   arg = rlang::caller_arg(x)
 ) {
   force(arg)
-  is_plain <- (is.numeric(x) || (is.logical(x) && all(is.na(x)))) && !inherits(x, "units")
-  if (!is_plain || length(x) == 0 || (single && length(x) > 1)) {
+  if (!is_parameter_like(x) || (single && length(x) > 1)) {
     wanted <- if (single) "one number" else "numbers"
     stop_crosscov("{.arg {arg}} must be {wanted}, or NA to estimate, not {describe_value(x)}.")
   }
@@ -26,10 +25,26 @@ as_parameter <- function(
   } else {
     stats::setNames(as.double(x), if (!single) names(x))
   }
+  check_bounds(x, least, greatest, positive, arg)
+}
+
+is_parameter_like <- function(x) {
+  is_numbers <- is.numeric(x) || (is.logical(x) && all(is.na(x)))
+  is_numbers && length(x) > 0 && !inherits(x, "units")
+}
+
+check_bounds <- function(x, least, greatest, positive, arg) {
   bad <- which(is.nan(x) | is.infinite(x) | x < least | x > greatest | (positive & x <= 0))
   if (length(bad) > 0) {
     stop_crosscov(
       "{.arg {arg}} must be {describe_bounds(least, greatest, positive)}, not {x[[bad[[1]]]]}.",
+      class = "crosscov_invalid"
+    )
+  }
+  extreme <- which(abs(x) > largest_number | (positive & x < 1 / largest_number))
+  if (length(extreme) > 0) {
+    stop_crosscov(
+      c("{.arg {arg}} is {x[[extreme[[1]]]]}, which is too extreme.", i = "Use other units."),
       class = "crosscov_invalid"
     )
   }
@@ -49,17 +64,15 @@ describe_bounds <- function(least, greatest, positive) {
 #' @noRd
 as_correlation <- function(cor) {
   # A computed correlation matrix is often a rounding error beyond 1.
-  if (is.double(cor)) {
+  if (rlang::is_bare_double(cor)) {
     cor[which(abs(abs(cor) - 1) < 1e-12)] <- sign(cor[which(abs(abs(cor) - 1) < 1e-12)])
   }
   cor <- as_parameter(cor, -1, 1)
-  if (!is.matrix(cor) && length(cor) == 1) {
-    return(unname(cor))
-  }
-  if (
-    !is.matrix(cor) || !isSymmetric(unname(cor), tol = 1e-10) || any(diag(cor) != 1, na.rm = TRUE)
-  ) {
+  if (!is_pairwise(cor)) {
     stop_crosscov("{.arg cor} must be one number, or a symmetric matrix with 1 on its diagonal.")
+  }
+  if (!is.matrix(cor)) {
+    return(unname(cor))
   }
   names <- rownames(cor) %||% colnames(cor)
   if (!identical(names, colnames(cor) %||% names)) {

@@ -116,7 +116,7 @@ encode_model <- function(model) {
   entries <- model_entries(model)
   list(
     components = lapply(map_slots(model, function(value, layout, slots) slots), encode),
-    values = entries$value,
+    values = as.double(entries$value),
     labels = enc2utf8(entries$label),
     variables = length(model$variables),
     dimension = model$space$dimension

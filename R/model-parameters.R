@@ -38,6 +38,6 @@ cc_parameters <- function(f) {
 shape_parameters <- function(nodes) {
   shapes <- lapply(Filter(function(node) node$family == "shape", nodes), `[[`, "parameters")
   names <- unique(unlist(lapply(shapes, names)))
-  collect <- function(name) vapply(shapes, function(shape) shape[[name]] %||% NA_real_, 0)
+  collect <- function(name) vapply(shapes, function(shape) shape[[name]][1] %||% NA_real_, 0)
   stats::setNames(lapply(names, collect), names)
 }

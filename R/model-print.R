@@ -1,6 +1,7 @@
 #' @export
 print.cc_model <- function(x, digits = 4, ...) {
   x <- upgrade(x)
+  digits <- check_digits(digits)
   cat("Cross-covariance model: ", format(x), "\n", sep = "")
   if (!is.null(x$space)) {
     cat("Distance: ", describe_space(x$space), "\n", sep = "")

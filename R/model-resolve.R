@@ -42,7 +42,11 @@ model_variables <- function(model) {
   nodes <- all_nodes(model$components)
   has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters$cor != 0)), TRUE)
   lone_name <- unlist(lapply(nodes, function(node) names(node$parameters$sd)))[1]
-  implied$names %||% lone_name %||% paste0("z", seq_len(implied$count %||% (1 + any(has_pair))))
+  names <- implied$names %||% lone_name
+  if (anyDuplicated(names) || any(names %in% c("", NA))) {
+    stop_crosscov("The variables of the model must have different names, not {.val {names}}.")
+  }
+  names %||% paste0("z", seq_len(implied$count %||% (1 + any(has_pair))))
 }
 
 #' Expand every parameter for these variables and this space, and check the fixed values
@@ -63,7 +67,10 @@ resolve_model <- function(model, variables, space, table = NULL, observations = 
   context <- list(variables = variables, space = space, table = table, observations = observations)
   resolve <- function(node) {
     if (!is.null(family_of(node)$prepare)) {
-      node <- family_of(node)$prepare(node, context)
+      node <- with_context(
+        family_of(node)$prepare(node, context),
+        "Could not apply the {node$family} component to these data."
+      )
     }
     names <- names(node$parameters)
     node$parameters[] <- Map(
@@ -96,6 +103,9 @@ expand_parameter <- function(value, layout, name, variables) {
   }
   if (layout == "variable" && is.matrix(value)) {
     stop_crosscov("{.arg {name}} must have one value for each variable, and not be a matrix.")
+  }
+  if (layout == "rows" && !is.matrix(value)) {
+    stop_crosscov("{.arg {name}} must be a matrix with a row for each variable.")
   }
   order <- function(names) match_variables(names, variables, name)
   switch(
