@@ -1,0 +1,139 @@
+#' A fit as tidy tables
+#'
+#' `tidy()` has a row for each estimate, `glance()` has one row for the fit, and `augment()` adds
+#' columns to the data. Errors and intervals are those of [cc_fit-methods].
+#'
+#' @param x A `cc_fit`.
+#' @param which Character: `"mean"` for the trend's coefficients, `"covariance"` for the estimated
+#'   covariance parameters, or both. The errors of the latter take longer to compute.
+#' @param newdata `NULL` for the fit's own data, or a data frame, a matrix or spatial points at
+#'   which to predict.
+#' @param ... For `tidy()`, broom's `conf.int` (logical, `FALSE`) and `conf.level` (a number, 0.95).
+#'   For `augment()` with `newdata`, arguments of [predict()][predict.cc_fit]. Otherwise empty.
+#' @return
+#' * `tidy()`: a data frame of `part` (`"mean"` or `"covariance"`), `term`, `estimate`, `std.error`,
+#'   `statistic` and `p.value`, and on request `conf.low` and `conf.high`. Covariance parameters get
+#'   no test, since zero is on or beyond the bound of most.
+#' * `glance()`: a data frame of `nobs`, `df`, `logLik`, `AIC`, `BIC`, `method`, `iterations` and the
+#'   logical `converged`.
+#' * `augment()`: the data in their own class (a matrix becomes a data frame), with the trend in
+#'   `.fitted_<variable>` and the data less the trend in `.resid_<variable>`. Long data and a single
+#'   variable get `.fitted` and `.resid`. With `newdata`, it is `newdata` with the columns that
+#'   `predict()` computes, each behind a dot: `.<variable>_pred`, `.<variable>_se` and so on.
+#' @examples
+#' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
+#'   coords = c("lon", "lat")
+#' )
+#' tidy(f, conf.int = TRUE)
+#' glance(f)
+#' head(augment(f))
+#' @name cc_fit-tidiers
+NULL
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' @rdname cc_fit-tidiers
+#' @export
+tidy.cc_fit <- function(x, which = c("mean", "covariance"), ...) {
+  x <- upgrade(x)
+  settings <- override(list(conf.int = FALSE, conf.level = 0.95), list(...))
+  with_interval <- check_flag(settings$conf.int, "conf.int")
+  level <- check_share(settings$conf.level, "conf.level")
+  parts <- c("mean", "covariance")
+  if (!is.character(which) || length(which) == 0 || !all(which %in% parts)) {
+    stop_crosscov('{.arg which} must be "mean", "covariance" or both, not {describe_value(which)}.')
+  }
+  table <- do.call(rbind, lapply(unique(which), tidy_part, f = x, level = level))
+  if (with_interval) table else table[setdiff(names(table), c("conf.low", "conf.high"))]
+}
+
+tidy_part <- function(part, f, level) {
+  table <- estimate_table(f, part, level)
+  statistic <- if (part == "mean") table$estimate / table$se else rep(NA_real_, nrow(table))
+  data.frame(
+    part = rep(part, nrow(table)),
+    term = table$term,
+    estimate = table$estimate,
+    std.error = table$se,
+    statistic = statistic,
+    p.value = 2 * stats::pnorm(-abs(statistic)),
+    conf.low = table$lower,
+    conf.high = table$upper
+  )
+}
+
+#' @rdname cc_fit-tidiers
+#' @export
+glance.cc_fit <- function(x, ...) {
+  check_no_dots(...)
+  x <- upgrade(x)
+  data.frame(
+    nobs = nobs(x),
+    likelihood_table(list(x)),
+    method = x$method,
+    iterations = as.integer(x$iterations),
+    converged = x$converged
+  )
+}
+
+#' @rdname cc_fit-tidiers
+#' @export
+augment.cc_fit <- function(x, newdata = NULL, ...) {
+  x <- upgrade(x)
+  if (is.null(newdata)) {
+    check_no_dots(...)
+    return(add_columns(x$data, trend_columns(x)))
+  }
+  if (!is.matrix(newdata) && !inherits(newdata, c("data.frame", "sfc", "Spatial"))) {
+    stop_crosscov(c(
+      "{.arg newdata} must be a data frame, a matrix or points, not {describe_value(newdata)}.",
+      i = "For a raster, use {.fn predict}."
+    ))
+  }
+  prediction <- predict(x, newdata, ...)
+  names <- setdiff(names(prediction), c(x$schema$space$coords, attr(prediction, "sf_column")))
+  columns <- lapply(names, function(name) prediction[[name]])
+  add_columns(newdata, stats::setNames(columns, paste0(".", names)))
+}
+
+#' The trend and the residuals as a named list of columns
+#' @noRd
+trend_columns <- function(f) {
+  schema <- f$schema
+  values <- list(.fitted = fitted(f), .resid = residuals(f))
+  if (!is.null(schema$variable)) {
+    table <- read_sites(f$data, schema$space$coords, schema$space)$table
+    own <- match(label_text(read_labels(table, schema$variable, "data")), schema$variables)
+    return(lapply(values, function(x) x[cbind(seq_along(own), own)]))
+  }
+  suffixes <- if (length(schema$variables) > 1) paste0("_", schema$variables) else ""
+  stats::setNames(
+    matrix_columns(do.call(cbind, values)),
+    paste0(rep(names(values), each = length(suffixes)), suffixes)
+  )
+}
+
+#' @param data A data frame, a matrix, or sf or sp points.
+#' @param columns A named list of vectors.
+#' @noRd
+add_columns <- function(data, columns) {
+  if (is.matrix(data)) {
+    data <- as.data.frame(data)
+  } else if (inherits(data, "sfc")) {
+    data <- sf::st_sf(geometry = data)
+  }
+  for (name in names(columns)) {
+    data[[name]] <- unname(columns[[name]])
+  }
+  data
+}
