@@ -41,7 +41,8 @@ user_call <- function() {
     }
     frame <- parents[[frame]]
   }
-  sys.frame(entry)
+  # rlang names a method's frame after the call to its generic, and an operator has no such frame.
+  if (identical(sys.frame(entry)$.Generic, "+")) sys.call(entry) else sys.frame(entry)
 }
 
 #' Evaluate another package's code, and give its errors this package's class and a context

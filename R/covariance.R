@@ -5,6 +5,8 @@
 #' @param model A complete `cc_model`, or a `cc_fit`.
 #' @param x,y Sites: coordinate matrices, data frames or spatial points. With `y = NULL` the result
 #'   is the covariance of observations at `x`, nugget included. With `y` it never has the nugget.
+#'   Longitude and latitude are projected about the centre of both together, unless the model was
+#'   fitted with another.
 #' @param coords Character: the coordinate columns. By default those of the fit, longitude and
 #'   latitude, or all the columns of a table that has at most three.
 #' @inheritParams fit.cc_model
@@ -17,7 +19,12 @@
 cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distance = "auto", ...) {
   check_no_dots(...)
   check_no_time(time)
-  placed <- place_model(cc_model(model), x, coords, distance, "x")
+  model <- cc_model(model)
+  if (!is.null(y)) {
+    model$space <- common_space(x, y, coords, distance, model$space)
+    distance <- model$space$distance
+  }
+  placed <- place_model(model, x, coords, distance, "x")
   model <- placed$model
   rows <- placed$targets
   cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"), "y")
@@ -36,6 +43,17 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   )
   task <- start_task("Evaluating covariances")
   core_value(task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y)))
+}
+
+#' The space of two sets of sites together, so that a projection favours neither
+#' @noRd
+common_space <- function(x, y, coords, distance, remembered) {
+  sites <- read_sites(x, coords, remembered, only_sites = TRUE, "x")
+  others <- read_like(y, new_space(sites, "euclidean", remembered), "y")$coordinates
+  if (ncol(others) == ncol(sites$coordinates)) {
+    sites$coordinates <- rbind(sites$coordinates, others)
+  }
+  new_space(sites, distance, remembered)
 }
 
 #' Read more sites in a space. A matrix without names has its columns in the space's order.

@@ -58,9 +58,10 @@ stop_text_column <- function(x, name, or_category = FALSE) {
   text <- as.character(x)
   is_unreadable <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
   row <- order(is.na(text), !nzchar(text), !is_unreadable)[[1]]
+  text <- text[[row]]
   stop_crosscov(c(
     "Column {.var {name}} holds {if (is.factor(x)) 'a factor' else 'text'} where numbers belong:
-     row {(row - 1) %% NROW(x) + 1} is {.val {text[[row]]}}.",
+     row {(row - 1) %% NROW(x) + 1} is {.val {text}}.",
     i = "Convert it to numbers. A decimal comma, a detection limit or a code for missing values
          makes a whole column text when a file is read.",
     i = if (or_category) {

@@ -125,9 +125,10 @@ report_dropped <- function(responses, parts, rows) {
     parts
   )
   counts <- c(sum(!has_value), length(unique(unlist(lost))))
-  if (sum(counts) > 0) {
-    reasons <- paste(counts, c("with no value", "with a missing coordinate, label or covariate"))
-    inform_crosscov("Dropped {sum(counts)} of {rows} rows: {reasons[counts > 0]}.")
+  reasons <- paste(counts, c("with no value", "with a missing coordinate, label or covariate"))
+  reasons <- reasons[counts > 0]
+  if (length(reasons) > 0) {
+    inform_crosscov("Dropped {sum(counts)} of {rows} rows: {reasons}.")
   }
 }
 

@@ -147,7 +147,7 @@ read_labels <- function(table, column, data_arg, arg = rlang::caller_arg(column)
   column <- valid_text(column)
   check_columns(table, column, data_arg)
   labels <- table[[column]]
-  if (!is.atomic(labels) || is.raw(labels) || is.complex(labels) || !is.null(dim(labels))) {
+  if (!typeof(labels) %in% c("logical", "integer", "double", "character") || is.array(labels)) {
     stop_crosscov("Column {.var {column}} must hold one label in each row.")
   }
   # An empty cell of a text column is read from a file as "".

@@ -26,10 +26,7 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   )
   table[names(borrowed)] <- borrowed
   columns <- used_columns(code, table, environment(formula), "data")
-  bare <- as.character(Filter(is.name, lapply(as.list(code)[-1], without_identity)))
-  for (name in columns) {
-    check_covariate(table[[name]], name, is_bare = name %in% bare)
-  }
+  check_covariates(code, table, columns)
 
   usable <- applies & has_values(table, columns)
   if (!any(usable & observed)) {
@@ -53,38 +50,13 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
     terms = terms,
     columns = columns,
     numbers = Filter(function(name) is.numeric(table[[name]]), calculated),
+    times = Filter(is_time, table[0, columns, drop = FALSE]),
     borrowed = borrowed,
     levels = levels,
     contrasts = attr(design, "contrasts"),
     names = colnames(design) %||% character(),
     assign = attr(design, "assign")
   )
-}
-
-without_identity <- function(code) {
-  if (rlang::is_call(code, "I", n = 1)) code[[2]] else code
-}
-
-check_covariate <- function(x, name, is_bare) {
-  if (is.numeric(x)) {
-    check_finite(x, name, rep_len(seq_len(NROW(x)), length(x)))
-  }
-  if (is_bare) check_not_misread(x, name)
-}
-
-#' Refuse a term, such as `log(w)`, whose column is text or whose value is undefined
-#'
-#' @param usable,observed Logical: the rows in which it is evaluated, and those that count.
-#' @noRd
-check_calculation <- function(expression, table, usable, observed, env) {
-  inputs <- intersect(free_names(expression), names(table))
-  if (rlang::is_call(expression, c("offset", "cbind"))) {
-    check_no_text(table, intersect(inputs, as.character(expression)))
-  }
-  value <- try_calculation(expression, table, inputs, env, usable)
-  if (rlang::is_bare_double(value, n = sum(usable))) {
-    check_defined(which(usable)[is.nan(value) & observed[usable]], deparse1(expression))
-  }
 }
 
 trend_frame <- function(terms, table) {
@@ -116,6 +88,9 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
   }
   context <- "Could not evaluate the trend in {.arg {arg}}."
   check_no_text(table, trend$numbers)
+  for (name in names(trend$times)) {
+    table[[name]] <- as_time_like(table[[name]], trend$times[[name]], name, arg)
+  }
   frame <- with_context(
     trend_frame(trend$terms, table[usable, trend$columns, drop = FALSE]),
     context

@@ -1,4 +1,4 @@
-# Columns of the units package. They are read as plain numbers, in the units that the fit first saw.
+# Columns with a unit: those of the units package, and times. All are read in the fit's units.
 
 #' The unit of each column that has one, as a named character vector, or `NULL`
 #' @noRd
@@ -36,4 +36,28 @@ share_unit <- function(data, coords, remembered, arg) {
     return(data)
   }
   convert_units(data, stats::setNames(rep(unit, length(coords)), coords), arg)
+}
+
+is_time <- function(x) {
+  inherits(x, c("Date", "POSIXct", "difftime"))
+}
+
+#' A time in the unit of another: R counts dates in days, and date-times in seconds
+#'
+#' @param like The column that the fit saw, with no rows.
+#' @noRd
+as_time_like <- function(x, like, name, arg) {
+  kind <- intersect(class(like), c("Date", "POSIXct", "difftime"))
+  if (!inherits(x, kind)) {
+    stop_crosscov(c(
+      "{.var {name}} was a <{kind}> in the fit, but in {.arg {arg}} it is a <{class(x)[[1]]}>.",
+      i = "Convert it with {.fn as.{kind}}."
+    ))
+  }
+  if (kind == "difftime") {
+    units(x) <- units(like)
+  } else if (kind == "POSIXct") {
+    attr(x, "tzone") <- attr(like, "tzone")
+  }
+  x
 }

@@ -14,8 +14,8 @@
 #' * `tidy()`: a data frame of `part` (`"mean"` or `"covariance"`), `term`, `estimate`, `std.error`,
 #'   `statistic` and `p.value`, and on request `conf.low` and `conf.high`. Covariance parameters get
 #'   no test, since zero is on or beyond the bound of most.
-#' * `glance()`: a data frame of `nobs`, `df`, `logLik`, `AIC`, `BIC`, `method`, `iterations` and the
-#'   logical `converged`.
+#' * `glance()`: a data frame of `nobs`, `df`, `logLik`, `AIC`, `BIC`, `method`, `iterations` and
+#'   the logical `converged`. Methods without a likelihood have `NA` from `df` to `BIC`.
 #' * `augment()`: the data in their own class (a matrix becomes a data frame), with the trend in
 #'   `.fitted_<variable>` and the data less the trend in `.resid_<variable>`. Long data and a single
 #'   variable get `.fitted` and `.resid`. With `newdata`, it is `newdata` with the columns that
@@ -77,9 +77,14 @@ tidy_part <- function(part, f, level) {
 glance.cc_fit <- function(x, ...) {
   check_no_dots(...)
   x <- upgrade(x)
+  likelihood <- if (is_likelihood(x$method)) {
+    likelihood_table(list(x))
+  } else {
+    list(df = NA_integer_, logLik = NA_real_, AIC = NA_real_, BIC = NA_real_)
+  }
   data.frame(
     nobs = nobs(x),
-    likelihood_table(list(x)),
+    likelihood,
     method = x$method,
     iterations = as.integer(x$iterations),
     converged = x$converged

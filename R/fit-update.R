@@ -30,15 +30,10 @@ update.cc_fit <- function(object, formula = NULL, ...) {
   if (!is.null(formula)) {
     arguments$formula <- update_formulas(arguments$formula, formula)
   }
-  model <- check_model(arguments$model)
-  arguments$model <- NULL
+  arguments$model <- check_model(arguments$model)
   # Names, not values, go into the call, so that an error does not print the data.
-  call <- rlang::call2(
-    "fit.cc_model",
-    quote(model),
-    !!!rlang::syms(rlang::set_names(names(arguments)))
-  )
-  eval(call, arguments)
+  symbols <- rlang::syms(rlang::set_names(setdiff(names(arguments), "model")))
+  eval(rlang::call2("fit.cc_model", quote(model), !!!symbols), arguments)
 }
 
 update_formulas <- function(old, new) {

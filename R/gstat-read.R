@@ -13,7 +13,8 @@ read_gstat <- function(x) {
   ids <- if (inherits(x, "gstat") && is.list(x) && is.list(x[["data"]])) names(x[["data"]])
   if (length(ids) == 0) {
     stop_crosscov(
-      "{.arg x} must come from {.fn gstat::vgm} or {.fn gstat::fit.lmc}, not be {describe_value(x)}."
+      "{.arg x} must come from {.fn gstat::vgm} or {.fn gstat::fit.lmc}, not be
+       {describe_value(x)}."
     )
   }
   pairs <- which(upper.tri(diag(length(ids)), diag = TRUE), arr.ind = TRUE)

@@ -1,7 +1,7 @@
 #' Convert a gstat model
 #'
 #' Turns a variogram model from `gstat::vgm()` or `gstat::fit.variogram()`, or the linear model of
-#' coregionalisation in a gstat object from `gstat::fit.lmc()`, into the same model here. Each nested
+#' coregionalisation in a gstat object from `gstat::fit.lmc()`, into the same model here. Each
 #' structure becomes a [cc_separable()], inside [cc_anisotropic()] if it has an anisotropy.
 #'
 #' | gstat | here |
@@ -23,9 +23,9 @@
 #' part of the field and returns the datum with no variance, whereas here a nugget is measurement
 #' error, so the prediction is smoothed towards the neighbours.
 #'
-#' gstat leaves `"Err"` out of its variances and keeps `"Nug"` in. Here `type = "signal"` leaves both
-#' out and `type = "observation"` keeps both in. A nugget links two variables only within one sample
-#' (see [cc_nugget()]), so give the values of a site in one row.
+#' gstat leaves `"Err"` out of its variances and keeps `"Nug"` in. Here `type = "signal"` leaves
+#' both out and `type = "observation"` keeps both in. A nugget links two variables only within one
+#' sample (see [cc_nugget()]), so give the values of a site in one row.
 #'
 #' Only the covariance is converted. Formulas, data and neighbourhoods go to [fit()][fit.cc_model]
 #' and `predict()`. For longitude and latitude gstat measures km along an ellipsoid, which is not

@@ -17,8 +17,10 @@ as_parameter <- function(
 ) {
   force(arg)
   if (!is_parameter_like(x) || (single && length(x) > 1)) {
-    wanted <- if (single) "one number" else "numbers"
-    stop_crosscov("{.arg {arg}} must be {wanted}, or NA to estimate, not {describe_value(x)}.")
+    stop_crosscov(
+      "{.arg {arg}} must be {if (single) 'one number' else 'numbers'}, or NA to estimate, not
+       {describe_value(x)}."
+    )
   }
   x <- if (is.matrix(x) && !single) {
     matrix(as.double(x), nrow(x), dimnames = dimnames(x))

@@ -74,7 +74,8 @@ has_layout <- function(value, layout) {
   if (!is_parameter_like(value) || is.object(value) || !length(dim(value)) %in% c(0, 2)) {
     return(FALSE)
   }
-  !any(is.nan(value), is.infinite(value)) && (layout != "pair" || is_pairwise(value))
+  !any(is.nan(value), abs(value) > largest_number, na.rm = TRUE) &&
+    (layout != "pair" || is_pairwise(value))
 }
 
 #' Whether a value is one number for every pair, or a symmetric matrix with a unit diagonal

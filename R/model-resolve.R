@@ -12,19 +12,14 @@ layouts_of <- function(node) {
 #' @return A list of `count` and `names`, each `NULL` if the model leaves it open.
 #' @noRd
 implied_variables <- function(model) {
-  counts <- integer()
-  names <- NULL
-  for (node in all_nodes(model$components)) {
-    layouts <- layouts_of(node)
-    counts <- c(counts, if (!is.null(family_of(node)$variables)) family_of(node)$variables(node))
-    for (name in names(node$parameters)) {
-      value <- node$parameters[[name]]
-      if (layouts[[name]] != "plain" && (length(value) > 1 || is.matrix(value))) {
-        counts <- c(counts, stats::setNames(NROW(value), name))
-        names <- names %||% if (is.matrix(value)) rownames(value) else names(value)
-      }
-    }
-  }
+  nodes <- all_nodes(model$components)
+  counts <- unlist(lapply(nodes, function(node) {
+    count <- family_of(node)$variables
+    c(if (!is.null(count)) count(node), vapply(spelt_out(node), NROW, 0L))
+  }))
+  names <- lapply(unlist(lapply(nodes, spelt_out), recursive = FALSE), function(value) {
+    if (is.matrix(value)) rownames(value) else names(value)
+  })
   counts <- counts[!duplicated(counts)]
   if (length(counts) > 1) {
     stop_crosscov(
@@ -32,7 +27,14 @@ implied_variables <- function(model) {
        {.arg {names(counts)[[2]]}} is for {counts[[2]]}."
     )
   }
-  list(count = if (length(counts) > 0) counts, names = names)
+  list(count = if (length(counts) > 0) counts, names = Find(length, names))
+}
+
+#' The parameters of a node that are spelt out for each variable
+#' @noRd
+spelt_out <- function(node) {
+  values <- node$parameters[layouts_of(node)[names(node$parameters)] != "plain"]
+  Filter(function(value) length(value) > 1 || is.matrix(value), values)
 }
 
 #' The variables of a model that is used without data

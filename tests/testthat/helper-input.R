@@ -42,6 +42,8 @@ answers <- function(
     residuals(f),
     fitted(f),
     cc_loglik(model, formula, data, coords = coords),
+    cc_cv(f)$scores[-1],
+    cc_compare(f, folds = list(1:5, 6:20))[-1],
     predicted(f, newdata),
     simulate(f, seed = 1, newdata = newdata),
     simulate(model, seed = 1, newdata = newdata, coords = coords),

@@ -139,12 +139,17 @@ sound_calls <- function(model, f, data, targets) {
     fit = c(list(model), about_data, method = "reml", distance = "auto"),
     fit = c(list(open_model()), about_data, list(start = NULL, control = list(starts = 1))),
     fit = list(cc_nugget(1), formula = a ~ poly(w, 2), data = data, coords = xy, variable = "year"),
+    fit = c(list(open_model()), about_data, method = "pairwise", cutoff = 0.5),
     cc_loglik = c(list(model = model), about_data, gradient = TRUE),
     cc_covariance = list(model = model, x = targets, y = data, coords = xy),
     simulate = list(model, nsim = 2, seed = 1, newdata = targets, coords = xy),
     simulate = list(f, nsim = 2, newdata = targets, conditional = TRUE, type = "signal"),
     predict = list(f, newdata = targets, interval = TRUE, level = 0.9, covariance = TRUE),
     update = list(f, formula = . ~ . + x, data = data, model = model),
+    cc_cv = list(f = f, folds = 3, repeats = 2, variables = "a", seed = 1, level = 0.9),
+    cc_cv = list(f = f, folds = list(1:2), refit = TRUE),
+    cc_compare = list(a = f, b = f, holdout = 0.3, repeats = 2, seed = 1),
+    cc_map = list(x = predict(f, targets), variables = "a", what = "se"),
     augment = list(f, newdata = targets),
     tidy = list(f, which = "mean", conf.level = 0.9),
     confint = list(f, parm = 1, level = 0.9, which = "mean"),
@@ -209,11 +214,15 @@ ending_of <- function(name, arguments, sites) {
     {
       utils::capture.output(suppressMessages(suppressWarnings({
         result <- do.call(name, arguments, quote = TRUE)
-        print(result)
+        if (!inherits(result, "ggplot")) {
+          print(result)
+        }
         if (inherits(result, "cc_model")) {
           cc_covariance(result, sites, coords = xy)
         }
-        if (inherits(result, "cc_fit") && is.nan(logLik(result))) stop("The likelihood is NaN.")
+        if (inherits(result, "cc_fit") && is.nan(glance(result)$logLik)) {
+          stop("The likelihood is NaN.")
+        }
       })))
       "result"
     },

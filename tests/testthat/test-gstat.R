@@ -25,7 +25,7 @@ expect_same_kriging <- function(variogram, axes = 2, error = 0, ...) {
 }
 
 expect_same_cokriging <- function(g, data, formula, targets) {
-  theirs <- predict(g, targets, debug.level = 0)
+  theirs <- suppressWarnings(predict(g, targets, debug.level = 0))
   ours <- predict(fit(as_cc_model(g), formula, data), targets, covariance = TRUE)
   ids <- names(g$data)
   for (id in ids) {
@@ -65,12 +65,10 @@ test_that("a fitted LMC of the Meuse metals predicts as in gstat", {
   }
   start <- vgm(1, "Sph", 900, nugget = 1, add.to = vgm(1, "Exp", 100, anis = c(40, 0.5)))
   g <- gstat::fit.lmc(gstat::variogram(g), g, start)
+  formula <- cbind(copper = log(copper), zinc = log(zinc), lead = log(lead)) ~ sqrt(dist)
+  # gstat's own check rejects the singular sills that its fit returns.
   g$set <- list(nocheck = 1)
-  formula <- cbind(lead = log(lead), zinc = log(zinc), copper = log(copper)) ~ sqrt(dist)
-  theirs <- suppressWarnings(predict(g, targets, debug.level = 0))
-  ours <- predict(fit(as_cc_model(g), formula, data), targets)
-  expect_close(ours@data[c("zinc_pred", "copper_pred")], theirs@data[c(1, 5)], 1e-8)
-  expect_close(ours@data[c("zinc_se", "copper_se")]^2, theirs@data[c(2, 6)], 1e-8)
+  expect_same_cokriging(g, data, formula, targets)
 })
 
 pair <- function(a, b, cross = NULL, data = as_points(example_data(30), xy)) {

@@ -41,6 +41,29 @@ test_that("an unseen level and a missing column are named", {
   expect_data_refused(data, "no column `c`", cbind(a, c) ~ 1)
 })
 
+test_that("a term that would ignore new data is refused, and a caller's vector acts as a column", {
+  for (formula in c(cbind(a, b) ~ data$w, cbind(a, b) ~ I(x * data[["w"]]))) {
+    expect_data_refused(data, "does not follow the rows", formula)
+  }
+  depth <- data$w
+  f <- fit_example(data, cbind(a, b) ~ depth)
+  expect_newdata_refused(f, data, "no column `depth`")
+  expected <- predicted(fit_example(data), targets)
+  expect_identical(predicted(f, transform(targets, depth = w)), expected)
+})
+
+test_that("a time among the covariates keeps the unit that the fit saw", {
+  expected <- predicted(fit_example(data), targets)
+  days <- function(table) as.difftime(table$w, units = "days")
+  f <- fit_example(transform(data, w = days(data)))
+  hours <- as.difftime(24 * targets$w, units = "hours")
+  expect_close(predicted(f, transform(targets, w = hours)), expected, 1e-10)
+  f <- fit_example(transform(data, w = as.Date("2020-01-01") + w))
+  expect_close(predicted(f, transform(targets, w = as.Date("2020-01-01") + w)), expected, 1e-9)
+  instants <- transform(targets, w = as.POSIXct("2020-01-01", tz = "UTC"))
+  expect_newdata_refused(f, instants, "`w` was a <Date> in the fit.*<POSIXct>.*as.Date")
+})
+
 test_that("data that cannot determine a fit are refused by name", {
   expect_data_refused(transform(data, v = 2 * w), "`v` is collinear", cbind(a, b) ~ w + v)
   expect_data_refused(transform(data, w = 3), "`w` is collinear")
@@ -137,6 +160,10 @@ test_that("names with spaces, accents, braces, backticks and percent signs stay 
     expect_output(print(f), paste0(names[[4]], " 60, ", names[[5]], " 60"), fixed = TRUE)
     expect_output(print(summary(f)), paste0("sd[", names[[5]], "]"), fixed = TRUE)
     expect_identical(logLik(update(f, . ~ .)), logLik(f))
+    expect_identical(cc_cv(f, variables = names[[5]])$scores$variable, names[[5]])
+    table <- cc_compare(setNames(list(f), names[[1]]), folds = "loo")
+    expect_identical(table[[paste0("rmse_", names[[4]])]], cc_cv(f)$scores$rmse[[1]])
+    expect_identical(table$model, names[[1]])
     expect_true(paste0(".resid_", names[[5]]) %in% names(augment(f)))
 
     expect_mentioned <- function(code, name) {
@@ -149,6 +176,8 @@ test_that("names with spaces, accents, braces, backticks and percent signs stay 
     expect_mentioned(update(f, model = cc_matern(smoothness = c(1, 101))), names[[5]])
 
     skip_if_not_installed("ggplot2")
+    panels <- ggplot2::ggplot_build(ggplot2::autoplot(cc_cv(f)))$layout$layout$panel
+    expect_identical(unique(sub("\n.*", "", panels)), names[4:5])
     built <- ggplot2::ggplot_build(cc_map(predict(f, newdata), what = "pred"))
     expect_identical(as.character(built$layout$layout$panel), paste0(names[4:5], ": prediction"))
   }
@@ -168,6 +197,7 @@ test_that("a misspelt argument is an error in every function", {
     expect_refused(get(name)(if (name == "fit") open_model() else f, wrong = 1), "`wrong`")
   }
   expect_refused(simulate(example_model(), wrong = 1), "`wrong`")
+  expect_refused(cc_compare(f, hold_out = 0.2), "`hold_out`")
   functions <- mget(grep("cc_", getNamespaceExports("crosscov"), value = TRUE), inherits = TRUE)
   for (name in setdiff(names(functions), c("cc_shape", "cc_compare"))) {
     # R itself refuses the argument if there are no dots.

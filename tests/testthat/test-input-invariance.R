@@ -22,9 +22,17 @@ test_that("a change of units changes the fit by just that", {
     expect_close(coef(f, "covariance") / factors, coef(reference, "covariance"), 1e-3)
     errors <- function(f) tidy(f, "covariance")$std.error
     expect_equal(errors(f) / factors, errors(reference), tolerance = 1e-3)
+    expect_close(cc_cv(f)$scores$rmse / case$scale, cc_cv(reference)$scores$rmse, 1e-3)
     back <- (t(predicted(f, move(targets))) - c(rbind(case$mean, 0))) / rep(case$scale, each = 2)
     expect_close(t(back), predicted(reference, targets), 1e-3)
   }
+})
+
+test_that("the pairwise likelihood depends on neither units nor order", {
+  f <- fit_example(data, model = open_model(), method = "pairwise")
+  moved <- transform(data, x = 5e6 + 1e5 * x, y = 5e6 + 1e5 * y, a = 1e9 + 1e3 * a)[60:1, ]
+  factors <- c(1e5, 1e3, 1, 1, 1e3, 1)
+  expect_close(coef(update(f, data = moved), "covariance") / factors, coef(f, "covariance"), 1e-3)
 })
 
 test_that("a trend in coordinates near 5e6 is not taken for collinear", {
@@ -44,6 +52,9 @@ test_that("the order of rows and of variables does not matter", {
   expect_close(residuals(f)[, c("a", "b")], residuals(reference)[rows, ], 1e-3)
   fixed <- fit_example(data[rows, ], cbind(b, a) ~ w, cc_model(reference))
   expect_close(predicted(fixed, targets)[, colnames(expected)], expected, 1e-10)
+  table <- cc_compare(reference, fixed, folds = 4, seed = 1)
+  scores <- c("logLik", "rmse_a", "rmse_b", "crps_a", "crps_b")
+  expect_close(table[1, scores], table[2, scores], 1e-9)
 })
 
 test_that("the order of levels does not matter", {

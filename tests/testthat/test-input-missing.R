@@ -21,6 +21,15 @@ test_that("variables at partly shared or at different sites equal a dense solve"
       expect_close((c(rowMeans(draws, dims = 2)) - dense$mean) / dense$se, 0, 4 / sqrt(4000))
       expect_close(c(apply(draws, 1:2, sd)) / dense$se, 1, 4 / sqrt(8000))
     }
+    row <- 35
+    held <- cc_cv(fit_example(data))$predictions
+    held <- held[held$row == row, ]
+    rest <- dense_answers(data[-row, ], data[row, ])
+    expect_close(
+      held[c("predicted", "se")],
+      cbind(rest$mean, rest$se)[!is.na(data[row, c("a", "b")]), ],
+      1e-9
+    )
     estimated <- fit_example(data, model = open_model())
     expect_true(glance(estimated)$converged)
     expect_close(logLik(estimated), dense_answers(data, targets, cc_model(estimated))$loglik, 1e-8)
@@ -46,6 +55,12 @@ test_that("empty rows and missing coordinates or covariates go, with one message
   expect_match(messages, "Dropped 5 of 60 rows: 2 with no value and 3 with a missing")
   expect_close(predicted(f, targets), predicted(fit_example(kept), targets), 1e-12)
   expect_identical(which(is.na(residuals(f)[, "a"])), 1:5)
+  expect_setequal(cc_cv(f)$predictions$row, 6:60)
+  expect_close(
+    cc_cv(f, 5, seed = 1)$scores[-1],
+    cc_cv(fit_example(kept), 5, seed = 1)$scores[-1],
+    1e-12
+  )
   expect_message(
     loglik <- cc_loglik(example_model(), cbind(a, b) ~ w, data, coords = xy),
     class = "crosscov_message"

@@ -53,6 +53,16 @@ test_that("distances are right across the date line, at a pole and around the gl
   expect_refused(fit(cc_separable(cc_shape("exponential", 500), 1), a ~ 1, pole), "1 and 2")
 })
 
+test_that("the covariance between two sets of sites is a block of that of all of them", {
+  unit <- cc_separable(cc_shape("exponential", 5000), sd = 1, cor = 0)
+  for (shift in c(8, 120)) {
+    others <- transform(targets, lon = lon + shift)
+    block <- cc_covariance(unit, rbind(data[1:3], others))[1:40, 41:47]
+    expect_close(cc_covariance(unit, data, others), block, 1e-12)
+    expect_close(t(cc_covariance(unit, others, data)), block, 1e-12)
+  }
+})
+
 test_that("a latitude beyond 90 suggests swapped columns", {
   swap <- function(sites) transform(sites, lon = sites$lat, lat = sites$lon)
   pattern <- "latitude `lat`.*beyond 90.*swapped"

@@ -16,6 +16,14 @@ test_that("a problem too large for memory is refused before anything is allocate
   expect_refused(simulate(fit_example(data), nsim = 1e9, newdata = targets), pattern)
 })
 
+test_that("a fit that outgrows the limit is refused by every verb that factorises it", {
+  f <- fit_example(data)
+  withr::local_options(crosscov.memory = 1e5)
+  expect_newdata_refused(f, targets, "GB of memory")
+  expect_refused(cc_cv(f), "GB of memory")
+  expect_refused(cc_compare(f, folds = 3), "GB of memory")
+})
+
 test_that("the limit is by default what the system has", {
   expect_refused(cc_covariance(example_model(), cbind(1:1e6)), "needs about 32,000 GB")
 })
@@ -35,6 +43,7 @@ test_that("a seed gives the same draws on any number of threads", {
     withr::local_options(crosscov.threads = threads)
     withr::local_seed(5)
     c(
+      cc_cv(f, folds = 4, seed = seed)$predictions$predicted,
       simulate(f, 70, seed = seed, newdata = many),
       simulate(example_model(), 70, seed = seed, newdata = many[xy])
     )
@@ -50,6 +59,8 @@ test_that("a given seed leaves R's stream untouched, and no seed advances it", {
   f <- fit_example(data, model = open_model())
   simulate(f, seed = 3)
   simulate(example_model(), seed = 3, newdata = targets[xy])
+  cc_cv(f, folds = 3, seed = 3)
+  cc_compare(f, holdout = 0.3, seed = 3)
   expect_identical(.Random.seed, before)
   expect_false(identical(simulate(f), simulate(f)))
   rm(".Random.seed", envir = globalenv())
@@ -74,7 +85,7 @@ test_that("a saved fit works in a new R, and keeps only what its formulas name",
   saveRDS(f, path)
   use <- function(f, targets) {
     refit <- update(f, . ~ . + x, model = cc_model(f))
-    list(predict(f, targets), simulate(f, seed = 1, newdata = targets), tidy(f), coef(refit))
+    list(predict(f, targets), simulate(f, seed = 1, newdata = targets), tidy(f), cc_cv(refit))
   }
   environment(use) <- globalenv()
   child <- start_child(function(path, use) use(readRDS(path), example_targets()), path, use)
@@ -87,6 +98,15 @@ test_that("a fit does not follow later changes to the objects that its formula n
   before <- predict(f, targets)
   power <- 3
   expect_identical(predict(f, targets), before)
+})
+
+test_that("a fit does not follow a data.table that is edited in place", {
+  skip_if_not_installed("data.table")
+  table <- data.table::as.data.table(data)
+  f <- fit_example(table)
+  before <- fitted(f)
+  data.table::set(table, 1L, "w", 9)
+  expect_identical(fitted(f), before)
 })
 
 test_that("an object in a later format is refused", {
@@ -104,7 +124,7 @@ test_that("calls work in forked processes after threads have run", {
     options(crosscov.threads = 2)
     work <- function(seed) {
       f <- fit_example(example_data(150, seed = seed), model = open_model())
-      c(logLik(f), predicted(f, example_targets()), simulate(f, seed = 1))
+      c(logLik(f), predicted(f, example_targets()), simulate(f, seed = 1), cc_cv(f)$scores$crps)
     }
     list(
       before = lapply(1:2, work),
@@ -121,7 +141,7 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
   skip_on_cran()
   skip_on_os("windows")
   folder <- withr::local_tempdir()
-  verbs <- c("fit", "loglik", "predict", "simulate")
+  verbs <- c("fit", "loglik", "predict", "simulate", "cv")
   child <- start_child(folder = folder, verbs = verbs, function(folder, verbs) {
     many <- cbind(random_sites(5000), a = sin(1:5000), b = cos(1:5000), w = 1:5000)
     f <- fit_example(many[1:1000, ])
@@ -137,7 +157,8 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
         gradient = TRUE
       ),
       predict = predict(f, grid),
-      simulate = simulate(f, newdata = many)
+      simulate = simulate(f, newdata = many),
+      cv = cc_cv(f, folds = 2, repeats = 500)
     )
     lapply(verbs, function(verb) {
       file.create(file.path(folder, verb))

@@ -8,6 +8,8 @@ test_that("a repeated site needs a nugget", {
     dense <- dense_answers(data, targets)
     expect_close(logLik(fit_example(data)), dense$loglik, 1e-9)
     expect_close(predict(fit_example(data), targets)[c("a_pred", "b_pred")], dense$mean, 1e-9)
+    held <- cc_cv(fit_example(data), folds = list(c(4, 17)))$predictions
+    expect_close(held$predicted, dense_answers(data[-c(4, 17), ], data[c(4, 17), ])$mean, 1e-9)
     pattern <- "4 and 17.*cc_nugget\\(\\)"
     expect_refused(fit_example(data, model = cc_matern()), pattern)
     expect_refused(fit_example(data, model = exact + cc_nugget(c(1, 0))), pattern)
@@ -71,6 +73,7 @@ test_that("a fit that ends on a bound is usable, flagged, and has no false error
   expect_close(cc_loglik(cc_model(f), cbind(a, b) ~ w, data, coords = xy), dense$loglik, 1e-7)
   expect_close(predict(f, targets)[c("a_pred", "b_pred")], dense$mean, 1e-7)
   expect_true(all(is.finite(simulate(f, newdata = targets))))
+  expect_true(all(is.finite(unlist(cc_cv(f)$scores[-1]))))
   expect_gte(logLik(update(f, start = f)), logLik(f) - 1e-6)
 })
 
@@ -82,5 +85,6 @@ test_that("an optimiser that stops early warns, and says so afterwards", {
   )
   expect_false(glance(f)$converged)
   expect_output(print(f), "DID NOT CONVERGE")
+  expect_warning(cc_cv(f, 2, refit = TRUE), "did not converge in 2", class = "crosscov_warning")
   expect_true(glance(update(f, control = list()))$converged)
 })

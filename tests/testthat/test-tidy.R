@@ -26,6 +26,11 @@ test_that("glance() is one row about the fit", {
     1e-10
   )
   expect_true(row$converged)
+  both <- rbind(row, glance(update(f, method = "pairwise")))
+  expect_identical(
+    both[c("method", "AIC")],
+    data.frame(method = c("ml", "pairwise"), AIC = c(AIC(f), NA))
+  )
 })
 
 test_that("augment() adds the trend and the residuals to the data", {
