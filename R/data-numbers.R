@@ -102,9 +102,9 @@ check_no_text <- function(table, columns) {
 #' The value of an expression, or its error. It is refused if it is made of text or of factor codes.
 #'
 #' @param inputs Character: the columns of `table` that it uses.
-#' @param rows Logical: the rows in which to evaluate it.
+#' @param rows Logical or integer: the rows in which to evaluate it.
 #' @noRd
-try_calculation <- function(expression, table, inputs, env, rows = TRUE) {
+try_calculation <- function(expression, table, inputs, env, rows = seq_len(nrow(table))) {
   columns <- table[rows, inputs, drop = FALSE]
   evaluate <- function() {
     tryCatch(suppressWarnings(eval(expression, columns, env)), error = identity)

@@ -15,7 +15,7 @@ open_model <- function() {
   cc_separable("exponential") + cc_nugget()
 }
 
-example_targets <- function(n = 7) {
+random_targets <- function(n = 7) {
   targets <- random_sites(n, seed = 99)
   targets$w <- sin(9 * targets$x * targets$y)
   targets

@@ -236,7 +236,7 @@ ending_of <- function(name, arguments, sites) {
 # The ending of each sound call, and of one damaged call for each seed.
 try_malformed <- function(seeds) {
   data <- example_data(12, years = 2)
-  targets <- cbind(example_targets(4), year = 1)
+  targets <- cbind(random_targets(4), year = 1)
   f <- fit_example(data, replicate = "year")
   calls <- lapply(sound_models(), sound_calls, f, data, targets)
   attempt <- function(seed) {

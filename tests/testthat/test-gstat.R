@@ -79,7 +79,7 @@ pair <- function(a, b, cross = NULL, data = as_points(example_data(30), xy)) {
 
 test_that("a negative cross-variogram and a correlated nugget predict as in gstat", {
   g <- pair(vgm(1, "Sph", 0.5, 0.2), vgm(3, "Sph", 0.5, 0.1), vgm(-1.2, "Sph", 0.5, 0.1))
-  targets <- as_points(example_targets(), xy)
+  targets <- as_points(random_targets(), xy)
   expect_same_cokriging(g, as_points(example_data(30), xy), cbind(a, b) ~ 1, targets)
 })
 

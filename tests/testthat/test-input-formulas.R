@@ -1,7 +1,7 @@
 data <- example_data()
 data$soil <- factor(c("clay", "peat", "sand"))
 data$positive <- exp(data$a)
-targets <- example_targets()
+targets <- random_targets()
 targets$soil <- "sand"
 
 test_that("trends are treated as lm() and predict.lm() treat them", {

@@ -1,5 +1,5 @@
 data <- example_data()
-targets <- example_targets()
+targets <- random_targets()
 reference <- fit_example(data, model = open_model())
 
 test_that("a change of units changes the fit by just that", {

@@ -1,5 +1,5 @@
 data <- example_data()
-targets <- example_targets()
+targets <- random_targets()
 
 test_that("variables at partly shared or at different sites equal a dense solve", {
   gaps <- list(list(a = 1:15, b = 40:60), list(a = 1:30, b = 31:60))

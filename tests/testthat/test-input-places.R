@@ -4,7 +4,7 @@ on_globe <- function(sites) {
   data.frame(lon = -105 + 6 * sites$x, lat = 38 + 4 * sites$y, sites[-(1:2)])
 }
 data <- on_globe(example_data(40))
-targets <- on_globe(example_targets())
+targets <- on_globe(random_targets())
 expected <- answers(data, targets, coords = NULL, model = model)
 
 # The distances that the model sees between some sites.
@@ -88,7 +88,7 @@ as_points <- function(sites, crs = sf::NA_crs_, coords = 1:2) {
 
 test_that("points with no CRS are planar, and XYZ points have three dimensions", {
   planar <- example_data(40)
-  newdata <- example_targets()
+  newdata <- random_targets()
   expect_close(
     answers(as_points(planar), as_points(newdata), coords = NULL),
     answers(planar, newdata),

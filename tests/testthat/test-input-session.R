@@ -1,5 +1,5 @@
 data <- example_data()
-targets <- example_targets()
+targets <- random_targets()
 
 test_that("a problem too large for memory is refused before anything is allocated", {
   withr::local_options(crosscov.memory = 8e9)
@@ -30,7 +30,7 @@ test_that("the limit is by default what the system has", {
 
 test_that("many targets are predicted within a limit that their covariances would exceed", {
   f <- fit_example(data)
-  many <- example_targets(2e4)
+  many <- random_targets(2e4)
   withr::local_options(crosscov.memory = 8 * 120 * 2e4)
   rows <- c(1, 9999, 2e4)
   expect_close(predicted(f, many)[rows, ], predicted(f, many[rows, ]), 1e-12)
@@ -38,7 +38,7 @@ test_that("many targets are predicted within a limit that their covariances woul
 
 test_that("a seed gives the same draws on any number of threads", {
   f <- fit_example(data)
-  many <- example_targets(300)
+  many <- random_targets(300)
   draw_with <- function(threads, seed) {
     withr::local_options(crosscov.threads = threads)
     withr::local_seed(5)
@@ -88,7 +88,7 @@ test_that("a saved fit works in a new R, and keeps only what its formulas name",
     list(predict(f, targets), simulate(f, seed = 1, newdata = targets), tidy(f), cc_cv(refit))
   }
   environment(use) <- globalenv()
-  child <- start_child(function(path, use) use(readRDS(path), example_targets()), path, use)
+  child <- start_child(function(path, use) use(readRDS(path), random_targets()), path, use)
   expect_equal(child_result(child), use(f, targets), tolerance = 1e-12)
 })
 
@@ -124,7 +124,7 @@ test_that("calls work in forked processes after threads have run", {
     options(crosscov.threads = 2)
     work <- function(seed) {
       f <- fit_example(example_data(150, seed = seed), model = open_model())
-      c(logLik(f), predicted(f, example_targets()), simulate(f, seed = 1), cc_cv(f)$scores$crps)
+      c(logLik(f), predicted(f, random_targets()), simulate(f, seed = 1), cc_cv(f)$scores$crps)
     }
     list(
       before = lapply(1:2, work),
@@ -145,7 +145,7 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
   child <- start_child(folder = folder, verbs = verbs, function(folder, verbs) {
     many <- cbind(random_sites(5000), a = sin(1:5000), b = cos(1:5000), w = 1:5000)
     f <- fit_example(many[1:1000, ])
-    grid <- example_targets(3e5)
+    grid <- random_targets(3e5)
     calls <- alist(
       fit = fit_example(many, model = cc_matern() + cc_nugget(), approx = "exact"),
       loglik = cc_loglik(
@@ -163,7 +163,7 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
     lapply(verbs, function(verb) {
       file.create(file.path(folder, verb))
       stopped <- tryCatch(is.null(eval(calls[[verb]])), interrupt = function(condition) Sys.time())
-      list(stopped = stopped, next_call = predicted(fit_example(example_data()), example_targets()))
+      list(stopped = stopped, next_call = predicted(fit_example(example_data()), random_targets()))
     })
   })
   sent <- lapply(verbs, function(verb) {

@@ -1,5 +1,5 @@
 data <- example_data()
-targets <- example_targets()
+targets <- random_targets()
 exact <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.7, 1.4), cor = 0.6)
 
 test_that("a repeated site needs a nugget", {

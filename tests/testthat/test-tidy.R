@@ -52,7 +52,7 @@ test_that("augment() adds predictions to new data, and keeps their class", {
   skip_if_not_installed("sf")
   skip_if_not_installed("sp")
   skip_if_not_installed("tibble")
-  targets <- example_targets()
+  targets <- random_targets()
   expected <- predict(f, targets, interval = TRUE)[-(1:2)]
   points <- sf::st_as_sf(targets, coords = xy)
   for (newdata in list(targets, tibble::as_tibble(targets), points, sf::as_Spatial(points))) {
