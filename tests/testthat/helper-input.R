@@ -44,7 +44,9 @@ answers <- function(
     cc_loglik(model, formula, data, coords = coords),
     cc_cv(f)$scores[-1],
     cc_compare(f, folds = list(1:5, 6:20))[-1],
+    cc_empirical(formula, data, coords = coords, breaks = 4)$estimate,
     predicted(f, newdata),
+    predicted(f, newdata, data = data),
     simulate(f, seed = 1, newdata = newdata),
     simulate(model, seed = 1, newdata = newdata, coords = coords),
     cc_covariance(model, data, newdata, coords = coords)
