@@ -26,16 +26,19 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   )
   table[names(borrowed)] <- borrowed
   columns <- used_columns(code, table, environment(formula), "data")
-  for (name in columns) {
-    check_covariate(table[[name]], name, is_bare = any(as.list(code) == name))
-  }
+  check_covariates(code, table, columns)
 
   usable <- applies & has_values(table, columns)
   if (!any(usable & observed)) {
     stop_crosscov("No observed value has all of its covariates {.var {columns}}.")
   }
+  for (expression in Filter(is.call, as.list(code)[-1])) {
+    check_calculation(expression, table, usable, observed, environment(formula))
+  }
   frame <- with_context(trend_frame(terms, table[usable, columns, drop = FALSE]), context)
   terms <- attr(frame, "terms")
+  is_factor <- attr(terms, "dataClasses") %in% c("factor", "ordered", "character")
+  calculated <- intersect(columns, free_names(code[c(TRUE, !is_factor)]))
   frame <- droplevels(frame[observed[usable], , drop = FALSE])
   levels <- stats::.getXlevels(terms, frame)
   lone <- names(levels)[lengths(levels) < 2]
@@ -46,19 +49,14 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   list(
     terms = terms,
     columns = columns,
+    numbers = Filter(function(name) is.numeric(table[[name]]), calculated),
+    times = Filter(is_time, table[0, columns, drop = FALSE]),
     borrowed = borrowed,
     levels = levels,
     contrasts = attr(design, "contrasts"),
     names = colnames(design) %||% character(),
     assign = attr(design, "assign")
   )
-}
-
-check_covariate <- function(x, name, is_bare) {
-  if (is.numeric(x)) {
-    check_finite(x, name, row(as.matrix(x)))
-  }
-  if (is_bare) check_not_misread(x, name)
 }
 
 trend_frame <- function(terms, table) {
@@ -89,8 +87,9 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     return(list(design = design, offset = offset, is_known = !is.na(offset)))
   }
   context <- "Could not evaluate the trend in {.arg {arg}}."
-  for (name in names(which(attr(trend$terms, "dataClasses") == "numeric"))) {
-    if (is_text(table[[name]])) stop_text_column(table[[name]], name)
+  check_no_text(table, trend$numbers)
+  for (name in names(trend$times)) {
+    table[[name]] <- as_time_like(table[[name]], trend$times[[name]], name, arg)
   }
   frame <- with_context(
     trend_frame(trend$terms, table[usable, trend$columns, drop = FALSE]),

@@ -12,19 +12,14 @@ layouts_of <- function(node) {
 #' @return A list of `count` and `names`, each `NULL` if the model leaves it open.
 #' @noRd
 implied_variables <- function(model) {
-  counts <- integer()
-  names <- NULL
-  for (node in all_nodes(model$components)) {
-    layouts <- layouts_of(node)
-    counts <- c(counts, if (!is.null(family_of(node)$variables)) family_of(node)$variables(node))
-    for (name in names(node$parameters)) {
-      value <- node$parameters[[name]]
-      if (layouts[[name]] != "plain" && (length(value) > 1 || is.matrix(value))) {
-        counts <- c(counts, stats::setNames(NROW(value), name))
-        names <- names %||% if (is.matrix(value)) rownames(value) else names(value)
-      }
-    }
-  }
+  nodes <- all_nodes(model$components)
+  counts <- unlist(lapply(nodes, function(node) {
+    count <- family_of(node)$variables
+    c(if (!is.null(count)) count(node), vapply(spelt_out(node), NROW, 0L))
+  }))
+  names <- lapply(unlist(lapply(nodes, spelt_out), recursive = FALSE), function(value) {
+    if (is.matrix(value)) rownames(value) else names(value)
+  })
   counts <- counts[!duplicated(counts)]
   if (length(counts) > 1) {
     stop_crosscov(
@@ -32,7 +27,14 @@ implied_variables <- function(model) {
        {.arg {names(counts)[[2]]}} is for {counts[[2]]}."
     )
   }
-  list(count = if (length(counts) > 0) counts, names = names)
+  list(count = if (length(counts) > 0) counts, names = Find(length, names))
+}
+
+#' The parameters of a node that are spelt out for each variable
+#' @noRd
+spelt_out <- function(node) {
+  values <- node$parameters[layouts_of(node)[names(node$parameters)] != "plain"]
+  Filter(function(value) length(value) > 1 || is.matrix(value), values)
 }
 
 #' The variables of a model that is used without data
@@ -42,7 +44,11 @@ model_variables <- function(model) {
   nodes <- all_nodes(model$components)
   has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters$cor != 0)), TRUE)
   lone_name <- unlist(lapply(nodes, function(node) names(node$parameters$sd)))[1]
-  implied$names %||% lone_name %||% paste0("z", seq_len(implied$count %||% (1 + any(has_pair))))
+  names <- implied$names %||% lone_name
+  if (anyDuplicated(names) || any(names %in% c("", NA))) {
+    stop_crosscov("The variables of the model must have different names, not {.val {names}}.")
+  }
+  names %||% paste0("z", seq_len(implied$count %||% (1 + any(has_pair))))
 }
 
 #' Expand every parameter for these variables and this space, and check the fixed values
@@ -63,7 +69,10 @@ resolve_model <- function(model, variables, space, table = NULL, observations = 
   context <- list(variables = variables, space = space, table = table, observations = observations)
   resolve <- function(node) {
     if (!is.null(family_of(node)$prepare)) {
-      node <- family_of(node)$prepare(node, context)
+      node <- with_context(
+        family_of(node)$prepare(node, context),
+        "Could not apply the {node$family} component to these data."
+      )
     }
     names <- names(node$parameters)
     node$parameters[] <- Map(
@@ -96,6 +105,9 @@ expand_parameter <- function(value, layout, name, variables) {
   }
   if (layout == "variable" && is.matrix(value)) {
     stop_crosscov("{.arg {name}} must have one value for each variable, and not be a matrix.")
+  }
+  if (layout == "rows" && !is.matrix(value)) {
+    stop_crosscov("{.arg {name}} must be a matrix with a row for each variable.")
   }
   order <- function(names) match_variables(names, variables, name)
   switch(
