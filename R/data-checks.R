@@ -12,8 +12,9 @@ check_compatible <- function(model, observations, schema) {
     lapply(nuggets, function(node) !node$parameters$sd %in% 0),
     logical(length(model$variables))
   )
-  if (!all(has_error)) {
-    check_distinct_sites(observations, !has_error[observations$variable], schema)
+  is_exact <- !has_error[observations$variable] & (observations$error_variance %||% 0) == 0
+  if (any(is_exact)) {
+    check_distinct_sites(observations, is_exact, schema)
   }
   if (!is.null(schema$variable) && any(vapply(nuggets, correlates_errors, TRUE))) {
     check_pairing(observations)

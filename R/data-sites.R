@@ -169,7 +169,8 @@ label_levels <- function(labels) {
 #' @noRd
 label_text <- function(labels) {
   if (is.numeric(labels)) {
-    ifelse(is.na(labels), NA, sprintf("%.15g", as.double(labels)))
+    distinct <- unique(as.double(labels))
+    ifelse(is.na(distinct), NA, sprintf("%.15g", distinct))[match(as.double(labels), distinct)]
   } else if (inherits(labels, "POSIXct")) {
     # The default format depends on the time zone, and on the other values.
     format(labels, "%Y-%m-%d %H:%M:%OS3", tz = "UTC")

@@ -168,7 +168,7 @@ lag_maps <- function(layers, settings) {
   # Rows of three pairs, each with the model below its estimate.
   order <- order((match(panels$scale, titles) - 1) %/% 3)
   values <- unlist(values, recursive = FALSE, use.names = FALSE)
-  map_with_gaps(
+  map_panels(
     lags,
     values[order],
     panels[order, ],
@@ -176,14 +176,6 @@ lag_maps <- function(layers, settings) {
     FALSE
   ) +
     ggplot2::labs(subtitle = estimator_titles[[settings$type]])
-}
-
-#' `map_panels()` for grids whose empty cells are intended, so that ggplot2 need not warn of them
-#' @noRd
-map_with_gaps <- function(...) {
-  plot <- map_panels(...)
-  plot$data$colour[is.na(plot$data$colour)] <- "transparent"
-  plot
 }
 
 model_surface <- function(model, type) {

@@ -46,7 +46,7 @@ autoplot.cc_spectrum <- function(object, ...) {
     return(spectrum_curves(along, values, panels) + ggplot2::labs(x = names, y = NULL))
   }
   frequencies <- matrix(frequencies[, axes], ncol = 2, dimnames = list(NULL, names))
-  map_with_gaps(frequencies, values, panels, length(settings$variables), FALSE)
+  map_panels(frequencies, values, panels, length(settings$variables), FALSE)
 }
 # nolint end
 

@@ -12,7 +12,8 @@ cc_anisotropic(model, ratio = NA, angle = NA, ...)
 \item{ratio}{Numeric, in (0, 1]: the minor range over the major. In three dimensions, two ratios.}
 
 \item{angle}{Numeric: the direction of the major axis, in degrees clockwise from north. In three
-dimensions, three angles: that direction, the dip and the roll.}
+dimensions, three angles: that direction, the dip (upwards from the horizontal) and the roll
+about the major axis, as in gstat's \code{anis}.}
 
 \item{...}{Must be empty.}
 }

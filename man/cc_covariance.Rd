@@ -18,7 +18,9 @@ cc_covariance(
 \item{model}{A complete \code{cc_model}, or a \code{cc_fit}.}
 
 \item{x, y}{Sites: coordinate matrices, data frames or spatial points. With \code{y = NULL} the result
-is the covariance of observations at \code{x}, nugget included. With \code{y} it never has the nugget.}
+is the covariance of observations at \code{x}, nugget included. With \code{y} it never has the nugget.
+Longitude and latitude are projected about the centre of both together, unless the model was
+fitted with another.}
 
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}

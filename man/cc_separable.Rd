@@ -28,7 +28,8 @@ cc_separable(cc_shape("exponential", range = 100), sd = c(1, 2), cor = -0.6)
 cc_separable("spherical") + cc_separable("spherical") + cc_nugget(cor = NA)
 }
 \references{
-Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber (2015).
+Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
+(2015).
 }
 \seealso{
 Other models: 
