@@ -9,7 +9,6 @@ timed <- function(code, times = 5) {
   frame <- parent.frame()
   seconds <- numeric(times)
   for (run in seq_len(times)) {
-    value <- NULL
     gc()
     # OpenBLAS's threads spin for a moment after their last call, and would hold a core.
     Sys.sleep(0.2)

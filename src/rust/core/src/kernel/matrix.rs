@@ -60,6 +60,12 @@ impl Kernel {
         mut out: MatMut<'_, f64>,
         job: Job<'_>,
     ) -> Result<()> {
+        // A mirrored strip crosses every page of the result. Threads would wait for each other to
+        // map them, unless each first touches its own.
+        job.map(out.rb_mut().col_iter_mut().collect(), |mut column, _| {
+            (0..column.nrows()).step_by(512).for_each(|row| column[row] = 0.0);
+            Ok(())
+        })?;
         let groups = points.groups(MIRRORED);
         let mut hooks = Vec::new();
         for (index, group) in groups.iter().enumerate() {

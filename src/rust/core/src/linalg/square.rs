@@ -35,7 +35,10 @@ impl Workspace {
 
 /// Mapped memory can fail without aborting, and only the pages in use become resident.
 fn map(bytes: usize) -> Result<MmapMut> {
-    let memory = MmapMut::map_anon(bytes).map_err(|_| Error::Memory { bytes })?;
+    const HUGE_PAGE: usize = 2 << 20;
+    let whole_pages = bytes.checked_next_multiple_of(HUGE_PAGE).filter(|_| bytes > HUGE_PAGE / 4);
+    let memory =
+        MmapMut::map_anon(whole_pages.unwrap_or(bytes)).map_err(|_| Error::Memory { bytes })?;
     // Huge pages only save time, so a refusal does not matter.
     #[cfg(target_os = "linux")]
     let _ = memory.advise(memmap2::Advice::HugePage);
