@@ -4,8 +4,18 @@ set -euo pipefail
 
 root=$PWD
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+# The copies share the checkout's compiled dependencies, but must not leave their own code there.
+clean_up() {
+  rm -rf "$work"
+  cargo clean --quiet --manifest-path "$root/src/rust/Cargo.toml" --release -p crosscov -p crosscov-core
+}
+trap clean_up EXIT
 cd "$work"
+
+# An empty repository keeps the check off the network.
+mkdir -p src/contrib && touch src/contrib/PACKAGES
+echo "options(repos = c(CRAN = 'file://$work'))" >profile.R
+export R_PROFILE_USER="$work/profile.R"
 
 R CMD build "$root"
 # `make test` runs the tests. The size note is about the compiled core.
