@@ -11,7 +11,13 @@ sandwich_draws <- 200
 #' @noRd
 score_covariance <- function(f, task) {
   observations <- f$observations
-  values <- draw_observations(f$model, observations, sandwich_draws, task)
+  samples <- max(tabulate(observations$replicate[!duplicated(observations$sample)]))
+  check_memory(
+    (length(f$schema$variables) * samples)^2,
+    "The bootstrap for the standard errors",
+    "The estimates themselves are in `coef(f, \"covariance\")`."
+  )
+  values <- simulate_observations(f$model, observations, sandwich_draws, seed = 1)
   score <- function(k) {
     task$report(sprintf("draw %d of %d", k, sandwich_draws))
     observations$value <- values[, k]
@@ -19,26 +25,4 @@ score_covariance <- function(f, task) {
     objective$evaluate(NULL, 1)$gradient[is_estimated(f)]
   }
   stats::cov(do.call(rbind, lapply(seq_len(sandwich_draws), score)))
-}
-
-#' Draws of a complete model in the place of some observations
-#'
-#' @return A matrix with a row for each observation and a column for each draw.
-#' @noRd
-draw_observations <- function(model, observations, nsim, task) {
-  samples <- subset_observations(observations, !duplicated(observations$sample))
-  p <- length(model$variables)
-  check_memory(
-    (p * max(tabulate(samples$replicate)))^2,
-    "The bootstrap for the standard errors",
-    "The estimates themselves are in `coef(f, \"covariance\")`."
-  )
-  samples$design <- samples$design[, 0, drop = FALSE]
-  samples$owner <- integer()
-  request <- list(nsim = as.integer(nsim), key = c(1L, 1L), with_nugget = TRUE)
-  draws <- core_value(task$run(core_simulate, encode_model(model), NULL, samples, request))
-  place <- match(observations$sample, samples$sample) +
-    length(samples$sample) * (observations$variable - 1)
-  values <- matrix(draws, ncol = nsim)[place, , drop = FALSE]
-  values + sqrt(observations$error_variance %||% 0) * with_seed(1, stats::rnorm(length(values)))
 }

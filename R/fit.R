@@ -107,8 +107,8 @@ fit.cc_model <- function(
   if (is_likelihood(method)) {
     check_solver_memory(observations, if (free > 0) 2 else 1)
   }
-  solver <- choose_solver(approx, observations, method)
   check_compatible(model, observations, input$schema)
+  solver <- choose_solver(approx, observations, method)
   if (free > 0) {
     check_informative(observations, input$schema, free)
   }

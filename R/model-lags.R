@@ -150,31 +150,3 @@ model_shift <- function(model) {
   shifts <- lapply(nodes_of(model, "lagged"), function(node) stats::dist(node$parameters$shift))
   max(0, unlist(shifts))
 }
-
-#' Draws of a resolved model, with mean zero, in place of each observed value
-#'
-#' @return A matrix, observations by draws.
-#' @noRd
-simulate_observations <- function(model, observations, nsim, seed) {
-  # Sorting the samples makes the draws independent of the order of the rows.
-  sample <- group_rows(c(
-    list(observations$replicate),
-    matrix_columns(observations$coordinates),
-    list(observations$sample)
-  ))
-  first <- match(seq_len(max(sample)), sample)
-  core <- list(
-    coordinates = observations$coordinates[first, , drop = FALSE],
-    covariates = observations$covariates[first, , drop = FALSE],
-    design = matrix(0, length(first), 0),
-    owner = integer(),
-    replicate = observations$replicate[first]
-  )
-  targets <- list(
-    is_known = matrix(TRUE, length(first), length(model$variables)),
-    core = core,
-    offset = 0
-  )
-  draws <- matrix(draw(model, NULL, targets, nsim, seed, "observation"), ncol = nsim)
-  draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
-}

@@ -10,8 +10,9 @@
 #'
 #' Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 #' covariances lie below a true model by about the variance of the estimated trend; variograms are
-#' free of this if the trend is constant. A model with [cc_varying()] has no curve, so the plot of
-#' its fit shows the mean estimate from 50 simulations at the data's sites, and says so.
+#' free of this if the trend is constant. So for covariances about a trend (up to 5,000 values in a
+#' replicate), and for a model with [cc_varying()], the plot of a fit shows the mean estimate from
+#' 50 simulations at the data's sites, and says so.
 #'
 #' @param x,object A result of [cc_empirical()], a `cc_fit`, or a complete, stationary `cc_model`.
 #' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the
@@ -97,7 +98,10 @@ autoplot.cc_fit <- function(
     empirical_estimates(observations, object$schema, type, breaks, directions, robust)
   }
   estimate <- estimate_from(object$observations$value)
-  if (is_stationary(object$model)) {
+  observations <- object$observations
+  is_biased <- identical(type, "covariance") && ncol(observations$design) > 0
+  is_small <- max(tabulate(observations$replicate)) <= large_size
+  if (is_stationary(object$model) && !(is_biased && is_small)) {
     return(autoplot.cc_empirical(estimate, object$model, what))
   }
   draws <- matrix_columns(simulate_observations(object$model, object$observations, 50, seed = 1))

@@ -72,8 +72,9 @@ lopsided. A ring at distance zero is the model's value with its nugget.
 
 Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 covariances lie below a true model by about the variance of the estimated trend; variograms are
-free of this if the trend is constant. A model with \code{\link[=cc_varying]{cc_varying()}} has no curve, so the plot of
-its fit shows the mean estimate from 50 simulations at the data's sites, and says so.
+free of this if the trend is constant. So for covariances about a trend (up to 5,000 values in a
+replicate), and for a model with \code{\link[=cc_varying]{cc_varying()}}, the plot of a fit shows the mean estimate from
+50 simulations at the data's sites, and says so.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

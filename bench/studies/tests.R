@@ -16,7 +16,7 @@ signals <- list(
 )
 alternatives <- c(symmetry = "shifted", separability = "unequal")
 bootstrap_runs <- list(
-  symmetry = c(size = 100, power = 30),
+  symmetry = c(size = 300, power = 150),
   separability = c(size = 500, power = 60)
 )
 

@@ -90,3 +90,13 @@ test_that("what cannot be drawn is refused", {
   expect_refused(plot(cc_matern()), "not complete")
   expect_identical(class(estimate[c("distance", "estimate")]), "data.frame")
 })
+
+test_that("covariances about a trend stand beside what the model expects of them", {
+  skip_if_not_installed("ggplot2")
+  model <- cc_separable(cc_shape("exponential", 50), sd = c(a = 1, b = 1), cor = 0.5)
+  f <- fit(model, cbind(a, b) ~ 1, example_data(model = model), xy)
+  plot <- ggplot2::autoplot(f)
+  expect_match(plot$labels$caption, "simulations")
+  # The mean absorbs nearly all of a field whose range is fifty times the region.
+  expect_close(drawn(plot, "GeomPath")[[1]]$estimate, 0, 0.02)
+})

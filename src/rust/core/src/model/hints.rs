@@ -43,14 +43,18 @@ pub struct Guess {
     pub smoothness: f64,
     /// The share of the variance that is measurement error.
     pub noise: f64,
+    /// The reach of each structure in a sum over that of the next.
+    pub nesting: f64,
 }
 
 impl Guess {
-    pub const TYPICAL: Self = Self { reach: 0.1, smoothness: 1.0, noise: 0.1 };
+    pub const TYPICAL: Self = Self { reach: 0.1, smoothness: 1.0, noise: 0.1, nesting: 4.0 };
 
     pub fn grid() -> impl Iterator<Item = Self> {
-        let textures = [(0.4, 0.03), (1.2, 0.03), (1.2, 0.35), (4.0, 0.2)];
-        let at = move |reach| textures.map(|(smoothness, noise)| Self { reach, smoothness, noise });
+        let textures = [(0.4, 0.03, 4.0), (1.2, 0.03, 0.25), (1.2, 0.35, 4.0), (4.0, 0.2, 0.25)];
+        let at = move |reach| {
+            textures.map(|(smoothness, noise, nesting)| Self { reach, smoothness, noise, nesting })
+        };
         [0.1, 0.03, 0.3, 0.008].into_iter().flat_map(at)
     }
 }

@@ -43,7 +43,7 @@ pub fn lower_sum(nodes: &[Node], reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         let (_, lower) =
             REGISTRY.iter().find(|(name, _)| *name == node.family).ok_or_else(unknown)?;
         let rank = nodes[..position].iter().filter(is_structure).count() as f64;
-        reader.guess.reach = guess.reach * 4f64.powf((structures - 1.0) / 2.0 - rank);
+        reader.guess.reach = guess.reach * guess.nesting.powf((structures - 1.0) / 2.0 - rank);
         reader.share = share * signal / structures;
         terms.extend(lower(node, reader)?);
     }
