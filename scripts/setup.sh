@@ -48,4 +48,4 @@ echo "Installing ${debian[*]}"
 "${as_root[@]}" apt-get update -qq
 # A tuned BLAS makes the comparisons with R fair, and plots need a font.
 "${as_root[@]}" apt-get install -qq -y --no-install-recommends \
-  r-base-dev libopenblas0-pthread fonts-dejavu-core "${debian[@]}" >/dev/null
+  r-base-dev r-recommended libopenblas0-pthread fonts-dejavu-core "${debian[@]}" >/dev/null
