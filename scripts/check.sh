@@ -6,6 +6,7 @@ root=$PWD
 work=$(mktemp -d)
 # The copies share the checkout's compiled dependencies, but must not leave their own code there.
 clean_up() {
+  cd "$root"
   rm -rf "$work"
   cargo clean --quiet --manifest-path "$root/src/rust/Cargo.toml" --release -p crosscov -p crosscov-core
 }
