@@ -1,7 +1,8 @@
 //! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
 
 use crosscov_core::data::{Dataset, positions_by_label};
-use crosscov_core::dense::{Method, Order, cross_validate, ordinary_trend};
+use crosscov_core::dense::{cross_validate, ordinary_trend};
+use crosscov_core::inference::{Method, Order};
 use crosscov_core::job::Job;
 use crosscov_core::kernel::Kernel;
 use crosscov_core::model::{Link, Record};

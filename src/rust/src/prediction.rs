@@ -2,10 +2,11 @@
 
 use crosscov_core::Result;
 use crosscov_core::data::{Dataset, Observations, Targets};
-use crosscov_core::dense::{self, Draws, Prediction, Regression};
+use crosscov_core::dense::{self, Draws, Regression};
 use crosscov_core::geometry::diameter;
+use crosscov_core::inference::{Blocks, Prediction, collocate};
 use crosscov_core::job::Job;
-use crosscov_core::kernel::Kernel;
+use crosscov_core::kernel::{Errors, Kernel};
 use crosscov_core::linalg::Workspace;
 use crosscov_core::model::Model;
 use extendr_api::prelude::*;
@@ -78,7 +79,7 @@ fn core_predict_blocks(
         let weight = input::field(&blocks, "weight")?;
         let weight = input::numbers(&weight)?;
         co_krige([&model, &observations, &points, &control], |regression, points, job| {
-            regression.predict_blocks(points, &block, weight, job)
+            dense::predict_blocks(regression, &Blocks::new(points, &block, weight), job)
         })
         .map(law)
     })
@@ -98,7 +99,10 @@ fn core_predict_collocated(
         let (measured, errors) = (input::matrix(&measured)?, input::errors(with_nugget));
         let (prediction, impossible) =
             co_krige([&model, &observations, &targets, &control], |regression, targets, job| {
-                regression.predict_collocated(targets, measured, errors, job)
+                let mut law = dense::predict(regression, targets, Errors::Excluded, job)?;
+                let impossible =
+                    collocate(&mut law, regression.kernel, &targets.sites, measured, errors, job)?;
+                Ok((law, impossible))
             })?;
         let impossible = impossible.iter().map(|&target| target as f64 + 1.0).collect_robj();
         Ok(list!(law = law(prediction), impossible = impossible))

@@ -10,6 +10,7 @@ pub mod dual;
 pub mod empirical;
 pub mod error;
 pub mod geometry;
+pub mod inference;
 pub mod job;
 pub mod kernel;
 pub mod linalg;

@@ -34,3 +34,11 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
         },
     )
 }
+
+/// `sums += factor · values`, as far as `sums` goes.
+pub fn add_multiple(sums: &mut [f64], factor: f64, values: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value),
+    );
+}

@@ -1,15 +1,13 @@
 //! Simple and universal co-kriging, a chunk of targets at a time.
 
-mod blocks;
-mod collocated;
-
 use faer::{Col, Mat, MatMut};
-use ndarray::{Array2, Array3, ShapeBuilder};
+use ndarray::Array3;
 
 use super::Regression;
 use crate::Result;
 use crate::data::{Targets, positions_by_label};
 use crate::geometry::Points;
+use crate::inference::{Blocks, Marginals, Prediction, lower_pairs, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Part};
 use crate::linalg::{Square, Triangle, add_product};
@@ -17,23 +15,6 @@ use crate::simd::dot;
 
 /// Columns solved together: enough for the product kernels to reach their peak.
 const CHUNK_COLUMNS: usize = 384;
-
-/// Arrays are in column-major order.
-#[derive(Debug, Clone)]
-pub struct Prediction {
-    /// Targets × variables.
-    pub mean: Array2<f64>,
-    /// The covariances of the prediction errors at each target: targets × variables × variables.
-    pub covariance: Array3<f64>,
-}
-
-/// The law at each target of a chunk, without the covariances between targets.
-struct Marginals {
-    /// Stacked by variable.
-    mean: Col<f64>,
-    /// Targets × variables × variables.
-    covariance: Array3<f64>,
-}
 
 /// The data of one replicate, as they bear on targets.
 #[derive(Clone, Copy)]
@@ -128,19 +109,6 @@ impl Regression<'_> {
         Ok(law)
     }
 
-    /// The model's covariances at each site of `points`: sites × variables × variables.
-    fn prior(&self, points: &Points, errors: Errors) -> Array3<f64> {
-        let p = self.dataset.variables;
-        let mut prior = Array3::zeros((points.len() / p, p, p));
-        for (i, j) in lower_pairs(p) {
-            let [rows, cols] = [i, j].map(|variable| points.group(variable, points.span(variable)));
-            for (k, value) in self.kernel.collocated(&rows, &cols, errors).into_iter().enumerate() {
-                (prior[(k, i, j)], prior[(k, j, i)]) = (value, value);
-            }
-        }
-        prior
-    }
-
     /// Gathers what `marginals` gives for each chunk of targets.
     fn predict_in_chunks(
         &self,
@@ -149,10 +117,7 @@ impl Regression<'_> {
         marginals: impl Fn(&[usize], Option<Evidence<'_>>, Job<'_>) -> Result<Marginals> + Sync,
     ) -> Result<Prediction> {
         let (count, p) = (targets.sites.len(), self.dataset.variables);
-        let mut result = Prediction {
-            mean: Array2::zeros((count, p).f()),
-            covariance: Array3::zeros((count, p, p).f()),
-        };
+        let mut result = Prediction::zeros(count, p);
         let size = CHUNK_COLUMNS.div_ceil(p);
         job.announce(count);
         self.each_replicate(targets, job, |_, chosen, evidence| {
@@ -162,14 +127,7 @@ impl Regression<'_> {
                     job.advance(chunk.len());
                     Ok((chunk, part))
                 })?;
-                for (chunk, Marginals { mean, covariance }) in parts {
-                    for ((k, i, j), &value) in covariance.indexed_iter() {
-                        result.mean[(chunk[k], i)] = mean[i * chunk.len() + k];
-                        // Rounding can leave a variance just below zero at a data site.
-                        result.covariance[(chunk[k], i, j)] =
-                            if i == j && value < 0.0 { 0.0 } else { value };
-                    }
-                }
+                parts.iter().for_each(|(chunk, part)| result.store(chunk, part));
             }
             Ok(())
         })?;
@@ -191,10 +149,6 @@ impl Conditional {
     }
 }
 
-fn lower_pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
-}
-
 /// Predicts every variable at every target. With [`Errors::Shared`] the target is a new
 /// measurement, whose error is independent of the data's.
 pub fn predict(
@@ -205,7 +159,27 @@ pub fn predict(
 ) -> Result<Prediction> {
     regression.predict_in_chunks(targets, job, |chunk, evidence, job| {
         let law = regression.condition(targets, chunk, evidence, job)?;
-        let covariance = law.posterior(regression.prior(&law.points, errors));
+        let covariance = law.posterior(prior(regression.kernel, &law.points, errors));
         Ok(Marginals { mean: law.mean, covariance })
+    })
+}
+
+/// Predicts the average of every variable over each block, without measurement error.
+/// Covariances are averaged before the solve, so a block costs one however many points it has.
+pub fn predict_blocks(
+    regression: &Regression<'_>,
+    blocks: &Blocks<'_>,
+    job: Job<'_>,
+) -> Result<Prediction> {
+    let (centres, kernel) = (blocks.centres(), regression.kernel);
+    regression.predict_in_chunks(&centres, job, |chunk, evidence, job| {
+        let law =
+            regression.condition_through(&centres, chunk, evidence, job, |[data, _], out| {
+                blocks.add_covariances(kernel, data, chunk, out, job)
+            })?;
+        Ok(Marginals {
+            covariance: law.posterior(blocks.prior(kernel, chunk, job)?),
+            mean: law.mean,
+        })
     })
 }

@@ -7,51 +7,12 @@ use faer::{Col, Mat};
 use super::contraction::contract;
 use super::regression::{Regression, each_pattern};
 use crate::Result;
+use crate::inference::{Likelihood, Method, Order};
 use crate::job::Job;
 use crate::linalg::{Square, Triangle, add_gram, invert, log_determinant};
 
 /// Replicates of a pattern that enter the average information. It only steers the optimiser.
 const STEERING_REPLICATES: usize = 24;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Method {
-    Maximum,
-    Restricted,
-}
-
-/// How much is wanted beyond the value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Order {
-    Value,
-    Gradient,
-    Information,
-}
-
-/// What was not asked for is zero.
-#[derive(Debug, Clone)]
-pub struct Likelihood {
-    pub value: f64,
-    pub gradient: Col<f64>,
-    /// The average information of Gilmour, Thompson and Cullis (1995), `½ (Σ_a α)ᵀ P (Σ_b α)`.
-    pub information: Mat<f64>,
-}
-
-impl Likelihood {
-    pub fn zero(parameters: usize) -> Self {
-        Self {
-            value: 0.0,
-            gradient: Col::zeros(parameters),
-            information: Mat::zeros(parameters, parameters),
-        }
-    }
-
-    /// Adds `weight` times another.
-    pub fn absorb(&mut self, other: &Self, weight: f64) {
-        self.value += weight * other.value;
-        self.gradient += &other.gradient * weight;
-        self.information += &other.information * weight;
-    }
-}
 
 pub fn likelihood(
     regression: &Regression<'_>,

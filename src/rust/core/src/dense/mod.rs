@@ -8,9 +8,9 @@ mod regression;
 mod simulation;
 mod validation;
 
-pub use kriging::{Prediction, predict};
-pub use likelihood::{Likelihood, Method, Order, likelihood};
+pub use kriging::{predict, predict_blocks};
+pub use likelihood::likelihood;
 pub use ordinary::ordinary_trend;
 pub use regression::Regression;
 pub use simulation::{Draws, simulate, simulate_conditionally};
-pub use validation::{Validation, cross_validate};
+pub use validation::cross_validate;

@@ -1,9 +1,10 @@
 //! Factorises every pattern and estimates the trend by generalised least squares.
 
-use faer::{Col, Mat, Side};
+use faer::{Col, Mat};
 
 use crate::data::{Columns, Dataset, Pattern};
 use crate::geometry::Points;
+use crate::inference::{NormalEquations, standardise};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{Breakdown, Square, Triangle, Workspace, cholesky, log_determinant};
@@ -25,7 +26,7 @@ pub(super) struct Whitened<'a> {
 /// The data given a covariance.
 pub struct Regression<'a> {
     pub(super) dataset: &'a Dataset,
-    pub(super) kernel: &'a Kernel,
+    pub kernel: &'a Kernel,
     pub(super) workspace: &'a Workspace,
     pub(super) whitened: Vec<Whitened<'a>>,
     /// The trend's coefficients.
@@ -120,59 +121,5 @@ pub(super) fn factorise_points<'a>(
     match cholesky(matrix.view_mut(), job)? {
         Some(Breakdown(point)) => Err(Error::Singular { observation: observation(point) }),
         None => Ok(matrix),
-    }
-}
-
-/// `Σ Fᵀ Σ⁻¹ F` and `Σ Fᵀ Σ⁻¹ z` over replicates.
-#[derive(Debug, Clone)]
-pub(super) struct NormalEquations {
-    pub matrix: Mat<f64>,
-    pub right: Col<f64>,
-}
-
-impl NormalEquations {
-    pub fn zero(width: usize) -> Self {
-        Self { matrix: Mat::zeros(width, width), right: Col::zeros(width) }
-    }
-
-    /// Adds `sign` times the products of the designs of `left` with the columns of `right`.
-    pub fn add(&mut self, left: &Columns, right: &Columns, sign: f64) {
-        for replicate in (0..left.replicates).filter(|_| left.width > 0) {
-            let design = left.design(replicate).transpose();
-            if replicate == 0 || !left.shares_design() {
-                let uses = if left.shares_design() { left.replicates as f64 } else { 1.0 };
-                self.matrix += design * right.design(replicate) * (sign * uses);
-            }
-            self.right += design * right.values().col(replicate) * sign;
-        }
-    }
-
-    pub fn absorb(&mut self, other: &Self) {
-        self.matrix += &other.matrix;
-        self.right += &other.right;
-    }
-
-    /// The estimate and an upper triangular root of its covariance matrix.
-    pub fn solve(&self) -> Result<(Col<f64>, Mat<f64>)> {
-        let factor = self.matrix.llt(Side::Lower).map_err(|_| Error::Collinear)?;
-        let mut root = Mat::identity(self.right.nrows(), self.right.nrows());
-        factor.L().transpose().solve_upper_triangular_in_place(&mut root);
-        Ok((&root * (root.transpose() * &self.right), root))
-    }
-}
-
-/// Takes the estimated trend from the values and multiplies the designs by `root`.
-pub(super) fn standardise(columns: &mut Columns, estimate: &Col<f64>, root: &Mat<f64>) {
-    if columns.width == 0 {
-        return;
-    }
-    for replicate in 0..columns.replicates {
-        let trend = columns.design(replicate) * estimate;
-        let mut values = columns.matrix.col_mut(replicate);
-        values -= trend;
-    }
-    for start in (columns.replicates..columns.matrix.ncols()).step_by(columns.width) {
-        let design = columns.matrix.subcols(start, columns.width) * root;
-        columns.matrix.subcols_mut(start, columns.width).copy_from(design);
     }
 }

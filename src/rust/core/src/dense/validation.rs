@@ -8,19 +8,13 @@ use std::collections::BTreeMap;
 
 use faer::{Col, Mat};
 
-use super::regression::{NormalEquations, each_pattern, factorise, factorise_points, standardise};
+use super::regression::{each_pattern, factorise, factorise_points};
 use crate::data::{Columns, Dataset, Pattern};
+use crate::inference::{NormalEquations, Validation, standardise};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{Breakdown, Square, Triangle, Workspace, add_product, cholesky, invert};
 use crate::{Error, Result};
-
-/// For each held-out value, in the order given: observed less predicted, and its variance.
-#[derive(Debug, Clone)]
-pub struct Validation {
-    pub errors: Vec<f64>,
-    pub variances: Vec<f64>,
-}
 
 /// Replicates of one pattern from which one split takes the same points.
 #[derive(Debug, Default)]

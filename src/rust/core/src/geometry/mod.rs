@@ -1,8 +1,11 @@
 //! Where the observations are.
 
 mod interpolation;
+mod max_min;
 mod points;
 pub mod sphere;
+mod tree;
 
 pub use interpolation::inverse_distance;
 pub use points::{Group, Location, Points, Sites, close_pairs, diameter, squared_distance};
+pub use tree::{Found, Query, Tree};

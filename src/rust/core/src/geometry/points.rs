@@ -170,6 +170,11 @@ impl<'a> Group<'a> {
         &values[self.start..self.start + self.len]
     }
 
+    /// `len` points, from the group's own position `from`.
+    pub fn part(&self, from: usize, len: usize) -> Self {
+        Self { start: self.start + from, len, ..*self }
+    }
+
     pub fn coordinates(&self) -> [&'a [f64]; 3] {
         self.points.coordinates.each_ref().map(|axis| self.slice(axis))
     }

@@ -1,16 +1,19 @@
-//! Derivatives of one tile at a time, so that no parameter ever has a matrix of its own.
+//! Covariances and derivatives of a few pairs at a time, so that no parameter ever has a matrix of
+//! its own.
 
 use faer::Mat;
 
 use super::lag::{Metric, dot};
-use super::{Errors, Kernel, Piece, partner};
+use super::pairing::{Pairing, Tile};
+use super::{Errors, Kernel, Piece};
 use crate::geometry::{Group, Location};
 use crate::model::Coefficient;
+use crate::simd::{add_multiple, vectorised};
 
 /// The largest number of rows or columns in a tile.
 pub const TILE: usize = 64;
 
-/// The derivative of a tile by one coefficient of one term: `factor · values`, by column.
+/// The derivative of some pairs by one coefficient of one term: `factor · values`.
 #[derive(Debug)]
 pub struct Derivative<'a> {
     pub values: &'a [f64],
@@ -19,19 +22,19 @@ pub struct Derivative<'a> {
     pub parameters: &'a [(usize, f64)],
 }
 
-/// Room for the intermediate tiles, reused from one tile to the next.
-#[derive(Debug)]
+/// Room for what each term is on some pairs. It grows as needed and is reused.
+#[derive(Debug, Default)]
 pub struct Scratch {
-    squared_lags: Vec<f64>,
-    jets: [Vec<f64>; 4],
-    product: Vec<f64>,
+    terms: Vec<Jets>,
 }
 
-impl Default for Scratch {
-    fn default() -> Self {
-        let tile = || vec![0.0; TILE * TILE];
-        Self { squared_lags: tile(), jets: std::array::from_fn(|_| tile()), product: tile() }
-    }
+/// One term on some pairs, without its weight.
+#[derive(Debug, Default)]
+struct Jets {
+    is_zero: bool,
+    squared_lags: Vec<f64>,
+    lanes: [Vec<f64>; 4],
+    product: Vec<f64>,
 }
 
 impl Kernel {
@@ -54,100 +57,168 @@ impl Kernel {
         });
         result
     }
-    /// Visits the derivatives of `cov(rows, cols)`, for groups of one set of points with
-    /// `rows.variable ≥ cols.variable`.
+
+    /// Visits the derivatives of the tile `cov(rows, cols)`, column by column, for groups of one
+    /// set of points with `rows.variable ≥ cols.variable`.
     pub fn derivatives(
         &self,
         rows: &Group<'_>,
         cols: &Group<'_>,
         scratch: &mut Scratch,
+        visit: impl FnMut(Derivative<'_>),
+    ) {
+        self.derivatives_of(&Tile([rows, cols]), scratch, visit);
+    }
+
+    /// [`Kernel::derivatives`] of any pairs.
+    pub fn derivatives_of(
+        &self,
+        pairs: &impl Pairing,
+        scratch: &mut Scratch,
         mut visit: impl FnMut(Derivative<'_>),
     ) {
+        let ([rows, cols], jets) = (pairs.groups(), &mut scratch.for_terms(1)[0]);
         for piece in self.pieces(rows, cols).iter().filter(|piece| !piece.jacobian.is_empty()) {
-            if scratch.evaluate(piece, rows, cols) {
-                for (coefficient, parameters) in &piece.jacobian {
-                    let (values, factor) = scratch.differentiate(piece, *coefficient, rows, cols);
-                    visit(Derivative {
-                        values: &values[..rows.len * cols.len],
-                        factor,
-                        parameters,
-                    });
-                }
+            jets.evaluate(piece, pairs, Errors::Shared);
+            jets.visit(piece, pairs, &mut visit);
+        }
+    }
+
+    /// Writes the covariance of each pair, without known errors. `scratch` keeps what
+    /// [`Kernel::kept_derivatives`] needs.
+    pub fn covariances(
+        &self,
+        pairs: &impl Pairing,
+        errors: Errors,
+        scratch: &mut Scratch,
+        out: &mut [f64],
+    ) {
+        let [rows, cols] = pairs.groups();
+        let pieces = self.pieces(rows, cols);
+        out.fill(0.0);
+        for (piece, jets) in pieces.iter().zip(scratch.for_terms(pieces.len())) {
+            jets.evaluate(piece, pairs, errors);
+            if !jets.is_zero {
+                add_multiple(out, piece.weight, &jets.lanes[0]);
             }
+        }
+    }
+
+    /// [`Kernel::derivatives_of`] the pairs whose covariances were last found with `scratch`.
+    pub fn kept_derivatives(
+        &self,
+        pairs: &impl Pairing,
+        scratch: &mut Scratch,
+        mut visit: impl FnMut(Derivative<'_>),
+    ) {
+        let [rows, cols] = pairs.groups();
+        for (piece, jets) in self.pieces(rows, cols).iter().zip(&mut scratch.terms) {
+            jets.visit(piece, pairs, &mut visit);
         }
     }
 }
 
 impl Scratch {
-    /// Fills the jets of a piece, times its scales. False if the piece is zero on this tile.
-    fn evaluate(&mut self, piece: &Piece, rows: &Group<'_>, cols: &Group<'_>) -> bool {
-        let size = rows.len * cols.len;
-        if let Some((metric, profile)) = &piece.radial {
-            for (col, out) in self.squared_lags[..size].chunks_mut(rows.len).enumerate() {
-                metric.squared_lags(rows.coordinates(), cols.location(col), out);
+    fn for_terms(&mut self, count: usize) -> &mut [Jets] {
+        self.terms.resize_with(count.max(self.terms.len()), Jets::default);
+        &mut self.terms[..count]
+    }
+}
+
+/// The first `len` entries, whatever they hold.
+fn room(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    buffer.resize(len.max(buffer.len()), 0.0);
+    &mut buffer[..len]
+}
+
+impl Jets {
+    /// Fills the lanes that the piece's derivatives need, times its scales and its taper.
+    fn evaluate(&mut self, piece: &Piece, pairs: &impl Pairing, errors: Errors) {
+        let ([rows, cols], size) = (pairs.groups(), pairs.count());
+        let mut used = 1;
+        self.is_zero = piece.radial.is_none() && errors == Errors::Excluded;
+        match &piece.radial {
+            None if self.is_zero => return,
+            None => vectorised(
+                #[inline(always)]
+                || {
+                    let (samples, out) =
+                        ([[rows.samples()], [cols.samples()]], room(&mut self.lanes[0], size));
+                    pairs.update(samples, out, |_, [a], [b]| f64::from(a == b));
+                    self.is_zero = out.iter().fold(0, |bits, x| bits | x.to_bits()) == 0;
+                },
+            ),
+            Some((metric, profile)) if piece.jacobian.is_empty() => {
+                let values = room(&mut self.lanes[0], size);
+                metric.squared_lags(pairs, values);
+                profile.apply(values);
             }
-            profile.jets(
-                &self.squared_lags[..size],
-                self.jets.each_mut().map(|lane| &mut lane[..size]),
-            );
-        } else {
-            let (above, beside) = (rows.samples(), cols.samples());
-            if above.last() < beside.first() || beside.last() < above.first() {
-                return false;
-            }
-            self.jets[0][..size].fill(0.0);
-            for col in 0..cols.len {
-                if let Some(row) = partner(rows, cols, col) {
-                    self.jets[0][col * rows.len + row] = 1.0;
-                }
+            Some((metric, profile)) => {
+                let squared_lags = room(&mut self.squared_lags, size);
+                metric.squared_lags(pairs, squared_lags);
+                profile.jets(squared_lags, self.lanes.each_mut().map(|lane| room(lane, size)));
+                used = self.lanes.len();
             }
         }
         if let Some([row_scales, col_scales]) = piece.scales(rows, cols) {
-            for lane in &mut self.jets {
-                for (column, col_scale) in lane.chunks_mut(rows.len).zip(&col_scales) {
-                    column
-                        .iter_mut()
-                        .zip(&row_scales)
-                        .for_each(|(x, row_scale)| *x *= row_scale * col_scale);
-                }
+            for lane in &mut self.lanes[..used] {
+                pairs.update([[&row_scales], [&col_scales]], lane, |x, [a], [b]| x * a * b);
             }
         }
-        true
+        if let Some((metric, profile)) = &piece.taper {
+            let taper = room(&mut self.product, size);
+            metric.squared_lags(pairs, taper);
+            profile.apply(taper);
+            for lane in &mut self.lanes[..used] {
+                lane.iter_mut().zip(&*taper).for_each(|(x, taper)| *x *= taper);
+            }
+        }
+    }
+
+    fn visit(
+        &mut self,
+        piece: &Piece,
+        pairs: &impl Pairing,
+        visit: &mut impl FnMut(Derivative<'_>),
+    ) {
+        if self.is_zero {
+            return;
+        }
+        for (coefficient, parameters) in &piece.jacobian {
+            let (values, factor) = self.differentiate(piece, *coefficient, pairs);
+            visit(Derivative { values: &values[..pairs.count()], factor, parameters });
+        }
     }
 
     fn differentiate(
         &mut self,
         piece: &Piece,
         by: Coefficient,
-        rows: &Group<'_>,
-        cols: &Group<'_>,
+        pairs: &impl Pairing,
     ) -> (&[f64], f64) {
         let weight = piece.weight;
         match (by, &piece.radial) {
             (Coefficient::Scaling { side, covariate }, _) => {
-                let values = [rows, cols][side].covariate(covariate);
-                let columns = self.product.chunks_mut(rows.len).zip(self.jets[0].chunks(rows.len));
-                for (col, (out, column)) in columns.take(cols.len).enumerate() {
-                    for (row, (out, value)) in out.iter_mut().zip(column).enumerate() {
-                        *out = value * values[[row, col][side]];
-                    }
-                }
-                (&self.product, weight)
+                let product = room(&mut self.product, pairs.count());
+                product.copy_from_slice(&self.lanes[0][..pairs.count()]);
+                let values = pairs.groups().map(|group| [group.covariate(covariate)]);
+                pairs.update(values, product, |x, [a], [b]| x * if side == 0 { a } else { b });
+                (product, weight)
             }
-            (Coefficient::Weight, _) | (_, None) => (&self.jets[0], 1.0),
+            (Coefficient::Weight, _) | (_, None) => (&self.lanes[0], 1.0),
             (Coefficient::Range, Some((metric, _))) => {
-                (&self.jets[1], -2.0 * weight * metric.inverse_range)
+                (&self.lanes[1], -2.0 * weight * metric.inverse_range)
             }
-            (Coefficient::Shape(k), _) => (&self.jets[2 + k], weight),
+            (Coefficient::Shape(k), _) => (&self.lanes[2 + k], weight),
             (Coefficient::Shift(k), Some((metric, _))) => {
                 let pull = std::array::from_fn(|b| {
                     (0..3).map(|a| metric.axis(a)[k] * metric.axis(a)[b]).sum()
                 });
-                self.through_lag(metric, weight, rows, cols, |lag| dot(pull, lag))
+                self.through_lag(metric, weight, pairs, |lag| dot(pull, lag))
             }
             (Coefficient::Axis(a, b), Some((metric, _))) => {
                 let (axis, unit) = (metric.axis(a), std::array::from_fn(|k| f64::from(k == b)));
-                self.through_lag(metric, weight, rows, cols, |lag| dot(axis, lag) * dot(unit, lag))
+                self.through_lag(metric, weight, pairs, |lag| dot(axis, lag) * dot(unit, lag))
             }
         }
     }
@@ -158,15 +229,12 @@ impl Scratch {
         &mut self,
         metric: &Metric,
         weight: f64,
-        rows: &Group<'_>,
-        cols: &Group<'_>,
-        rate: impl Fn(Location) -> f64 + Copy,
+        pairs: &impl Pairing,
+        rate: impl Fn(Location) -> f64,
     ) -> (&[f64], f64) {
-        let product = &mut self.product[..rows.len * cols.len];
-        for (col, out) in product.chunks_mut(rows.len).enumerate() {
-            metric.map_lags(rows.coordinates(), cols.location(col), out, rate);
-        }
-        for ((out, slope), &u) in product.iter_mut().zip(&self.jets[1]).zip(&self.squared_lags) {
+        let product = room(&mut self.product, pairs.count());
+        metric.map_lags(pairs, product, rate);
+        for ((out, slope), &u) in product.iter_mut().zip(&self.lanes[1]).zip(&self.squared_lags) {
             *out *= if u > 0.0 { slope / u } else { 0.0 };
         }
         (product, 2.0 * weight * metric.inverse_range.powi(2))

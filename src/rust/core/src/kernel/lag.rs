@@ -1,6 +1,7 @@
 //! From two locations to the squared scaled distance `u = |A (x − y + shift)|² / range²`.
 
-use crate::geometry::Location;
+use super::Pairing;
+use crate::geometry::{Group, Location};
 use crate::model::Radial;
 use crate::simd::vectorised;
 
@@ -40,37 +41,39 @@ impl Metric {
         self.axes.map_or_else(|| std::array::from_fn(|a| f64::from(a == k)), |axes| axes[k])
     }
 
-    /// Writes `u` from each of the first `out.len()` rows to `y`.
-    pub fn squared_lags(&self, rows: [&[f64]; 3], y: Location, out: &mut [f64]) {
+    /// Writes `u` of each pair.
+    pub fn squared_lags(&self, pairs: &impl Pairing, out: &mut [f64]) {
         let scale = self.inverse_range;
         match self.axes {
-            None => self.map_lags(rows, y, out, |h| {
+            None => self.map_lags(pairs, out, |h| {
                 let z = [h[0] * scale, h[1] * scale, h[2] * scale];
                 dot(z, z)
             }),
-            Some([a, b, c]) => self.map_lags(rows, y, out, |h| {
+            Some([a, b, c]) => self.map_lags(pairs, out, |h| {
                 let z = [dot(a, h) * scale, dot(b, h) * scale, dot(c, h) * scale];
                 dot(z, z)
             }),
         }
     }
 
-    /// Writes `function(lag)` from each of the first `out.len()` rows to `y`.
+    /// Writes `function(lag)` of each pair.
     #[inline]
     pub fn map_lags(
         &self,
-        rows: [&[f64]; 3],
-        y: Location,
+        pairs: &impl Pairing,
         out: &mut [f64],
         function: impl Fn(Location) -> f64,
     ) {
-        let metric = self.clone();
+        let (metric, coordinates) = (self.clone(), pairs.groups().map(Group::coordinates));
         vectorised(
             #[inline(always)]
             move || {
-                for (((out, &a), &b), &c) in out.iter_mut().zip(rows[0]).zip(rows[1]).zip(rows[2]) {
-                    *out = function(metric.lag([a, b, c], y));
-                }
+                pairs.update(
+                    coordinates,
+                    out,
+                    #[inline(always)]
+                    |_, x, y| function(metric.lag(x, y)),
+                )
             },
         );
     }

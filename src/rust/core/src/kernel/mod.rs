@@ -3,6 +3,7 @@
 mod derivative;
 mod lag;
 mod matrix;
+mod pairing;
 mod profile;
 
 use std::sync::Arc;
@@ -13,10 +14,11 @@ use rayon::prelude::*;
 
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
+pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
 
 use crate::geometry::{Group, Points};
-use crate::model::{Coefficient, Form, Scaling, ShapeKind, Term};
-use crate::simd::vectorised;
+use crate::model::{Coefficient, Form, Radial, Scaling, ShapeKind, Term};
+use crate::simd::add_multiple;
 use crate::special::matern_table::MaternTable;
 use lag::Metric;
 use profile::Profile;
@@ -40,6 +42,7 @@ struct Piece {
     /// `None` is measurement error.
     radial: Option<(Metric, Profile)>,
     scaling: [Vec<Scaling>; 2],
+    taper: Option<(Metric, Profile)>,
     /// For each coefficient that moves: the parameters that move it, and how fast.
     jacobian: Vec<(Coefficient, Vec<(usize, f64)>)>,
 }
@@ -65,16 +68,17 @@ impl Kernel {
         let tables = tabulate(used.iter().map(|&k| &terms[k]), diameter);
         let mut blocks: Vec<Vec<Piece>> = (0..variables * variables).map(|_| Vec::new()).collect();
         let mut add = |term: &Term, jacobian| {
+            let ready =
+                |radial: &Radial| (Metric::new(radial), Profile::new(&radial.shape, &tables));
             let radial = match &term.form {
                 Form::Nugget => None,
-                Form::Radial(radial) => {
-                    Some((Metric::new(radial), Profile::new(&radial.shape, &tables)))
-                }
+                Form::Radial(radial) => Some(ready(radial)),
             };
             let piece = Piece {
                 weight: term.weight.value,
                 radial,
                 scaling: term.scaling.clone(),
+                taper: term.taper.map(|shape| ready(&Radial::plain(shape))),
                 jacobian,
             };
             blocks[term.row * variables + term.col].push(piece);
@@ -111,7 +115,7 @@ impl Kernel {
     ) {
         let pieces = self.pieces(rows, cols);
         let scales: Vec<_> = pieces.iter().map(|piece| piece.scales(rows, cols)).collect();
-        let mut buffer = [0.0; STRIP];
+        let (mut buffer, mut taper) = ([0.0; STRIP], [0.0; STRIP]);
         for col in 0..cols.len {
             let column =
                 out.rb_mut().col_mut(col).try_as_col_major_mut().expect("columns are contiguous");
@@ -135,26 +139,21 @@ impl Kernel {
                 };
                 for (start, sums) in (0..).step_by(STRIP).zip(column.chunks_mut(STRIP)) {
                     let values = &mut buffer[..sums.len()];
-                    metric.squared_lags(
-                        rows.coordinates().map(|x| &x[start..]),
-                        cols.location(col),
-                        values,
-                    );
+                    let strip = Tile([&rows.part(start, sums.len()), &cols.part(col, 1)]);
+                    metric.squared_lags(&strip, values);
                     profile.apply(values);
+                    if let Some((metric, profile)) = &piece.taper {
+                        metric.squared_lags(&strip, &mut taper);
+                        profile.apply(&mut taper[..sums.len()]);
+                        values.iter_mut().zip(&taper).for_each(|(value, taper)| *value *= taper);
+                    }
                     if let Some(scales) = row_scales {
                         values
                             .iter_mut()
                             .zip(&scales[start..])
                             .for_each(|(value, scale)| *value *= scale);
                     }
-                    vectorised(
-                        #[inline(always)]
-                        || {
-                            sums.iter_mut()
-                                .zip(&*values)
-                                .for_each(|(sum, value)| *sum += weight * value)
-                        },
-                    );
+                    add_multiple(sums, weight, values);
                 }
             }
         }
@@ -166,22 +165,12 @@ impl Kernel {
         groups.iter().flat_map(|group| self.collocated(group, group, Errors::Shared)).collect()
     }
 
-    /// The covariance of two variables at the same site, for each site of two matching groups.
+    /// The covariance of two variables in the same sample, for each sample of two matching groups.
     pub fn collocated(&self, rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> Vec<f64> {
-        let own = f64::from(shares_own_errors(rows, cols, errors));
-        let mut sums: Vec<f64> = (0..rows.len).map(|k| own * rows.known_error(k)).collect();
-        for piece in self.pieces(rows, cols) {
-            let mut value = [f64::from(errors == Errors::Shared)];
-            if let Some((metric, profile)) = &piece.radial {
-                metric.squared_lags([&[0.0]; 3], [0.0; 3], &mut value);
-                profile.apply(&mut value);
-            }
-            let scales = piece.scales(rows, cols);
-            for (k, sum) in sums.iter_mut().enumerate() {
-                *sum += piece.weight
-                    * value[0]
-                    * scales.as_ref().map_or(1.0, |[row, col]| row[k] * col[k]);
-            }
+        let mut sums = vec![0.0; rows.len];
+        self.covariances(&Matched([rows, cols]), errors, &mut Scratch::default(), &mut sums);
+        if shares_own_errors(rows, cols, errors) {
+            sums.iter_mut().enumerate().for_each(|(k, sum)| *sum += rows.known_error(k));
         }
         sums
     }

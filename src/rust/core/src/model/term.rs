@@ -13,6 +13,8 @@ pub struct Term {
     pub form: Form,
     /// `log s_row(x)` and `log s_col(y)`, each a linear form in covariates.
     pub scaling: [Vec<Scaling>; 2],
+    /// A fixed compact shape of `|x − y|` that multiplies a radial form.
+    pub taper: Option<Shape>,
 }
 
 #[derive(Debug, Clone)]
@@ -51,13 +53,20 @@ pub enum Coefficient {
     },
 }
 
+impl Radial {
+    /// Without a shift or an anisotropy.
+    pub fn plain(shape: Shape) -> Self {
+        Self { shape, shift: [Dual::ZERO; 3], axes: None }
+    }
+}
+
 impl Term {
     pub fn nugget(row: usize, col: usize, weight: Dual) -> Self {
-        Self { row, col, weight, form: Form::Nugget, scaling: Default::default() }
+        Self { row, col, weight, form: Form::Nugget, scaling: Default::default(), taper: None }
     }
 
     pub fn radial(row: usize, col: usize, weight: Dual, shape: Shape) -> Self {
-        let radial = Radial { shape, shift: [Dual::ZERO; 3], axes: None };
+        let radial = Radial::plain(shape);
         Self { form: Form::Radial(Box::new(radial)), ..Self::nugget(row, col, weight) }
     }
 

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::dense::Likelihood;
 use crate::geometry::{Location, Points, Sites};
+use crate::inference::Likelihood;
 use crate::kernel::{Kernel, Scratch};
 
 /// An empirical estimate between two variables.

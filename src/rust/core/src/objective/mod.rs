@@ -6,7 +6,8 @@ pub mod pairwise;
 use faer::{Col, Mat};
 
 use crate::data::Dataset;
-use crate::dense::{self, Likelihood, Method, Order, Regression};
+use crate::dense::{self, Regression};
+use crate::inference::{Evaluation, Method, Order};
 use crate::job::Job;
 use crate::kernel::Kernel;
 use crate::linalg::Workspace;
@@ -48,13 +49,6 @@ impl Neighbourhood {
             self.directions[j].slacks[i].slope
         })
     }
-}
-
-/// The criterion at one point. Only an exact likelihood has a trend.
-pub struct Evaluation {
-    pub likelihood: Likelihood,
-    pub coefficients: Col<f64>,
-    pub coefficient_covariance: Mat<f64>,
 }
 
 impl Objective {

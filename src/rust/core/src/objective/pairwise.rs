@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use faer::{Col, Mat, MatRef};
 
 use crate::data::{Dataset, Pattern};
-use crate::dense::{Likelihood, Order};
 use crate::geometry::{Group, Points, squared_distance};
+use crate::inference::{Likelihood, Order};
 use crate::job::Job;
 use crate::kernel::{Kernel, Scratch, TILE};
 use crate::{Error, Result};

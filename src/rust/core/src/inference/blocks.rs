@@ -1,16 +1,12 @@
-//! Block co-kriging: the law of weighted averages of the signal.
-//!
-//! Covariances are averaged before the triangular solve, so a block costs one solve however many
-//! points it has.
+//! Blocks: weighted averages of the signal over points.
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef, unzip, zip};
 use ndarray::{Array2, Array3};
 
-use super::{Marginals, Prediction};
 use crate::Result;
 use crate::data::{Targets, positions_by_label};
-use crate::dense::Regression;
+
 use crate::geometry::{Group, Points, Sites};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
@@ -19,46 +15,33 @@ use crate::simd::dot;
 /// Points whose covariances are held at a time.
 const TILE: usize = 128;
 
-struct Blocks<'a> {
-    points: &'a Targets,
-    weight: &'a [f64],
+pub struct Blocks<'a> {
+    pub points: &'a Targets,
+    pub weight: &'a [f64],
     /// The points of each block.
-    members: Vec<Vec<usize>>,
+    pub members: Vec<Vec<usize>>,
 }
 
-impl Regression<'_> {
-    /// Predicts the average of every variable over each block, without measurement error.
-    ///
+impl<'a> Blocks<'a> {
     /// `block` numbers the block of each point from zero, without gaps. The points of a block
     /// share a replicate, and their `weight`s sum to one.
-    pub fn predict_blocks(
-        &self,
-        points: &Targets,
-        block: &[usize],
-        weight: &[f64],
-        job: Job<'_>,
-    ) -> Result<Prediction> {
-        let blocks = Blocks { points, weight, members: positions_by_label(block) };
-        let (centres, p) = (blocks.centres(), self.dataset.variables);
-        self.predict_in_chunks(&centres, job, |chunk, evidence, job| {
-            let law =
-                self.condition_through(&centres, chunk, evidence, job, |[data, _], out| {
-                    blocks.add_covariances(self.kernel, data, chunk, out, job)
-                })?;
-            let within = job.map(chunk.to_vec(), |k, job| blocks.within(self.kernel, k, job))?;
-            let prior = Array3::from_shape_fn((chunk.len(), p, p), |(k, i, j)| within[k][(i, j)]);
-            Ok(Marginals { covariance: law.posterior(prior), mean: law.mean })
-        })
+    pub fn new(points: &'a Targets, block: &[usize], weight: &'a [f64]) -> Self {
+        Self { points, weight, members: positions_by_label(block) }
     }
-}
 
-impl Blocks<'_> {
+    /// The model's covariances in each `chosen` block: blocks × variables × variables.
+    pub fn prior(&self, kernel: &Kernel, chosen: &[usize], job: Job<'_>) -> Result<Array3<f64>> {
+        let within = job.map(chosen.to_vec(), |k, job| self.within(kernel, k, job))?;
+        let shape = (chosen.len(), kernel.variables(), kernel.variables());
+        Ok(Array3::from_shape_fn(shape, |(k, i, j)| within[k][(i.max(j), i.min(j))]))
+    }
+
     fn average(&self, block: usize, value: impl Fn(usize) -> f64) -> f64 {
         self.members[block].iter().map(|&point| self.weight[point] * value(point)).sum()
     }
 
     /// One target for each block, with the average of its points' designs.
-    fn centres(&self) -> Targets {
+    pub fn centres(&self) -> Targets {
         let Targets { sites, replicate, design, owner } = self.points;
         let count = self.members.len();
         let rows = |x: MatRef<'_, f64>| {
@@ -77,7 +60,7 @@ impl Blocks<'_> {
     }
 
     /// Adds the covariances of `data` with the `chosen` blocks, stacked by variable, to `out`.
-    fn add_covariances(
+    pub fn add_covariances(
         &self,
         kernel: &Kernel,
         data: &Points,

@@ -1,0 +1,261 @@
+//! A k-d tree whose searches can be limited to the points before a given one.
+//!
+//! Vecchia's approximation needs that limit, and the k-d tree crates do not offer it.
+
+use std::ops::Range;
+
+use super::{Location, squared_distance};
+
+/// The most points in a leaf.
+const LEAF: usize = 16;
+/// Smaller branches are built by one thread.
+const SHARED_BUILD: usize = 1 << 14;
+
+/// A squared distance and the label of a point.
+pub type Found = (f64, u32);
+
+/// Which points a search wants.
+#[derive(Debug, Clone, Copy)]
+pub struct Query {
+    pub centre: Location,
+    /// The most points to find.
+    pub count: usize,
+    pub squared_radius: f64,
+    /// Only smaller labels are found.
+    pub before: u32,
+}
+
+impl Query {
+    pub fn nearest(centre: Location, count: usize) -> Self {
+        Self { centre, count, squared_radius: f64::INFINITY, before: u32::MAX }
+    }
+}
+
+/// The bounding box of a branch, and its least label.
+#[derive(Debug, Clone, Copy, Default)]
+struct Cell {
+    low: Location,
+    high: Location,
+    earliest: u32,
+}
+
+/// A node, and the positions of its points.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Branch {
+    pub node: usize,
+    start: usize,
+    len: usize,
+    /// The nodes in the branch, which follow `node`.
+    nodes: usize,
+}
+
+impl Branch {
+    pub fn span(self) -> Range<usize> {
+        self.start..self.start + self.len
+    }
+
+    pub fn halves(self) -> Option<[Self; 2]> {
+        let (nodes, len) = (self.nodes / 2, self.len / 2);
+        (nodes > 0).then_some([
+            Self { node: self.node + 1, start: self.start, len, nodes },
+            Self {
+                node: self.node + 1 + nodes,
+                start: self.start + len,
+                len: self.len - len,
+                nodes,
+            },
+        ])
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Tree {
+    cells: Vec<Cell>,
+    /// Each location with its label, leaf by leaf.
+    pub(super) entries: Vec<(Location, u32)>,
+}
+
+impl Tree {
+    /// Labels the locations from zero.
+    pub fn new(locations: impl IntoIterator<Item = Location>) -> Self {
+        let mut entries: Vec<_> = locations.into_iter().zip(0..).collect();
+        let leaves = entries.len().div_ceil(LEAF).next_power_of_two();
+        let mut cells = vec![Cell::default(); 2 * leaves - 1];
+        build(&mut cells, &mut entries);
+        Self { cells, entries }
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The labels, in an order in which consecutive points are close.
+    pub fn labels(&self) -> impl ExactSizeIterator<Item = u32> {
+        self.entries.iter().map(|entry| entry.1)
+    }
+
+    pub fn relabel(&mut self, label: impl Fn(u32) -> u32) {
+        self.entries.iter_mut().for_each(|entry| entry.1 = label(entry.1));
+        self.find_earliest(self.root());
+    }
+
+    fn find_earliest(&mut self, branch: Branch) -> u32 {
+        let earliest = match branch.halves() {
+            Some([left, right]) => self.find_earliest(left).min(self.find_earliest(right)),
+            None => self.entries[branch.span()].iter().fold(u32::MAX, |least, e| least.min(e.1)),
+        };
+        self.cells[branch.node].earliest = earliest;
+        earliest
+    }
+
+    pub(super) fn nodes(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub(super) fn root(&self) -> Branch {
+        Branch { node: 0, start: 0, len: self.len(), nodes: self.nodes() }
+    }
+
+    /// The squared distance to the bounding box of a branch.
+    #[inline]
+    pub(super) fn gap(&self, branch: Branch, x: Location) -> f64 {
+        let Cell { low, high, .. } = &self.cells[branch.node];
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        (0..3).map(|k| larger(larger(low[k] - x[k], x[k] - high[k]), 0.0).powi(2)).sum()
+    }
+
+    /// Replaces `found` by the nearest points whose labels `admit` accepts, nearest first. Of
+    /// points equally far, the smaller label wins.
+    pub fn nearest(&self, query: Query, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
+        found.clear();
+        if query.count > 0 {
+            Search { tree: self, query, admit, found }.visit(self.root());
+        }
+    }
+
+    /// Visits the label of every point within a distance of `centre`.
+    pub fn within(&self, centre: Location, radius: f64, mut visit: impl FnMut(u32)) {
+        let mut open = vec![self.root()];
+        while let Some(branch) = open.pop() {
+            match branch.halves() {
+                _ if self.gap(branch, centre) > radius * radius => {}
+                Some([left, right]) => open.extend([right, left]),
+                None => self.entries[branch.span()]
+                    .iter()
+                    .filter(|entry| squared_distance(entry.0, centre) <= radius * radius)
+                    .for_each(|entry| visit(entry.1)),
+            }
+        }
+    }
+}
+
+/// Splits the widest axis at its median.
+fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
+    let (cell, below) = cells.split_first_mut().expect("a branch has a node");
+    *cell = Cell { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3], earliest: u32::MAX };
+    for &(x, label) in &*entries {
+        cell.low = std::array::from_fn(|k| cell.low[k].min(x[k]));
+        cell.high = std::array::from_fn(|k| cell.high[k].max(x[k]));
+        cell.earliest = cell.earliest.min(label);
+    }
+    if below.is_empty() {
+        return;
+    }
+    let width = |k: usize| cell.high[k] - cell.low[k];
+    let axis = (1..3).fold(0, |widest, k| if width(k) > width(widest) { k } else { widest });
+    let middle = entries.len() / 2;
+    entries
+        .select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1)));
+    let (left, right) = entries.split_at_mut(middle);
+    let (left_cells, right_cells) = below.split_at_mut(below.len() / 2);
+    if middle < SHARED_BUILD {
+        build(left_cells, left);
+        build(right_cells, right);
+    } else {
+        rayon::join(|| build(left_cells, left), || build(right_cells, right));
+    }
+}
+
+struct Search<'a, F> {
+    tree: &'a Tree,
+    /// Its radius shrinks once enough points are found.
+    query: Query,
+    admit: F,
+    found: &'a mut Vec<Found>,
+}
+
+impl<F: Fn(u32) -> bool> Search<'_, F> {
+    fn visit(&mut self, branch: Branch) {
+        let Query { centre, before, .. } = self.query;
+        let Some([left, right]) = branch.halves() else {
+            for &(x, label) in &self.tree.entries[branch.span()] {
+                let squared = squared_distance(x, centre);
+                if (squared <= self.query.squared_radius) & (label < before) && (self.admit)(label)
+                {
+                    self.offer((squared, label));
+                }
+            }
+            return;
+        };
+        let [left, right] = [left, right].map(|half| (self.tree.gap(half, centre), half));
+        for (gap, half) in if left.0 <= right.0 { [left, right] } else { [right, left] } {
+            if gap <= self.query.squared_radius && self.tree.cells[half.node].earliest < before {
+                self.visit(half);
+            }
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, candidate: Found) {
+        let found = &mut *self.found;
+        let mut at = found.len();
+        found.push(candidate);
+        while at > 0 && candidate < found[at - 1] {
+            found[at] = found[at - 1];
+            at -= 1;
+        }
+        found[at] = candidate;
+        found.truncate(self.query.count);
+        if found.len() == self.query.count {
+            self.query.squared_radius = found[found.len() - 1].0;
+        }
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    /// Scattered points, then a grid with every node twice.
+    pub fn awkward_points() -> Vec<Location> {
+        let mut generator = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let scattered = (0..400).map(|_| [generator.random(), generator.random(), 0.0]);
+        let grid = (0..128).map(|k| [f64::from(k % 8) / 8.0, f64::from(k / 8 % 8) / 8.0, 0.0]);
+        scattered.chain(grid).collect()
+    }
+
+    #[test]
+    fn searches_equal_a_scan() {
+        let points = awkward_points();
+        let (tree, mut found) = (Tree::new(points.iter().copied()), Vec::new());
+        for (before, &centre) in (0..).zip(&points) {
+            let mut all: Vec<Found> =
+                points.iter().map(|&x| squared_distance(x, centre)).zip(0..).collect();
+            all.sort_by(|a, b| a.partial_cmp(b).unwrap());
+            let query = Query { centre, count: 9, squared_radius: 0.04, before };
+            tree.nearest(query, |label| label % 3 > 0, &mut found);
+            let wanted = all.iter().filter(|x| x.0 <= 0.04 && x.1 < before && x.1 % 3 > 0);
+            assert_eq!(found, wanted.take(9).copied().collect::<Vec<_>>());
+
+            let mut count = 0;
+            tree.within(centre, 0.25, |_| count += 1);
+            assert_eq!(count, all.iter().filter(|x| x.0 <= 0.0625).count());
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Lists of pairs of points from two groups, in forms that vector instructions can run through.
+
+use crate::geometry::Group;
+
+/// Small systems that are solved side by side.
+pub const LANES: usize = 8;
+
+/// Some pairs of a point of the rows and a point of the columns.
+pub trait Pairing {
+    /// The rows and the columns.
+    fn groups(&self) -> [&Group<'_>; 2];
+
+    /// The number of pairs.
+    fn count(&self) -> usize;
+
+    /// Replaces each pair's entry of `out` by `function(entry, row's values, column's values)`.
+    /// Implementations are inlined, to take the caller's instruction set.
+    fn update<T: Copy, const K: usize>(
+        &self,
+        values: [[&[T]; K]; 2],
+        out: &mut [f64],
+        function: impl Fn(f64, [T; K], [T; K]) -> f64,
+    );
+}
+
+/// Every row with every column, column by column.
+#[derive(Debug, Clone, Copy)]
+pub struct Tile<'a>(pub [&'a Group<'a>; 2]);
+
+/// The pairs of two equally long groups, position by position.
+#[derive(Debug, Clone, Copy)]
+pub struct Matched<'a>(pub [&'a Group<'a>; 2]);
+
+/// The groups consist of slots of [`LANES`] points, and two slots are paired lane by lane.
+#[derive(Debug, Clone, Copy)]
+pub struct Lanewise<'a> {
+    pub groups: [&'a Group<'a>; 2],
+    /// The groups are one, and a row goes only as far as the diagonal.
+    pub is_triangle: bool,
+}
+
+impl Pairing for Tile<'_> {
+    fn groups(&self) -> [&Group<'_>; 2] {
+        self.0
+    }
+
+    fn count(&self) -> usize {
+        self.0[0].len * self.0[1].len
+    }
+
+    #[inline(always)]
+    fn update<T: Copy, const K: usize>(
+        &self,
+        [rows, cols]: [[&[T]; K]; 2],
+        out: &mut [f64],
+        function: impl Fn(f64, [T; K], [T; K]) -> f64,
+    ) {
+        let height = self.0[0].len;
+        let rows = rows.map(|values| &values[..height]);
+        for col in 0..self.0[1].len {
+            let (y, out) = (at(cols, col), &mut out[col * height..][..height]);
+            for (row, out) in out.iter_mut().enumerate() {
+                *out = function(*out, at(rows, row), y);
+            }
+        }
+    }
+}
+
+impl Pairing for Matched<'_> {
+    fn groups(&self) -> [&Group<'_>; 2] {
+        self.0
+    }
+
+    fn count(&self) -> usize {
+        self.0[0].len
+    }
+
+    #[inline(always)]
+    fn update<T: Copy, const K: usize>(
+        &self,
+        [rows, cols]: [[&[T]; K]; 2],
+        out: &mut [f64],
+        function: impl Fn(f64, [T; K], [T; K]) -> f64,
+    ) {
+        for (k, out) in out[..self.count()].iter_mut().enumerate() {
+            *out = function(*out, at(rows, k), at(cols, k));
+        }
+    }
+}
+
+impl Lanewise<'_> {
+    /// For each slot of the rows in turn, the number of slots of the columns that it meets.
+    #[inline(always)]
+    pub fn widths(&self) -> impl Iterator<Item = usize> + use<> {
+        let ([rows, cols], is_triangle) =
+            (self.groups.map(|group| group.len / LANES), self.is_triangle);
+        (0..rows).map(move |row| if is_triangle { row + 1 } else { cols })
+    }
+}
+
+impl Pairing for Lanewise<'_> {
+    fn groups(&self) -> [&Group<'_>; 2] {
+        self.groups
+    }
+
+    fn count(&self) -> usize {
+        let [rows, cols] = self.groups.map(|group| group.len / LANES);
+        LANES * if self.is_triangle { rows * (rows + 1) / 2 } else { rows * cols }
+    }
+
+    #[inline(always)]
+    fn update<T: Copy, const K: usize>(
+        &self,
+        [rows, cols]: [[&[T]; K]; 2],
+        out: &mut [f64],
+        function: impl Fn(f64, [T; K], [T; K]) -> f64,
+    ) {
+        let mut out = out.chunks_exact_mut(LANES);
+        for (row, width) in self.widths().enumerate() {
+            let x = slot(rows, row);
+            for (col, out) in (0..width).zip(&mut out) {
+                let y = slot(cols, col);
+                let mut result = [0.0; LANES];
+                for lane in 0..LANES {
+                    let (mut left, mut right) = ([x[0][lane]; K], [y[0][lane]; K]);
+                    for k in 1..K {
+                        (left[k], right[k]) = (x[k][lane], y[k][lane]);
+                    }
+                    result[lane] = function(out[lane], left, right);
+                }
+                out.copy_from_slice(&result);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn at<T: Copy, const K: usize>(values: [&[T]; K], position: usize) -> [T; K] {
+    let mut result = [values[0][position]; K];
+    for k in 1..K {
+        result[k] = values[k][position];
+    }
+    result
+}
+
+#[inline(always)]
+fn slot<T: Copy, const K: usize>(values: [&[T]; K], slot: usize) -> [[T; LANES]; K] {
+    let mut result = [[values[0][slot * LANES]; LANES]; K];
+    for k in 0..K {
+        result[k].copy_from_slice(&values[k][slot * LANES..][..LANES]);
+    }
+    result
+}
