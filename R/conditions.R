@@ -59,6 +59,10 @@ with_context <- function(code, context, .envir = parent.frame()) {
   })
 }
 
+count_text <- function(count) {
+  format(count, big.mark = ",", scientific = FALSE, trim = TRUE)
+}
+
 #' The first few items, as text
 #' @noRd
 first_few <- function(items, count = 5) {

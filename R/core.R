@@ -48,7 +48,7 @@ start_task <- function(label, frame = parent.frame()) {
   close_bar <- function() if (!is.null(bar)) cli::cli_progress_done(bar)
   do.call(on.exit, list(as.call(list(close_bar)), add = TRUE), envir = frame)
 
-  report <- function(text = status) {
+  report <- function(text = status, progress = NaN) {
     status <<- text
     if (proc.time()[["elapsed"]] - started < getOption("cli.progress_show_after", 2)) {
       return(invisible())
@@ -60,13 +60,14 @@ start_task <- function(label, frame = parent.frame()) {
         current = FALSE,
         .auto_close = FALSE
       )
-    cli::cli_progress_update(id = bar, status = status)
+    share <- if (!is.nan(progress)) sprintf("%.0f%%", 100 * progress)
+    cli::cli_progress_update(id = bar, status = trimws(paste(status, share)))
   }
   # Rust calls this while it works. Sleeping lets R notice Ctrl-C or a time limit.
   poll <- function(progress) {
     stopped_by <<- rlang::catch_cnd(classes = c("interrupt", "error"), {
       Sys.sleep(0)
-      report(if (is.nan(progress)) status else sprintf("%.0f%%", 100 * progress))
+      report(progress = progress)
     })
     is.null(stopped_by)
   }

@@ -9,6 +9,9 @@
 #' unless `refit = TRUE`, so scores are a little optimistic, and more so with the empirical
 #' standard deviations of [cc_varying()]. In return all splits share the work of one factorisation.
 #'
+#' A fit that used [cc_vecchia()] predicts from the nearest values that are kept. Its trend, too, is
+#' then that of the fit unless `refit = TRUE`.
+#'
 #' # Scores
 #' Each pools the held-out values of a repeat, and is then averaged over the repeats.
 #'
@@ -66,12 +69,13 @@ cc_cv <- function(
     "Use fewer repeats."
   )
   splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables))
-  check_solver_memory(f$observations, 3)
+  solver <- kriging_solver(f)
+  check_solver_memory(solver, f$observations, 3)
 
   law <- if (check_flag(refit)) {
-    refit_splits(f, splits$held)
+    refit_splits(f, solver, splits$held)
   } else {
-    validate(f$model, f$observations, splits$held)
+    validate(f$model, f$observations, solver, splits$held)
   }
 
   held <- unlist(splits$held)
@@ -99,12 +103,20 @@ cc_cv <- function(
 
 #' The errors and variances of held-out observations under a complete model
 #'
+#' @param solver A list from `kriging_solver()`.
 #' @param held A list of integer vectors.
 #' @noRd
-validate <- function(model, observations, held) {
+validate <- function(model, observations, solver, held) {
   task <- start_task("Cross-validating")
   split <- rep(seq_along(held), lengths(held))
-  reply <- task$run(core_cross_validate, encode_model(model), observations, unlist(held), split)
+  reply <- task$run(
+    core_cross_validate,
+    encode_model(model),
+    observations,
+    solver,
+    unlist(held),
+    split
+  )
   if (identical(reply$failure, "collinear")) {
     stop_crosscov(c(
       "A split leaves too few data to estimate the trend.",
@@ -114,7 +126,7 @@ validate <- function(model, observations, held) {
   core_value(reply, observations$row)
 }
 
-refit_splits <- function(f, held) {
+refit_splits <- function(f, solver, held) {
   whole <- list(
     observations = f$observations,
     schema = f$schema,
@@ -134,11 +146,13 @@ refit_splits <- function(f, held) {
       check_control(f$arguments$control),
       task
     )
-    law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, held[k])
+    trend <- c("coefficients", "coefficient_covariance")
+    solver[trend] <- estimate[trend]
+    law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, solver, held[k])
     c(law, converged = estimate$converged)
   }
   # This refuses a split that cannot support the trend, before any is fitted.
-  validate(f$model, f$observations, held)
+  validate(f$model, f$observations, solver, held)
   laws <- lapply(seq_along(held), refit)
   collect <- function(name) unlist(lapply(laws, `[[`, name))
   if (!all(collect("converged"))) {

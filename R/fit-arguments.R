@@ -62,17 +62,3 @@ flatten_start <- function(start, model) {
   }
   values
 }
-
-# Beyond this many values in a replicate, a factorisation is slow enough to mention or avoid.
-large_size <- 5000
-
-#' The solver for some data, announced if they are large
-#' @noRd
-choose_solver <- function(approx, observations, method) {
-  approx <- check_choice(approx, c("auto", "exact"))
-  size <- max(tabulate(observations$replicate))
-  if (approx == "auto" && is_likelihood(method) && size > large_size) {
-    inform_crosscov("Using the exact likelihood for {size} values. Its time grows with their cube.")
-  }
-  "exact"
-}

@@ -17,6 +17,7 @@ barrier_weights <- c(1e-1, 1e-3, 1e-5)
 #'   `message`.
 #' @noRd
 climb <- function(objective, x, control, tolerance = control$tolerance) {
+  objective$focus(x)
   box <- objective$describe(x)
   state <- list(x = x, iterations = 0, evaluations = 0)
   for (weight in if (length(box$slack) > 0) barrier_weights else 0) {

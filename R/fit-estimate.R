@@ -76,7 +76,7 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   result <- if (is_likelihood(estimator$method)) {
     peak$result %||% open_objective(model, observations, estimator, task)$evaluate(NULL, 0)
   } else {
-    c(list(loglik = NA_real_), estimate_trend(model, observations, task))
+    c(list(loglik = NA_real_), estimate_trend(model, observations, estimator$solver, task))
   }
   c(
     list(model = model, status = status),
@@ -85,13 +85,12 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   )
 }
 
-estimate_trend <- function(model, observations, task) {
-  if (ncol(observations$design) > 0 && max(tabulate(observations$replicate)) <= large_size) {
-    result <- open_objective(model, observations, list(method = "ml"), task)$evaluate(NULL, 0)
-    return(result[c("coefficients", "coefficient_covariance")])
+#' The `coefficients` and `coefficient_covariance` of generalised least squares
+#' @noRd
+estimate_trend <- function(model, observations, solver, task) {
+  if (ncol(observations$design) == 0) {
+    return(list(coefficients = numeric(), coefficient_covariance = matrix(0, 0, 0)))
   }
-  if (ncol(observations$design) > 0) {
-    inform_crosscov("The data are large, so the trend is estimated by ordinary least squares.")
-  }
-  core_value(task$run(core_ordinary_trend, encode_model(model), observations))
+  objective <- open_objective(model, observations, list(method = "ml", solver = solver), task)
+  objective$evaluate(NULL, 0)[c("coefficients", "coefficient_covariance")]
 }

@@ -4,12 +4,13 @@
 #'
 #' @param model A resolved `cc_model`.
 #' @param observations A list from `read_observations()`.
-#' @param estimator A list from `new_estimator()`.
+#' @param estimator A list from `new_estimator()`, with a `solver` from `choose_solver()`.
 #' @param task A list from `start_task()`.
 #' @return A list of functions of the coordinates `x`:
 #' * `evaluate(x, derivatives)`: the value and 0, 1 (gradient) or 2 (information) derivatives.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
 #' * `describe(x)`: the parameters' values, boxes and constraints.
+#' * `focus(x)`: chooses Vecchia's neighbours for the model at `x`, and says whether they changed.
 #' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd
@@ -20,7 +21,9 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
 
   wrap <- function(handle) {
     handles <<- c(handles, handle)
-    ask <- function(x, derivatives) task$run(core_evaluate, handle, x, as.integer(derivatives))
+    ask <- function(x, derivatives) {
+      task$run(core_evaluate, handle, x, as.integer(derivatives), NULL)
+    }
     list(
       evaluate = function(x, derivatives) core_value(ask(x, derivatives), observations$row),
       attempt = function(x, derivatives) {
@@ -32,6 +35,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
       },
       describe = function(x) core_value(core_describe(handle, x)),
+      focus = function(x) core_value(core_focus(handle, x)),
       starts = function(given) unique(core_value(core_starts(handle, given))),
       pilot = function() {
         pilot <- core_value(core_pilot(handle))

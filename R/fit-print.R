@@ -30,8 +30,8 @@ fit_header <- function(f) {
   }
   method <- switch(
     f$method,
-    ml = paste(f$solver, "maximum likelihood"),
-    reml = paste(f$solver, "restricted maximum likelihood (REML)"),
+    ml = "maximum likelihood",
+    reml = "restricted maximum likelihood (REML)",
     pairwise = sprintf("pairwise composite likelihood, cut-off %.4g", f$estimator$cutoff),
     wls = "weighted least squares"
   )
@@ -42,6 +42,7 @@ fit_header <- function(f) {
     `Known errors` = if (!is.null(schema$error_sd)) toString(stats::na.omit(schema$error_sd)),
     Distance = describe_space(schema$space),
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
+    Solver = describe_solver(f$solver),
     `Log-likelihood` = if (is_likelihood(f$method)) {
       sprintf(
         "%.3f (df %d), AIC %.1f, BIC %.1f",

@@ -13,10 +13,44 @@ scouting_tolerance <- 1e-3
 #' @noRd
 maximise <- function(objective, given, control) {
   starts <- feasible_starts(objective, given)
-  if (!anyNA(given)) {
-    return(climb(objective, usable_start(objective, starts), control))
+  peak <- if (anyNA(given)) {
+    best_peak(objective, objective$pilot(), starts, control)
+  } else {
+    climb(objective, usable_start(objective, starts), control)
   }
-  pilot <- objective$pilot()
+  settle(objective, peak, control)
+}
+
+#' Let Vecchia's neighbours follow the estimates, so that the likelihood is that of the final model
+#' @noRd
+settle <- function(objective, peak, control) {
+  if (!objective$focus(peak$x)) {
+    return(peak)
+  }
+  again <- climb(objective, peak$x, control)
+  again$iterations <- again$iterations + peak$iterations
+  objective$focus(again$x)
+  again$result <- objective$evaluate(again$x, 0)
+  again$loglik <- again$result$loglik
+  again
+}
+
+#' @param pilot A list from `objective$pilot()`, or `NULL`.
+#' @noRd
+best_peak <- function(objective, pilot, starts, control) {
+  smaller <- if (!is.null(pilot)) pilot$pilot()
+  if (!is.null(smaller)) {
+    # A pilot of thousands of values can tell the maxima apart, so all the data climb just once.
+    lead <- best_peak(pilot, smaller, starts, replace(control, "tolerance", scouting_tolerance))
+    peak <- climb(objective, lead$x, control)
+    return(
+      if (is.finite(peak$loglik)) {
+        peak
+      } else {
+        climb(objective, usable_start(objective, starts), control)
+      }
+    )
+  }
   scout <- pilot %||% objective
   ranked <- rank_points(scout, starts)
   starts <- if (length(ranked) > 0) ranked else list(usable_start(objective, starts))
@@ -79,7 +113,11 @@ on_bound <- function(x, box, margin = 1e-7) {
 #' The points at which the likelihood exists, best first
 #' @noRd
 rank_points <- function(objective, points) {
-  values <- vapply(points, function(x) objective$attempt(x, 0)$loglik %||% NA_real_, 0)
+  value <- function(x) {
+    objective$focus(x)
+    objective$attempt(x, 0)$loglik %||% NA_real_
+  }
+  values <- vapply(points, value, 0)
   points[order(-values, na.last = NA)]
 }
 

@@ -32,13 +32,13 @@
 #' the model is lagged or anisotropic.
 #'
 #' Both keep the model valid and work on least-squares residuals. The trend is then estimated by
-#' generalised least squares, or by ordinary least squares beyond 5,000 values in a replicate.
-#' Neither has a likelihood, so [logLik()], [AIC()] and [anova()] refuse them: use [cc_cv()].
+#' generalised least squares, exactly or as `approx` says. Neither has a likelihood, so [logLik()],
+#' [AIC()] and [anova()] refuse them: use [cc_cv()].
 #'
 #' # The search
 #' Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
 #' they are large. The best is then climbed on all the data with [stats::nlminb()], the analytic
-#' gradient and the average information. The fit has converged when a further step promises less
+#' gradient and the information. The fit has converged when a further step promises less
 #' than 0.002 in log-likelihood; otherwise it warns.
 #'
 #' @param object A `cc_model`: see [cc_models].
@@ -52,8 +52,8 @@
 #' @param distance A string: `"auto"`, `"euclidean"`, `"projected"` or `"chordal"`.
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
 #'   likelihood, `"pairwise"` or `"wls"`.
-#' @param approx A string: `"exact"`, or `"auto"`, which says what it chose beyond 5,000 values in a
-#'   replicate.
+#' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
+#'   replicate and says what it chose beyond.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
 #' @param control A list of `starts` (how many starting points are climbed, 3) and, for each climb,
@@ -104,11 +104,9 @@ fit.cc_model <- function(
   model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
   estimator <- new_estimator(method, cutoff, breaks, model, observations)
-  if (is_likelihood(method)) {
-    check_solver_memory(observations, if (free > 0) 2 else 1)
-  }
+  estimator$solver <- choose_solver(approx, observations)
+  check_solver_memory(estimator$solver, observations, 1 + (free > 0 && is_likelihood(method)))
   check_compatible(model, observations, input$schema)
-  solver <- choose_solver(approx, observations, method)
   if (free > 0) {
     check_informative(observations, input$schema, free)
   }
@@ -152,7 +150,7 @@ fit.cc_model <- function(
       list(
         method = method,
         estimator = estimator,
-        solver = solver,
+        solver = estimator$solver,
         data = own_copy(data),
         arguments = arguments
       )

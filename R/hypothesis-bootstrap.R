@@ -15,7 +15,8 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
   observations <- bound$observations
   null <- bound$model
   alternative <- bind_model(alternative, input)$model
-  check_solver_memory(observations, 2)
+  estimator <- list(method = "ml", solver = choose_solver("auto", observations))
+  check_solver_memory(estimator$solver, observations, 2)
   check_compatible(null, observations, input$schema)
   check_informative(observations, input$schema, sum(is.na(model_entries(alternative)$value)))
 
@@ -26,7 +27,7 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
     observations$value <- values
     counting <- list(run = task$run, report = function(...) task$report(status))
     estimate <- function(model, given) {
-      estimate_model(model, observations, list(method = "ml"), given, control, counting)
+      estimate_model(model, observations, estimator, given, control, counting)
     }
     small <- estimate(null, start_values(NULL, null))
     given <- carry(small$model, alternative)

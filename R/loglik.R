@@ -36,14 +36,14 @@ cc_loglik <- function(
   input$schema$error_sd <- error_sd
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
-  check_solver_memory(input$observations, 1 + gradient)
-  choose_solver(approx, input$observations, method)
+  solver <- choose_solver(approx, input$observations)
+  check_solver_memory(solver, input$observations, 1 + gradient)
   check_compatible(model, input$observations, input$schema)
 
   objective <- open_objective(
     model,
     input$observations,
-    list(method = method),
+    list(method = method, solver = solver),
     start_task("Evaluating")
   )
   result <- objective$evaluate(NULL, as.integer(gradient))

@@ -39,17 +39,3 @@ available_memory <- function() {
   )
   if (length(known) > 0) min(known) else 16e9
 }
-
-#' Check that the exact solver can hold the largest replicate
-#'
-#' @param observations A list from `read_observations()`.
-#' @param matrices A number: how many square matrices of that order are held.
-#' @noRd
-check_solver_memory <- function(observations, matrices) {
-  size <- max(tabulate(observations$replicate))
-  check_memory(
-    matrices * size^2,
-    sprintf("The exact solution for %s values", format(size, big.mark = ",", scientific = FALSE)),
-    "Use fewer sites, or name independent repeats of the field with `replicate`."
-  )
-}

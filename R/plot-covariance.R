@@ -100,7 +100,7 @@ autoplot.cc_fit <- function(
   estimate <- estimate_from(object$observations$value)
   observations <- object$observations
   is_biased <- identical(type, "covariance") && ncol(observations$design) > 0
-  is_small <- max(tabulate(observations$replicate)) <= large_size
+  is_small <- largest_replicate(observations) <= large_size
   if (is_stationary(object$model) && !(is_biased && is_small)) {
     return(autoplot.cc_empirical(estimate, object$model, what))
   }

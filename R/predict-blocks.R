@@ -149,11 +149,16 @@ krige_blocks <- function(f, places, support) {
   centres <- fit_targets(f, locate(places, f$schema$space))
   check_memory(100 * support$count, "One block", "Use fewer points for it.")
   size <- max(1, points_per_chunk(f) %/% support$count)
-  law <- list(mean = matrix(NA_real_, count, p), covariance = array(NA_real_, c(count, p, p)))
+  law <- list(
+    mean = matrix(NA_real_, count, p),
+    covariance = array(NA_real_, c(count, p, p)),
+    unsupported = 0
+  )
   for (rows in split(centres$rows, (seq_along(centres$rows) - 1) %/% size)) {
     part <- krige_averages(f, points_in_blocks(places, rows, support))
     law$mean[rows, ] <- part$mean
     law$covariance[rows, , ] <- part$covariance
+    law$unsupported <- law$unsupported + part$unsupported
   }
   law
 }

@@ -2,7 +2,7 @@
 
 #' A fit with other observations, and the same covariance model and form of trend
 #'
-#' Its `coefficients` are still the old ones: the core estimates them from the observations.
+#' It has no `coefficients`: whoever needs them estimates them from the observations.
 #'
 #' @param data Data laid out like the fit's, or `NULL` to keep those.
 #' @noRd
@@ -50,6 +50,8 @@ with_data <- function(f, data) {
   bound <- bind_model(f$model, list(observations = observations, schema = schema, table = table))
   check_compatible(bound$model, bound$observations, schema)
   f[c("observations", "schema", "data")] <- list(bound$observations, schema, data)
+  f$solver <- choose_solver(f$arguments$approx, f$observations)
+  f[c("coefficients", "coefficient_covariance")] <- NULL
   f
 }
 

@@ -7,6 +7,15 @@
 #' The nugget is measurement error (see [cc_nugget()]), so a prediction at a data site equals the
 #' datum only if the model has none.
 #'
+#' # Local co-kriging
+#' `neighbours` and `max_distance` are gstat's `nmax` and `maxdist`: they go by plain distance from
+#' the target, or from the centre of a block. Where a neighbourhood is empty or cannot support the
+#' trend, the fitted trend is used, and a message counts those targets. Under the fitted trend a
+#' standard error takes the error of the trend to be independent of the neighbours' own.
+#'
+#' A fit that used [cc_vecchia()] predicts locally unasked, with the fitted trend and with
+#' neighbours that follow the model's anisotropy and lags. `neighbours = Inf` uses all the data.
+#'
 #' # Blocks
 #' With `block`, or with polygons as `newdata`, each row is the average of the signal over a region,
 #' and never has the nugget. A region is represented by points, and a message says how many.
@@ -58,6 +67,12 @@
 #' @param covariance Logical: add the covariance of the errors of each pair of variables?
 #' @param block `NULL` for points. For averages over blocks, a numeric size along each coordinate,
 #'   `TRUE` for the cells of a raster, or a data frame or matrix of offsets.
+#' @param neighbours Numeric: how many of the nearest values of each variable are used, one number
+#'   or one for each variable. By default all are, unless the fit used [cc_vecchia()].
+#' @param max_distance Numeric: how far a neighbour may be, in the unit of the model's ranges; one
+#'   number or one for each variable.
+#' @param trend A string: `"local"` estimates the trend again in each neighbourhood, and `"global"`
+#'   keeps the fitted one. `"local"` is the default with `neighbours` or `max_distance`.
 #' @param ... Must be empty.
 #' @param collocated Character: variables whose values `newdata` holds.
 #' @param data Observations to use in place of the fit's, laid out like them. The covariance model
@@ -110,9 +125,12 @@ predict.cc_fit <- function(
   level = 0.95,
   covariance = FALSE,
   block = NULL,
-  ...,
+  neighbours = NULL,
   collocated = NULL,
   data = NULL,
+  ...,
+  max_distance = NULL,
+  trend = NULL,
   threshold = NULL,
   quantiles = NULL,
   scale = "model",
@@ -134,28 +152,41 @@ predict.cc_fit <- function(
   raster <- as_spat_raster(newdata)
   places <- if (is.null(raster)) fit_places(f, newdata) else terra_places(raster, 1)
   support <- new_support(block, block_points, places, collocated, report)
+  f$solver <- kriging_solver(f, neighbours, max_distance, trend)
+  unsupported <- 0
   columns_at <- function(places) {
-    if (!is.null(support)) {
-      return(prediction_columns(krige_blocks(f, places, support), report))
-    }
-    targets <- fit_targets(f, locate(places, f$schema$space), is_training = is.null(newdata))
-    law <- if (length(collocated) > 0) {
-      krige_collocated(f, targets, collocated, with_nugget)
-    } else {
-      co_krige(f, targets, with_nugget)
-    }
+    law <- law_at(f, places, support, collocated, with_nugget, is_training = is.null(newdata))
+    unsupported <<- unsupported + law$unsupported
     prediction_columns(law, report)
   }
-  if (is.null(raster)) {
-    return(as_prediction(columns_at(places), newdata %||% f$data, places))
+  result <- if (is.null(raster)) {
+    as_prediction(columns_at(places), newdata %||% f$data, places)
+  } else {
+    fill_raster(raster, columns_at, points_per_chunk(f), filename)
   }
-  result <- fill_raster(raster, columns_at, points_per_chunk(f), filename)
+  report_unsupported(unsupported)
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
+}
+
+#' The law of whichever kind of co-kriging is asked for, as `co_krige()` gives it
+#' @noRd
+law_at <- function(f, places, support, collocated, with_nugget, is_training) {
+  if (!is.null(support)) {
+    return(krige_blocks(f, places, support))
+  }
+  targets <- fit_targets(f, locate(places, f$schema$space), is_training = is_training)
+  if (length(collocated) > 0) {
+    krige_collocated(f, targets, collocated, with_nugget)
+  } else {
+    co_krige(f, targets, with_nugget)
+  }
 }
 
 #' The predictive law at each target
 #'
-#' @return A list of `mean` (rows by variables) and `covariance` (rows by variables by variables).
+#' @param f A `cc_fit` whose `solver` is from `kriging_solver()`.
+#' @return A list of `mean` (rows by variables), `covariance` (rows by variables by variables) and
+#'   `unsupported`, the number of targets that fell back on the fitted trend.
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
   spread_law(run_kriging(core_predict, f, targets, with_nugget), targets)
@@ -164,9 +195,16 @@ co_krige <- function(f, targets, with_nugget) {
 #' @param core_function One of the `core_predict*()` functions, which takes `...` too.
 #' @noRd
 run_kriging <- function(core_function, f, targets, ...) {
-  check_solver_memory(f$observations, 1)
+  check_solver_memory(f$solver, f$observations, 1)
   task <- start_task("Predicting")
-  reply <- task$run(core_function, encode_model(f$model), f$observations, targets$core, ...)
+  reply <- task$run(
+    core_function,
+    encode_model(f$model),
+    f$observations,
+    f$solver,
+    targets$core,
+    ...
+  )
   core_value(reply, f$observations$row)
 }
 
@@ -174,7 +212,8 @@ spread_law <- function(law, targets) {
   p <- ncol(targets$is_known)
   list(
     mean = matrix(spread_targets(law$mean, targets), ncol = p) + targets$offset,
-    covariance = spread_targets(law$covariance, targets, p)
+    covariance = spread_targets(law$covariance, targets, p),
+    unsupported = law$unsupported
   )
 }
 
@@ -184,7 +223,7 @@ spread_law <- function(law, targets) {
 #' as the data hold, so chunks are as large as a few hundred megabytes allow.
 #' @noRd
 points_per_chunk <- function(f) {
-  check_solver_memory(f$observations, 1)
+  check_solver_memory(f$solver, f$observations, 1)
   p <- length(f$schema$variables)
   copies <- 4
   bytes <- 8 * copies * (ncol(f$observations$design) + p^2 + 3 * p + 10)

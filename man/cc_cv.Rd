@@ -52,6 +52,9 @@ shows what they add. A list in \code{folds} holds out exactly the rows that it n
 The trend is estimated again in every split. The covariance parameters are those of the fit
 unless \code{refit = TRUE}, so scores are a little optimistic, and more so with the empirical
 standard deviations of \code{\link[=cc_varying]{cc_varying()}}. In return all splits share the work of one factorisation.
+
+A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts from the nearest values that are kept. Its trend, too, is
+then that of the fit unless \code{refit = TRUE}.
 }
 \section{Scores}{
 Each pools the held-out values of a repeat, and is then averaged over the repeats.\tabular{lll}{

@@ -41,8 +41,8 @@ refuses it.}
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
 likelihood, \code{"pairwise"} or \code{"wls"}.}
 
-\item{approx}{A string: \code{"exact"}, or \code{"auto"}, which says what it chose beyond 5,000 values in a
-replicate.}
+\item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, or \code{"auto"}, which is exact up to 5,000 values in a
+replicate and says what it chose beyond.}
 
 \item{...}{Must be empty.}
 

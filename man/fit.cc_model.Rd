@@ -44,8 +44,8 @@ refuses it.}
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
 likelihood, \code{"pairwise"} or \code{"wls"}.}
 
-\item{approx}{A string: \code{"exact"}, or \code{"auto"}, which says what it chose beyond 5,000 values in a
-replicate.}
+\item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, or \code{"auto"}, which is exact up to 5,000 values in a
+replicate and says what it chose beyond.}
 
 \item{start}{Starting values: a model, a fit, a list like \code{\link[=cc_parameters]{cc_parameters()}}, or a numeric vector
 named like \code{coef(f, "covariance")}. Those not given are chosen from the data.}
@@ -106,14 +106,14 @@ cross-covariances where variables share few sites or the model is lagged; and ei
 the model is lagged or anisotropic.
 
 Both keep the model valid and work on least-squares residuals. The trend is then estimated by
-generalised least squares, or by ordinary least squares beyond 5,000 values in a replicate.
-Neither has a likelihood, so \code{\link[=logLik]{logLik()}}, \code{\link[=AIC]{AIC()}} and \code{\link[=anova]{anova()}} refuse them: use \code{\link[=cc_cv]{cc_cv()}}.
+generalised least squares, exactly or as \code{approx} says. Neither has a likelihood, so \code{\link[=logLik]{logLik()}},
+\code{\link[=AIC]{AIC()}} and \code{\link[=anova]{anova()}} refuse them: use \code{\link[=cc_cv]{cc_cv()}}.
 }
 
 \section{The search}{
 Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
 they are large. The best is then climbed on all the data with \code{\link[stats:nlminb]{stats::nlminb()}}, the analytic
-gradient and the average information. The fit has converged when a further step promises less
+gradient and the information. The fit has converged when a further step promises less
 than 0.002 in log-likelihood; otherwise it warns.
 }
 

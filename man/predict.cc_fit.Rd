@@ -12,9 +12,12 @@
   level = 0.95,
   covariance = FALSE,
   block = NULL,
-  ...,
+  neighbours = NULL,
   collocated = NULL,
   data = NULL,
+  ...,
+  max_distance = NULL,
+  trend = NULL,
   threshold = NULL,
   quantiles = NULL,
   scale = "model",
@@ -42,12 +45,21 @@ without the nugget.}
 \item{block}{\code{NULL} for points. For averages over blocks, a numeric size along each coordinate,
 \code{TRUE} for the cells of a raster, or a data frame or matrix of offsets.}
 
-\item{...}{Must be empty.}
+\item{neighbours}{Numeric: how many of the nearest values of each variable are used, one number
+or one for each variable. By default all are, unless the fit used \code{\link[=cc_vecchia]{cc_vecchia()}}.}
 
 \item{collocated}{Character: variables whose values \code{newdata} holds.}
 
 \item{data}{Observations to use in place of the fit's, laid out like them. The covariance model
 is kept, and the trend's coefficients are estimated from these data.}
+
+\item{...}{Must be empty.}
+
+\item{max_distance}{Numeric: how far a neighbour may be, in the unit of the model's ranges; one
+number or one for each variable.}
+
+\item{trend}{A string: \code{"local"} estimates the trend again in each neighbourhood, and \code{"global"}
+keeps the fitted one. \code{"local"} is the default with \code{neighbours} or \code{max_distance}.}
 
 \item{threshold}{Numeric: limits, named by variable or one for all. Adds the probability that
 each is exceeded.}
@@ -80,6 +92,16 @@ include the error of the trend, and take the covariance parameters as known.
 The nugget is measurement error (see \code{\link[=cc_nugget]{cc_nugget()}}), so a prediction at a data site equals the
 datum only if the model has none.
 }
+\section{Local co-kriging}{
+\code{neighbours} and \code{max_distance} are gstat's \code{nmax} and \code{maxdist}: they go by plain distance from
+the target, or from the centre of a block. Where a neighbourhood is empty or cannot support the
+trend, the fitted trend is used, and a message counts those targets. Under the fitted trend a
+standard error takes the error of the trend to be independent of the neighbours' own.
+
+A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts locally unasked, with the fitted trend and with
+neighbours that follow the model's anisotropy and lags. \code{neighbours = Inf} uses all the data.
+}
+
 \section{Blocks}{
 With \code{block}, or with polygons as \code{newdata}, each row is the average of the signal over a region,
 and never has the nugget. A region is represented by points, and a message says how many.

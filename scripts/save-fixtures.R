@@ -29,7 +29,8 @@ fits <- lapply(models, function(model) {
 })
 fits <- c(
   fits,
-  lapply(c("reml", "pairwise", "wls"), function(method) update(fits[[1]], method = method))
+  lapply(c("reml", "pairwise", "wls"), function(method) update(fits[[1]], method = method)),
+  list(update(fits[[1]], approx = cc_vecchia(5)))
 )
 targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2)
 

@@ -38,6 +38,7 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
       bound <- bind_model(with_nugget(model), input)
       for (estimator in list(
         list(method = "reml"),
+        list(method = "reml", solver = list(name = "vecchia", neighbours = 6L)),
         new_estimator("pairwise", cutoff = 0.4, breaks = NULL)
       )) {
         objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
@@ -50,6 +51,16 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
         differences <- vapply(moves, function(j) (at(j, 1e-6) - at(j, -1e-6)) / 2e-6, 0)
         expect_close(objective$evaluate(x, 1)$gradient[moves], differences, 1e-5)
       }
+    }
+  })
+
+  test_that(describe_test("Vecchia's approximation with all neighbours is exact"), {
+    for (k in seq_len(nrow(cases))) {
+      case <- conformance_data(12, cases$p[[k]], cases$d[[k]])
+      exact <- fit(random_model(with_nugget(model), case, 1), case$formula, case$data, case$coords)
+      near <- update(exact, approx = cc_vecchia(50))
+      expect_close(near$loglik, exact$loglik, 1e-8)
+      expect_close(quietly(predict(near)), predict(exact), 1e-8)
     }
   })
 

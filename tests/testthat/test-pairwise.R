@@ -61,24 +61,9 @@ test_that("a pairwise fit predicts, but does not pass for a likelihood", {
   expect_refused(update(f, method = "ml", cutoff = 1), "pairwise")
 })
 
-test_that("the least-squares trend of large data has its true covariance", {
-  data <- example_data(150, years = 2)
-  data$w <- data$w + data$year
-  bound <- bind_model(
-    example_model(),
-    read_observations(cbind(a, b) ~ w, data, c("x", "y"), NULL, "year", "auto")
-  )
-  trend <- core_value(start_task("")$run(
-    core_ordinary_trend,
-    encode_model(bound$model),
-    bound$observations
-  ))
-  design <- diag(2) %x% cbind(1, data$w)
-  weights <- solve(crossprod(design), t(design))
-  expect_close(trend$coefficients, weights %*% c(data$a, data$b), 1e-10)
-  expect_close(
-    trend$coefficient_covariance,
-    weights %*% joint_covariance(example_model(), data) %*% t(weights),
-    1e-10
-  )
+test_that("the trend of large data is estimated with Vecchia's approximation", {
+  near <- fixed_fit(data = example_data(100), approx = cc_vecchia(5))
+  pairwise <- update(near, method = "pairwise")
+  expect_equal(c(coef(pairwise), vcov(pairwise)), c(coef(near), vcov(near)))
+  expect_gt(max(abs(coef(pairwise) - coef(update(near, approx = "exact")))), 1e-4)
 })

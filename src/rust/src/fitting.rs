@@ -1,14 +1,12 @@
 //! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
 
-use crosscov_core::data::{Dataset, positions_by_label};
-use crosscov_core::dense::{cross_validate, ordinary_trend};
+use crosscov_core::data::Dataset;
 use crosscov_core::inference::{Method, Order};
-use crosscov_core::job::Job;
-use crosscov_core::kernel::Kernel;
 use crosscov_core::model::{Link, Record};
 use crosscov_core::objective::least_squares::Bin;
 use crosscov_core::objective::pairwise::Pairs;
-use crosscov_core::objective::{Criterion, Objective};
+use crosscov_core::objective::{Criterion, Neighbourhood, Objective};
+use crosscov_core::vecchia::{Share, Vecchia};
 use extendr_api::prelude::*;
 
 use crate::output::{Failure, Outcome, matrix, reply, vector};
@@ -17,8 +15,32 @@ use crate::{input, runtime};
 /// Empty once released, which frees the matrices without waiting for R's garbage collector.
 type Handle = ExternalPtr<Option<Objective>>;
 
+fn released() -> Failure {
+    Failure::Malformed("The objective was released.".into())
+}
+
 fn open(handle: &Handle) -> Outcome<&Objective> {
-    (**handle).as_ref().ok_or_else(|| Failure::Malformed("The objective was released.".into()))
+    (**handle).as_ref().ok_or_else(released)
+}
+
+/// The model at `working` or, if that is `NULL`, at its fixed values.
+fn point(objective: &Objective, working: &Robj, order: Order) -> Outcome<Neighbourhood> {
+    Ok(match working.is_null() {
+        true => objective.at_fixed_values(order)?,
+        false => objective.near(input::numbers(working)?, order)?,
+    })
+}
+
+/// The likelihood by the estimator's `solver`, which is exact if there is none.
+fn likelihood(method: Method, estimator: &Robj) -> Outcome<Criterion> {
+    let Ok(solver) = input::field(estimator, "solver") else { return Ok(Criterion::Exact(method)) };
+    Ok(match input::field(&solver, "name")?.as_str() {
+        Some("vecchia") => Criterion::Vecchia(
+            method,
+            Vecchia::new(input::count(&input::field(&solver, "neighbours")?)?),
+        ),
+        _ => Criterion::Exact(method),
+    })
 }
 
 fn order(derivatives: i32) -> Order {
@@ -40,7 +62,7 @@ fn bins(table: &Robj) -> Outcome<Vec<Bin>> {
     Ok((0..lags.len()).map(bin).collect())
 }
 
-/// `estimator` has a `method` and, as that needs, `bins`, or a `cutoff` and `most_pairs`.
+/// `estimator` has a `method` and, as that needs, a `solver`, `bins`, or a `cutoff` and `most_pairs`.
 #[extendr]
 fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Robj) -> Robj {
     reply(|| {
@@ -49,7 +71,7 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
         let dataset = runtime::run(&control, |_| Dataset::new(&observations))?;
         let number = |name| Outcome::Ok(input::numbers(&input::field(&estimator, name)?)?[0]);
         let criterion = match input::field(&estimator, "method")?.as_str() {
-            Some("reml") => Criterion::Exact(Method::Restricted),
+            Some("reml") => likelihood(Method::Restricted, &estimator)?,
             Some("wls") => Criterion::LeastSquares(bins(&input::field(&estimator, "bins")?)?),
             Some("pairwise") => {
                 let (cutoff, limit) = (number("cutoff")?, number("most_pairs")? as usize);
@@ -57,36 +79,9 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
                     Pairs::within(&dataset, cutoff, limit, job)
                 })?)
             }
-            _ => Criterion::Exact(Method::Maximum),
+            _ => likelihood(Method::Maximum, &estimator)?,
         };
         Ok(Handle::new(Some(Objective::new(model, dataset, criterion))))
-    })
-}
-
-#[extendr]
-fn core_ordinary_trend(model: Robj, observations: Robj, control: Robj) -> Robj {
-    reply(|| {
-        let (coefficients, covariance) =
-            with_data(&model, &observations, &control, ordinary_trend)?;
-        Ok(list!(
-            coefficients = vector(coefficients.as_ref()),
-            coefficient_covariance = matrix(covariance.as_ref())
-        ))
-    })
-}
-
-/// Runs `work` on a complete model and its data.
-fn with_data<T: Send>(
-    model: &Robj,
-    observations: &Robj,
-    control: &Robj,
-    work: impl FnOnce(&Dataset, &Kernel, Job<'_>) -> crosscov_core::Result<T> + Send,
-) -> Outcome<T> {
-    let model = input::model(model)?;
-    let observations = input::observations(observations, model.variables)?;
-    runtime::run(control, |job| {
-        let dataset = Dataset::new(&observations)?;
-        work(&dataset, &Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter), job)
     })
 }
 
@@ -154,23 +149,24 @@ fn link_name(link: Link) -> &'static str {
     }
 }
 
-/// The likelihood at `working` or, if that is `NULL`, at the model's fixed values.
+/// The likelihood at a point, from the total of its partial `sums` unless that is `NULL`.
 #[extendr]
 fn core_evaluate(
     objective: ExternalPtr<Option<Objective>>,
     working: Robj,
     derivatives: i32,
+    sums: Robj,
     control: Robj,
 ) -> Robj {
     reply(|| {
         let (objective, order) = (open(&objective)?, order(derivatives));
-        let point = match working.is_null() {
-            true => objective.at_fixed_values(order)?,
-            false => objective.near(input::numbers(&working)?, order)?,
-        };
+        let point = point(objective, &working, order)?;
         let is_discrete: Vec<bool> =
             point.centre.records.iter().map(|record| record.link == Link::Discrete).collect();
-        let evaluation = runtime::run(&control, |job| objective.evaluate(point, order, job))?;
+        let evaluation = match sums.is_null() {
+            true => runtime::run(&control, |job| objective.evaluate(point, order, job))?,
+            false => objective.finish(&point, input::numbers(&sums)?)?,
+        };
         Ok(list!(
             loglik = evaluation.likelihood.value,
             gradient = vector(evaluation.likelihood.gradient.as_ref()),
@@ -182,24 +178,27 @@ fn core_evaluate(
     })
 }
 
-/// `held` lists observations split by split, and `split` says to which split each belongs.
+/// Share `share[1]` of `share[2]` of the sums in a Vecchia likelihood.
 #[extendr]
-fn core_cross_validate(
-    model: Robj,
-    observations: Robj,
-    held: Robj,
-    split: Robj,
+fn core_partial_sums(
+    objective: ExternalPtr<Option<Objective>>,
+    working: Robj,
+    derivatives: i32,
+    share: Robj,
     control: Robj,
 ) -> Robj {
     reply(|| {
-        let held = input::indices(&held)?;
-        let mut splits = positions_by_label(&input::indices(&split)?);
-        splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
-        let validation = with_data(&model, &observations, &control, |dataset, kernel, job| {
-            cross_validate(dataset, kernel, &splits, job)
-        })?;
-        Ok(list!(error = validation.errors, variance = validation.variances))
+        let (objective, order) = (open(&objective)?, order(derivatives));
+        let (point, share) = (point(objective, &working, order)?, input::numbers(&share)?);
+        let share = Share { index: share[0] as usize - 1, count: share[1] as usize };
+        runtime::run(&control, |job| objective.partial_sums(point, order, share, job))
     })
+}
+
+/// Chooses the neighbours of a Vecchia likelihood for `working`. `TRUE` if they changed.
+#[extendr]
+fn core_focus(mut objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
+    reply(|| Ok((*objective).as_mut().ok_or_else(released)?.focus(input::numbers(&working)?)?))
 }
 
 extendr_module! {
@@ -210,6 +209,6 @@ extendr_module! {
     fn core_starts;
     fn core_describe;
     fn core_evaluate;
-    fn core_ordinary_trend;
-    fn core_cross_validate;
+    fn core_partial_sums;
+    fn core_focus;
 }

@@ -5,9 +5,12 @@ use std::collections::BTreeMap;
 use crosscov_core::data::{Observations, Targets};
 use crosscov_core::geometry::{Location, Sites};
 use crosscov_core::kernel::Errors;
+use crosscov_core::local::Search;
 use crosscov_core::model::{Model, Node};
+use crosscov_core::neighbours::Reach;
+use crosscov_core::solver::Solver;
 use extendr_api::prelude::*;
-use faer::MatRef;
+use faer::{ColRef, MatRef};
 
 use crate::output::{Failure, Outcome};
 
@@ -96,6 +99,26 @@ pub fn targets(list: &Robj) -> Outcome<Targets> {
         replicate: indices(&field(list, "replicate")?)?,
         design: matrix(&field(list, "design")?)?.to_owned(),
         owner: indices(&field(list, "owner")?)?,
+    })
+}
+
+pub fn solver(list: &Robj) -> Outcome<Solver> {
+    Ok(match field(list, "name")?.as_str() {
+        Some("local") => Solver::Local(Box::new(search(list)?)),
+        _ => Solver::Dense,
+    })
+}
+
+fn search(list: &Robj) -> Outcome<Search> {
+    let flag = |name| Outcome::Ok(field(list, name)?.as_bool() == Some(true));
+    let (counts, radii) = (field(list, "neighbours")?, field(list, "max_distance")?);
+    let reach = numbers(&counts)?.iter().zip(numbers(&radii)?);
+    Ok(Search {
+        reach: reach.map(|(&count, &radius)| Reach { count: count as usize, radius }).collect(),
+        follows_model: flag("follows_model")?,
+        refits_trend: flag("refits_trend")?,
+        coefficients: ColRef::from_slice(numbers(&field(list, "coefficients")?)?).to_owned(),
+        coefficient_covariance: matrix(&field(list, "coefficient_covariance")?)?.to_owned(),
     })
 }
 

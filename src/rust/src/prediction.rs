@@ -1,10 +1,10 @@
 //! Co-kriging and simulation.
 
 use crosscov_core::Result;
-use crosscov_core::data::{Dataset, Observations, Targets};
+use crosscov_core::data::{Dataset, Observations, Targets, positions_by_label};
 use crosscov_core::dense::{self, Draws, Regression};
 use crosscov_core::geometry::diameter;
-use crosscov_core::inference::{Blocks, Prediction, collocate};
+use crosscov_core::inference::{Blocks, Prediction, Predictor, collocate};
 use crosscov_core::job::Job;
 use crosscov_core::kernel::{Errors, Kernel};
 use crosscov_core::linalg::Workspace;
@@ -30,14 +30,17 @@ fn with_regression<T>(
 
 /// Reads the arguments that every kind of co-kriging has, and runs `work` on them.
 fn co_krige<T: Send>(
-    [model, observations, targets, control]: [&Robj; 4],
-    work: impl FnOnce(&Regression<'_>, &Targets, Job<'_>) -> Result<T> + Send,
+    [model, observations, solver, targets, control]: [&Robj; 5],
+    work: impl FnOnce(&dyn Predictor, &Targets, Job<'_>) -> Result<T> + Send,
 ) -> Outcome<T> {
     let (model, targets) = (input::model(model)?, input::targets(targets)?);
-    let observations = input::observations(observations, model.variables)?;
+    let (observations, solver) =
+        (input::observations(observations, model.variables)?, input::solver(solver)?);
     runtime::run(control, |job| {
-        with_regression(&model, &observations, &targets, job, |regression| {
-            work(regression, &targets, job)
+        let extent = diameter(observations.sites.locations.iter().chain(&targets.sites.locations));
+        let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
+        solver.with_predictor(&Dataset::new(&observations)?, &kernel, job, |data| {
+            work(data, &targets, job)
         })
     })
 }
@@ -45,7 +48,8 @@ fn co_krige<T: Send>(
 fn law(prediction: Prediction) -> List {
     list!(
         mean = prediction.mean.into_raw_vec_and_offset().0,
-        covariance = prediction.covariance.into_raw_vec_and_offset().0
+        covariance = prediction.covariance.into_raw_vec_and_offset().0,
+        unsupported = prediction.unsupported as f64
     )
 }
 
@@ -53,13 +57,14 @@ fn law(prediction: Prediction) -> List {
 fn core_predict(
     model: Robj,
     observations: Robj,
+    solver: Robj,
     targets: Robj,
     with_nugget: bool,
     control: Robj,
 ) -> Robj {
     reply(|| {
-        co_krige([&model, &observations, &targets, &control], |regression, targets, job| {
-            dense::predict(regression, targets, input::errors(with_nugget), job)
+        co_krige([&model, &observations, &solver, &targets, &control], |data, targets, job| {
+            data.predict(targets, input::errors(with_nugget), job)
         })
         .map(law)
     })
@@ -70,6 +75,7 @@ fn core_predict(
 fn core_predict_blocks(
     model: Robj,
     observations: Robj,
+    solver: Robj,
     points: Robj,
     blocks: Robj,
     control: Robj,
@@ -78,8 +84,8 @@ fn core_predict_blocks(
         let block = input::indices(&input::field(&blocks, "block")?)?;
         let weight = input::field(&blocks, "weight")?;
         let weight = input::numbers(&weight)?;
-        co_krige([&model, &observations, &points, &control], |regression, points, job| {
-            dense::predict_blocks(regression, &Blocks::new(points, &block, weight), job)
+        co_krige([&model, &observations, &solver, &points, &control], |data, points, job| {
+            data.predict_blocks(&Blocks::new(points, &block, weight), job)
         })
         .map(law)
     })
@@ -90,6 +96,7 @@ fn core_predict_blocks(
 fn core_predict_collocated(
     model: Robj,
     observations: Robj,
+    solver: Robj,
     targets: Robj,
     measured: Robj,
     with_nugget: bool,
@@ -97,15 +104,42 @@ fn core_predict_collocated(
 ) -> Robj {
     reply(|| {
         let (measured, errors) = (input::matrix(&measured)?, input::errors(with_nugget));
-        let (prediction, impossible) =
-            co_krige([&model, &observations, &targets, &control], |regression, targets, job| {
-                let mut law = dense::predict(regression, targets, Errors::Excluded, job)?;
+        let (prediction, impossible) = co_krige(
+            [&model, &observations, &solver, &targets, &control],
+            |data, targets, job| {
+                let mut law = data.predict(targets, Errors::Excluded, job)?;
                 let impossible =
-                    collocate(&mut law, regression.kernel, &targets.sites, measured, errors, job)?;
+                    collocate(&mut law, data.kernel(), &targets.sites, measured, errors, job)?;
                 Ok((law, impossible))
-            })?;
+            },
+        )?;
         let impossible = impossible.iter().map(|&target| target as f64 + 1.0).collect_robj();
         Ok(list!(law = law(prediction), impossible = impossible))
+    })
+}
+
+/// The errors and variances of the `held` observations, each in its `split`.
+#[extendr]
+fn core_cross_validate(
+    model: Robj,
+    observations: Robj,
+    solver: Robj,
+    held: Robj,
+    split: Robj,
+    control: Robj,
+) -> Robj {
+    reply(|| {
+        let (model, solver) = (input::model(&model)?, input::solver(&solver)?);
+        let (observations, held) =
+            (input::observations(&observations, model.variables)?, input::indices(&held)?);
+        let mut splits = positions_by_label(&input::indices(&split)?);
+        splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
+        let validation = runtime::run(&control, |job| {
+            let dataset = Dataset::new(&observations)?;
+            let kernel = Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter);
+            solver.cross_validate(&dataset, &kernel, &splits, job)
+        })?;
+        Ok(list!(error = validation.errors, variance = validation.variances))
     })
 }
 
@@ -161,5 +195,6 @@ extendr_module! {
     fn core_predict;
     fn core_predict_blocks;
     fn core_predict_collocated;
+    fn core_cross_validate;
     fn core_simulate;
 }

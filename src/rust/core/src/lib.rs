@@ -1,9 +1,10 @@
 //! The numerical core of crosscov. It knows nothing of R.
 //!
 //! A [`model::Model`] lowers its parameters to a list of terms, a [`kernel::Kernel`] turns those
-//! into tiles of covariances and derivatives, and the solver in [`dense`] builds likelihoods,
-//! co-kriging and simulation from tiles alone. Solvers know no family, and families no solver.
+//! into tiles of covariances and derivatives, and the solvers build likelihoods,
+//! co-kriging and simulation from those alone. Solvers know no family, and families no solver.
 
+pub mod batch;
 pub mod data;
 pub mod dense;
 pub mod dual;
@@ -14,10 +15,14 @@ pub mod inference;
 pub mod job;
 pub mod kernel;
 pub mod linalg;
+pub mod local;
 pub mod model;
+pub mod neighbours;
 pub mod objective;
 mod simd;
+pub mod solver;
 pub mod special;
 pub mod spectrum;
+pub mod vecchia;
 
 pub use error::{Error, Result};

@@ -5,6 +5,7 @@ mod summary;
 mod trend;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
@@ -41,6 +42,16 @@ pub struct Targets {
     pub owner: Vec<usize>,
 }
 
+impl Targets {
+    /// The design with a column for each variable at each `chosen` target, stacked by variable.
+    pub fn stacked_design(&self, chosen: &[usize], variables: usize) -> Mat<f64> {
+        Mat::from_fn(self.owner.len(), variables * chosen.len(), |column, k| {
+            let (variable, target) = (k / chosen.len(), chosen[k % chosen.len()]);
+            if self.owner[column] == variable { self.design[(target, column)] } else { 0.0 }
+        })
+    }
+}
+
 /// The positions that hold each number from zero up.
 pub fn positions_by_label(labels: &[usize]) -> Vec<Vec<usize>> {
     let mut groups = vec![Vec::new(); labels.iter().max().map_or(0, |last| last + 1)];
@@ -70,9 +81,14 @@ impl Columns {
         self.designs().ncols() == self.width
     }
 
+    /// The columns of `matrix` that hold a replicate's design.
+    pub fn design_columns(&self, replicate: usize) -> Range<usize> {
+        let start = self.replicates + if self.shares_design() { 0 } else { replicate * self.width };
+        start..start + self.width
+    }
+
     pub fn design(&self, replicate: usize) -> MatRef<'_, f64> {
-        let block = if self.shares_design() { 0 } else { replicate };
-        self.designs().subcols(block * self.width, self.width)
+        self.matrix.get(.., self.design_columns(replicate))
     }
 
     pub fn of_replicates(&self, chosen: &[usize]) -> Self {

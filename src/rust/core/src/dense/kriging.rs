@@ -7,9 +7,9 @@ use super::Regression;
 use crate::Result;
 use crate::data::{Targets, positions_by_label};
 use crate::geometry::Points;
-use crate::inference::{Blocks, Marginals, Prediction, lower_pairs, prior};
+use crate::inference::{Blocks, Marginals, Prediction, Predictor, lower_pairs, prior};
 use crate::job::Job;
-use crate::kernel::{Errors, Part};
+use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{Square, Triangle, add_product};
 use crate::simd::dot;
 
@@ -85,10 +85,7 @@ impl Regression<'_> {
         link: impl FnOnce([&Points; 2], MatMut<'_, f64>) -> Result<()>,
     ) -> Result<Conditional> {
         let points = Points::all_variables(&targets.sites, chosen, self.dataset.variables);
-        let design = Mat::from_fn(targets.owner.len(), points.len(), |column, k| {
-            let (variable, target) = (k / chosen.len(), chosen[k % chosen.len()]);
-            if targets.owner[column] == variable { targets.design[(target, column)] } else { 0.0 }
-        });
+        let design = targets.stacked_design(chosen, self.dataset.variables);
         let mut law = Conditional {
             mean: design.transpose() * &self.coefficients,
             explained: Mat::zeros(0, points.len()),
@@ -149,37 +146,30 @@ impl Conditional {
     }
 }
 
-/// Predicts every variable at every target. With [`Errors::Shared`] the target is a new
-/// measurement, whose error is independent of the data's.
-pub fn predict(
-    regression: &Regression<'_>,
-    targets: &Targets,
-    errors: Errors,
-    job: Job<'_>,
-) -> Result<Prediction> {
-    regression.predict_in_chunks(targets, job, |chunk, evidence, job| {
-        let law = regression.condition(targets, chunk, evidence, job)?;
-        let covariance = law.posterior(prior(regression.kernel, &law.points, errors));
-        Ok(Marginals { mean: law.mean, covariance })
-    })
-}
+impl Predictor for Regression<'_> {
+    fn kernel(&self) -> &Kernel {
+        self.kernel
+    }
 
-/// Predicts the average of every variable over each block, without measurement error.
-/// Covariances are averaged before the solve, so a block costs one however many points it has.
-pub fn predict_blocks(
-    regression: &Regression<'_>,
-    blocks: &Blocks<'_>,
-    job: Job<'_>,
-) -> Result<Prediction> {
-    let (centres, kernel) = (blocks.centres(), regression.kernel);
-    regression.predict_in_chunks(&centres, job, |chunk, evidence, job| {
-        let law =
-            regression.condition_through(&centres, chunk, evidence, job, |[data, _], out| {
-                blocks.add_covariances(kernel, data, chunk, out, job)
-            })?;
-        Ok(Marginals {
-            covariance: law.posterior(blocks.prior(kernel, chunk, job)?),
-            mean: law.mean,
+    fn predict(&self, targets: &Targets, errors: Errors, job: Job<'_>) -> Result<Prediction> {
+        self.predict_in_chunks(targets, job, |chunk, evidence, job| {
+            let law = self.condition(targets, chunk, evidence, job)?;
+            let covariance = law.posterior(prior(self.kernel, &law.points, errors));
+            Ok(Marginals { mean: law.mean, covariance })
         })
-    })
+    }
+
+    fn predict_blocks(&self, blocks: &Blocks<'_>, job: Job<'_>) -> Result<Prediction> {
+        let (centres, kernel) = (blocks.centres(), self.kernel);
+        self.predict_in_chunks(&centres, job, |chunk, evidence, job| {
+            let law =
+                self.condition_through(&centres, chunk, evidence, job, |[data, _], out| {
+                    blocks.add_covariances(kernel, data, chunk, out, job)
+                })?;
+            Ok(Marginals {
+                covariance: law.posterior(blocks.prior(kernel, chunk, job)?),
+                mean: law.mean,
+            })
+        })
+    }
 }

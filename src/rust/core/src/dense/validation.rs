@@ -4,27 +4,15 @@
 //! few values are held out it comes from the inverse of the whole matrix (Dubrule 1983), and when
 //! most are, from a factorisation of the kept ones.
 
-use std::collections::BTreeMap;
-
 use faer::{Col, Mat};
 
 use super::regression::{each_pattern, factorise, factorise_points};
 use crate::data::{Columns, Dataset, Pattern};
-use crate::inference::{NormalEquations, Validation, standardise};
+use crate::inference::{NormalEquations, Removal, Validation, removals, standardise};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{Breakdown, Square, Triangle, Workspace, add_product, cholesky, invert};
 use crate::{Error, Result};
-
-/// Replicates of one pattern from which one split takes the same points.
-#[derive(Debug, Default)]
-struct Removal {
-    split: usize,
-    points: Vec<usize>,
-    replicates: Vec<usize>,
-    /// For each replicate, the position of each point in the result.
-    places: Vec<Vec<usize>>,
-}
 
 /// What the kept data say about a removal.
 struct Innovations {
@@ -57,8 +45,7 @@ pub fn cross_validate(
     {
         by_split[removal.split].push((removal, innovations));
     }
-    let count = splits.iter().map(Vec::len).sum();
-    let mut result = Validation { errors: vec![f64::NAN; count], variances: vec![f64::NAN; count] };
+    let mut result = Validation::unknown(splits);
     for parts in by_split {
         let (estimate, root) = kept_trend(&whole, parts.iter().map(|part| &part.1.change))?;
         for (removal, mut innovations) in parts {
@@ -86,37 +73,6 @@ fn kept_trend<'a>(
     // What the subtraction leaves of a column that lost all its data is rounding error.
     let is_lost = (0..root.nrows()).any(|k| root[(k, k)].powi(2) * whole.matrix[(k, k)] > 1e10);
     if is_lost { Err(Error::Collinear) } else { Ok((estimate, root)) }
-}
-
-/// The removals from each pattern.
-fn removals(dataset: &Dataset, splits: &[Vec<usize>]) -> Vec<Vec<Removal>> {
-    let mut address = vec![(0, 0, 0); dataset.count()];
-    for (index, pattern) in dataset.patterns.iter().enumerate() {
-        for (replicate, observations) in pattern.observations.iter().enumerate() {
-            observations
-                .iter()
-                .enumerate()
-                .for_each(|(point, &k)| address[k] = (index, replicate, point));
-        }
-    }
-    let mut all: Vec<Vec<Removal>> = dataset.patterns.iter().map(|_| Vec::new()).collect();
-    let mut places = 0..;
-    for (split, held) in splits.iter().enumerate() {
-        let mut held: Vec<_> = held.iter().map(|&k| address[k]).zip(places.by_ref()).collect();
-        held.sort_unstable();
-        let mut alike: BTreeMap<(usize, Vec<usize>), Removal> = BTreeMap::new();
-        for run in held.chunk_by(|(a, _), (b, _)| (a.0, a.1) == (b.0, b.1)) {
-            let (pattern, replicate, _) = run[0].0;
-            let removal =
-                alike.entry((pattern, run.iter().map(|entry| entry.0.2).collect())).or_default();
-            removal.replicates.push(replicate);
-            removal.places.push(run.iter().map(|entry| entry.1).collect());
-        }
-        for ((pattern, points), removal) in alike {
-            all[pattern].push(Removal { split, points, ..removal });
-        }
-    }
-    all
 }
 
 /// The normal equations of the whole pattern, and the innovations of each removal.

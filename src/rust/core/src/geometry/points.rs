@@ -56,7 +56,7 @@ impl Sites {
 }
 
 /// Observations stacked by variable.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Points {
     coordinates: [Vec<f64>; 3],
     covariates: Vec<Vec<f64>>,
@@ -113,6 +113,24 @@ impl Points {
         }
     }
 
+    /// Becomes the `chosen` points of `source`, in any order. Only [`Points::group`] may then say
+    /// which variable a point has.
+    pub fn gather(&mut self, source: &Self, chosen: &[u32]) {
+        fn copy<T: Copy>(out: &mut Vec<T>, values: &[T], chosen: &[u32]) {
+            out.clear();
+            if !values.is_empty() {
+                out.extend(chosen.iter().map(|&k| values[k as usize]));
+            }
+        }
+        self.covariates.resize_with(source.covariates.len(), Vec::new);
+        let columns = self.coordinates.iter_mut().chain(&mut self.covariates);
+        for (out, values) in columns.zip(source.coordinates.iter().chain(&source.covariates)) {
+            copy(out, values, chosen);
+        }
+        copy(&mut self.samples, &source.samples, chosen);
+        copy(&mut self.known_errors, &source.known_errors, chosen);
+    }
+
     pub fn len(&self) -> usize {
         self.samples.len()
     }
@@ -131,6 +149,10 @@ impl Points {
 
     pub fn span(&self, variable: usize) -> Range<usize> {
         self.starts[variable]..self.starts[variable + 1]
+    }
+
+    pub fn variable(&self, point: usize) -> usize {
+        self.starts.partition_point(|&start| start <= point) - 1
     }
 
     pub fn location(&self, point: usize) -> Location {

@@ -5,9 +5,11 @@ mod collocated;
 mod likelihood;
 mod normal_equations;
 mod prediction;
+mod splits;
 
 pub use blocks::Blocks;
 pub use collocated::collocate;
 pub use likelihood::{Evaluation, Likelihood, Method, Order};
 pub use normal_equations::{NormalEquations, standardise};
-pub use prediction::{Marginals, Prediction, Validation, lower_pairs, prior};
+pub use prediction::{Marginals, Prediction, Predictor, lower_pairs, prior};
+pub use splits::{Removal, Validation, removals};

@@ -3,8 +3,23 @@
 use faer::Col;
 use ndarray::{Array2, Array3, ShapeBuilder};
 
+use super::Blocks;
+use crate::Result;
+use crate::data::Targets;
 use crate::geometry::Points;
+use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
+
+/// Data that a solver has made ready for co-kriging.
+pub trait Predictor: Sync {
+    fn kernel(&self) -> &Kernel;
+
+    /// The law of every variable at every target.
+    fn predict(&self, targets: &Targets, errors: Errors, job: Job<'_>) -> Result<Prediction>;
+
+    /// The law of every variable's average over each block.
+    fn predict_blocks(&self, blocks: &Blocks<'_>, job: Job<'_>) -> Result<Prediction>;
+}
 
 /// Arrays are in column-major order.
 #[derive(Debug, Clone)]
@@ -13,6 +28,8 @@ pub struct Prediction {
     pub mean: Array2<f64>,
     /// The covariances of the prediction errors at each target: targets × variables × variables.
     pub covariance: Array3<f64>,
+    /// How many targets had too few neighbours, and took the fitted trend.
+    pub unsupported: usize,
 }
 
 /// The law at each target of a chunk, without the covariances between targets.
@@ -23,18 +40,12 @@ pub struct Marginals {
     pub covariance: Array3<f64>,
 }
 
-/// For each held-out value, in the order given: observed less predicted, and its variance.
-#[derive(Debug, Clone)]
-pub struct Validation {
-    pub errors: Vec<f64>,
-    pub variances: Vec<f64>,
-}
-
 impl Prediction {
     pub fn zeros(targets: usize, variables: usize) -> Self {
         Self {
             mean: Array2::zeros((targets, variables).f()),
             covariance: Array3::zeros((targets, variables, variables).f()),
+            unsupported: 0,
         }
     }
 

@@ -1,5 +1,6 @@
 //! Tiles of covariances and of their derivatives. This is all that a solver sees of a model.
 
+mod alignment;
 mod derivative;
 mod lag;
 mod matrix;
@@ -12,6 +13,7 @@ use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 use rayon::prelude::*;
 
+pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
@@ -54,6 +56,7 @@ pub struct Kernel {
     parameters: usize,
     /// The pieces of each pair of variables, by row.
     blocks: Vec<Vec<Piece>>,
+    alignment: Alignment,
 }
 
 impl Kernel {
@@ -89,7 +92,12 @@ impl Kernel {
                 add(&terms[k].transpose(), Vec::new());
             }
         }
-        Self { variables, parameters: directions.len(), blocks }
+        Self {
+            variables,
+            parameters: directions.len(),
+            blocks,
+            alignment: Alignment::of(variables, terms),
+        }
     }
 
     pub fn variables(&self) -> usize {
@@ -99,6 +107,10 @@ impl Kernel {
     /// The number of parameters by which the kernel can be differentiated.
     pub fn parameters(&self) -> usize {
         self.parameters
+    }
+
+    pub fn alignment(&self) -> &Alignment {
+        &self.alignment
     }
 
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {

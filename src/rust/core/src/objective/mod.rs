@@ -9,13 +9,15 @@ use crate::data::Dataset;
 use crate::dense::{self, Regression};
 use crate::inference::{Evaluation, Method, Order};
 use crate::job::Job;
-use crate::kernel::Kernel;
+use crate::kernel::{Alignment, Kernel};
 use crate::linalg::Workspace;
 use crate::model::{Guess, Hints, Lowered, Model, Source};
+use crate::vecchia::{Share, Sums, Vecchia};
 use crate::{Error, Result};
 
 pub enum Criterion {
     Exact(Method),
+    Vecchia(Method, Vecchia),
     Pairwise(pairwise::Pairs),
     LeastSquares(Vec<least_squares::Bin>),
 }
@@ -58,16 +60,39 @@ impl Objective {
         Self { model, hints, dataset, criterion, workspace: Workspace::default() }
     }
 
-    /// The same coordinates on a small part of the data, if an exact likelihood costs more.
+    /// The same coordinates on a small part of the data, if a likelihood costs more. Very large
+    /// data have a pilot that has one in turn.
     pub fn pilot(&self) -> Option<Self> {
-        let order = 280.max(60 * self.model.variables);
-        let is_exact = matches!(self.criterion, Criterion::Exact(_));
-        (is_exact && self.dataset.effective_order() > 1.5 * order as f64).then(|| Self {
+        let p = self.model.variables;
+        let (small, medium, size) =
+            (280.max(60 * p), 4000.max(1000 * p), self.dataset.effective_order());
+        let (order, criterion) = match &self.criterion {
+            Criterion::Vecchia(_, vecchia) if size > 2.5 * medium as f64 => {
+                (medium, Criterion::Vecchia(Method::Maximum, Vecchia::new(vecchia.neighbours)))
+            }
+            Criterion::Exact(_) | Criterion::Vecchia(..) if size > 1.5 * small as f64 => {
+                (small, Criterion::Exact(Method::Maximum))
+            }
+            _ => return None,
+        };
+        Some(Self {
             model: self.model.clone(),
             dataset: self.dataset.pilot(order),
             hints: self.hints.clone(),
-            criterion: Criterion::Exact(Method::Maximum),
+            criterion,
             workspace: Workspace::default(),
+        })
+    }
+
+    /// Lets a criterion that has neighbours choose them for the model at `working`, and says
+    /// whether they changed.
+    pub fn focus(&mut self, working: &[f64]) -> Result<bool> {
+        let terms = self.near(working, Order::Value)?.centre.terms;
+        Ok(match &mut self.criterion {
+            Criterion::Vecchia(_, vecchia) => {
+                vecchia.align(Alignment::of(self.model.variables, &terms))
+            }
+            _ => false,
         })
     }
 
@@ -105,7 +130,7 @@ impl Objective {
         })
     }
 
-    pub fn evaluate(&self, point: Neighbourhood, order: Order, job: Job<'_>) -> Result<Evaluation> {
+    fn kernel(&self, point: Neighbourhood) -> Result<Kernel> {
         if !point.centre.is_valid() {
             return Err(Error::Invalid(
                 "The fixed correlations are not valid at these values.".into(),
@@ -113,14 +138,49 @@ impl Objective {
         }
         let directions: Vec<_> =
             point.directions.into_iter().map(|direction| direction.terms).collect();
-        let kernel = Kernel::new(
+        Ok(Kernel::new(
             self.model.variables,
             &point.centre.terms,
             &directions,
             self.dataset.diameter,
-        );
+        ))
+    }
+
+    fn vecchia(&self) -> Result<(Method, &Vecchia)> {
+        match &self.criterion {
+            Criterion::Vecchia(method, vecchia) => Ok((*method, vecchia)),
+            _ => Err(Error::Invalid("Only Vecchia's likelihood has partial sums.".into())),
+        }
+    }
+
+    /// One share of a Vecchia likelihood. The shares add up to what [`Objective::finish`] takes.
+    pub fn partial_sums(
+        &self,
+        point: Neighbourhood,
+        order: Order,
+        share: Share,
+        job: Job<'_>,
+    ) -> Result<Vec<f64>> {
+        Ok(self
+            .vecchia()?
+            .1
+            .sums(&self.dataset, &self.kernel(point)?, order, share, job)?
+            .into_numbers())
+    }
+
+    pub fn finish(&self, point: &Neighbourhood, sums: &[f64]) -> Result<Evaluation> {
+        Sums::from_numbers(self.dataset.trend.offset.nrows(), point.directions.len(), sums)?
+            .evaluation(&self.dataset, self.vecchia()?.0)
+    }
+
+    pub fn evaluate(&self, point: Neighbourhood, order: Order, job: Job<'_>) -> Result<Evaluation> {
+        let kernel = self.kernel(point)?;
         let likelihood = match &self.criterion {
             Criterion::Exact(method) => return self.exact(&kernel, *method, order, job),
+            Criterion::Vecchia(method, vecchia) => {
+                let sums = vecchia.sums(&self.dataset, &kernel, order, Share::ALL, job)?;
+                return sums.evaluation(&self.dataset, *method);
+            }
             Criterion::Pairwise(pairs) => pairs.evaluate(&self.dataset, &kernel, order, job)?,
             Criterion::LeastSquares(bins) => least_squares::evaluate(bins, &kernel),
         };

@@ -1,0 +1,65 @@
+# Co-kriging from the nearest values only.
+
+#' How the core co-kriges from a fit
+#'
+#' @param f A `cc_fit`. Without `coefficients`, its trend is estimated here if it is needed.
+#' @inheritParams predict.cc_fit
+#' @return A list with the `name` of the solver. `"local"` also has the `neighbours` and
+#'   `max_distance` of each variable, `follows_model`, `refits_trend` and the fitted trend.
+#' @noRd
+kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NULL) {
+  variables <- f$schema$variables
+  is_asked <- !is.null(neighbours) || !is.null(max_distance)
+  trend <- check_choice(trend %||% if (is_asked) "local" else "global", c("local", "global"))
+  if (!is_asked && f$solver$name == "vecchia") {
+    share <- function(count) count %/% length(variables)
+    neighbours <- min(max(share(2 * f$solver$neighbours), 5), share(largest_neighbourhood))
+    inform_crosscov("Co-kriging from the {neighbours} nearest value{?s} of each variable.")
+  }
+  neighbours <- check_reach(neighbours %||% Inf, variables, "neighbours", whole = TRUE)
+  max_distance <- check_reach(max_distance %||% Inf, variables, "max_distance")
+  if (all(is.infinite(c(neighbours, max_distance)))) {
+    return(if (f$solver$name == "vecchia") list(name = "exact") else f$solver)
+  }
+  fitted <- if (is.null(f[["coefficients"]])) {
+    estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))
+  } else {
+    f[c("coefficients", "coefficient_covariance")]
+  }
+  search <- list(neighbours = neighbours, max_distance = max_distance)
+  c(name = "local", search, follows_model = !is_asked, refits_trend = trend == "local", fitted)
+}
+
+#' A positive limit for each variable, from one for all or a vector that may be named
+#' @noRd
+check_reach <- function(limit, variables, arg, whole = FALSE) {
+  is_limit <- is.numeric(limit) && !is.object(limit) && !anyNA(limit) && all(limit > 0)
+  if (
+    !is_limit ||
+      !length(limit) %in% c(1, length(variables)) ||
+      (whole && any(limit != floor(limit)))
+  ) {
+    stop_crosscov(
+      "{.arg {arg}} must be a positive {if (whole) 'whole '}number, or one for each variable, not
+       {describe_value(limit)}."
+    )
+  }
+  if (is.null(names(limit))) {
+    return(rep_len(as.double(limit), length(variables)))
+  }
+  if (!setequal(names(limit), variables)) {
+    stop_crosscov(
+      "The names of {.arg {arg}} must be {.var {variables}}, not {.var {names(limit)}}."
+    )
+  }
+  as.double(limit[variables])
+}
+
+report_unsupported <- function(count) {
+  if (count > 0) {
+    inform_crosscov(
+      "The fitted trend was used at {count_text(count)} {cli::qty(count)}target{?s} whose
+       neighbourhood is empty or cannot support a trend of its own."
+    )
+  }
+}

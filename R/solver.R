@@ -1,0 +1,117 @@
+#' Vecchia's approximation, for large data
+#'
+#' Conditions each value on a few earlier ones and not on all, so that time and memory grow in
+#' proportion to the data. Give it as `approx` to [fit()][fit.cc_model] or [cc_loglik()]. It works
+#' for every model, with covariates, replicates and REML, and with all values as neighbours it is
+#' exact. `vignette("large-data")` shows its error.
+#'
+#' Each variable is put in max-min order, and the orders are merged from coarse to fine. Every
+#' variable has a share of each neighbourhood, however sparse it is: a value's own variable weighs
+#' as much as all variables together, which makes two thirds for two variables. Nearness follows the
+#' model's anisotropy and lags, so the neighbours are chosen again as those are estimated.
+#'
+#' [predict()][predict.cc_fit] and [cc_cv()] then use the fitted trend and twice as many
+#' neighbours, shared equally between the variables.
+#'
+#' A nugget that is large beside the variation between close sites needs more neighbours.
+#'
+#' @param neighbours An integer: on how many values, of all variables together, each is conditioned.
+#' @return A `cc_vecchia`.
+#' @references Vecchia, A. V. (1988). Estimation and model identification for continuous spatial
+#'   processes. *Journal of the Royal Statistical Society B* 50, 297-312.
+#'
+#'   Guinness, J. (2018). Permutation and grouping methods for sharpening Gaussian process
+#'   approximations. *Technometrics* 60, 415-429.
+#' @examples
+#' fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
+#'   coords = c("lon", "lat"), approx = cc_vecchia(20)
+#' )
+#' @export
+cc_vecchia <- function(neighbours = 30) {
+  structure(list(neighbours = check_count(neighbours)), class = "cc_vecchia")
+}
+
+#' @export
+format.cc_vecchia <- function(x, ...) {
+  cli::format_inline("Vecchia's approximation with {x$neighbours} neighbour{?s}")
+}
+
+#' @export
+print.cc_vecchia <- function(x, ...) {
+  cat(format(x), "\n", sep = "")
+  invisible(x)
+}
+
+# Beyond this many values in a replicate, a factorisation is slow enough to avoid.
+large_size <- 5000
+
+# The core's limit on the values in one neighbourhood.
+largest_neighbourhood <- 2000
+
+largest_replicate <- function(observations) {
+  max(tabulate(observations$replicate))
+}
+
+#' The solver for some data, announced if it is an approximation that was not asked for
+#'
+#' @inheritParams fit.cc_model
+#' @param observations A list from `read_observations()`.
+#' @return A list of `name` (`"exact"` or `"vecchia"`) and, for the latter, `neighbours`.
+#' @noRd
+choose_solver <- function(approx, observations) {
+  size <- largest_replicate(observations)
+  if (inherits(approx, "cc_vecchia")) {
+    return(vecchia_solver(approx$neighbours, size))
+  }
+  if (!rlang::is_string(approx, c("auto", "exact"))) {
+    stop_crosscov(
+      '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
+    )
+  }
+  if (approx == "exact" || size <= large_size) {
+    return(list(name = "exact"))
+  }
+  inform_crosscov(c(
+    "Using {format(cc_vecchia())} for {count_text(size)} values.",
+    i = 'To choose, set {.arg approx} to {.code cc_vecchia(neighbours)} or {.code "exact"}.'
+  ))
+  vecchia_solver(cc_vecchia()$neighbours, size)
+}
+
+vecchia_solver <- function(neighbours, size) {
+  neighbours <- check_count(neighbours)
+  if (min(neighbours, size - 1) > largest_neighbourhood) {
+    stop_crosscov(c(
+      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not {neighbours}.",
+      i = 'Take fewer, or {.code approx = "exact"}.'
+    ))
+  }
+  list(name = "vecchia", neighbours = as.integer(min(neighbours, max(size - 1, 1))))
+}
+
+describe_solver <- function(solver) {
+  if (solver$name == "vecchia") format(cc_vecchia(solver$neighbours)) else solver$name
+}
+
+#' Check that a solver can hold the largest replicate
+#'
+#' @param solver A list from `choose_solver()` or `kriging_solver()`.
+#' @param observations A list from `read_observations()`.
+#' @param matrices A number: how many square matrices the exact solver holds.
+#' @noRd
+check_solver_memory <- function(solver, observations, matrices) {
+  size <- largest_replicate(observations)
+  if (solver$name == "exact") {
+    check_memory(
+      matrices * size^2,
+      sprintf("The exact solution for %s values", count_text(size)),
+      "Fit with `approx = cc_vecchia()`, or name independent repeats of the field with `replicate`."
+    )
+  } else if (solver$name == "vecchia") {
+    check_memory(
+      size * (solver$neighbours / 2 + 40),
+      sprintf("%s for %s values", describe_solver(solver), count_text(size)),
+      "Use fewer neighbours."
+    )
+  }
+}

@@ -1,0 +1,205 @@
+//! Cholesky factors of small matrices, one in each lane.
+
+use super::Lanes;
+use crate::Result;
+use crate::job::Job;
+use crate::kernel::LANES;
+use crate::simd::vectorised;
+
+/// Rows that advance together, sharing each load of an earlier row.
+const ROWS: usize = 4;
+
+/// A lower triangle, packed by rows: first of a symmetric matrix, then of its factor.
+#[derive(Debug, Default)]
+pub struct Factor {
+    entries: Vec<Lanes>,
+    /// Zero for a row that was dropped.
+    inverse_pivots: Vec<Lanes>,
+}
+
+#[inline(always)]
+fn start(row: usize) -> usize {
+    row * (row + 1) / 2
+}
+
+impl Factor {
+    /// Makes room for a matrix with arbitrary contents.
+    pub fn resize(&mut self, order: usize) {
+        self.entries.resize(start(order).max(self.entries.len()), Lanes::ZERO);
+        self.inverse_pivots.resize(order, Lanes::ZERO);
+    }
+
+    pub fn order(&self) -> usize {
+        self.inverse_pivots.len()
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> &[Lanes] {
+        &self.entries[start(row)..=start(row) + row]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, row: usize) -> &mut [Lanes] {
+        &mut self.entries[start(row)..=start(row) + row]
+    }
+
+    /// Factorises in place. A row of which the earlier ones leave no more than the share `floor`
+    /// of its variance gets a pivot of zero, and the later rows do without it.
+    pub fn factorise(&mut self, floor: f64, job: Job<'_>) -> Result<()> {
+        let order = self.order();
+        for first in (0..order).step_by(ROWS) {
+            job.check()?;
+            vectorised(
+                #[inline(always)]
+                || match order - first {
+                    1 => self.advance::<1>(first, floor),
+                    2 => self.advance::<2>(first, floor),
+                    3 => self.advance::<3>(first, floor),
+                    _ => self.advance::<ROWS>(first, floor),
+                },
+            );
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn advance<const R: usize>(&mut self, first: usize, floor: f64) {
+        let (done, mut rest) = self.entries.split_at_mut(start(first));
+        let mut rows: [&mut [Lanes]; R] = std::array::from_fn(|k| {
+            let row;
+            (row, rest) = std::mem::take(&mut rest).split_at_mut(first + k + 1);
+            row
+        });
+        forward(done, &self.inverse_pivots[..first], &mut rows);
+        for k in 0..R {
+            let at = first + k;
+            for j in 0..k {
+                let col = first + j;
+                let left = rows[k][col] - Lanes::dot(&rows[k][..col], &rows[j][..col]);
+                rows[k][col] = left * self.inverse_pivots[col];
+            }
+            let variance = rows[k][at];
+            let left = variance - Lanes::dot(&rows[k][..at], &rows[k][..at]);
+            let left =
+                Lanes::from_fn(|l| if left.0[l] > floor * variance.0[l] { left.0[l] } else { 0.0 });
+            let pivot = Lanes::from_fn(|l| left.0[l].sqrt());
+            let inverse = Lanes::from_fn(|l| pivot.0[l].recip());
+            rows[k][at] = pivot;
+            self.inverse_pivots[at] =
+                Lanes::from_fn(|l| if pivot.0[l] > 0.0 { inverse.0[l] } else { 0.0 });
+        }
+    }
+
+    /// The first row that was dropped in each lane.
+    pub fn breakdowns(&self) -> [Option<usize>; LANES] {
+        std::array::from_fn(|lane| self.inverse_pivots.iter().position(|x| x.0[lane] == 0.0))
+    }
+
+    /// Multiplies consecutive vectors, each as long as the order, by `L⁻¹`.
+    pub fn whiten(&self, vectors: &mut [Lanes]) {
+        let order = self.order().max(1);
+        for block in vectors.chunks_mut(ROWS * order) {
+            vectorised(
+                #[inline(always)]
+                || match block.len() / order {
+                    1 => self.whiten_block::<1>(block),
+                    2 => self.whiten_block::<2>(block),
+                    3 => self.whiten_block::<3>(block),
+                    _ => self.whiten_block::<ROWS>(block),
+                },
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn whiten_block<const R: usize>(&self, block: &mut [Lanes]) {
+        let mut vectors = block.chunks_mut(self.order());
+        let mut rows: [_; R] = std::array::from_fn(|_| vectors.next().unwrap_or_default());
+        forward(&self.entries, &self.inverse_pivots, &mut rows);
+    }
+
+    /// Multiplies a vector by the transposed inverse of as much of `L` as the vector is long.
+    pub fn back_substitute(&self, vector: &mut [Lanes]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for row in (0..vector.len()).rev() {
+                    let solved = vector[row] * self.inverse_pivots[row];
+                    vector[row] = solved;
+                    for (x, &entry) in vector[..row].iter_mut().zip(self.row(row)) {
+                        *x = *x - solved * entry;
+                    }
+                }
+            },
+        );
+    }
+
+    /// Writes the last row of `L⁻¹`: the weights that give the last value's standardised error.
+    pub fn last_inverse_row(&self, out: &mut Vec<Lanes>) {
+        out.clear();
+        out.resize(self.order() - 1, Lanes::ZERO);
+        out.push(Lanes::splat(1.0));
+        self.back_substitute(out);
+    }
+
+    pub fn last_pivot(&self) -> Lanes {
+        self.entries[start(self.order()) - 1]
+    }
+}
+
+/// Forward substitution through as many rows of `factor` as there are pivots.
+#[inline(always)]
+fn forward<const R: usize>(
+    factor: &[Lanes],
+    inverse_pivots: &[Lanes],
+    rows: &mut [&mut [Lanes]; R],
+) {
+    for (col, &inverse) in inverse_pivots.iter().enumerate() {
+        let earlier = &factor[start(col)..][..col];
+        let mut solved: [&[Lanes]; R] = [&[]; R];
+        let mut sums = [Lanes::ZERO; R];
+        for r in 0..R {
+            (solved[r], sums[r]) = (&rows[r][..col], rows[r][col]);
+        }
+        for k in 0..col {
+            for r in 0..R {
+                sums[r] = sums[r] - solved[r][k] * earlier[k];
+            }
+        }
+        for r in 0..R {
+            rows[r][col] = sums[r] * inverse;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::{Mat, Side};
+
+    use super::*;
+    use crate::job::Monitor;
+
+    #[test]
+    fn every_lane_has_its_own_factor_and_a_repeated_row_is_dropped() {
+        let (monitor, mut factor) = (Monitor::default(), Factor::default());
+        let entry = |lane: usize, i: usize, j: usize| {
+            let place = |k: usize| if lane == 0 { k.max(1) } else { k };
+            (-(place(i).abs_diff(place(j)) as f64).sqrt() / (1 + lane) as f64).exp()
+        };
+        for order in 2..11 {
+            factor.resize(order);
+            for (i, j) in (0..order).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                factor.row_mut(i)[j] = Lanes::from_fn(|lane| entry(lane, i, j));
+            }
+            factor.factorise(1e-14, Job::new(&monitor, 1)).unwrap();
+            assert_eq!(factor.breakdowns()[..2], [Some(1), None]);
+            for lane in 1..LANES {
+                let dense =
+                    Mat::from_fn(order, order, |i, j| entry(lane, i, j)).llt(Side::Lower).unwrap();
+                for (j, x) in factor.row(order - 1).iter().enumerate() {
+                    assert!((x.0[lane] - dense.L()[(order - 1, j)]).abs() < 1e-13);
+                }
+            }
+        }
+    }
+}

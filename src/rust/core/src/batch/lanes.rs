@@ -1,0 +1,74 @@
+//! One number for each system of a batch. Everything is inlined, to become vector instructions.
+
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+use crate::kernel::LANES;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub const ZERO: Self = Self::splat(0.0);
+
+    pub const fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
+        let mut lanes = Self::ZERO;
+        for lane in 0..LANES {
+            lanes.0[lane] = value(lane);
+        }
+        lanes
+    }
+
+    /// The slots of a slice that holds whole ones.
+    #[inline(always)]
+    pub fn of(values: &[f64]) -> impl Iterator<Item = Self> {
+        values.chunks_exact(LANES).map(
+            #[inline(always)]
+            |slot| Self::from_fn(|lane| slot[lane]),
+        )
+    }
+
+    pub fn sum(self) -> f64 {
+        self.0.iter().sum()
+    }
+
+    #[inline(always)]
+    pub fn dot(left: &[Self], right: &[Self]) -> Self {
+        let mut sum = Self::ZERO;
+        for (&a, &b) in left.iter().zip(right) {
+            sum += a * b;
+        }
+        sum
+    }
+}
+
+macro_rules! lanewise {
+    ($trait:ident, $method:ident) => {
+        impl $trait for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(
+                    #[inline(always)]
+                    |lane| self.0[lane].$method(other.0[lane]),
+                )
+            }
+        }
+    };
+}
+
+lanewise!(Add, add);
+lanewise!(Sub, sub);
+lanewise!(Mul, mul);
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}

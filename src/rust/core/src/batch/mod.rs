@@ -1,0 +1,267 @@
+//! Many small covariance matrices, solved side by side in the lanes of vector instructions.
+//!
+//! A slot is one row of every system. All its points have one variable, so the kernel evaluates a
+//! pair of variables in one sweep. A system with fewer points has rows of the identity instead.
+
+mod factor;
+mod lanes;
+
+use std::ops::Range;
+
+pub use factor::Factor;
+pub use lanes::Lanes;
+
+pub use crate::kernel::LANES;
+
+use crate::geometry::{Group, Points};
+use crate::job::Job;
+use crate::kernel::{Errors, Kernel, Lanewise, Pairing, Scratch};
+use crate::neighbours::Neighbourhoods;
+use crate::simd::vectorised;
+use crate::{Error, Result};
+
+/// A pivot within rounding error of zero, as a share of the variance.
+const SINGULAR: f64 = 64.0 * f64::EPSILON;
+
+/// The consecutive slots of one variable.
+#[derive(Debug, Clone)]
+struct Run {
+    variable: usize,
+    slots: Range<usize>,
+}
+
+/// The points of up to [`LANES`] systems. Its memory is reused from one batch to the next.
+#[derive(Debug, Default)]
+pub struct Batch {
+    runs: Vec<Run>,
+    /// The position of each point in its source, slot by slot. Arbitrary where it is absent.
+    members: Vec<u32>,
+    /// One where a system has a point, else zero.
+    present: Vec<Lanes>,
+    points: Points,
+    scratches: Vec<Scratch>,
+    values: Vec<f64>,
+    products: Vec<Lanes>,
+    pub factor: Factor,
+}
+
+impl Batch {
+    /// Takes some `sets` of neighbours from `source`. If there are `last` points, one for each set
+    /// and all of one variable, they fill the last slot.
+    pub fn gather(
+        &mut self,
+        source: &Points,
+        neighbours: &Neighbourhoods,
+        sets: Range<usize>,
+        last: &[u32],
+    ) {
+        self.runs.clear();
+        self.members.clear();
+        self.present.clear();
+        let variables = source.variables();
+        let own = last.first().map_or(variables - 1, |&point| source.variable(point as usize));
+        for variable in (0..variables).filter(|&v| v != own).chain([own]) {
+            let start = self.present.len();
+            let lists = sets.clone().map(|set| neighbours.of_variable(set, variable));
+            let has_last = variable == own && !last.is_empty();
+            let end =
+                start + lists.clone().map(<[u32]>::len).max().unwrap_or(0) + usize::from(has_last);
+            self.members.resize(end * LANES, 0);
+            self.present.resize(end, Lanes::ZERO);
+            for (lane, list) in lists.enumerate() {
+                let own = has_last.then(|| (end - 1, &last[lane]));
+                for (slot, &point) in (start..).zip(list).chain(own) {
+                    self.members[slot * LANES + lane] = point;
+                    self.present[slot].0[lane] = 1.0;
+                }
+            }
+            if end > start {
+                self.runs.push(Run { variable, slots: start..end });
+            }
+        }
+        self.points.gather(source, &self.members);
+    }
+
+    /// The number of slots.
+    pub fn order(&self) -> usize {
+        self.present.len()
+    }
+
+    /// The position in the source of a system's point, if it has one in this slot.
+    pub fn member(&self, slot: usize, lane: usize) -> Option<usize> {
+        (self.present[slot].0[lane] > 0.0).then(|| self.members[slot * LANES + lane] as usize)
+    }
+
+    /// Appends a vector with `value(lane, point)` in each slot, and zero where a point is absent.
+    pub fn append(&self, out: &mut Vec<Lanes>, value: impl Fn(usize, usize) -> f64) {
+        let slots = self.members.chunks_exact(LANES).zip(&self.present);
+        out.extend(slots.map(|(points, &present)| {
+            present * Lanes::from_fn(|lane| value(lane, points[lane] as usize))
+        }));
+    }
+
+    /// Factorises the covariances of observations. `observation` gives the number of the
+    /// observation at a point, to report a singular system.
+    pub fn factorise(
+        &mut self,
+        kernel: &Kernel,
+        observation: impl Fn(usize) -> usize,
+        job: Job<'_>,
+    ) -> Result<()> {
+        self.fill(kernel, Errors::Shared, job)?;
+        self.factor.factorise(SINGULAR, job)?;
+        let mut breakdowns = self.factor.breakdowns().into_iter().enumerate();
+        match breakdowns.find_map(|(lane, slot)| self.member(slot?, lane)) {
+            Some(point) => Err(Error::Singular { observation: observation(point) }),
+            None => Ok(()),
+        }
+    }
+
+    /// Writes the covariance matrices to `factor`.
+    pub fn fill(&mut self, kernel: &Kernel, errors: Errors, job: Job<'_>) -> Result<()> {
+        self.factor.resize(self.order());
+        let Self { runs, points, scratches, values, factor, .. } = self;
+        each_block(runs, points, scratches, |pairs, [top, left], scratch| {
+            values.resize(pairs.count(), 0.0);
+            kernel.covariances(pairs, errors, scratch, values);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut values = Lanes::of(values);
+                    for (row, width) in (top..).zip(pairs.widths()) {
+                        for (col, value) in (left..left + width).zip(&mut values) {
+                            factor.row_mut(row.max(col))[row.min(col)] = value;
+                        }
+                    }
+                },
+            );
+            job.check()
+        })?;
+        for (slot, &present) in self.present.iter().enumerate() {
+            if errors == Errors::Shared {
+                let own = self.points.group(0, slot * LANES..(slot + 1) * LANES);
+                self.factor.row_mut(slot)[slot] += Lanes::from_fn(|lane| own.known_error(lane));
+            }
+            if present != Lanes::splat(1.0) {
+                for other in 0..self.present.len() {
+                    let entry = &mut self.factor.row_mut(slot.max(other))[slot.min(other)];
+                    *entry = *entry * present;
+                }
+                self.factor.row_mut(slot)[slot] += Lanes::splat(1.0) - present;
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends `Σ_a · vector` for each parameter `a`, where `Σ` is what was last filled.
+    pub fn append_derivatives(
+        &mut self,
+        kernel: &Kernel,
+        vector: &[Lanes],
+        out: &mut Vec<Lanes>,
+        job: Job<'_>,
+    ) -> Result<()> {
+        let (order, start) = (self.order(), out.len());
+        out.resize(start + order * kernel.parameters(), Lanes::ZERO);
+        let Self { runs, points, scratches, products, present, .. } = self;
+        each_block(runs, points, scratches, |pairs, corner, scratch| {
+            kernel.kept_derivatives(pairs, scratch, |derivative| {
+                products.clear();
+                products.resize(order, Lanes::ZERO);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        add_symmetric_product(pairs, corner, derivative.values, vector, products);
+                        for &(parameter, rate) in derivative.parameters {
+                            let rate = Lanes::splat(rate * derivative.factor);
+                            let sums = out[start + parameter * order..].iter_mut();
+                            for (sum, (&x, &present)) in sums.zip(products.iter().zip(&*present)) {
+                                *sum += rate * x * present;
+                            }
+                        }
+                    },
+                );
+            });
+            job.check()
+        })
+    }
+
+    /// Adds `weights` times the signal's covariances with each slot of `targets`, which have one
+    /// slot for each variable, to consecutive vectors of `out`.
+    pub fn add_covariances(
+        &mut self,
+        kernel: &Kernel,
+        targets: &Points,
+        weights: Lanes,
+        out: &mut [Lanes],
+    ) {
+        self.scratches.resize_with(self.scratches.len().max(1), Scratch::default);
+        for (variable, sums) in out.chunks_mut(self.order().max(1)).enumerate() {
+            let target = targets.group(variable, targets.span(variable));
+            for run in &self.runs {
+                let pairs =
+                    Lanewise { groups: [&target, &run.group(&self.points)], is_triangle: false };
+                self.values.resize(pairs.count(), 0.0);
+                kernel.covariances(
+                    &pairs,
+                    Errors::Excluded,
+                    &mut self.scratches[0],
+                    &mut self.values,
+                );
+                for (slot, value) in run.slots.clone().zip(Lanes::of(&self.values)) {
+                    sums[slot] += weights * value * self.present[slot];
+                }
+            }
+        }
+    }
+}
+
+impl Run {
+    fn group<'a>(&self, points: &'a Points) -> Group<'a> {
+        points.group(self.variable, self.slots.start * LANES..self.slots.end * LANES)
+    }
+}
+
+/// Visits each pair of runs once, with the first slot of each and a scratch of its own. The rows
+/// have the later variable, as the kernel's derivatives need.
+fn each_block(
+    runs: &[Run],
+    points: &Points,
+    scratches: &mut Vec<Scratch>,
+    mut visit: impl FnMut(&Lanewise<'_>, [usize; 2], &mut Scratch) -> Result<()>,
+) -> Result<()> {
+    scratches.resize_with(scratches.len().max(runs.len() * (runs.len() + 1) / 2), Scratch::default);
+    let blocks = runs.iter().flat_map(|rows| runs.iter().map(move |cols| (rows, cols)));
+    for ((rows, cols), scratch) in blocks.filter(|(a, b)| a.variable >= b.variable).zip(scratches) {
+        let groups = [&rows.group(points), &cols.group(points)];
+        let pairs = Lanewise { groups, is_triangle: rows.variable == cols.variable };
+        visit(&pairs, [rows.slots.start, cols.slots.start], scratch)?;
+    }
+    Ok(())
+}
+
+/// Adds the product of a block, and of its mirror image, with `vector`.
+#[inline(always)]
+fn add_symmetric_product(
+    pairs: &Lanewise<'_>,
+    [top, left]: [usize; 2],
+    mut block: &[f64],
+    vector: &[Lanes],
+    sums: &mut [Lanes],
+) {
+    for (row, width) in (top..).zip(pairs.widths()) {
+        let entries;
+        (entries, block) = block.split_at(width * LANES);
+        let (own, mut sum) = (vector[row], Lanes::ZERO);
+        let cols = left..left + width - usize::from(pairs.is_triangle);
+        let mirrored = sums[cols.clone()].iter_mut().zip(&vector[cols.clone()]);
+        for ((mirrored, &x), entry) in mirrored.zip(Lanes::of(entries)) {
+            sum += entry * x;
+            *mirrored += entry * own;
+        }
+        for diagonal in Lanes::of(&entries[cols.len() * LANES..]) {
+            sum += diagonal * own;
+        }
+        sums[row] += sum;
+    }
+}

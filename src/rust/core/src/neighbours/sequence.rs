@@ -1,0 +1,121 @@
+//! An order of all values, and each value's neighbours among those before it.
+
+use super::Neighbourhoods;
+use crate::Result;
+use crate::geometry::{Found, Location, Points, Query, Tree};
+use crate::job::Job;
+use crate::kernel::Alignment;
+
+/// Every variable in its own max-min order, merged from coarse to fine (Guinness 2018).
+#[derive(Debug)]
+pub struct Sequence {
+    alignment: Alignment,
+    /// Each variable's points, labelled by their ranks.
+    trees: Vec<Tree>,
+    /// The increasing ranks of each variable.
+    ranks: Vec<Vec<u32>>,
+    /// The point at each rank.
+    pub order: Vec<u32>,
+}
+
+impl Sequence {
+    pub fn new(points: &Points, alignment: &Alignment, job: Job<'_>) -> Result<Self> {
+        let variables = points.variables();
+        let places = |variable| {
+            points.span(variable).map(move |k| alignment.straighten(variable, points.location(k)))
+        };
+        // Variables at the same sites are ordered once.
+        let twin = |variable| (0..variable).find(|&other| places(other).eq(places(variable)));
+        let twins: Vec<usize> = (0..variables).map(|v| twin(v).unwrap_or(v)).collect();
+        let originals: Vec<usize> = (0..variables).filter(|&v| twins[v] == v).collect();
+        let sorted = job.map(originals.clone(), |variable, job| {
+            let tree = Tree::new(places(variable));
+            Ok((tree.max_min_order(job)?, tree))
+        })?;
+        let sorted = |variable: usize| &sorted[originals.partition_point(|&v| v < twins[variable])];
+
+        let (mut ranks, mut order) =
+            (vec![Vec::new(); variables], Vec::with_capacity(points.len()));
+        let lists: Vec<&[Found]> = (0..variables).map(|v| &sorted(v).0[..]).collect();
+        let mut rank_of = vec![0; points.len()];
+        while let Some(variable) = coarsest(&lists, &ranks) {
+            let point =
+                points.span(variable).start + lists[variable][ranks[variable].len()].1 as usize;
+            rank_of[point] = order.len() as u32;
+            ranks[variable].push(order.len() as u32);
+            order.push(point as u32);
+        }
+        let trees = job.map((0..variables).collect(), |variable, _| {
+            let (mut tree, start) = (sorted(variable).1.clone(), points.span(variable).start);
+            tree.relabel(|k| rank_of[start + k as usize]);
+            Ok(tree)
+        })?;
+        Ok(Self { alignment: alignment.clone(), trees, ranks, order })
+    }
+
+    /// The ranks of a variable, in an order in which consecutive points are close.
+    pub fn by_place(&self, variable: usize) -> impl ExactSizeIterator<Item = u32> {
+        self.trees[variable].labels()
+    }
+
+    /// For each of some `ranks`, `count` neighbours among the points before it, or all of those.
+    pub fn predecessors(&self, points: &Points, ranks: &[u32], count: usize) -> Neighbourhoods {
+        let variables = self.trees.len();
+        let (mut out, mut found) = (Neighbourhoods::new(variables), Vec::new());
+        let usual: Vec<_> =
+            (0..variables).map(|own| quotas(own, count, &vec![count; variables])).collect();
+        // From this rank on, every variable has enough predecessors.
+        let plenty =
+            self.ranks.iter().map(|ranks| ranks.get(count).copied().unwrap_or(u32::MAX)).max();
+        for &before in ranks {
+            let point = self.order[before as usize] as usize;
+            let (own, x): (usize, Location) = (points.variable(point), points.location(point));
+            let scarce = (Some(before) < plenty).then(|| {
+                let earlier = self.ranks.iter().map(|ranks| ranks.partition_point(|&k| k < before));
+                quotas(own, count, &earlier.collect::<Vec<_>>())
+            });
+            for (other, &quota) in scarce.as_ref().unwrap_or(&usual[own]).iter().enumerate() {
+                let query = Query::nearest(self.alignment.counterpart(own, x, other), quota);
+                self.trees[other].nearest(Query { before, ..query }, |_| true, &mut found);
+                out.push(found.iter().map(|found| self.order[found.1 as usize]));
+            }
+        }
+        out.shrink_to_fit();
+        out
+    }
+}
+
+/// The variable whose next point is farthest from its earlier ones. Equals take turns.
+fn coarsest(lists: &[&[Found]], taken: &[Vec<u32>]) -> Option<usize> {
+    let next = |v: usize| Some((lists[v].get(taken[v].len())?.0, taken[v].len(), v));
+    let candidates = (0..lists.len()).filter_map(next);
+    candidates.min_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))).map(|best| best.2)
+}
+
+/// Shares out `count` neighbours. The value's own variable weighs as much as all variables
+/// together, which gives it two thirds when there are two. What one lacks goes to the others.
+fn quotas(own: usize, count: usize, available: &[usize]) -> Vec<usize> {
+    let variables = available.len();
+    let mut quotas = vec![0; variables];
+    for _ in 0..count {
+        let load = |&v: &usize| (quotas[v] * if v == own { 1 } else { variables }, v != own);
+        match (0..variables).filter(|&v| quotas[v] < available[v]).min_by_key(load) {
+            Some(variable) => quotas[variable] += 1,
+            None => break,
+        }
+    }
+    quotas
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_variable_gets_a_share_and_none_is_wasted() {
+        assert_eq!(quotas(1, 30, &[99, 99]), [10, 20]);
+        assert_eq!(quotas(0, 4, &[99; 4]), [1; 4]);
+        assert_eq!(quotas(0, 30, &[3, 99]), [3, 27]);
+        assert_eq!(quotas(0, 30, &[3, 4]), [3, 4]);
+    }
+}
