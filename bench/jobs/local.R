@@ -1,0 +1,10 @@
+# Ordinary co-kriging from 30 values of each variable, from 50,000 sites to 100,000.
+
+data <- random_data(gstat_model(), 50000)
+targets <- random_sites(100000)
+
+ours <- timed(predict(fit(gstat_model(), cbind(a, b) ~ 1, data, c("x", "y")), targets, neighbours = 30))
+theirs <- timed(predict(gstat_pair(data, nmax = 30), targets, debug.level = 0), 1)
+gap <- with(ours$value, cbind(a_pred, a_se^2, b_pred, b_se^2)) -
+  theirs$value[c("a.pred", "a.var", "b.pred", "b.var")]
+versus("gstat", ours, theirs, 8, max(abs(gap)), 1e-8)
