@@ -18,6 +18,7 @@
 #' @export
 cc_anisotropic <- function(model, ratio = NA, angle = NA, ...) {
   check_no_dots(...)
+  check_untapered(model, "cc_anisotropic")
   new_wrapper(
     "anisotropic",
     model,

@@ -23,6 +23,7 @@
 cc_lagged <- function(model, shift = NA, ...) {
   check_no_dots(...)
   shift <- as_parameter(shift)
+  check_untapered(model, "cc_lagged")
   if (length(nodes_of(check_model(model), "varying")) > 0) {
     stop_crosscov(c(
       "{.fn cc_lagged} needs a stationary model.",

@@ -55,7 +55,7 @@ cc_matern <- function(
     excess_decay = as_parameter(excess_decay, least = 0, single = TRUE)
   )
   if (type == "parsimonious") {
-    parameters$range <- common_range(parameters$range)
+    parameters$range <- common_value(parameters$range, "range", "parsimonious Mat\u00e9rn")
   }
   if (type == "flexible" && !is.na(cross_range) && missing(excess_decay)) {
     parameters$excess_decay <- implied_decay(parameters$range, parameters$cross_range)
@@ -72,14 +72,18 @@ cc_matern <- function(
 
 matern_types <- c("parsimonious", "full", "flexible")
 
-common_range <- function(range) {
-  if (length(range) > 1 && (anyNA(range) || any(range != range[[1]]))) {
+#' The one value of a parameter that all variables share
+#'
+#' @param name,title Strings: the parameter and the model, for the error.
+#' @noRd
+common_value <- function(value, name, title) {
+  if (length(value) > 1 && (anyNA(value) || any(value != value[[1]]))) {
     stop_crosscov(c(
-      "The parsimonious Mat\u00e9rn model has one {.arg range} for all variables.",
-      i = "For a range each, use {.code type = \"full\"} or {.code type = \"flexible\"}."
+      "The {title} model has one {.arg {name}} for all variables.",
+      i = "For a {name} each, choose another {.arg type}."
     ))
   }
-  range[[1]]
+  value[[1]]
 }
 
 implied_decay <- function(range, cross_range) {

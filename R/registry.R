@@ -14,6 +14,7 @@
 families <- function() {
   list(
     anisotropic = family_anisotropic,
+    compact = family_compact,
     independent = family_independent,
     lagged = family_lagged,
     latent = family_latent,
@@ -22,6 +23,7 @@ families <- function() {
     nugget = family_nugget,
     separable = family_separable,
     shape = family_shape,
+    tapered = family_tapered,
     varying = family_varying
   )
 }

@@ -50,6 +50,8 @@ pub struct Reader<'a> {
     pub share: f64,
     /// The unit of each variable's standard deviation in the component being read.
     pub sd_unit: Vec<f64>,
+/// The widest compact support that is searched in the component being read.
+pub widest_support: f64,
 }
 
 impl<'a> Reader<'a> {
@@ -71,6 +73,7 @@ impl<'a> Reader<'a> {
             guess: if let Source::Start(guess, _) = source { guess } else { Guess::TYPICAL },
             share: 1.0,
             sd_unit: hints.sd.clone(),
+widest_support: hints.widest_support,
         }
     }
 
@@ -184,10 +187,19 @@ impl<'a> Reader<'a> {
 
     /// A range, which starts at `stretch` times the guessed reach.
     pub fn range(&mut self, node: &Node, name: &str, entry: usize, stretch: f64) -> Result<Dual> {
+        self.read(node, name, entry, self.range_domain(stretch, f64::INFINITY))
+    }
+
+    /// The range of a compact shape.
+    pub fn support_domain(&self, stretch: f64) -> Domain {
+        self.range_domain(stretch, self.widest_support)
+    }
+
+    fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
         let Hints { extent, spacing, .. } = *self.hints;
         let shortest = (1e-3 * spacing / extent).min(1e-4);
-        let start = stretch * self.guess.reach * extent;
-        self.read(node, name, entry, Domain::positive(extent, [shortest, 100.0], start))
+        let start = stretch * self.guess.reach * extent.min(widest);
+        Domain::positive(extent, [shortest, (widest / extent).min(100.0)], start)
     }
 
     /// An entry of the Matérn `smoothness`.

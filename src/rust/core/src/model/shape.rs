@@ -6,6 +6,9 @@ use super::reader::Reader;
 use crate::dual::Dual;
 use crate::{Error, Result};
 
+/// The support at which a Wendland shape reaches about as far as an exponential of range 1.
+pub(super) const WENDLAND_STRETCH: f64 = 3.0;
+
 /// The function of the scaled distance `z`, with shape parameters `a` and `b`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ShapeKind {
@@ -73,7 +76,11 @@ impl Shape {
             }
             other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
         };
-        Ok(Self { kind, range: reader.range(node, "range", 0, stretch)?, parameters })
+        let range = match kind.is_compact() {
+ true => reader.read(node, "range", 0, reader.support_domain(stretch))?,
+ false => reader.range(node, "range", 0, stretch)?,
+ };
+ Ok(Self { kind, range, parameters })
     }
 }
 
@@ -82,7 +89,7 @@ fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
     reader.read(node, "power", 0, Domain::positive(1.0, [0.05, 2.0], start).at_most(2.0))
 }
 
-fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {
+pub(super) fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {
     let domain = Domain { link: Link::Discrete, ..Domain::between(Dual::ZERO, 3.0.into(), 1.0) };
     let value = reader.read(node, "smoothness", 0, domain)?.value;
     match value.fract() == 0.0 && !reader.any_free(node, &["smoothness"]) {
@@ -107,5 +114,5 @@ fn read_wendland(
         0,
         domain.because(format!("for a valid model in {dimension}-D")),
     )?;
-    Ok((ShapeKind::Wendland(derivatives), [power, Dual::ZERO], 3.0))
+    Ok((ShapeKind::Wendland(derivatives), [power, Dual::ZERO], WENDLAND_STRETCH))
 }

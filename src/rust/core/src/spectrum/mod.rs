@@ -48,7 +48,11 @@ pub fn of_model(
     if terms.iter().flat_map(|term| &term.scaling).any(|form| !form.is_empty()) {
         return Err(Error::Invalid("Only a stationary model has a spectrum.".into()));
     }
-    let mut pieces = Vec::new();
+    if terms.iter().any(|term| term.taper.is_some()) {
+ let reason = "The spectrum of a tapered model is not available. Use the model inside the taper.";
+ return Err(Error::Invalid(reason.into()));
+ }
+ let mut pieces = Vec::new();
     for term in terms.iter().filter(|term| term.weight.value != 0.0) {
         match &term.form {
             Form::Nugget => {}

@@ -1,6 +1,6 @@
 //! Geometric anisotropy, `C(A h)`, in the convention of gstat and GSLIB.
 
-use super::lower_sum;
+use super::{lower_sum, tapered};
 use crate::dual::Dual;
 use crate::model::domain::{Domain, Map};
 use crate::model::{Form, Node, Reader, Term};
@@ -23,6 +23,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     }
     let axes = axes(ratios, angles);
     let mut terms = lower_sum(&node.children, reader)?;
+tapered::check_absent(&terms, "an anisotropy")?;
     for term in &mut terms {
         if let Form::Radial(radial) = &mut term.form {
             if radial.axes.replace(axes).is_some() {

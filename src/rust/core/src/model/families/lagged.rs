@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::lower_sum;
+use super::{lower_sum, tapered};
 use crate::Result;
 use crate::dual::Dual;
 use crate::geometry::Location;
@@ -25,6 +25,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         }
     }
     let mut terms = lower_sum(&node.children, reader)?;
+tapered::check_absent(&terms, "a lag")?;
     for term in &mut terms {
         // Measurement error stays at the true lag of zero.
         if let Form::Radial(radial) = &mut term.form {

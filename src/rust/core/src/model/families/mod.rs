@@ -1,6 +1,7 @@
 //! The registry of families.
 
 mod anisotropic;
+mod compact;
 mod independent;
 mod lagged;
 mod latent;
@@ -8,6 +9,7 @@ mod lmc;
 mod matern;
 mod nugget;
 mod separable;
+mod tapered;
 mod varying;
 
 use super::correlation::Correlations;
@@ -20,14 +22,16 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
-    ("independent", independent::lower),
+    ("compact", compact::lower),
+("independent", independent::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
     ("lmc", lmc::lower),
     ("matern", matern::lower),
     ("nugget", nugget::lower),
     ("separable", separable::lower),
-    ("varying", varying::lower),
+    ("tapered", tapered::lower),
+("varying", varying::lower),
 ];
 
 /// The terms of a sum. Its structures start with equal shares of the variance and with ranges

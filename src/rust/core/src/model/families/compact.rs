@@ -1,0 +1,186 @@
+//! The multivariate Askey and Wendland models,
+//! `C_ij = sd_i sd_j cor_ij W(|h| / range_ij; power_ij)`.
+//!
+//! With `ν = (d + 1)/2 + k`, `m = ν + 2k + 1` and `γ = power − ν − 1`, a shape of support `b` is a
+//! mixture over `x < b` of the shape of power `ν` and support `x`, with a density in proportion to
+//! `x^(m − 1) (1 − x/b)^γ`. A model is valid if at every `x` its weights form a valid matrix
+//! (Porcu, Daley, Buhmann and Bevilacqua 2013; Daley, Porcu and Bevilacqua 2015).
+
+use super::correlated;
+use crate::dual::Dual;
+use crate::model::correlation::{self, Bounds};
+use crate::model::domain::Domain;
+use crate::model::shape::{WENDLAND_STRETCH, read_derivatives};
+use crate::model::{Node, Reader, Shape, ShapeKind, Term};
+use crate::{Error, Result};
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let sd = reader.sd(node)?;
+    let mixture = Mixture::new(read_derivatives(reader, node)?, reader.dimension());
+    let (p, kind) = (sd.len(), node.option("type"));
+    let power = match kind {
+        "flexible" => vec![mixture.read_power(reader, node, "power", 0)?; p],
+        _ => reader.each(|reader, variable| mixture.read_power(reader, node, "power", variable))?,
+    };
+    let range = match kind {
+        "parsimonious" => vec![read_range(reader, node, 0)?; p],
+        _ => reader.each(|reader, variable| read_range(reader, node, variable))?,
+    };
+    let cross = match (kind, p) {
+        ("parsimonious" | "flexible", _) => None,
+        ("full", 2) => Some(read_cross(reader, node, mixture, &range, &power)?),
+        (other, p) => {
+            let reason = format!("There is no \"{other}\" compact model for {p} variables.");
+            return Err(Error::Invalid(reason));
+        }
+    };
+    let shape = |i: usize, j: usize| match cross {
+        Some(cross) if i != j => cross,
+        _ => mixture.shape(range[i].min(range[j]), power[i].midpoint(power[j])),
+    };
+    let bound = |i, j| mixture.bound([shape(i, i), shape(j, j)], shape(i, j));
+    let depend_on: &[&str] = match kind {
+        "parsimonious" => &["power"],
+        "flexible" => &["range"],
+        _ => &["range", "power", "cross_range", "cross_power"],
+    };
+    let cor = correlation::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
+    Ok(correlated(&sd, &cor, shape))
+}
+
+/// A free support is searched from a fixed `cross_range` up.
+fn read_range(reader: &mut Reader<'_>, node: &Node, variable: usize) -> Result<Dual> {
+    let mut domain = reader.support_domain(WENDLAND_STRETCH);
+    if let Some(cross_range) = reader.fixed(node, "cross_range", 0) {
+        let least = domain.map.invert(cross_range);
+        domain.search = domain.search.map(|end| end.max(least));
+    }
+    reader.read(node, "range", variable, domain)
+}
+
+fn read_cross(
+    reader: &mut Reader<'_>,
+    node: &Node,
+    mixture: Mixture,
+    range: &[Dual],
+    power: &[Dual],
+) -> Result<Shape> {
+    let shorter = range[0].min(range[1]);
+    let domain = Domain {
+        search: [0.01, 1.0],
+        valid: [f64::MIN_POSITIVE, shorter.value],
+        ..Domain::between(Dual::ZERO, shorter, 0.95 * shorter.value)
+    };
+    let range = reader.read(node, "cross_range", 0, domain.because("(the shorter `range`)"))?;
+    let power = match node.slots("cross_power") {
+        [] => power[0].midpoint(power[1]),
+        _ => mixture.read_power(reader, node, "cross_power", 0)?,
+    };
+    Ok(mixture.shape(range, power))
+}
+
+#[derive(Clone, Copy)]
+struct Mixture {
+    derivatives: u8,
+    /// The power at which `γ` is zero.
+    least_power: f64,
+    m: f64,
+}
+
+impl Mixture {
+    fn new(derivatives: u8, dimension: usize) -> Self {
+        let k = f64::from(derivatives);
+        let least_power = (dimension + 1) as f64 / 2.0 + k + 1.0;
+        Self { derivatives, least_power, m: least_power + 2.0 * k }
+    }
+
+    fn read_power(
+        self,
+        reader: &mut Reader<'_>,
+        node: &Node,
+        name: &str,
+        entry: usize,
+    ) -> Result<Dual> {
+        let reason = format!(
+            "for a valid model in {}-D with `smoothness` {}",
+            reader.dimension(),
+            self.derivatives
+        );
+        let domain =
+            Domain::at_least(self.least_power.into(), Dual::ONE, 20.0, self.least_power + 0.5);
+        reader.read(node, name, entry, domain.because(reason))
+    }
+
+    fn shape(self, range: Dual, power: Dual) -> Shape {
+        let kind = ShapeKind::Wendland(self.derivatives);
+        Shape { kind, range, parameters: [power, Dual::ZERO] }
+    }
+
+    fn gamma(self, shape: Shape) -> Dual {
+        shape.parameters[0] - self.least_power
+    }
+
+    /// The log of the mixture's normaliser `b^m B(m, γ + 1)`, up to a constant.
+    fn log_mass(self, shape: Shape, unit: Dual) -> Dual {
+        let first = self.gamma(shape) + 1.0;
+        self.m * (shape.range / unit).ln() + first.ln_gamma() - (first + self.m).ln_gamma()
+    }
+
+    /// The largest correlation at which the weights of two variables are valid at every `x`.
+    fn bound(self, own: [Shape; 2], cross: Shape) -> Dual {
+        let [first, second] = own.map(|shape| self.log_mass(shape, cross.range));
+        let masses = self.log_mass(cross, cross.range) - first.midpoint(second);
+        (masses + 0.5 * self.least_log_ratio(own, cross)).exp()
+    }
+
+    /// The least of `log (1 − x/b_1)^γ_1 (1 − x/b_2)^γ_2 / (1 − x/b_12)^(2 γ_12)` over `x < b_12`.
+    fn least_log_ratio(self, own: [Shape; 2], cross: Shape) -> Dual {
+        let gamma = own.map(|shape| self.gamma(shape));
+        // From the mean power up the ratio only grows with `x`.
+        if cross.parameters[0].value >= own[0].parameters[0].midpoint(own[1].parameters[0]).value {
+            return Dual::ZERO;
+        }
+        let total = 2.0 * self.gamma(cross);
+        let share = own.map(|shape| (cross.range / shape.range).min(Dual::ONE));
+        // At a stationary point the derivative through `t = x / b_12` vanishes.
+        let log_ratio = |t: f64| {
+            (0..2).map(|i| gamma[i] * (1.0 - t * share[i]).ln()).sum::<Dual>()
+                - total * (-t).ln_1p()
+        };
+        let ([a1, a2], [g1, g2], g) = (share.map(|x| x.value), gamma.map(|x| x.value), total.value);
+        let linear = g1 * a1 * (1.0 + a2) + g2 * a2 * (1.0 + a1) - g * (a1 + a2);
+        let (quadratic, constant) = (a1 * a2 * (g - g1 - g2), g - g1 * a1 - g2 * a2);
+        let root = (linear * linear - 4.0 * quadratic * constant).sqrt();
+        let pivot = -0.5 * (linear + root.copysign(linear));
+        let end = 1.0 - f64::EPSILON;
+        let candidates = [pivot / quadratic, constant / pivot, end].into_iter();
+        candidates.filter(|t| (0.0..=end).contains(t)).map(log_ratio).fold(Dual::ZERO, Dual::min)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_ratio_of_weights_is_that_on_a_fine_grid() {
+        let mixture = Mixture::new(1, 2);
+        for (gamma, range) in [
+            ([1.0, 2.0, 2.0], [1.0, 1.5, 0.9]),
+            ([3.0, 2.0, 0.5], [1.0, 1.5, 0.9]),
+            ([4.0, 0.2, 1.0], [1.0, 3.0, 0.95]),
+            ([1.0, 2.0, 0.0], [2.0, 1.5, 1.0]),
+            ([1.0, 3.0, 1.0], [1.0, 1.2, 1.0]),
+        ] {
+            let [first, second, cross] = [0, 1, 2]
+                .map(|k| mixture.shape(range[k].into(), (gamma[k] + mixture.least_power).into()));
+            let log_weight = |k: usize, x: f64| gamma[k] * (1.0 - x / range[k]).ln();
+            let least = (0..1_000_000)
+                .map(|step| range[2] * f64::from(step) / 1e6)
+                .map(|x| log_weight(0, x) + log_weight(1, x) - 2.0 * log_weight(2, x))
+                .fold(f64::MAX, f64::min);
+            let found = mixture.least_log_ratio([first, second], cross).value;
+            assert!((found - least).abs() < 1e-5, "{found} against {least}");
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! What a factor costs, and the supports that large data can afford.
+
+use super::Dissection;
+use crate::Result;
+use crate::geometry::Points;
+use crate::job::Job;
+use crate::kernel::Support;
+
+/// A search may try any support that costs no more than a dense factor of this order.
+const AFFORDABLE_ORDER: usize = 10_000;
+/// It may always go this many times the distance between nearest sites: in the plane, to about 45
+/// scattered sites.
+const LEAST_SPACINGS: f64 = 8.0;
+
+/// The size of a Cholesky factor.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cost {
+    /// The numbers stored.
+    pub entries: f64,
+    /// The floating-point operations that make them.
+    pub operations: f64,
+}
+
+impl Cost {
+    pub fn dense(order: usize) -> Self {
+        Self::default().with_block(order, 0)
+    }
+
+    /// With `columns` more columns that are dense among themselves and in `below` later rows.
+    pub(super) fn with_block(self, columns: usize, below: usize) -> Self {
+        let (s, b) = (columns as f64, below as f64);
+        Self {
+            entries: self.entries + s * (s + b),
+            operations: self.operations + s * (s * s / 3.0 + s * b + b * b),
+        }
+    }
+
+    /// The memory of one factor.
+    pub fn bytes(self) -> f64 {
+        self.entries * size_of::<f64>() as f64
+    }
+}
+
+/// How far a search may take a free support. It depends on the sites alone, so that a fit is the
+/// same on every machine.
+pub fn widest_support(points: &Points, spacing: f64, extent: f64, job: Job<'_>) -> Result<f64> {
+    if points.len() <= AFFORDABLE_ORDER {
+        return Ok(f64::INFINITY);
+    }
+    let (mut low, mut high) = (LEAST_SPACINGS * spacing, extent);
+    while high > 1.05 * low {
+        let middle = low.sqrt() * high.sqrt();
+        let cost = Dissection::new(points, &Support::ball(points.variables(), middle), job)?.cost;
+        match cost.operations <= Cost::dense(AFFORDABLE_ORDER).operations {
+            true => low = middle,
+            false => high = middle,
+        }
+    }
+    Ok(low)
+}

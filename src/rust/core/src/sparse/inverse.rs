@@ -1,0 +1,120 @@
+//! The inverse of the matrix on the pattern of its factor (Takahashi, Fagan and Chin 1973).
+//!
+//! For a supernode with columns `J` and rows `P` below, and `U = L_PJ L_JJ⁻¹`, the inverse has
+//! `Z_PJ = −Z_PP U` and `Z_JJ = (L_JJ L_JJᵀ)⁻¹ − Uᵀ Z_PJ`. All of `Z_PP` lies in its ancestors.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Mat, MatMut, MatRef};
+use rayon::Scope;
+
+use super::{Factor, Plan};
+use crate::Result;
+use crate::job::Job;
+use crate::linalg::{Triangle, add_product, invert};
+
+/// Columns of `Z_PP` that are gathered at a time.
+const GATHERED: usize = 96;
+
+#[derive(Debug)]
+pub struct Inverse {
+    plan: Arc<Plan>,
+    /// Laid out like the factor's supernodes. Entries above the diagonal mean nothing.
+    blocks: Vec<OnceLock<Mat<f64>>>,
+}
+
+impl Inverse {
+    pub fn new(factor: &Factor, job: Job<'_>) -> Result<Self> {
+        let (plan, count) = (factor.plan.clone(), factor.plan.supernodes());
+        // The roots are the children of one more node.
+        let mut children = vec![Vec::new(); count + 1];
+        (0..count).for_each(|index| children[plan.parent(index).unwrap_or(count)].push(index));
+        let inverse = Self { plan, blocks: (0..count).map(|_| OnceLock::new()).collect() };
+        let descent = Descent { inverse: &inverse, factor, children, job };
+        rayon::scope(|scope| descent.below(count, scope));
+        // Only cancelling stops a descent.
+        job.check().map(|()| inverse)
+    }
+
+    /// The entry of two points, if the factor has it. It has every pair within reach.
+    pub fn get(&self, first: usize, second: usize) -> Option<f64> {
+        let (a, b) = (self.plan.ranks[first], self.plan.ranks[second]);
+        let index = self.plan.owner(a.min(b));
+        let node = self.plan.supernode(index);
+        Some(self.blocks[index].get()?[(node.row(a.max(b))?, node.row(a.min(b))?)])
+    }
+
+    fn block(&self, factor: &Factor, index: usize, job: Job<'_>) -> Result<Mat<f64>> {
+        let (triangle, below) = factor.blocks(index);
+        let mut gains = below.to_owned();
+        Triangle::lower(triangle).transpose().solve(gains.as_mut().transpose_mut(), job)?;
+        let width = triangle.ncols();
+        let mut block = Mat::zeros(width + below.nrows(), width);
+        let (mut own, mut rest) = block.split_at_row_mut(width);
+        self.subtract_product(self.plan.supernode(index).below, gains.as_ref(), rest.rb_mut(), job)?;
+        invert(own.rb_mut(), triangle, job)?;
+        for start in (0..width).step_by(GATHERED) {
+            let (columns, rows) = (start..width.min(start + GATHERED), start..width);
+            let left = gains.get(.., rows.clone()).transpose();
+            let right = rest.rb().get(.., columns.clone());
+            add_product(own.rb_mut().get_mut(rows, columns), left, right, -1.0, job)?;
+        }
+        Ok(block)
+    }
+
+    /// `out −= Z_PP · gains`, for the `ranks` `P`.
+    fn subtract_product(
+        &self,
+        ranks: &[u32],
+        gains: MatRef<'_, f64>,
+        mut out: MatMut<'_, f64>,
+        job: Job<'_>,
+    ) -> Result<()> {
+        let mut gathered = Mat::zeros(ranks.len(), GATHERED.min(ranks.len()));
+        let mut start = 0;
+        for run in ranks.chunk_by(|&a, &b| self.plan.owner(a) == self.plan.owner(b)) {
+            let index = self.plan.owner(run[0]);
+            let node = self.plan.supernode(index);
+            let source = self.blocks[index].get().expect("ancestors come first");
+            let row = |&rank: &u32| node.row(rank).expect("an ancestor has the later rows");
+            let all_rows: Vec<usize> = ranks[start..].iter().map(row).collect();
+            for first in (0..run.len()).step_by(GATHERED) {
+                let (rows, width) = (&all_rows[first..], GATHERED.min(run.len() - first));
+                for k in 0..width {
+                    let (from, to) = (source.col_as_slice(rows[k]), gathered.col_as_slice_mut(k));
+                    to[k..].iter_mut().zip(&rows[k..]).for_each(|(to, &row)| *to = from[row]);
+                    (0..k).for_each(|i| gathered[(i, k)] = gathered[(k, i)]);
+                }
+                let (strip, end) = (gathered.get(..rows.len(), ..width), start + width);
+                let (own, later) = (gains.get(start..end, ..), gains.get(end.., ..));
+                add_product(out.rb_mut().get_mut(start.., ..), strip, own, -1.0, job)?;
+                let mirrored = strip.get(width.., ..).transpose();
+                add_product(out.rb_mut().get_mut(start..end, ..), mirrored, later, -1.0, job)?;
+                start = end;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The walk from the roots of the elimination tree, on which threads share the branches.
+struct Descent<'a> {
+    inverse: &'a Inverse,
+    factor: &'a Factor,
+    children: Vec<Vec<usize>>,
+    job: Job<'a>,
+}
+
+impl Descent<'_> {
+    fn below<'s>(&'s self, parent: usize, scope: &Scope<'s>) {
+        for &index in &self.children[parent] {
+            scope.spawn(move |scope| {
+                if let Ok(block) = self.inverse.block(self.factor, index, self.job) {
+                    self.inverse.blocks[index].get_or_init(|| block);
+                    self.below(index, scope);
+                }
+            });
+        }
+    }
+}

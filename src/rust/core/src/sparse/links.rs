@@ -1,0 +1,81 @@
+//! Which points lie within reach of each other.
+
+use faer::sparse::SymbolicSparseColMat;
+
+use crate::geometry::{Location, Points, Tree};
+use crate::job::Job;
+use crate::kernel::Support;
+use crate::{Error, Result};
+
+/// Columns of one task.
+pub(super) const COLUMNS: usize = 256;
+
+/// Finds the points with which a value can have a covariance.
+#[derive(Debug)]
+pub struct Finder {
+    pub(super) points: Points,
+    pub(super) support: Support,
+    /// One for each variable.
+    trees: Vec<Tree>,
+}
+
+impl Finder {
+    pub fn new(points: &Points, support: Support) -> Self {
+        let tree = |variable| Tree::new(points.span(variable).map(|k| points.location(k)));
+        Self { points: points.clone(), support, trees: (0..points.variables()).map(tree).collect() }
+    }
+
+    /// Visits, perhaps more than once, the points of `row` that variable `col` reaches from `y`.
+    fn visit(&self, [row, col]: [usize; 2], y: Location, mut visit: impl FnMut(usize)) {
+        let start = self.points.span(row).start;
+        for reach in self.support.between(row, col) {
+            let centre = std::array::from_fn(|k| y[k] - reach.shift[k]);
+            self.trees[row].within(centre, reach.outer_radius(), |label| {
+                let point = start + label as usize;
+                if reach.contains(self.points.location(point), y) {
+                    visit(point);
+                }
+            });
+        }
+    }
+
+    /// The points that any variable reaches from any of the locations, in order.
+    pub fn near(&self, locations: impl Iterator<Item = Location>, job: Job<'_>) -> Result<Vec<usize>> {
+        let (p, mut is_near) = (self.points.variables(), vec![false; self.points.len()]);
+        for y in locations {
+            job.check()?;
+            (0..p * p).for_each(|k| self.visit([k / p, k % p], y, |point| is_near[point] = true));
+        }
+        Ok((0..is_near.len()).filter(|&point| is_near[point]).collect())
+    }
+
+    /// The pattern of the lower triangle of the points' covariance matrix.
+    pub(super) fn pattern(&self, job: Job<'_>) -> Result<SymbolicSparseColMat<u32>> {
+        let parts = job.map(self.points.groups(COLUMNS), |group, _| {
+            let (mut rows, mut counts, mut column) = (Vec::new(), Vec::new(), Vec::new());
+            for k in 0..group.len {
+                for variable in group.variable..self.points.variables() {
+                    self.visit([variable, group.variable], group.location(k), |point| {
+                        column.extend((point >= group.start + k).then_some(point as u32));
+                    });
+                }
+                column.sort_unstable();
+                column.dedup();
+                counts.push(column.len());
+                rows.append(&mut column);
+            }
+            Ok((rows, counts))
+        })?;
+        let total: usize = parts.iter().map(|part| part.0.len()).sum();
+        if i32::try_from(total).is_err() {
+            return Err(Error::Memory { bytes: total * size_of::<f64>() });
+        }
+        let (mut starts, mut rows) = (vec![0], Vec::with_capacity(total));
+        for (part, counts) in parts {
+            rows.extend(part);
+            counts.iter().for_each(|&count| starts.push(starts[starts.len() - 1] + count as u32));
+        }
+        let n = self.points.len();
+        Ok(SymbolicSparseColMat::new_checked(n, n, starts, None, rows))
+    }
+}

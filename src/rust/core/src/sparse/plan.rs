@@ -1,0 +1,151 @@
+//! Everything about a factor that depends on the support and not on the covariances.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use faer::Side;
+use faer::perm::PermRef;
+use faer::sparse::SymbolicSparseColMat;
+use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
+use faer::sparse::linalg::cholesky::{
+    CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
+};
+
+use super::background::abandonable;
+use super::{Cost, Dissection, Finder};
+use crate::geometry::Points;
+use crate::job::Job;
+use crate::kernel::Support;
+use crate::{Error, Result};
+
+/// Sets of points whose plans are remembered.
+const REMEMBERED: usize = 16;
+
+/// A point's *rank* is its place in the order of elimination, and so its row in the factor.
+#[derive(Debug)]
+pub struct Plan {
+    pub finder: Finder,
+    pub cost: Cost,
+    /// The lower triangle of the matrix, in the points' own order.
+    pub(super) pattern: SymbolicSparseColMat<u32>,
+    pub(super) symbolic: SymbolicCholesky<u32>,
+    /// The point of each rank.
+    pub(super) order: Vec<u32>,
+    pub(super) ranks: Vec<u32>,
+    /// The supernode that has each rank among its columns.
+    owners: Vec<u32>,
+}
+
+/// Consecutive columns of the factor that are stored as one dense block.
+pub(super) struct Supernode<'a> {
+    /// Their ranks, which are also those of the first rows.
+    pub columns: Range<usize>,
+    /// The ranks of the other rows.
+    pub below: &'a [u32],
+    /// The place of the block among the factor's values.
+    pub values: Range<usize>,
+}
+
+impl Plan {
+    pub fn new(points: &Points, support: Support, dissection: Dissection, job: Job<'_>) -> Result<Self> {
+        let Dissection { order, cost } = dissection;
+        let finder = Finder::new(points, support);
+        let pattern = finder.pattern(job)?;
+        let mut ranks = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&point, rank)| ranks[point as usize] = rank);
+        let mut plan = abandonable(100.0 * cost.entries, job, move || {
+            let permutation = PermRef::new_checked(&order, &ranks, order.len());
+            let symbolic = factorize_symbolic_cholesky(
+                pattern.as_ref(),
+                Side::Lower,
+                SymmetricOrdering::Custom(permutation),
+                CholeskySymbolicParams {
+                    supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+                    ..Default::default()
+                },
+            );
+            let symbolic = symbolic.map_err(|_| Error::Memory { bytes: cost.bytes() as usize })?;
+            let (cost, owners) = (Cost::default(), Vec::new());
+            Ok(Self { finder, cost, pattern, symbolic, order, ranks, owners })
+        })?;
+        for index in 0..plan.supernodes() {
+            let Supernode { columns, below, .. } = plan.supernode(index);
+            plan.cost = plan.cost.with_block(columns.len(), below.len());
+            plan.owners.resize(columns.end, index as u32);
+        }
+        Ok(plan)
+    }
+
+    fn structure(&self) -> &SymbolicSupernodalCholesky<u32> {
+        match self.symbolic.raw() {
+            SymbolicCholeskyRaw::Supernodal(structure) => structure,
+            SymbolicCholeskyRaw::Simplicial(_) => unreachable!("supernodes were asked for"),
+        }
+    }
+
+    pub(super) fn supernodes(&self) -> usize {
+        self.structure().n_supernodes()
+    }
+
+    pub(super) fn supernode(&self, index: usize) -> Supernode<'_> {
+        let structure = self.structure();
+        let (node, places) = (structure.supernode(index), structure.col_ptr_for_val());
+        Supernode {
+            columns: node.start()..structure.supernode_end()[index] as usize,
+            below: node.pattern(),
+            values: places[index] as usize..places[index + 1] as usize,
+        }
+    }
+
+    pub(super) fn owner(&self, rank: u32) -> usize {
+        self.owners[rank as usize] as usize
+    }
+
+    /// The rows below a supernode all belong to its parent, or lie below that too.
+    pub(super) fn parent(&self, index: usize) -> Option<usize> {
+        self.supernode(index).below.first().map(|&rank| self.owner(rank))
+    }
+
+    /// The rows in a column of the matrix, from the diagonal down, and their points.
+    pub(super) fn column(&self, col: usize) -> (Vec<usize>, Points) {
+        let rows: Vec<usize> = self.pattern.row_idx_of_col(col).collect();
+        let points = self.finder.points.select(&rows);
+        (rows, points)
+    }
+}
+
+impl Supernode<'_> {
+    /// The row of the block that holds a rank.
+    pub fn row(&self, rank: u32) -> Option<usize> {
+        match self.columns.contains(&(rank as usize)) {
+            true => Some(rank as usize - self.columns.start),
+            false => self.below.binary_search(&rank).ok().map(|k| self.columns.len() + k),
+        }
+    }
+}
+
+/// The last plan for each of a few sets of points.
+#[derive(Debug, Default)]
+pub struct Plans(Mutex<Vec<Arc<Plan>>>);
+
+impl Plans {
+    /// The plan for these points and this support. One for another support is forgotten.
+    pub fn find(&self, points: &Points, support: &Support) -> Option<Arc<Plan>> {
+        let mut plans = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = plans.iter().position(|plan| plan.finder.points == *points)?;
+        if plans[at].finder.support == *support {
+            return Some(plans[at].clone());
+        }
+        plans.swap_remove(at);
+        None
+    }
+
+    pub fn remember(&self, plan: &Arc<Plan>) {
+        let mut plans = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if plans.len() < REMEMBERED {
+            plans.push(plan.clone());
+        }
+    }
+}
