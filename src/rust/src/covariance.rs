@@ -19,6 +19,12 @@ fn core_validate(model: Robj) -> Robj {
     })
 }
 
+/// Whether the covariances vanish beyond a distance, whatever the free parameters are.
+#[extendr]
+fn core_is_compact(model: Robj) -> Robj {
+    reply(|| Ok(input::model(&model)?.is_compact()?))
+}
+
 /// With the nugget, `y` must be `x`.
 #[extendr]
 fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Robj) -> Robj {
@@ -56,5 +62,6 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
 extendr_module! {
     mod covariance;
     fn core_validate;
+    fn core_is_compact;
     fn core_covariance;
 }

@@ -4,7 +4,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use crosscov_core::job::{Job, Monitor};
+use crosscov_core::job::{Job, Monitor, Storage};
 use crosscov_core::{Error, Result};
 use extendr_api::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -40,7 +40,13 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Se
     let threads = count(&field(control, "threads")?)?.max(1);
     let poll = field(control, "poll")?;
     let monitor = Monitor::default();
-    let job = Job::new(&monitor, threads);
+    let mut job = Job::new(&monitor, threads);
+    job.memory = field(control, "memory")?.as_real().unwrap_or(f64::INFINITY);
+    job.storage = match field(control, "storage")?.as_str() {
+        Some("dense") => Storage::Dense,
+        Some("sparse") => Storage::Sparse,
+        _ => Storage::Automatic,
+    };
     let (sender, receiver) = channel();
     let result = pool(threads)?.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(work(job))));

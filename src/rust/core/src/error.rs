@@ -13,6 +13,8 @@ pub enum Error {
     Collinear,
     /// The system refused an allocation.
     Memory { bytes: usize },
+    /// A compactly supported model reaches too far for its factor to fit in the `limit`.
+    Overfull { bytes: f64, limit: f64 },
     /// The caller cancelled the job.
     Interrupted,
 }
@@ -28,6 +30,12 @@ impl fmt::Display for Error {
             Self::Memory { bytes } => {
                 write!(f, "Could not allocate {:.1} GB of memory.", *bytes as f64 / 1e9)
             }
+            Self::Overfull { bytes, limit } => write!(
+                f,
+                "The factor of the covariance matrix needs about {:.2} GB of memory, but {:.2} GB is available.",
+                bytes / 1e9,
+                limit / 1e9
+            ),
             Self::Interrupted => f.write_str("The computation was interrupted."),
         }
     }

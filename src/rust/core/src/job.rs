@@ -1,4 +1,5 @@
-//! What a long computation needs from its caller: threads, cancellation and a progress count.
+//! What a long computation needs from its caller: threads, memory, cancellation and a progress
+//! count.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -26,16 +27,41 @@ impl Monitor {
     }
 }
 
+/// How the matrices of a compactly supported model are stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Storage {
+    /// Whichever is faster.
+    Automatic,
+    Dense,
+    Sparse,
+}
+
 /// The handle that every long function takes. Its threads are those of the current rayon pool.
 #[derive(Debug, Clone, Copy)]
 pub struct Job<'a> {
     monitor: &'a Monitor,
     threads: usize,
+    /// The bytes that a factor may take, where the caller cannot know its size in advance.
+    pub memory: f64,
+    pub storage: Storage,
 }
 
 impl<'a> Job<'a> {
     pub fn new(monitor: &'a Monitor, threads: usize) -> Self {
-        Self { monitor, threads: threads.max(1) }
+        Self {
+            monitor,
+            threads: threads.max(1),
+            memory: f64::INFINITY,
+            storage: Storage::Automatic,
+        }
+    }
+
+    /// Fails if a factor of this size is over the limit.
+    pub fn afford(self, bytes: f64) -> Result<()> {
+        match bytes > self.memory {
+            true => Err(Error::Overfull { bytes, limit: self.memory }),
+            false => Ok(()),
+        }
     }
 
     pub fn threads(self) -> usize {
@@ -44,7 +70,7 @@ impl<'a> Job<'a> {
 
     /// The same job on at most `threads` threads.
     pub fn limited(self, threads: usize) -> Self {
-        Self::new(self.monitor, threads.min(self.threads))
+        Self { threads: threads.clamp(1, self.threads), ..self }
     }
 
     /// Runs two tasks, side by side if there are threads to divide between them.

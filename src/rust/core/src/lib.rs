@@ -17,6 +17,7 @@ pub mod linalg;
 pub mod model;
 pub mod objective;
 mod simd;
+pub mod sparse;
 pub mod special;
 pub mod spectrum;
 

@@ -4,12 +4,12 @@ use std::f64::consts::TAU;
 
 use faer::{Col, Mat};
 
-use super::contraction::contract;
+use super::factor::Factor;
 use super::regression::{Regression, each_pattern};
 use crate::Result;
 use crate::inference::{Likelihood, Method, Order};
 use crate::job::Job;
-use crate::linalg::{Square, Triangle, add_gram, invert, log_determinant};
+use crate::linalg::log_determinant;
 
 /// Replicates of a pattern that enter the average information. It only steers the optimiser.
 const STEERING_REPLICATES: usize = 24;
@@ -59,7 +59,7 @@ struct Share {
 fn differentiate(
     regression: &Regression<'_>,
     index: usize,
-    factor: &Square<'_>,
+    factor: &Factor<'_>,
     method: Method,
     order: Order,
     job: Job<'_>,
@@ -67,7 +67,6 @@ fn differentiate(
     let (points, columns) =
         (&regression.dataset.patterns[index].points, &regression.whitened[index].columns);
     let (replicates, parameters) = (columns.replicates, regression.kernel.parameters());
-    let lower = Triangle::lower(factor.view());
 
     // The gradient is ½ tr(W Σ_a) with W = E Eᵀ − T Σ⁻¹, where E holds each α = Σ⁻¹ e and,
     // for REML, the standardised Σ⁻¹ F.
@@ -79,16 +78,18 @@ fn differentiate(
         let mut designs = outer.get_mut(.., replicates..);
         designs *= (replicates as f64).sqrt();
     }
-    lower.transpose().solve(outer.as_mut(), job)?;
-    let mut weights = regression.workspace.square(points.len())?;
-    invert(weights.view_mut(), factor.view(), job)?;
-    add_gram(weights.view_mut(), outer.as_ref(), -1.0 / replicates as f64, job)?;
+    factor.solve_transposed(outer.as_mut(), job)?;
 
     let steering =
         if order == Order::Information { replicates.min(STEERING_REPLICATES) } else { 0 };
-    let (traces, mut products) =
-        contract(regression.kernel, points, weights.view(), outer.subcols(0, steering), job)?;
-    lower.solve(products.as_mut(), job)?;
+    let (traces, mut products) = factor.contract(
+        (regression.kernel, points),
+        (outer.as_ref(), -1.0 / replicates as f64),
+        steering,
+        regression.workspace,
+        job,
+    )?;
+    factor.solve(products.as_mut(), job)?;
     let mut share = Share {
         gradient: traces * (-0.5 * replicates as f64),
         information: Mat::zeros(parameters, parameters),

@@ -1,6 +1,7 @@
-//! The exact solver, on dense Cholesky factors.
+//! The exact solver. Its Cholesky factors are dense, or those of [`crate::sparse`].
 
 mod contraction;
+mod factor;
 mod kriging;
 mod likelihood;
 mod ordinary;

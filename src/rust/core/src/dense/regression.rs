@@ -2,13 +2,13 @@
 
 use faer::{Col, Mat};
 
+use super::factor::Factor;
+use crate::Result;
 use crate::data::{Columns, Dataset, Pattern};
-use crate::geometry::Points;
 use crate::inference::{NormalEquations, standardise};
 use crate::job::Job;
-use crate::kernel::{Errors, Kernel, Part};
-use crate::linalg::{Breakdown, Square, Triangle, Workspace, cholesky, log_determinant};
-use crate::{Error, Result};
+use crate::kernel::Kernel;
+use crate::linalg::Workspace;
 
 /// Entries of several patterns' factors that are kept. Beyond this, each is made again on demand.
 const KEPT_ENTRIES: usize = 1 << 24;
@@ -17,7 +17,7 @@ const SMALL_ORDER: usize = 1500;
 
 /// One pattern, multiplied by the inverse of its Cholesky factor.
 pub(super) struct Whitened<'a> {
-    factor: Option<Square<'a>>,
+    factor: Option<Factor<'a>>,
     pub log_determinant: f64,
     /// Residuals from the estimated trend, and designs that are orthonormal over all patterns.
     pub columns: Columns,
@@ -49,8 +49,10 @@ impl<'a> Regression<'a> {
             let pattern = &dataset.patterns[index];
             let factor = factorise(pattern, kernel, workspace, job)?;
             let mut columns = pattern.columns.clone();
-            Triangle::lower(factor.view()).solve(columns.matrix.as_mut(), job)?;
-            let log_determinant = log_determinant(factor.view());
+            factor.solve(columns.matrix.as_mut(), job)?;
+            let log_determinant = factor.log_determinant();
+            let keep =
+                keep || factor.cost().entries <= (KEPT_ENTRIES / dataset.patterns.len()) as f64;
             Ok(Whitened { factor: keep.then_some(factor), log_determinant, columns })
         })?;
 
@@ -68,7 +70,7 @@ impl<'a> Regression<'a> {
         &self,
         pattern: usize,
         job: Job<'_>,
-        work: impl FnOnce(&Square<'_>) -> Result<R>,
+        work: impl FnOnce(&Factor<'_>) -> Result<R>,
     ) -> Result<R> {
         match &self.whitened[pattern].factor {
             Some(factor) => work(factor),
@@ -98,28 +100,6 @@ pub(super) fn factorise<'a>(
     kernel: &Kernel,
     workspace: &'a Workspace,
     job: Job<'_>,
-) -> Result<Square<'a>> {
-    factorise_points(
-        &pattern.points,
-        |point| pattern.observations[0][point],
-        kernel,
-        workspace,
-        job,
-    )
-}
-
-/// `observation` gives the number of the observation at a point, to report a breakdown.
-pub(super) fn factorise_points<'a>(
-    points: &Points,
-    observation: impl Fn(usize) -> usize,
-    kernel: &Kernel,
-    workspace: &'a Workspace,
-    job: Job<'_>,
-) -> Result<Square<'a>> {
-    let mut matrix = workspace.square(points.len())?;
-    kernel.fill_matrix([points; 2], Part::Lower, Errors::Shared, matrix.view_mut(), job)?;
-    match cholesky(matrix.view_mut(), job)? {
-        Some(Breakdown(point)) => Err(Error::Singular { observation: observation(point) }),
-        None => Ok(matrix),
-    }
+) -> Result<Factor<'a>> {
+    Factor::new(&pattern.points, |point| pattern.observations[0][point], kernel, workspace, job)
 }

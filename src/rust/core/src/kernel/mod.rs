@@ -5,6 +5,7 @@ mod lag;
 mod matrix;
 mod pairing;
 mod profile;
+mod support;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use rayon::prelude::*;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
+pub use support::Support;
 
 use crate::geometry::{Group, Points};
 use crate::model::{Coefficient, Form, Radial, Scaling, ShapeKind, Term};

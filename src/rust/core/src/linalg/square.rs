@@ -5,12 +5,15 @@ use std::sync::{Mutex, PoisonError};
 use faer::{MatMut, MatRef};
 use memmap2::MmapMut;
 
+use crate::sparse::Plans;
 use crate::{Error, Result};
 
-/// Memory kept between evaluations: touching fresh pages costs more than filling them.
+/// What is kept between evaluations: memory, since touching fresh pages costs more than filling
+/// them, and the plans of sparse factors.
 #[derive(Debug, Default)]
 pub struct Workspace {
     spare: Mutex<Vec<MmapMut>>,
+    pub plans: Plans,
 }
 
 impl Workspace {
@@ -26,7 +29,7 @@ impl Workspace {
             Some(k) => spare.swap_remove(k),
             None => {
                 spare.clear();
-                map(bytes)?
+                map_memory(bytes)?
             }
         };
         Ok(Square { memory: Some(memory), order: n, stride, home: self })
@@ -34,7 +37,7 @@ impl Workspace {
 }
 
 /// Mapped memory can fail without aborting, and only the pages in use become resident.
-fn map(bytes: usize) -> Result<MmapMut> {
+pub fn map_memory(bytes: usize) -> Result<MmapMut> {
     const HUGE_PAGE: usize = 2 << 20;
     let whole_pages = bytes.checked_next_multiple_of(HUGE_PAGE).filter(|_| bytes > HUGE_PAGE / 4);
     let memory =

@@ -15,8 +15,8 @@ pub struct Hints {
     pub extent: f64,
     /// The median distance to the nearest other site.
     pub spacing: f64,
-/// The widest compact support that a search can afford.
-pub widest_support: f64,
+    /// The widest compact support that a search can afford.
+    pub widest_support: f64,
     /// The root mean square of each covariate of the covariance.
     pub covariate_scale: Vec<f64>,
     /// For each variable, the lags at which its covariance with the first is strongest.
@@ -31,7 +31,7 @@ impl Hints {
             correlation: Mat::identity(variables, variables),
             extent: 1.0,
             spacing: 0.05,
-widest_support: f64::INFINITY,
+            widest_support: f64::INFINITY,
             covariate_scale: Vec::new(),
             peak_lags: vec![Vec::new(); variables],
         }

@@ -94,6 +94,16 @@ impl Model {
         }
     }
 
+    /// Whether there is a signal, and all of it is compactly supported or tapered.
+    pub fn is_compact(&self) -> Result<bool> {
+        let terms = self.lower(&Hints::neutral(self.variables), Source::Fixed, None)?.terms;
+        let vanishes = |term: &Term| match &term.form {
+            Form::Nugget => None,
+            Form::Radial(radial) => Some(radial.shape.kind.is_compact() || term.taper.is_some()),
+        };
+        Ok(terms.iter().filter_map(vanishes).reduce(|a, b| a && b).unwrap_or(false))
+    }
+
     /// The positions of the values to estimate.
     pub fn free(&self) -> Vec<usize> {
         (0..self.values.len()).filter(|&slot| self.values[slot].is_none()).collect()

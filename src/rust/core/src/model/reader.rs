@@ -50,8 +50,8 @@ pub struct Reader<'a> {
     pub share: f64,
     /// The unit of each variable's standard deviation in the component being read.
     pub sd_unit: Vec<f64>,
-/// The widest compact support that is searched in the component being read.
-pub widest_support: f64,
+    /// The widest compact support that is searched in the component being read.
+    pub widest_support: f64,
 }
 
 impl<'a> Reader<'a> {
@@ -73,7 +73,7 @@ impl<'a> Reader<'a> {
             guess: if let Source::Start(guess, _) = source { guess } else { Guess::TYPICAL },
             share: 1.0,
             sd_unit: hints.sd.clone(),
-widest_support: hints.widest_support,
+            widest_support: hints.widest_support,
         }
     }
 

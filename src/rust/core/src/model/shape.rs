@@ -77,10 +77,10 @@ impl Shape {
             other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
         };
         let range = match kind.is_compact() {
- true => reader.read(node, "range", 0, reader.support_domain(stretch))?,
- false => reader.range(node, "range", 0, stretch)?,
- };
- Ok(Self { kind, range, parameters })
+            true => reader.read(node, "range", 0, reader.support_domain(stretch))?,
+            false => reader.range(node, "range", 0, stretch)?,
+        };
+        Ok(Self { kind, range, parameters })
     }
 }
 

@@ -12,6 +12,9 @@ const AFFORDABLE_ORDER: usize = 10_000;
 /// scattered sites.
 const LEAST_SPACINGS: f64 = 8.0;
 
+/// How many operations of a dense factor take the time of one of a sparse factor.
+const SLOWDOWN: f64 = 3.0;
+
 /// The size of a Cholesky factor.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cost {
@@ -33,6 +36,16 @@ impl Cost {
             entries: self.entries + s * (s + b),
             operations: self.operations + s * (s * s / 3.0 + s * b + b * b),
         }
+    }
+
+    pub(super) fn beats_dense(self, order: usize) -> bool {
+        SLOWDOWN * self.operations < Self::dense(order).operations
+    }
+
+    /// Fails if the factor fits neither the job's memory nor faer's 32-bit positions.
+    pub(super) fn check(self, mut job: Job<'_>) -> Result<()> {
+        job.memory = job.memory.min(Self { entries: i32::MAX.into(), ..self }.bytes());
+        job.afford(self.bytes())
     }
 
     /// The memory of one factor.

@@ -8,9 +8,10 @@ use faer::sparse::SparseColMatRef;
 use faer::{MatMut, MatRef, Par, Side};
 use memmap2::MmapMut;
 
-use super::Plan;
 use super::background::abandonable;
 use super::links::COLUMNS;
+use super::{Cost, Dissection, Plan};
+use crate::geometry::{Location, Points};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 use crate::linalg::{Breakdown, map_memory};
@@ -18,10 +19,12 @@ use crate::{Error, Result};
 
 /// No pivot sums many more products than this, however large the matrix.
 const LONGEST_SUM: usize = 8192;
+/// A share of the variance that is just clear of the rounding error in such a sum.
+const LIFT: f64 = 1e-11;
 
 #[derive(Debug)]
 pub struct Factor {
-    pub plan: Arc<Plan>,
+    pub(super) plan: Arc<Plan>,
     values: MmapMut,
 }
 
@@ -33,11 +36,41 @@ impl Factor {
         errors: Errors,
         job: Job<'_>,
     ) -> Result<std::result::Result<Self, Breakdown>> {
+        job.afford(plan.bytes(1.0))?;
         let covariances = covariances(&plan, kernel, errors, job)?;
+        Self::of(plan, covariances, job)
+    }
+
+    /// A root of the signal's covariance matrix, from which to draw. Singular laws are valid there
+    /// but a sparse factor cannot pivot, so their variances are raised by the share [`LIFT`].
+    pub fn for_draws(points: &Points, kernel: &Kernel, job: Job<'_>) -> Result<Self> {
+        let unbounded = || Error::Invalid("The model has no compact support.".into());
+        let support = kernel.support().ok_or_else(unbounded)?;
+        let dissection = Dissection::new(points, &support, job)?;
+        let plan = Arc::new(Plan::new(points, support, dissection, job)?);
+        if let Ok(factor) = Self::new(plan.clone(), kernel, Errors::Excluded, job)? {
+            return Ok(factor);
+        }
+        let mut covariances = covariances(&plan, kernel, Errors::Excluded, job)?;
+        for &start in &plan.pattern.col_ptr()[..points.len()] {
+            let variance = &mut covariances[start as usize];
+            *variance = (*variance * (1.0 + LIFT)).max(f64::MIN_POSITIVE);
+        }
+        Self::of(plan, covariances, job)?.map_err(|_| {
+            Error::Invalid(
+                "The model is too near singular at these sites for a sparse factor.".into(),
+            )
+        })
+    }
+
+    fn of(
+        plan: Arc<Plan>,
+        covariances: Vec<f64>,
+        job: Job<'_>,
+    ) -> Result<std::result::Result<Self, Breakdown>> {
         let rounding = plan.order.len().clamp(64, LONGEST_SUM) as f64 * f64::EPSILON;
-        let floor = |&point: &u32| {
-            rounding * covariances[plan.pattern.col_ptr()[point as usize] as usize]
-        };
+        let floor =
+            |&point: &u32| rounding * covariances[plan.pattern.col_ptr()[point as usize] as usize];
         let floors: Vec<f64> = plan.order.iter().map(floor).collect();
         let (factor, failed) =
             abandonable(plan.cost.operations, job, move || factorise(plan, &covariances))?;
@@ -51,13 +84,27 @@ impl Factor {
     /// The triangle of a supernode, and its rows below.
     pub(super) fn blocks(&self, index: usize) -> (MatRef<'_, f64>, MatRef<'_, f64>) {
         let node = self.plan.supernode(index);
-        let (values, width) = (&bytemuck::cast_slice(&self.values)[node.values], node.columns.len());
+        let (values, width) =
+            (&bytemuck::cast_slice(&self.values)[node.values], node.columns.len());
         MatRef::from_column_major_slice(values, width + node.below.len(), width).split_at_row(width)
     }
 
     fn pivots(&self) -> impl Iterator<Item = f64> {
         let of = |index| self.blocks(index).0.diagonal().column_vector().iter().copied();
         (0..self.plan.supernodes()).flat_map(of)
+    }
+
+    pub fn cost(&self) -> Cost {
+        self.plan.cost
+    }
+
+    /// The points that any variable reaches from any of the locations, in order.
+    pub fn near(
+        &self,
+        locations: impl Iterator<Item = Location>,
+        job: Job<'_>,
+    ) -> Result<Vec<usize>> {
+        self.plan.finder.near(locations, job)
     }
 
     pub fn log_determinant(&self) -> f64 {

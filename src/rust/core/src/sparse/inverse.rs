@@ -27,6 +27,7 @@ pub struct Inverse {
 impl Inverse {
     pub fn new(factor: &Factor, job: Job<'_>) -> Result<Self> {
         let (plan, count) = (factor.plan.clone(), factor.plan.supernodes());
+        job.afford(plan.bytes(2.0))?;
         // The roots are the children of one more node.
         let mut children = vec![Vec::new(); count + 1];
         (0..count).for_each(|index| children[plan.parent(index).unwrap_or(count)].push(index));
@@ -45,6 +46,17 @@ impl Inverse {
         Some(self.blocks[index].get()?[(node.row(a.max(b))?, node.row(a.min(b))?)])
     }
 
+    /// The lower triangle of the entries among some points, if the factor has them all.
+    pub fn among(&self, points: &[usize]) -> Option<Mat<f64>> {
+        let mut block = Mat::zeros(points.len(), points.len());
+        for (j, &col) in points.iter().enumerate() {
+            for (i, &row) in points.iter().enumerate().skip(j) {
+                block[(i, j)] = self.get(row, col)?;
+            }
+        }
+        Some(block)
+    }
+
     fn block(&self, factor: &Factor, index: usize, job: Job<'_>) -> Result<Mat<f64>> {
         let (triangle, below) = factor.blocks(index);
         let mut gains = below.to_owned();
@@ -52,7 +64,12 @@ impl Inverse {
         let width = triangle.ncols();
         let mut block = Mat::zeros(width + below.nrows(), width);
         let (mut own, mut rest) = block.split_at_row_mut(width);
-        self.subtract_product(self.plan.supernode(index).below, gains.as_ref(), rest.rb_mut(), job)?;
+        self.subtract_product(
+            self.plan.supernode(index).below,
+            gains.as_ref(),
+            rest.rb_mut(),
+            job,
+        )?;
         invert(own.rb_mut(), triangle, job)?;
         for start in (0..width).step_by(GATHERED) {
             let (columns, rows) = (start..width.min(start + GATHERED), start..width);

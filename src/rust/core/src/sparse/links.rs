@@ -40,7 +40,11 @@ impl Finder {
     }
 
     /// The points that any variable reaches from any of the locations, in order.
-    pub fn near(&self, locations: impl Iterator<Item = Location>, job: Job<'_>) -> Result<Vec<usize>> {
+    pub fn near(
+        &self,
+        locations: impl Iterator<Item = Location>,
+        job: Job<'_>,
+    ) -> Result<Vec<usize>> {
         let (p, mut is_near) = (self.points.variables(), vec![false; self.points.len()]);
         for y in locations {
             job.check()?;

@@ -1,6 +1,6 @@
 //! Sparse Cholesky factors, for models whose covariances vanish beyond a distance.
 //!
-//! A [`Dissection`] orders the points and tells the cost before anything large exists. A [`Plan`]
+//! A dissection orders the points and tells the cost before anything large exists. A [`Plan`]
 //! adds the pattern of the matrix and faer's supernodal analysis, and serves every kernel with the
 //! same support. A [`Factor`] adds the numbers.
 
@@ -15,8 +15,8 @@ mod plan;
 mod solve;
 
 pub use cost::{Cost, widest_support};
-pub use dissection::Dissection;
+use dissection::Dissection;
 pub use factor::Factor;
 pub use inverse::Inverse;
-pub use links::Finder;
+use links::Finder;
 pub use plan::{Plan, Plans};

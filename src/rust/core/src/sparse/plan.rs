@@ -16,18 +16,20 @@ use faer::sparse::linalg::cholesky::{
 use super::background::abandonable;
 use super::{Cost, Dissection, Finder};
 use crate::geometry::Points;
-use crate::job::Job;
+use crate::job::{Job, Storage};
 use crate::kernel::Support;
 use crate::{Error, Result};
 
+/// Below this order a dense factor is always as fast.
+const LEAST_ORDER: usize = 400;
 /// Sets of points whose plans are remembered.
 const REMEMBERED: usize = 16;
 
 /// A point's *rank* is its place in the order of elimination, and so its row in the factor.
 #[derive(Debug)]
 pub struct Plan {
-    pub finder: Finder,
-    pub cost: Cost,
+    pub(super) finder: Finder,
+    pub(super) cost: Cost,
     /// The lower triangle of the matrix, in the points' own order.
     pub(super) pattern: SymbolicSparseColMat<u32>,
     pub(super) symbolic: SymbolicCholesky<u32>,
@@ -49,8 +51,43 @@ pub(super) struct Supernode<'a> {
 }
 
 impl Plan {
-    pub fn new(points: &Points, support: Support, dissection: Dissection, job: Job<'_>) -> Result<Self> {
+    /// The plan for a kernel's support, or `None` where a dense factor is the better one.
+    pub fn choose(
+        points: &Points,
+        support: Support,
+        plans: &Plans,
+        job: Job<'_>,
+    ) -> Result<Option<Arc<Self>>> {
+        let is_free = job.storage == Storage::Automatic;
+        if job.storage == Storage::Dense || (is_free && points.len() < LEAST_ORDER) {
+            return Ok(None);
+        }
+        if let Some(plan) = plans.find(points, &support) {
+            return Ok(Some(plan));
+        }
+        let dissection = Dissection::new(points, &support, job)?;
+        if is_free && !dissection.cost.beats_dense(points.len()) {
+            return Ok(None);
+        }
+        let plan = Arc::new(Self::new(points, support, dissection, job)?);
+        plans.remember(&plan);
+        Ok(Some(plan))
+    }
+
+    /// The memory of `copies` matrices of the factor's size, with the covariances that fill them.
+    pub(super) fn bytes(&self, copies: f64) -> f64 {
+        // A covariance and its row, and faer's permuted copy of both.
+        copies * self.cost.bytes() + 24.0 * self.pattern.row_idx().len() as f64
+    }
+
+    pub(super) fn new(
+        points: &Points,
+        support: Support,
+        dissection: Dissection,
+        job: Job<'_>,
+    ) -> Result<Self> {
         let Dissection { order, cost } = dissection;
+        cost.check(job)?;
         let finder = Finder::new(points, support);
         let pattern = finder.pattern(job)?;
         let mut ranks = vec![0; order.len()];
@@ -132,7 +169,7 @@ pub struct Plans(Mutex<Vec<Arc<Plan>>>);
 
 impl Plans {
     /// The plan for these points and this support. One for another support is forgotten.
-    pub fn find(&self, points: &Points, support: &Support) -> Option<Arc<Plan>> {
+    fn find(&self, points: &Points, support: &Support) -> Option<Arc<Plan>> {
         let mut plans = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let at = plans.iter().position(|plan| plan.finder.points == *points)?;
         if plans[at].finder.support == *support {
@@ -142,7 +179,7 @@ impl Plans {
         None
     }
 
-    pub fn remember(&self, plan: &Arc<Plan>) {
+    fn remember(&self, plan: &Arc<Plan>) {
         let mut plans = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if plans.len() < REMEMBERED {
             plans.push(plan.clone());

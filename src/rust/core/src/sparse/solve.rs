@@ -31,8 +31,9 @@ impl Factor {
         self.in_batches(columns, job, |work, job| {
             for index in (0..self.plan.supernodes()).rev() {
                 let (node, (triangle, below)) = (self.plan.supernode(index), self.blocks(index));
-                let known =
-                    Mat::from_fn(work.nrows(), below.nrows(), |i, k| work[(i, node.below[k] as usize)]);
+                let known = Mat::from_fn(work.nrows(), below.nrows(), |i, k| {
+                    work[(i, node.below[k] as usize)]
+                });
                 let mut own = work.get_mut(.., node.columns);
                 add_product(own.rb_mut(), known.as_ref(), below, -1.0, job)?;
                 Triangle::lower(triangle).transpose().solve(own.transpose_mut(), job)?;

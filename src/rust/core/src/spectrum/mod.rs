@@ -49,10 +49,11 @@ pub fn of_model(
         return Err(Error::Invalid("Only a stationary model has a spectrum.".into()));
     }
     if terms.iter().any(|term| term.taper.is_some()) {
- let reason = "The spectrum of a tapered model is not available. Use the model inside the taper.";
- return Err(Error::Invalid(reason.into()));
- }
- let mut pieces = Vec::new();
+        let reason =
+            "The spectrum of a tapered model is not available. Use the model inside the taper.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    let mut pieces = Vec::new();
     for term in terms.iter().filter(|term| term.weight.value != 0.0) {
         match &term.form {
             Form::Nugget => {}

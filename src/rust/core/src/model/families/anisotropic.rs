@@ -23,7 +23,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     }
     let axes = axes(ratios, angles);
     let mut terms = lower_sum(&node.children, reader)?;
-tapered::check_absent(&terms, "an anisotropy")?;
+    tapered::check_absent(&terms, "an anisotropy")?;
     for term in &mut terms {
         if let Form::Radial(radial) = &mut term.form {
             if radial.axes.replace(axes).is_some() {

@@ -25,7 +25,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         }
     }
     let mut terms = lower_sum(&node.children, reader)?;
-tapered::check_absent(&terms, "a lag")?;
+    tapered::check_absent(&terms, "a lag")?;
     for term in &mut terms {
         // Measurement error stays at the true lag of zero.
         if let Form::Radial(radial) = &mut term.form {

@@ -23,7 +23,7 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
     ("compact", compact::lower),
-("independent", independent::lower),
+    ("independent", independent::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
     ("lmc", lmc::lower),
@@ -31,7 +31,7 @@ const REGISTRY: &[(&str, Family)] = &[
     ("nugget", nugget::lower),
     ("separable", separable::lower),
     ("tapered", tapered::lower),
-("varying", varying::lower),
+    ("varying", varying::lower),
 ];
 
 /// The terms of a sum. Its structures start with equal shares of the variance and with ranges

@@ -1,0 +1,75 @@
+//! The inverse of a covariance matrix among held-out points, where that is cheaper than a
+//! factorisation of the kept ones.
+
+use faer::Mat;
+
+use super::factor::Factor;
+use crate::Result;
+use crate::inference::Removal;
+use crate::job::Job;
+use crate::linalg::{Square, Workspace, add_gram, invert};
+use crate::sparse::{self, Cost, Inverse};
+
+/// Held-out points beyond which a sparse factor of the kept ones is cheaper than solves.
+const FEW: usize = 128;
+
+pub(super) enum Precision<'a> {
+    Unused,
+    Dense(Square<'a>),
+    /// The inverse on the factor's pattern, if enough removals are small, and solves for the rest.
+    Sparse(sparse::Factor, Option<Inverse>),
+}
+
+/// The operations that a dense inverse saves on one removal from `n` points.
+fn saving(n: usize, held: usize) -> f64 {
+    let (kept, held) = ((n - held) as f64, held as f64);
+    (kept * kept * (kept / 3.0 + held) - held.powi(3)).max(0.0)
+}
+
+impl<'a> Precision<'a> {
+    pub fn new(factor: Factor<'a>, removals: &[Removal], workspace: &'a Workspace, job: Job<'_>) -> Result<Self> {
+        let sizes = removals.iter().map(|removal| removal.points.len());
+        match factor {
+            Factor::Dense(lower) => {
+                let n = lower.view().nrows();
+                if sizes.map(|held| saving(n, held)).sum::<f64>() <= 2.0 * Cost::dense(n).operations {
+                    return Ok(Self::Unused);
+                }
+                let mut inverse = workspace.square(n)?;
+                invert(inverse.view_mut(), lower.view(), job)?;
+                Ok(Self::Dense(inverse))
+            }
+            Factor::Sparse(factor) => {
+                let (small, cost) = (sizes.filter(|&held| held <= FEW).count(), factor.cost());
+                if small == 0 {
+                    return Ok(Self::Unused);
+                }
+                let pays = small as f64 * cost.entries > 2.0 * cost.operations;
+                let inverse = pays.then(|| Inverse::new(&factor, job)).transpose()?;
+                Ok(Self::Sparse(factor, inverse))
+            }
+        }
+    }
+
+    /// The lower triangle among increasing points, or `None` if the kept ones should be factorised.
+    pub fn among(&self, held: &[usize], job: Job<'_>) -> Result<Option<Mat<f64>>> {
+        let count = held.len();
+        match self {
+            Self::Dense(inverse) if saving(inverse.view().nrows(), count) > 0.0 => {
+                let inverse = inverse.view();
+                let entry = |i: usize, j: usize| if i < j { 0.0 } else { inverse[(held[i], held[j])] };
+                Ok(Some(Mat::from_fn(count, count, entry)))
+            }
+            Self::Sparse(factor, inverse) if count <= FEW => {
+                if let Some(block) = inverse.as_ref().and_then(|inverse| inverse.among(held)) {
+                    return Ok(Some(block));
+                }
+                let (_, columns) = factor.solve_local(held, Mat::identity(count, count).as_ref(), job)?;
+                let mut block = Mat::zeros(count, count);
+                add_gram(block.as_mut(), columns.transpose(), 1.0, job)?;
+                Ok(Some(block))
+            }
+            _ => Ok(None),
+        }
+    }
+}
