@@ -20,6 +20,9 @@ core_value <- function(reply, rows = NULL) {
       )
     )
   }
+  if (reply$failure == "overfull") {
+    stop_overfull(reply$message)
+  }
   stop_crosscov("{reply$message}", class = paste0("crosscov_", reply$failure))
 }
 
@@ -70,7 +73,7 @@ start_task <- function(label, frame = parent.frame()) {
     })
     is.null(stopped_by)
   }
-  control <- list(threads = thread_count(), poll = poll)
+  control <- list(threads = thread_count(), memory = as.double(memory_option() %||% available_memory()), storage = storage_option(), poll = poll)
   run <- function(core_function, ...) {
     reply <- core_function(..., control)
     if (inherits(stopped_by, "error")) {

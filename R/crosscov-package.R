@@ -3,6 +3,8 @@
 #'   `R CMD check`.
 #' * `crosscov.memory`: the bytes that one call may use. The default is the memory that Linux
 #'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
+#' * `crosscov.sparse`: `TRUE` or `FALSE` gives compactly supported models (see [cc_compact()]) a
+#'   sparse or a dense factor. The default is whichever is faster.
 #'
 #' @section Conditions:
 #' Errors have class `crosscov_error`, warnings `crosscov_warning` and messages

@@ -33,8 +33,12 @@
 #' The cost grows with the cube of the range. A higher power and a longer range give almost the same
 #' covariance, so for large data fix `power` near its least value.
 #'
-#' Beyond 10,000 values in a replicate, an estimated range is searched only as far as a sparse
-#' factor stays affordable. A fit that ends there warns; a fixed `range` is limited by memory alone.
+#' Beyond 10,000 values in a replicate, an estimated range is searched only as far as its factor
+#' costs no more than a dense one of that size, or to eight times the usual distance between nearest
+#' sites if that is farther. A fit that ends there warns. A fixed `range` is limited by memory alone.
+#' For a longer support, use `approx = cc_vecchia()`.
+#'
+#' `options(crosscov.sparse = TRUE)` or `FALSE` insists on one kind of factor.
 #'
 #' @param type A string: `"parsimonious"`, `"full"` or `"flexible"`.
 #' @param range Numeric: the common support, or one for each variable.

@@ -43,6 +43,9 @@ cc_tapered <- function(model, support, smoothness = 1, ...) {
       i = "Taper each component once: {.code cc_tapered(a, ...) + cc_tapered(b, ...)}."
     ))
   }
+  if (all(vapply(model$components, function(node) node$family == "nugget", TRUE))) {
+    stop_crosscov("{.arg model} is only measurement error, which has no correlation to taper.")
+  }
   parameters <- list(
     support = as_parameter(support, positive = TRUE, single = TRUE),
     smoothness = as_derivatives(smoothness)

@@ -2,6 +2,7 @@
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
+    compact = list(cc_compact(), cc_compact("flexible", smoothness = 0), cc_compact("full", cross_power = NA)),
     independent = list(cc_independent()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
     latent = list(
@@ -17,6 +18,7 @@ conformance_models <- function() {
     nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
     separable = list(cc_separable("spherical") + cc_separable("exponential")),
     shape = lapply(names(shape_defaults), cc_separable),
+    tapered = list(cc_tapered(cc_lagged(cc_matern()), 0.7)),
     varying = list(
       cc_varying(cc_matern(), ~w),
       cc_varying(cc_lagged(cc_separable()) + cc_nugget(), ~ x + w)
