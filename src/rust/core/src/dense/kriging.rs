@@ -4,24 +4,22 @@ use faer::{Col, Mat, MatMut};
 use ndarray::Array3;
 
 use super::Regression;
+use super::factor::{DENSE_COLUMNS, Factor};
 use crate::Result;
 use crate::data::{Targets, positions_by_label};
-use crate::geometry::Points;
+use crate::geometry::{Location, Points};
 use crate::inference::{Blocks, Marginals, Prediction, lower_pairs, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Part};
-use crate::linalg::{Square, Triangle, add_product};
+use crate::linalg::add_product;
 use crate::simd::dot;
-
-/// Columns solved together: enough for the product kernels to reach their peak.
-const CHUNK_COLUMNS: usize = 384;
 
 /// The data of one replicate, as they bear on targets.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
     pattern: usize,
     position: usize,
-    factor: &'a Square<'a>,
+    factor: &'a Factor<'a>,
 }
 
 /// The law of every variable at some targets, stacked by variable. Its covariance is the
@@ -70,16 +68,19 @@ impl Regression<'_> {
         evidence: Option<Evidence<'_>>,
         job: Job<'_>,
     ) -> Result<Conditional> {
-        self.condition_through(targets, chosen, evidence, job, |points, out| {
+        let locations = chosen.iter().map(|&k| targets.sites.locations[k]);
+        self.condition_through(targets, chosen, locations, evidence, job, |points, out| {
             self.kernel.fill_matrix(points, Part::All, Errors::Excluded, out, job)
         })
     }
 
-    /// `link([data, targets], out)` writes their covariances to a matrix of zeros.
+    /// `link([data, targets], out)` writes their covariances to a matrix of zeros, for targets
+    /// that are made of the `locations`.
     fn condition_through(
         &self,
         targets: &Targets,
         chosen: &[usize],
+        locations: impl Iterator<Item = Location>,
         evidence: Option<Evidence<'_>>,
         job: Job<'_>,
         link: impl FnOnce([&Points; 2], MatMut<'_, f64>) -> Result<()>,
@@ -98,13 +99,28 @@ impl Regression<'_> {
         if let Some(Evidence { pattern, position, factor }) = evidence {
             let (data, columns) =
                 (&self.dataset.patterns[pattern].points, &self.whitened[pattern].columns);
-            law.explained = Mat::zeros(data.len(), law.points.len());
-            link([data, &law.points], law.explained.as_mut())?;
-            Triangle::lower(factor.view()).solve(law.explained.as_mut(), job)?;
-            let residuals = columns.values().subcols(position, 1);
-            add_product(law.mean.as_mat_mut(), law.explained.transpose(), residuals, 1.0, job)?;
-            let design = columns.design(position).transpose();
-            add_product(law.trend_error.as_mut(), design, law.explained.as_ref(), -1.0, job)?;
+            let (locations, link) =
+                ((locations, law.points.len()), |some: &Points, out: MatMut<'_, f64>| {
+                    link([some, &law.points], out)
+                });
+            let explained = factor.explain(data, locations, link, job)?;
+            let residuals = explained.matching(columns.values().subcols(position, 1));
+            let design = explained.matching(columns.design(position));
+            law.explained = explained.values;
+            add_product(
+                law.mean.as_mat_mut(),
+                law.explained.transpose(),
+                residuals.as_ref(),
+                1.0,
+                job,
+            )?;
+            add_product(
+                law.trend_error.as_mut(),
+                design.transpose(),
+                law.explained.as_ref(),
+                -1.0,
+                job,
+            )?;
         }
         Ok(law)
     }
@@ -118,9 +134,13 @@ impl Regression<'_> {
     ) -> Result<Prediction> {
         let (count, p) = (targets.sites.len(), self.dataset.variables);
         let mut result = Prediction::zeros(count, p);
-        let size = CHUNK_COLUMNS.div_ceil(p);
         job.announce(count);
         self.each_replicate(targets, job, |_, chosen, evidence| {
+            let (chosen, columns) = match evidence {
+                Some(evidence) => evidence.factor.arrange(chosen, |k| targets.sites.locations[k]),
+                None => (chosen.to_vec(), DENSE_COLUMNS),
+            };
+            let size = columns.div_ceil(p);
             for batch in chosen.chunks(size * 64 * job.threads()) {
                 let parts = job.map(batch.chunks(size).collect(), |chunk, job| {
                     let part = marginals(chunk, evidence, job)?;
@@ -173,10 +193,16 @@ pub fn predict_blocks(
 ) -> Result<Prediction> {
     let (centres, kernel) = (blocks.centres(), regression.kernel);
     regression.predict_in_chunks(&centres, job, |chunk, evidence, job| {
-        let law =
-            regression.condition_through(&centres, chunk, evidence, job, |[data, _], out| {
-                blocks.add_covariances(kernel, data, chunk, out, job)
-            })?;
+        let members = chunk.iter().flat_map(|&k| &blocks.members[k]);
+        let locations = members.map(|&k| blocks.points.sites.locations[k]);
+        let law = regression.condition_through(
+            &centres,
+            chunk,
+            locations,
+            evidence,
+            job,
+            |[data, _], out| blocks.add_covariances(kernel, data, chunk, out, job),
+        )?;
         Ok(Marginals {
             covariance: law.posterior(blocks.prior(kernel, chunk, job)?),
             mean: law.mean,

@@ -5,6 +5,7 @@ mod factor;
 mod kriging;
 mod likelihood;
 mod ordinary;
+mod precision;
 mod regression;
 mod simulation;
 mod validation;

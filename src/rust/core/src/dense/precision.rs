@@ -5,7 +5,6 @@ use faer::Mat;
 
 use super::factor::Factor;
 use crate::Result;
-use crate::inference::Removal;
 use crate::job::Job;
 use crate::linalg::{Square, Workspace, add_gram, invert};
 use crate::sparse::{self, Cost, Inverse};
@@ -27,12 +26,18 @@ fn saving(n: usize, held: usize) -> f64 {
 }
 
 impl<'a> Precision<'a> {
-    pub fn new(factor: Factor<'a>, removals: &[Removal], workspace: &'a Workspace, job: Job<'_>) -> Result<Self> {
-        let sizes = removals.iter().map(|removal| removal.points.len());
+    /// `sizes` counts the points of each removal.
+    pub fn new(
+        factor: Factor<'a>,
+        sizes: impl Iterator<Item = usize>,
+        workspace: &'a Workspace,
+        job: Job<'_>,
+    ) -> Result<Self> {
         match factor {
             Factor::Dense(lower) => {
                 let n = lower.view().nrows();
-                if sizes.map(|held| saving(n, held)).sum::<f64>() <= 2.0 * Cost::dense(n).operations {
+                if sizes.map(|held| saving(n, held)).sum::<f64>() <= 2.0 * Cost::dense(n).operations
+                {
                     return Ok(Self::Unused);
                 }
                 let mut inverse = workspace.square(n)?;
@@ -57,14 +62,16 @@ impl<'a> Precision<'a> {
         match self {
             Self::Dense(inverse) if saving(inverse.view().nrows(), count) > 0.0 => {
                 let inverse = inverse.view();
-                let entry = |i: usize, j: usize| if i < j { 0.0 } else { inverse[(held[i], held[j])] };
+                let entry =
+                    |i: usize, j: usize| if i < j { 0.0 } else { inverse[(held[i], held[j])] };
                 Ok(Some(Mat::from_fn(count, count, entry)))
             }
             Self::Sparse(factor, inverse) if count <= FEW => {
                 if let Some(block) = inverse.as_ref().and_then(|inverse| inverse.among(held)) {
                     return Ok(Some(block));
                 }
-                let (_, columns) = factor.solve_local(held, Mat::identity(count, count).as_ref(), job)?;
+                let (_, columns) =
+                    factor.solve_local(held, Mat::identity(count, count).as_ref(), job)?;
                 let mut block = Mat::zeros(count, count);
                 add_gram(block.as_mut(), columns.transpose(), 1.0, job)?;
                 Ok(Some(block))

@@ -6,14 +6,17 @@
 
 use std::collections::BTreeMap;
 
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatMut};
 
-use super::regression::{each_pattern, factorise, factorise_points};
+use super::factor::Factor;
+use super::precision::Precision;
+use super::regression::{each_pattern, factorise};
 use crate::data::{Columns, Dataset, Pattern};
+use crate::geometry::Points;
 use crate::inference::{NormalEquations, Validation, standardise};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
-use crate::linalg::{Breakdown, Square, Triangle, Workspace, add_product, cholesky, invert};
+use crate::linalg::{Breakdown, Triangle, Workspace, add_product, cholesky, invert};
 use crate::{Error, Result};
 
 /// Replicates of one pattern from which one split takes the same points.
@@ -127,47 +130,37 @@ fn solve_pattern(
     workspace: &Workspace,
     job: Job<'_>,
 ) -> Result<(NormalEquations, Vec<Innovations>)> {
-    let n = pattern.points.len();
     let factor = factorise(pattern, kernel, workspace, job)?;
     let mut weighted = pattern.columns.clone();
-    Triangle::lower(factor.view()).solve(weighted.matrix.as_mut(), job)?;
-    Triangle::lower(factor.view()).transpose().solve(weighted.matrix.as_mut(), job)?;
+    factor.solve(weighted.matrix.as_mut(), job)?;
+    factor.solve_transposed(weighted.matrix.as_mut(), job)?;
     let mut whole = NormalEquations::zero(weighted.width);
     whole.add(&weighted, &pattern.columns, 1.0);
 
-    let by_inverse = |removal: &Removal| (removal.points.len() as f64).powi(3);
-    let by_kept = |removal: &Removal| {
-        let kept = (n - removal.points.len()) as f64;
-        kept * kept * (kept / 3.0 + removal.points.len() as f64)
-    };
-    let saving: f64 =
-        removals.iter().map(|removal| (by_kept(removal) - by_inverse(removal)).max(0.0)).sum();
-    let mut inverse = None;
-    if saving > (n as f64).powi(3) * 2.0 / 3.0 {
-        invert(inverse.insert(workspace.square(n)?).view_mut(), factor.view(), job)?;
-    }
-    drop(factor);
-
+    // Removals that run side by side may each hold a factor.
+    let is_tight = 2.0 * factor.cost().bytes() * (job.threads() + 1) as f64 > job.memory;
+    let sizes = removals.iter().map(|removal| removal.points.len());
+    let precision = Precision::new(factor, sizes, workspace, job)?;
+    let job = if is_tight && kernel.support().is_some() { job.limited(1) } else { job };
     let innovations = job.map(removals.iter().collect(), |removal, job| {
         job.advance(1);
-        match inverse.as_ref().filter(|_| by_inverse(removal) < by_kept(removal)) {
-            Some(inverse) => from_inverse(pattern, removal, inverse, &weighted, job),
+        match precision.among(&removal.points, job)? {
+            Some(block) => from_inverse(pattern, removal, block, &weighted, job),
             None => from_kept(pattern, removal, kernel, &weighted, workspace, job),
         }
     })?;
     Ok((whole, innovations))
 }
 
+/// `factor` starts as the inverse among the held-out points.
 fn from_inverse(
     pattern: &Pattern,
     removal: &Removal,
-    inverse: &Square<'_>,
+    mut factor: Mat<f64>,
     weighted: &Columns,
     job: Job<'_>,
 ) -> Result<Innovations> {
-    let (held, inverse) = (&removal.points, inverse.view());
-    let block = |i: usize, j: usize| if i < j { 0.0 } else { inverse[(held[i], held[j])] };
-    let mut factor = Mat::from_fn(held.len(), held.len(), block);
+    let held = &removal.points;
     if let Some(Breakdown(k)) = cholesky(factor.as_mut(), job)? {
         return Err(Error::Singular { observation: pattern.observations[0][held[k]] });
     }
@@ -198,29 +191,36 @@ fn from_kept(
     let held = &removal.points;
     let kept: Vec<usize> =
         (0..pattern.points.len()).filter(|k| held.binary_search(k).is_err()).collect();
-    let (sources, targets) = (pattern.points.select(&kept), pattern.points.select(held));
+    let sources = pattern.points.select(&kept);
     let factor =
-        factorise_points(&sources, |k| pattern.observations[0][kept[k]], kernel, workspace, job)?;
+        Factor::new(&sources, |k| pattern.observations[0][kept[k]], kernel, workspace, job)?;
+    // No other removal keeps the same points.
+    workspace.plans.clear();
     let all = pattern.columns.of_replicates(&removal.replicates);
     let mut whitened = all.select(&kept);
-    let mut explained = Mat::zeros(kept.len(), held.len());
-    kernel.fill_matrix([&sources, &targets], Part::All, Errors::Shared, explained.as_mut(), job)?;
-    Triangle::lower(factor.view()).solve(whitened.matrix.as_mut(), job)?;
-    Triangle::lower(factor.view()).solve(explained.as_mut(), job)?;
+    factor.solve(whitened.matrix.as_mut(), job)?;
 
-    let mut columns = all.select(held);
-    add_product(
-        columns.matrix.as_mut(),
-        explained.transpose(),
-        whitened.matrix.as_ref(),
-        -1.0,
-        job,
-    )?;
-    let mut variances = kernel.variances(&targets);
-    variances
-        .iter_mut()
-        .zip(explained.col_iter())
-        .for_each(|(v, column)| *v -= column.squared_norm_l2());
+    let (mut columns, mut variances) =
+        (all.select(held), kernel.variances(&pattern.points.select(held)));
+    let (mut order, size) =
+        factor.arrange(&Vec::from_iter(0..held.len()), |k| pattern.points.location(held[k]));
+    for chunk in order.chunks_mut(size) {
+        chunk.sort_unstable();
+        let targets = pattern.points.select(&Vec::from_iter(chunk.iter().map(|&k| held[k])));
+        let link = |some: &Points, out: MatMut<'_, f64>| {
+            kernel.fill_matrix([some, &targets], Part::All, Errors::Shared, out, job)
+        };
+        let locations = (0..targets.len()).map(|k| targets.location(k));
+        let explained = factor.explain(&sources, (locations, targets.len()), link, job)?;
+        let mut predicted = Mat::zeros(chunk.len(), whitened.matrix.ncols());
+        let known = explained.matching(whitened.matrix.as_ref());
+        add_product(predicted.as_mut(), explained.values.transpose(), known.as_ref(), 1.0, job)?;
+        for (column, &k) in chunk.iter().enumerate() {
+            let mut row = columns.matrix.row_mut(k);
+            row -= predicted.row(column);
+            variances[k] -= explained.values.col(column).squared_norm_l2();
+        }
+    }
     let mut change = NormalEquations::zero(all.width);
     change.add(&whitened, &whitened, 1.0);
     change.add(&weighted.of_replicates(&removal.replicates), &all, -1.0);

@@ -59,7 +59,7 @@ impl Plan {
         job: Job<'_>,
     ) -> Result<Option<Arc<Self>>> {
         let is_free = job.storage == Storage::Automatic;
-        if job.storage == Storage::Dense || (is_free && points.len() < LEAST_ORDER) {
+        if job.storage == Storage::Dense || points.len() < if is_free { LEAST_ORDER } else { 1 } {
             return Ok(None);
         }
         if let Some(plan) = plans.find(points, &support) {
@@ -177,6 +177,10 @@ impl Plans {
         }
         plans.swap_remove(at);
         None
+    }
+
+    pub fn clear(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 
     fn remember(&self, plan: &Arc<Plan>) {
