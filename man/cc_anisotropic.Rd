@@ -31,6 +31,7 @@ cc_anisotropic(cc_separable("spherical"), ratio = 0.5, angle = 45)
 }
 \seealso{
 Other models: 
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -40,6 +41,7 @@ Other models:
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

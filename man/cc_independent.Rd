@@ -27,6 +27,7 @@ cc_independent(list("exponential", cc_shape("matern", smoothness = 1.5)))
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
@@ -35,6 +36,7 @@ Other models:
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

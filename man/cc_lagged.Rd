@@ -38,6 +38,7 @@ Li and Zhang (2011), as equation (12) of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
@@ -46,6 +47,7 @@ Other models:
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

@@ -59,6 +59,7 @@ Apanasovich and Genton (2010), as equation (9) of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_lmc}()},
@@ -67,6 +68,7 @@ Other models:
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

@@ -40,6 +40,7 @@ Goulard, M. and Voltz, M. (1992), as equation (7) of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -48,6 +49,7 @@ Other models:
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

@@ -34,6 +34,7 @@ Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -42,6 +43,7 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

@@ -49,6 +49,7 @@ cc_separable(cc_shape("wendland", range = 200, smoothness = 2))
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -57,6 +58,7 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
+\code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

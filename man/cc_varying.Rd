@@ -45,6 +45,7 @@ Kleiber and Nychka (2012), as sections 4 and 6.1 of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_compact}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -53,6 +54,7 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_separable}()},
-\code{\link{cc_shape}()}
+\code{\link{cc_shape}()},
+\code{\link{cc_tapered}()}
 }
 \concept{models}
