@@ -21,6 +21,7 @@ pub mod neighbours;
 pub mod objective;
 mod simd;
 pub mod solver;
+pub mod sparse;
 pub mod special;
 pub mod spectrum;
 pub mod vecchia;

@@ -1,8 +1,10 @@
-//! The exact solver, on dense Cholesky factors.
+//! The exact solver. Its Cholesky factors are dense, or those of [`crate::sparse`].
 
 mod contraction;
+mod factor;
 mod kriging;
 mod likelihood;
+mod precision;
 mod regression;
 mod simulation;
 mod validation;

@@ -6,6 +6,7 @@ mod lag;
 mod matrix;
 mod pairing;
 mod profile;
+mod support;
 
 use std::sync::Arc;
 
@@ -17,6 +18,7 @@ pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
+pub use support::Support;
 
 use crate::geometry::{Group, Points};
 use crate::model::{Coefficient, Form, Radial, Scaling, ShapeKind, Term};

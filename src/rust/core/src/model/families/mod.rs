@@ -1,6 +1,7 @@
 //! The registry of families.
 
 mod anisotropic;
+mod compact;
 mod independent;
 mod lagged;
 mod latent;
@@ -8,6 +9,7 @@ mod lmc;
 mod matern;
 mod nugget;
 mod separable;
+mod tapered;
 mod varying;
 
 use super::correlation::Correlations;
@@ -20,6 +22,7 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
+    ("compact", compact::lower),
     ("independent", independent::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
@@ -27,6 +30,7 @@ const REGISTRY: &[(&str, Family)] = &[
     ("matern", matern::lower),
     ("nugget", nugget::lower),
     ("separable", separable::lower),
+    ("tapered", tapered::lower),
     ("varying", varying::lower),
 ];
 
