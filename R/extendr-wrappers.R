@@ -21,6 +21,7 @@ core_interpolate <- function(known, values, wanted, control) .Call(wrap__core_in
 core_predict <- function(model, observations, targets, with_nugget, control) .Call(wrap__core_predict, model, observations, targets, with_nugget, control)
 core_predict_blocks <- function(model, observations, points, blocks, control) .Call(wrap__core_predict_blocks, model, observations, points, blocks, control)
 core_predict_collocated <- function(model, observations, targets, measured, with_nugget, control) .Call(wrap__core_predict_collocated, model, observations, targets, measured, with_nugget, control)
-core_simulate <- function(model, observations, targets, request, control) .Call(wrap__core_simulate, model, observations, targets, request, control)
 core_available_threads <- function() .Call(wrap__core_available_threads)
+core_find_grid <- function(model, coordinates, control) .Call(wrap__core_find_grid, model, coordinates, control)
+core_simulate <- function(model, observations, targets, request, control) .Call(wrap__core_simulate, model, observations, targets, request, control)
 # nolint end

@@ -5,12 +5,8 @@
 #' @noRd
 check_memory <- function(doubles, what, mend) {
   needed <- 8 * doubles
-  limit <- getOption("crosscov.memory")
-  if (!is.null(limit) && !(is.numeric(limit) && isTRUE(limit > 0))) {
-    stop_crosscov("{.code options(crosscov.memory)} must be a positive number of bytes.")
-  }
   # Asking the system takes longer than a small problem does.
-  limit <- limit %||% if (needed < 2e8) Inf else available_memory()
+  limit <- memory_option() %||% if (needed < 2e8) Inf else available_memory()
   if (needed > limit) {
     stop_crosscov(
       class = "crosscov_memory",
@@ -21,6 +17,14 @@ check_memory <- function(doubles, what, mend) {
       )
     )
   }
+}
+
+memory_option <- function() {
+  limit <- getOption("crosscov.memory")
+  if (!is.null(limit) && !(is.numeric(limit) && isTRUE(limit > 0))) {
+    stop_crosscov("{.code options(crosscov.memory)} must be a positive number of bytes.")
+  }
+  limit
 }
 
 gigabytes <- function(bytes) {

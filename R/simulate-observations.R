@@ -18,12 +18,7 @@ simulate_observations <- function(model, observations, nsim, seed) {
     owner = integer(),
     replicate = observations$replicate[first]
   )
-  targets <- list(
-    is_known = matrix(TRUE, length(first), length(model$variables)),
-    core = core,
-    offset = 0
-  )
-  draws <- matrix(draw(model, NULL, targets, nsim, seed, "observation"), ncol = nsim)
+  draws <- plan_and_draw(model, NULL, core, new_request(nsim, seed, "observation", "auto"))
   values <- draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
   if (is.null(observations$error_variance)) {
     return(values)

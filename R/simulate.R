@@ -46,7 +46,8 @@ simulate.cc_fit <- function(
   conditional = TRUE,
   type = "observation",
   ...,
-  data = NULL
+  data = NULL,
+  method = "auto"
 ) {
   check_no_dots(...)
   if (!check_flag(conditional) && !is.null(data)) {
@@ -56,13 +57,14 @@ simulate.cc_fit <- function(
   newdata <- newdata %||% data
   check_grid_memory(newdata)
   targets <- read_targets(object, newdata, needs_replicate = conditional)
+  request <- new_request(nsim, seed, type, method)
   if (conditional) {
-    return(as_draws(draw(object$model, object$observations, targets, nsim, seed, type), newdata))
+    return(as_draws(draw(object$model, object$observations, targets, request), newdata))
   }
   core <- targets$core
   by_variable <- outer(core$owner, seq_along(object$schema$variables), "==") * object$coefficients
   targets$offset <- targets$offset + c(spread_targets(core$design %*% by_variable, targets))
-  as_draws(draw(object$model, NULL, targets, nsim, seed, type), newdata)
+  as_draws(draw(object$model, NULL, targets, request), newdata)
 }
 
 #' @rdname simulate.cc_fit
@@ -81,11 +83,11 @@ simulate.cc_model <- function(
 ) {
   check_no_dots(...)
   check_no_time(time)
-  check_choice(method, c("auto", "cholesky"))
   check_supplied(newdata)
   check_grid_memory(newdata)
   placed <- place_model(object, newdata, coords, distance, "newdata")
-  as_draws(draw(placed$model, NULL, placed$targets, nsim, seed, type), newdata)
+  request <- new_request(nsim, seed, type, method)
+  as_draws(draw(placed$model, NULL, placed$targets, request), newdata)
 }
 
 #' Refuse a grid that is too large to read, since draws need all of its cells at once
@@ -104,34 +106,69 @@ as_draws <- function(draws, newdata) {
   if (is_raster(newdata)) as_raster_draws(draws, newdata) else draws
 }
 
+#' Draws in the rows of the targets, about their offset
+#'
 #' @param observations A list from `read_observations()`, or `NULL` for free draws.
+#' @param request A list from `new_request()`.
 #' @noRd
-draw <- function(model, observations, targets, nsim, seed, type) {
-  request <- list(
-    nsim = check_count(nsim),
-    key = random_key(seed),
-    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
-  )
-  size <- as.double(max(0, tabulate(targets$core$replicate))) * length(model$variables)
-  known <- max(0, tabulate(observations$replicate %||% integer()))
+draw <- function(model, observations, targets, request) {
   check_memory(
-    size^2 + size * known + known^2 + 2 * length(targets$is_known) * as.double(nsim),
-    sprintf("Simulating %s values", format(size, big.mark = ",", scientific = FALSE)),
+    2 * length(targets$is_known) * as.double(request$nsim),
+    sprintf("The result, of %s draws,", format_count(request$nsim)),
     "Use fewer sites, or fewer draws."
   )
   values <- numeric()
-  if (size > 0) {
-    task <- start_task("Simulating")
-    reply <- task$run(core_simulate, encode_model(model), observations, targets$core, request)
-    values <- core_value(reply, observations$row)
+  if (length(targets$core$replicate) > 0) {
+    values <- plan_and_draw(model, observations, targets$core, request)
   }
-  structure(
-    spread_targets(values, targets, nsim) + as.vector(targets$offset),
+  # Each step is skipped or made in place where it can be: a copy takes as long as a draw.
+  if (!all(targets$is_known)) {
+    values <- spread_targets(values, targets, request$nsim)
+  }
+  if (!isTRUE(all(targets$offset == 0))) {
+    values <- values + as.vector(targets$offset)
+  }
+  attributes(values) <- list(
+    dim = c(dim(targets$is_known), request$nsim),
     dimnames = list(NULL, model$variables, NULL),
     coords = targets$sites$coordinates,
     is_geographic = if (isTRUE(targets$sites$is_geographic)) TRUE,
     class = c("cc_draws", "array")
   )
+  values
+}
+
+#' What to draw
+#'
+#' @return A list. `first` counts the draws of the same key that come before these.
+#' @noRd
+new_request <- function(nsim, seed, type, method) {
+  list(
+    nsim = check_count(nsim),
+    first = 0L,
+    with_nugget = check_choice(type, c("observation", "signal")) == "observation",
+    method = check_choice(method, c("auto", "cholesky", "circulant")),
+    most_cells = 0,
+    key = random_key(seed)
+  )
+}
+
+#' Draws by the method that the request has settled on. It gives no message.
+#'
+#' Draws `first + 1:nsim` are the same whichever others are made with them.
+#'
+#' @param core The `core` of some targets, with at least one row.
+#' @param request A list from `new_request()`, whose method is not `"auto"`.
+#' @return A matrix with a column for each draw, stacked by variable, or `NULL` if the method is
+#'   `"circulant"` and no embedding is positive.
+#' @noRd
+draw_values <- function(model, observations, core, request) {
+  task <- start_task("Simulating")
+  reply <- task$run(core_simulate, encode_model(model), observations, core, request)
+  values <- core_value(reply, observations$row)
+  # The reply's reference would make R copy the values when they are next changed.
+  reply$value <- NULL
+  values
 }
 
 #' Two integers that seed the core's generator

@@ -13,7 +13,8 @@
   conditional = TRUE,
   type = "observation",
   ...,
-  data = NULL
+  data = NULL,
+  method = "auto"
 )
 
 \method{simulate}{cc_model}(
@@ -49,6 +50,8 @@ by default its own data.}
 
 \item{data}{Observations to honour in place of the fit's, as in \link[=predict.cc_fit]{predict()}.}
 
+\item{method}{A string: \code{"auto"} or \code{"cholesky"}.}
+
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}
 
@@ -56,8 +59,6 @@ latitude, or all the columns of a table that has at most three.}
 refuses it.}
 
 \item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
-
-\item{method}{A string: \code{"auto"} or \code{"cholesky"}.}
 }
 \value{
 An array of class \code{cc_draws}, rows by variables by \code{nsim}, with the coordinates in its

@@ -8,6 +8,7 @@ mod input;
 mod output;
 mod prediction;
 mod runtime;
+mod simulation;
 
 use extendr_api::prelude::*;
 
@@ -19,4 +20,5 @@ extendr_module! {
     use geometry;
     use prediction;
     use runtime;
+    use simulation;
 }

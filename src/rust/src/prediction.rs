@@ -2,16 +2,15 @@
 
 use crosscov_core::Result;
 use crosscov_core::data::{Dataset, Observations, Targets};
-use crosscov_core::dense::{self, Draws, Prediction, Regression};
+use crosscov_core::dense::{self, Prediction, Regression};
 use crosscov_core::geometry::diameter;
 use crosscov_core::job::Job;
 use crosscov_core::kernel::Kernel;
 use crosscov_core::linalg::Workspace;
 use crosscov_core::model::Model;
 use extendr_api::prelude::*;
-use ndarray::{ArrayViewMut3, ShapeBuilder};
 
-use crate::output::{Failure, Outcome, reply};
+use crate::output::{Outcome, reply};
 use crate::{input, runtime};
 
 /// Runs `work` on the data given the model, tabulated for the targets too.
@@ -105,57 +104,10 @@ fn core_predict_collocated(
     })
 }
 
-/// Draws as a flat array, targets × variables × draws. They are free if `observations` is `NULL`.
-#[extendr]
-fn core_simulate(
-    model: Robj,
-    observations: Robj,
-    targets: Robj,
-    request: Robj,
-    control: Robj,
-) -> Robj {
-    reply(|| {
-        let (model, targets) = (input::model(&model)?, input::targets(&targets)?);
-        let observations =
-            (!observations.is_null()).then(|| input::observations(&observations, model.variables));
-        let observations = observations.transpose()?;
-        let shape =
-            (targets.sites.len(), model.variables, input::count(&input::field(&request, "nsim")?)?);
-        let seed = input::indices(&input::field(&request, "key")?)?
-            .iter()
-            .fold(0, |seed, &k| seed << 32 | k as u64);
-        let errors = input::errors(input::field(&request, "with_nugget")?.as_bool() == Some(true));
-
-        let mut result = Robj::from(Doubles::new(shape.0 * shape.1 * shape.2));
-        let out = result
-            .as_real_slice_mut()
-            .and_then(|values| ArrayViewMut3::from_shape(shape.f(), values).ok());
-        let out = out.ok_or_else(|| Failure::Malformed("There is nothing to draw.".into()))?;
-        let draws = Draws { out, errors, seed };
-        runtime::run(&control, |job| match &observations {
-            Some(observations) => {
-                with_regression(&model, observations, &targets, job, |regression| {
-                    dense::simulate_conditionally(regression, &targets, draws, job)
-                })
-            }
-            None => {
-                let kernel = Kernel::new(
-                    model.variables,
-                    &model.terms()?,
-                    &[],
-                    diameter(&targets.sites.locations),
-                );
-                dense::simulate(&kernel, &targets, draws, job)
-            }
-        })?;
-        Ok(result)
-    })
-}
-
 extendr_module! {
     mod prediction;
     fn core_predict;
     fn core_predict_blocks;
     fn core_predict_collocated;
-    fn core_simulate;
+
 }

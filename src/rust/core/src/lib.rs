@@ -16,6 +16,7 @@ pub mod linalg;
 pub mod model;
 pub mod objective;
 mod simd;
+pub mod simulation;
 pub mod special;
 pub mod spectrum;
 

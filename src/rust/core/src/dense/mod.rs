@@ -12,5 +12,5 @@ pub use kriging::{Prediction, predict};
 pub use likelihood::{Likelihood, Method, Order, likelihood};
 pub use ordinary::ordinary_trend;
 pub use regression::Regression;
-pub use simulation::{Draws, simulate, simulate_conditionally};
+pub use simulation::{simulate, simulate_conditionally};
 pub use validation::{Validation, cross_validate};

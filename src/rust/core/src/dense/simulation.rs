@@ -1,10 +1,6 @@
 //! Exact Gaussian draws, free or given data.
 
 use faer::{Col, Mat};
-use ndarray::ArrayViewMut3;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 
 use super::Regression;
 use super::kriging::Conditional;
@@ -16,17 +12,10 @@ use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{
     Square, Triangle, Workspace, add_gram, add_product, cholesky, pivoted_cholesky,
 };
+use crate::simulation::Draws;
 
 /// Draws made at a time.
 const BATCH: usize = 256;
-
-/// What to draw, and where to put it.
-pub struct Draws<'a> {
-    /// Targets × variables × draws.
-    pub out: ArrayViewMut3<'a, f64>,
-    pub errors: Errors,
-    pub seed: u64,
-}
 
 /// Draws from the model with mean zero. Replicates are independent.
 pub fn simulate(
@@ -72,10 +61,10 @@ impl Draws<'_> {
         let (n, total) = (order.len(), self.out.dim().2);
         for first in (0..total).step_by(BATCH) {
             let count = BATCH.min(total - first);
-            let mut field = self.noise(1 + replicate as u64, n, first, count);
+            let mut field = self.noise.of_replicate(replicate).matrix(n, first..first + count);
             Triangle::lower(factor.view()).multiply(field.as_mut(), job)?;
-            // Source zero serves every replicate: they share one trend, and so its error.
-            let shared = self.noise(0, law.trend_error.nrows(), first, count);
+            // Replicates share one trend, and so its error.
+            let shared = self.noise.matrix(law.trend_error.nrows(), first..first + count);
             let mut trend = Mat::from_fn(n, count, |k, _| law.mean[k]);
             add_product(trend.as_mut(), law.trend_error.transpose(), shared.as_ref(), 1.0, job)?;
             for draw in 0..count {
@@ -86,21 +75,6 @@ impl Draws<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Standard normals. Each source and draw has its own stream, so that a draw depends neither
-    /// on the threads nor on how many others there are.
-    fn noise(&self, source: u64, rows: usize, first: usize, count: usize) -> Mat<f64> {
-        let mut key = [0; 32];
-        key[..8].copy_from_slice(&self.seed.to_le_bytes());
-        key[8..16].copy_from_slice(&source.to_le_bytes());
-        let mut noise = Mat::zeros(rows, count);
-        for draw in 0..count {
-            let mut generator = ChaCha8Rng::from_seed(key);
-            generator.set_stream((first + draw) as u64);
-            noise.col_as_slice_mut(draw).fill_with(|| generator.sample(StandardNormal));
-        }
-        noise
     }
 }
 

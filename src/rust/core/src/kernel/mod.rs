@@ -97,6 +97,11 @@ impl Kernel {
         self.parameters
     }
 
+    /// Whether covariances depend on the lag alone.
+    pub fn is_stationary(&self) -> bool {
+        self.blocks.iter().flatten().all(|piece| piece.scaling.iter().all(Vec::is_empty))
+    }
+
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {
         &self.blocks[rows.variable * self.variables + cols.variable]
     }

@@ -9,7 +9,7 @@ mod triangular;
 pub use cholesky::{Breakdown, cholesky, invert, log_determinant};
 pub use pivoted::pivoted_cholesky;
 pub use product::{add_gram, add_product};
-pub use square::{Square, Workspace};
+pub use square::{Square, Workspace, map_memory};
 pub use triangular::{Triangle, split_point};
 
 #[cfg(test)]

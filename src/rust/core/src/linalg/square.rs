@@ -26,7 +26,7 @@ impl Workspace {
             Some(k) => spare.swap_remove(k),
             None => {
                 spare.clear();
-                map(bytes)?
+                map_memory(bytes)?
             }
         };
         Ok(Square { memory: Some(memory), order: n, stride, home: self })
@@ -34,7 +34,7 @@ impl Workspace {
 }
 
 /// Mapped memory can fail without aborting, and only the pages in use become resident.
-fn map(bytes: usize) -> Result<MmapMut> {
+pub fn map_memory(bytes: usize) -> Result<MmapMut> {
     const HUGE_PAGE: usize = 2 << 20;
     let whole_pages = bytes.checked_next_multiple_of(HUGE_PAGE).filter(|_| bytes > HUGE_PAGE / 4);
     let memory =

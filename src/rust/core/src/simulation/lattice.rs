@@ -1,0 +1,136 @@
+//! The regular grid on which some sites lie, in any order and with any cells missing.
+
+use rayon::prelude::*;
+
+use crate::geometry::Location;
+
+/// How far rounding may have moved a coordinate, in steps.
+const TOLERANCE: f64 = 0.01;
+/// No grid that could be held has more nodes.
+const MOST_NODES: f64 = u32::MAX as f64;
+
+/// Equally spaced values of one coordinate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Axis {
+    /// Which coordinate of a location.
+    pub coordinate: usize,
+    pub origin: f64,
+    /// Zero if the axis is flat.
+    pub step: f64,
+    pub count: usize,
+}
+
+impl Axis {
+    /// The position of a location along the axis, in steps from the origin.
+    pub fn position(&self, location: Location) -> f64 {
+        if self.count == 1 { 0.0 } else { (location[self.coordinate] - self.origin) / self.step }
+    }
+
+    /// The nearest node.
+    pub fn index(&self, location: Location) -> usize {
+        ((self.position(location) + 0.5) as usize).min(self.count - 1)
+    }
+}
+
+/// Nodes are numbered with the first axis fastest.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Lattice {
+    /// Short axes come last, since transforms work best along a long first one.
+    pub axes: [Axis; 3],
+    /// The farthest that a site is from its node, in steps.
+    pub deviation: f64,
+}
+
+impl Lattice {
+    /// The smallest lattice along the coordinate axes that holds all the locations.
+    pub fn find(locations: &[Location]) -> Option<Self> {
+        let magnitude = locations.iter().flatten().fold(0.0, |top: f64, x| top.max(x.abs()));
+        let find = |coordinate| find_axis(locations, coordinate, 8.0 * f64::EPSILON * magnitude);
+        let found: Vec<_> = (0..3).into_par_iter().map(find).collect::<Option<_>>()?;
+        let mut axes = [0, 1, 2].map(|k| found[k].0);
+        axes.sort_by_key(|axis| 8usize.saturating_sub(axis.count));
+        let deviation = found.iter().map(|axis| axis.1).fold(0.0, f64::max);
+        let nodes: f64 = axes.iter().map(|axis| axis.count as f64).product();
+        (nodes <= MOST_NODES).then_some(Self { axes, deviation })
+    }
+
+    pub fn counts(&self) -> [usize; 3] {
+        self.axes.map(|axis| axis.count)
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.counts().iter().product()
+    }
+
+    /// The number of the nearest node.
+    pub fn node(&self, location: Location) -> usize {
+        self.number(self.axes.map(|axis| axis.index(location)))
+    }
+
+    pub fn number(&self, [i, j, k]: [usize; 3]) -> usize {
+        i + self.axes[0].count * (j + self.axes[1].count * k)
+    }
+
+    /// The lag of some steps along each axis.
+    pub fn lag(&self, steps: [f64; 3]) -> Location {
+        let mut lag = [0.0; 3];
+        self.axes.iter().zip(steps).for_each(|(axis, k)| lag[axis.coordinate] = k * axis.step);
+        lag
+    }
+}
+
+/// The axis and its deviation. Coordinates within `rounding` of each other are the same.
+fn find_axis(locations: &[Location], coordinate: usize, rounding: f64) -> Option<(Axis, f64)> {
+    let runs = locations.chunk_by(|a, b| a[coordinate] == b[coordinate]);
+    let mut values: Vec<f64> = runs.map(|run| run[0][coordinate]).collect();
+    values.par_sort_unstable_by(f64::total_cmp);
+    let gaps = |values: &[f64]| values.windows(2).map(|x| x[1] - x[0]).collect::<Vec<_>>();
+    values.dedup();
+    let same = rounding.max(1e-7 * gaps(&values).into_iter().fold(0.0, f64::max));
+    values.dedup_by(|later, kept| *later - *kept <= same);
+    let mut axis = Axis { coordinate, origin: *values.first()?, step: 0.0, count: 1 };
+    if values.len() == 1 {
+        return Some((axis, 0.0));
+    }
+
+    // The mean of the single steps is precise enough to count those in a masked stretch.
+    let gaps = gaps(&values);
+    let least = gaps.iter().copied().fold(f64::INFINITY, f64::min);
+    let single: Vec<f64> = gaps.iter().copied().filter(|&gap| gap < 1.5 * least).collect();
+    let step = single.iter().sum::<f64>() / single.len() as f64;
+    let steps: f64 = gaps.iter().map(|gap| (gap / step).round()).sum();
+    if steps >= MOST_NODES {
+        return None;
+    }
+    (axis.step, axis.count) =
+        ((values[values.len() - 1] - axis.origin) / steps, steps as usize + 1);
+    let positions = values.iter().map(|x| (x - axis.origin) / axis.step);
+    let deviation = positions.map(|x| (x - x.round()).abs()).fold(0.0, f64::max);
+    (deviation <= TOLERANCE).then_some((axis, deviation))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rounded_and_masked_grid_is_found() {
+        let round = |x: f64| (x * 1e4).round() / 1e4;
+        let columns = (0..40).chain(300..340).rev();
+        let locations: Vec<Location> = columns
+            .flat_map(|i| {
+                (0..9).map(move |j| [7.0, round(f64::from(i) / 30.0), 5e6 + f64::from(j)])
+            })
+            .collect();
+        let lattice = Lattice::find(&locations).unwrap();
+        assert_eq!(lattice.counts(), [340, 9, 1]);
+        assert_eq!(lattice.node(locations[1]), 339 + 340);
+    }
+
+    #[test]
+    fn uneven_steps_and_clusters_are_not_grids() {
+        for values in [[0.0, 1.0, 2.1, 3.0], [0.0, 1e-4, 2.7e-4, 1.0]] {
+            assert_eq!(Lattice::find(&values.map(|x| [x, 0.0, 0.0])), None);
+        }
+    }
+}
