@@ -1,79 +1,153 @@
 # Which method draws, and what the user is told about it.
 
-# Values in a replicate up to which a Cholesky factor is as quick as anything.
-small_simulation <- 2000
+# Values in a replicate up to which a Cholesky factor is as quick as anything, and up to which it
+# takes only seconds and is therefore preferred to an approximation.
+quick_factor <- 2000
+largest_factor <- 10000
+
+#' @return A list of the `method`'s name and, for `"vecchia"`, its `neighbours`.
+#' @noRd
+check_method <- function(method) {
+  if (inherits(method, "cc_vecchia")) {
+    return(list(method = "vecchia", neighbours = check_count(method$neighbours)))
+  }
+  if (!rlang::is_string(method, c("auto", "cholesky", "circulant", "vecchia"))) {
+    stop_crosscov(
+      '{.arg method} must be "auto", "cholesky", "circulant", "vecchia" or {.code cc_vecchia()},
+       not {describe_value(method)}.'
+    )
+  }
+  list(method = method, neighbours = cc_vecchia()$neighbours)
+}
 
 #' Settle the method of a request, and draw
+#'
+#' Unless memory is short, the choice depends neither on the number of draws nor on the threads.
 #'
 #' @inheritParams draw_values
 #' @return A matrix with a column for each draw, stacked by variable.
 #' @noRd
 plan_and_draw <- function(model, observations, core, request) {
   size <- simulation_size(model, observations, core, request)
-  grid <- choose_grid(model, core, request$method, size)
+  if (!is.null(observations)) {
+    check_solver_memory(request$solver, observations, 1)
+  }
+  grid <- choose_grid(model, observations, core, request$method, size)
   if (!is.null(grid)) {
-    request$most_cells <- most_cells(grid, size)
+    request$most_cells <- most_cells(grid, size, request$method)
     values <- draw_values(model, observations, core, replace(request, "method", "circulant"))
     if (!is.null(values)) {
       report_grid(grid)
       return(values)
     }
-    inform_crosscov(c(
-      "No circulant embedding of up to {format_count(request$most_cells)} cells is positive, so
-       the draws use a Cholesky factor.",
-      i = "This happens when the range is long beside the grid, or memory is short."
-    ))
   }
-  request$method <- "cholesky"
-  check_memory(
-    size$targets^2 + size$targets * size$data + size$data^2 + size$result,
-    sprintf("Simulating %s values", format_count(size$targets)),
-    "Use fewer sites, or fewer draws."
+  if (request$method %in% c("auto", "circulant")) {
+    request$method <- if (size$factor <= largest_factor) "cholesky" else "vecchia"
+  }
+  if (!is.null(grid)) {
+    report_no_embedding(request)
+  }
+  request <- switch(
+    request$method,
+    cholesky = plan_cholesky(request, size),
+    vecchia = plan_vecchia(request, size)
   )
   draw_values(model, observations, core, request)
 }
 
-#' @return A list of the `variables`, the most values that a replicate has at its `targets` and in
-#'   its `data`, and the numbers held for the `result`.
+#' How large a simulation is
+#'
+#' @return A list of the `variables`; the most values that a replicate has at its `targets`, in the
+#'   `data` that bear on them, and in a Cholesky `factor`; and the numbers `held` by any method.
 #' @noRd
 simulation_size <- function(model, observations, core, request) {
   variables <- as.double(length(model$variables))
+  sites <- as.double(max(tabulate(core$replicate)))
+  data <- if (is.null(observations)) 0 else as.double(largest_replicate(observations))
+  is_dense <- identical(request$solver$name, "exact")
+  if (identical(request$solver$name, "local")) {
+    data <- min(data, sites * sum(request$solver$neighbours))
+  }
+  # The core makes the draws in batches, and co-kriging copies those at the data.
+  batch <- min(data * request$nsim, max(2^24, 16 * data))
   list(
     variables = variables,
-    targets = variables * max(tabulate(core$replicate)),
-    data = as.double(max(tabulate(observations$replicate %||% integer()))),
-    result = 2 * variables * length(core$replicate) * request$nsim
+    targets = variables * sites,
+    data = data,
+    factor = variables * sites + if (is_dense) 0 else data,
+    held = 2 * variables * length(core$replicate) * request$nsim + 2 * batch + is_dense * data^2
   )
+}
+
+plan_cholesky <- function(request, size) {
+  check_memory(
+    size$factor^2 + size$targets * size$data + size$held,
+    sprintf("Simulating %s values", count_text(size$factor)),
+    "Use `method = cc_vecchia()`, fewer sites or fewer draws."
+  )
+  request
+}
+
+plan_vecchia <- function(request, size) {
+  values <- size$targets + size$data
+  neighbours <- min(request$neighbours, max(values - 1, 1))
+  if (neighbours > largest_neighbourhood) {
+    stop_crosscov(c(
+      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not {request$neighbours}.",
+      i = 'Take fewer, or {.code method = "cholesky"}.'
+    ))
+  }
+  check_memory(
+    values * (1.5 * neighbours + 20 + 8 * thread_count()) + size$held,
+    sprintf("Simulating %s values", count_text(values)),
+    "Use fewer neighbours, sites or draws."
+  )
+  if (neighbours < values - 1) {
+    inform_crosscov(c(
+      "Drawing by {format(cc_vecchia(neighbours))}.",
+      i = 'To choose, set {.arg method} to {.code cc_vecchia(neighbours)} or {.code "cholesky"}.'
+    ))
+  }
+  replace(request, "neighbours", as.integer(neighbours))
 }
 
 #' The grid on which to embed, or `NULL` if another method is better
 #' @noRd
-choose_grid <- function(model, core, method, size) {
+choose_grid <- function(model, observations, core, method, size) {
   is_asked <- method == "circulant"
-  if (!is_asked && (method != "auto" || size$targets <= small_simulation || size$data > 0)) {
+  if (!is_asked && (method != "auto" || size$factor <= quick_factor)) {
     return(NULL)
   }
   task <- start_task("Looking for a grid")
-  grid <- core_value(task$run(core_find_grid, encode_model(model), core$coordinates))
-  obstacle <- grid_obstacle(grid, model$space)
-  if (is_asked && !is.null(obstacle)) {
+  grid <- core_value(task$run(core_find_grid, core$coordinates, observations$coordinates))
+  if (length(grid$counts) > 0) {
+    return(if (is_asked || is_worth_embedding(grid, size)) grid)
+  }
+  if (is_asked) {
     stop_crosscov(c(
-      "{.code method = \"circulant\"} cannot be used: {obstacle}.",
-      i = "Use {.code method = \"auto\"}."
+      '{.code method = "circulant"} cannot be used: {grid_obstacle(grid, model$space)}.',
+      i = 'Use {.code method = "auto"}.'
     ))
   }
+  NULL
+}
+
+is_worth_embedding <- function(grid, size) {
   # Scattered sites with rounded coordinates lie on a grid too, but on one that is nearly empty.
-  is_dense <- prod(grid$counts) <= 32 * size$targets / size$variables
-  if (is.null(obstacle) && (is_asked || is_dense)) grid
+  is_full <- prod(grid$counts) <= 32 * (size$targets + size$data) / size$variables
+  is_exact <- grid$between == 0 && !is_moved(grid)
+  is_full && (is_exact || size$factor > largest_factor)
+}
+
+is_moved <- function(grid) {
+  grid$deviation > 1e-6
 }
 
 grid_obstacle <- function(grid, space) {
-  if (!grid$is_stationary) {
-    "the model depends on covariates, so it is not stationary"
-  } else if (length(grid$counts) > 0) {
-    NULL
-  } else if (space$distance != "euclidean") {
+  if (space$distance != "euclidean") {
     "sites given by longitude and latitude are not a regular grid in km"
+  } else if (grid$is_grid) {
+    "the data lie off the line or plane of the grid, or too far from it"
   } else {
     "the sites are not on a regular grid along the coordinate axes"
   }
@@ -81,24 +155,44 @@ grid_obstacle <- function(grid, space) {
 
 #' The size of the largest embedding that is worth its time and fits in memory
 #' @noRd
-most_cells <- function(grid, size) {
+most_cells <- function(grid, size, method) {
+  has_exact_rival <- method == "auto" && size$factor <= largest_factor
+  worthwhile <- if (has_exact_rival) 2^20 else max(2^24, 64 * prod(grid$counts))
   axes <- max(1, sum(grid$counts > 1))
   p <- size$variables
   # The roots, and each thread's transforms, which on one axis are as long as the embedding.
   per_cell <- p * (p + 1) / 2 + (12 + p^2 + thread_count() * (p + 4)) / 4^(axes - 1)
-  spare <- (memory_option() %||% available_memory()) / 8 - size$result
-  floor(max(0, min(spare / per_cell, max(2^24, 128 * prod(grid$counts)))))
+  smallest <- prod(grid$counts) * 2^axes
+  # Data between the nodes keep their weights, and the nodes around them are sorted.
+  held <- size$held + 110 * min(grid$between, size$data) +
+    30 * p * min(prod(grid$counts), 64 * grid$between)
+  check_memory(
+    held + per_cell * smallest,
+    sprintf("Simulating on a grid of %s nodes", count_text(prod(grid$counts))),
+    "Use a coarser or smaller grid, or fewer draws."
+  )
+  floor(min(((memory_option() %||% available_memory()) / 8 - held) / per_cell, worthwhile))
 }
 
 report_grid <- function(grid) {
-  if (grid$deviation > 1e-6) {
+  if (is_moved(grid)) {
     inform_crosscov(
       "The sites are drawn at the nodes of a regular grid, from which they differ by up to
        {signif(100 * grid$deviation, 2)}% of a step."
     )
   }
+  if (grid$between > 0) {
+    inform_crosscov(
+      "The field is carried from the grid to the {count_text(grid$between)}
+       {cli::qty(grid$between)}observation{?s} between its nodes by Vecchia's approximation."
+    )
+  }
 }
 
-format_count <- function(count) {
-  format(count, big.mark = ",", scientific = FALSE)
+report_no_embedding <- function(request) {
+  inform_crosscov(c(
+    "No circulant embedding of up to {count_text(request$most_cells)} cells is positive, so the
+     draws are {if (request$method == 'vecchia') 'sequential' else 'from a Cholesky factor'}.",
+    i = "This happens when the range is long beside the grid, or memory is short."
+  ))
 }

@@ -1,23 +1,49 @@
 #' Simulate fields
 #'
-#' Draws exact Gaussian realisations of every variable, from a complete model or from a fit.
+#' Draws Gaussian realisations of every variable, from a complete model or from a fit.
 #'
 #' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 #' that [predict()][predict.cc_fit] gives, the error of the trend included; free draws vary about
 #' the fitted trend. Different replicates in `newdata` get independent fields.
 #'
-#' The time grows with the cube of the number of sites and the memory with its square, while further
-#' draws cost little.
+#' # Methods
+#' | `method` | Sites | Law | Time for \eqn{n} values |
+#' |---|---|---|---|
+#' | `"cholesky"` | any | exact | \eqn{n^3}, with \eqn{n^2} memory |
+#' | `"circulant"` | a regular grid | exact | \eqn{n \log n}{n log n} a draw |
+#' | [cc_vecchia()], `"vecchia"` | any | approximate | \eqn{n}; further draws cost little |
+#'
+#' `"auto"` takes a Cholesky factor for up to 2,000 values in a replicate, and circulant embedding
+#' on a larger grid. Where that is not possible or not exact, it takes a factor for up to 10,000
+#' values. Beyond that it approximates, and says so. The methods give different draws for one seed.
+#'
+#' **Circulant embedding** works on a grid along the coordinate axes in one to three dimensions, in
+#' any order of rows and with any cells missing. The model may be lagged, anisotropic, or scaled by
+#' [cc_varying()]. A grid of longitude and latitude is not regular in km, so it takes another
+#' method. An embedding that is not positive is enlarged; if none within reach is, a message names
+#' the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which
+#' changes a covariance by at most \eqn{10^{-9}}{1e-9} of the variance. Coordinates that rounding
+#' has moved by up to 1% of a step are drawn at the nodes, with a message.
+#'
+#' **Vecchia's approximation** draws the signal from coarse to fine, each value given its nearest
+#' earlier ones, and then adds the nugget. With all values as neighbours it is exact.
+#'
+#' # Conditional draws
+#' A free draw at the sites and the data is corrected by the co-kriging that
+#' [predict()][predict.cc_fit] uses: from all the data, or from the nearest if the fit used
+#' [cc_vecchia()]. Those nearest values count towards the sizes above. A grid
+#' is extended to cover the data. Data between its nodes are drawn given the 60 nearest nodes and
+#' earlier data, an approximation that a message announces.
 #'
 #' @param object A complete `cc_model`, or a `cc_fit`.
 #' @param nsim An integer: the number of draws.
 #' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it
-#'   was. The draws do not depend on the number of threads.
+#'   was. A draw depends on the seed and its own number, not on `nsim` or the threads.
 #' @param newdata The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
 #'   cells are masked if they are `NA` in every layer. For a fit they need its covariates, and are
 #'   by default its own data.
 #' @inheritParams cc_covariance
-#' @param method A string: `"auto"` or `"cholesky"`.
+#' @param method `"auto"`, `"cholesky"`, `"circulant"`, `"vecchia"` or a [cc_vecchia()].
 #' @param type A string: `"observation"` includes the nugget and `"signal"` leaves it out.
 #' @param conditional Logical: should the draws honour the data?
 #' @param data Observations to honour in place of the fit's, as in [predict()][predict.cc_fit].
@@ -27,11 +53,18 @@
 #'   A grid comes back in its own class, which [cc_map()] maps. A `SpatRaster` has the layers
 #'   `<variable>_<draw>`, all the variables of one draw before the next. A stars object has an
 #'   attribute for each variable and a dimension `draw`, and is in memory even if `newdata` was not.
+#' @references Chan, G. and Wood, A. T. A. (1999). Simulation of stationary Gaussian vector fields.
+#'   *Statistics and Computing* 9, 265-268.
 #' @examples
 #' model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), cor = 0.6)
 #' grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 #' draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 #' cor(c(draws[, "a", ]), c(draws[, "b", ]))
+#'
+#' # A large grid, and many scattered sites
+#' simulate(model, seed = 1, newdata = expand.grid(x = 1:200 / 50, y = 1:200 / 50))
+#' sites <- data.frame(x = runif(10000), y = runif(10000))
+#' simulate(model, seed = 1, newdata = sites, method = cc_vecchia(20))
 #' @examplesIf all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))
 #' \donttest{
 #' cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
@@ -59,6 +92,7 @@ simulate.cc_fit <- function(
   targets <- read_targets(object, newdata, needs_replicate = conditional)
   request <- new_request(nsim, seed, type, method)
   if (conditional) {
+    request$solver <- kriging_solver(object)
     return(as_draws(draw(object$model, object$observations, targets, request), newdata))
   }
   core <- targets$core
@@ -114,7 +148,7 @@ as_draws <- function(draws, newdata) {
 draw <- function(model, observations, targets, request) {
   check_memory(
     2 * length(targets$is_known) * as.double(request$nsim),
-    sprintf("The result, of %s draws,", format_count(request$nsim)),
+    sprintf("The result, of %s draws,", count_text(request$nsim)),
     "Use fewer sites, or fewer draws."
   )
   values <- numeric()
@@ -140,17 +174,16 @@ draw <- function(model, observations, targets, request) {
 
 #' What to draw
 #'
-#' @return A list. `first` counts the draws of the same key that come before these.
+#' @return A list. `first` counts the draws of the same `key` that come before these. Conditional
+#'   draws also need a `solver` from `kriging_solver()`.
 #' @noRd
 new_request <- function(nsim, seed, type, method) {
-  list(
+  request <- list(
     nsim = check_count(nsim),
     first = 0L,
-    with_nugget = check_choice(type, c("observation", "signal")) == "observation",
-    method = check_choice(method, c("auto", "cholesky", "circulant")),
-    most_cells = 0,
-    key = random_key(seed)
+    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
   )
+  c(request, check_method(method), list(key = random_key(seed)))
 }
 
 #' Draws by the method that the request has settled on. It gives no message.

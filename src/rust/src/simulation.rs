@@ -1,35 +1,78 @@
 //! Simulation.
 
-use crosscov_core::data::Dataset;
-use crosscov_core::dense::{self, Regression};
-use crosscov_core::geometry::diameter;
+use crosscov_core::data::{Dataset, Observations, Targets};
+use crosscov_core::geometry::{Location, diameter};
+use crosscov_core::job::Job;
 use crosscov_core::kernel::Kernel;
 use crosscov_core::linalg::Workspace;
-use crosscov_core::simulation::{self, Draws, Lattice, Method, Noise};
+use crosscov_core::model::Model;
+use crosscov_core::simulation::{self, Draws, Grid, Lattice, Method, Noise};
+use crosscov_core::solver::Solver;
+use crosscov_core::{Result, dense};
 use extendr_api::prelude::*;
 use ndarray::{ArrayViewMut3, ShapeBuilder};
 
-use crate::output::{Failure, prefer_huge_pages, reply};
+use crate::output::{Failure, Outcome, prefer_huge_pages, reply};
 use crate::{input, runtime};
 
-/// An embedding asks for lags far beyond the grid, and those must be tabulated too.
-const EMBEDDING_REACH: f64 = 1024.0;
+/// The method that a request names.
+#[derive(Clone, Copy)]
+enum Choice {
+    Cholesky,
+    Circulant { most_cells: f64 },
+    Vecchia { neighbours: usize },
+}
 
-/// Whether the model `is_stationary`, and the `counts` and the `deviation` of the regular grid on
-/// which the coordinates lie. There are no counts if they lie on none.
+impl Choice {
+    fn read(request: &Robj) -> Outcome<Self> {
+        let field = |name| input::field(request, name);
+        Ok(match field("method")?.as_str() {
+            Some("circulant") => {
+                Self::Circulant { most_cells: field("most_cells")?.as_real().unwrap_or(0.0) }
+            }
+            Some("vecchia") => Self::Vecchia { neighbours: input::count(&field("neighbours")?)? },
+            _ => Self::Cholesky,
+        })
+    }
+
+    /// `None` if it needs an embedding and finds none.
+    fn prepare(
+        self,
+        model: &Model,
+        [targets, data]: [&[Location]; 2],
+        job: Job<'_>,
+    ) -> Result<Option<Method>> {
+        Ok(match self {
+            Self::Cholesky => Some(Method::Cholesky(Workspace::default())),
+            Self::Vecchia { neighbours } => Some(Method::Sequential(neighbours)),
+            Self::Circulant { most_cells } => {
+                let lattice = Lattice::find(targets).and_then(|lattice| lattice.covering(data));
+                let Some(lattice) = lattice else { return Ok(None) };
+                Grid::new(model.variables, &model.terms()?, lattice, most_cells, job)?
+                    .map(Method::Circulant)
+            }
+        })
+    }
+}
+
+/// The regular grid of the `targets`, grown to cover the `data`: whether there `is_grid`, its
+/// `counts` (none if it cannot grow so), the `deviation` of the targets from its nodes, and how
+/// many data lie `between` them.
 #[extendr]
-fn core_find_grid(model: Robj, coordinates: Robj, control: Robj) -> Robj {
+fn core_find_grid(targets: Robj, data: Robj, control: Robj) -> Robj {
     reply(|| {
-        let (model, locations) = (input::model(&model)?, input::locations(&coordinates)?);
-        let (is_stationary, lattice) = runtime::run(&control, |_| {
-            let kernel = Kernel::new(model.variables, &model.terms()?, &[], 0.0);
-            Ok((kernel.is_stationary(), Lattice::find(&locations)))
-        })?;
+        let targets = input::locations(&targets)?;
+        let data = if data.is_null() { Vec::new() } else { input::locations(&data)? };
+        let found = runtime::run(&control, |_| Ok(Lattice::find(&targets)))?;
+        let is_grid = found.is_some();
+        let lattice = found.and_then(|lattice| lattice.covering(&data));
         let counts = lattice.iter().flat_map(|lattice| lattice.counts().map(|count| count as f64));
+        let is_between = |&&x: &&Location| lattice.iter().any(|grid| grid.node_at(x).is_none());
         Ok(list!(
-            is_stationary = is_stationary,
+            is_grid = is_grid,
             counts = counts.collect::<Vec<_>>(),
-            deviation = lattice.map_or(0.0, |lattice| lattice.deviation)
+            deviation = lattice.as_ref().map_or(0.0, |lattice| lattice.deviation),
+            between = data.iter().filter(is_between).count() as f64
         ))
     })
 }
@@ -46,44 +89,52 @@ fn core_simulate(
 ) -> Robj {
     reply(|| {
         let (model, targets) = (input::model(&model)?, input::targets(&targets)?);
-        let observations =
-            (!observations.is_null()).then(|| input::observations(&observations, model.variables));
-        let observations = observations.transpose()?;
         let field = |name| input::field(&request, name);
+        let data = if observations.is_null() {
+            None
+        } else {
+            let solver = input::solver(&field("solver")?)?;
+            Some((input::observations(&observations, model.variables)?, solver))
+        };
         let shape = (targets.sites.len(), model.variables, input::count(&field("nsim")?)?);
         let seed = input::indices(&field("key")?)?.iter().fold(0, |seed, &k| seed << 32 | k as u64);
         let noise = Noise::new(seed, input::count(&field("first")?)?);
         let errors = input::errors(field("with_nugget")?.as_bool() == Some(true));
-        let is_circulant = field("method")?.as_str() == Some("circulant");
-        let most_cells = field("most_cells")?.as_real().unwrap_or(0.0);
+        let choice = Choice::read(&request)?;
 
         let mut result = RMatrix::<f64>::new(shape.0 * shape.1, shape.2);
         prefer_huge_pages(result.data_mut());
         let out = ArrayViewMut3::from_shape(shape.f(), result.data_mut())
             .map_err(|_| Failure::Malformed("There is nothing to draw.".into()))?;
         let draws = Draws { out, errors, noise };
-        let is_drawn = runtime::run(&control, |job| {
-            let data = observations.iter().flat_map(|data| &data.sites.locations);
-            let extent = diameter(data.chain(&targets.sites.locations));
-            let extent = if is_circulant { EMBEDDING_REACH * extent } else { extent };
-            let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
-            let method = match is_circulant {
-                true => Method::circulant(&kernel, &targets.sites, most_cells, job)?,
-                false => Some(Method::Cholesky),
-            };
-            let Some(method) = method else { return Ok(false) };
-            match &observations {
-                None => simulation::simulate(&kernel, &targets, &method, draws, job)?,
-                Some(observations) => {
-                    let (dataset, workspace) = (Dataset::new(observations)?, Workspace::default());
-                    let regression = Regression::new(&dataset, &kernel, &workspace, job)?;
-                    dense::simulate_conditionally(&regression, &targets, draws, job)?
-                }
-            }
-            Ok(true)
-        })?;
+        let is_drawn =
+            runtime::run(&control, |job| draw(&model, data.as_ref(), &targets, choice, draws, job))?;
         Ok(if is_drawn { Robj::from(result) } else { ().into() })
     })
+}
+
+/// Says whether the method could be used.
+fn draw(
+    model: &Model,
+    data: Option<&(Observations, Solver)>,
+    targets: &Targets,
+    choice: Choice,
+    draws: Draws<'_>,
+    job: Job<'_>,
+) -> Result<bool> {
+    let observed = data.map_or(&[][..], |data| &data.0.sites.locations);
+    let locations = [&targets.sites.locations[..], observed];
+    let Some(method) = choice.prepare(model, locations, job)? else { return Ok(false) };
+    let extent = diameter(locations.into_iter().flatten());
+    let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
+    match (data, &method) {
+        (None, Method::Cholesky(_)) => dense::simulate(&kernel, targets, draws, job),
+        (None, _) => simulation::simulate(&kernel, targets, &method, draws, job),
+        (Some((observations, solver)), _) => {
+            solver.simulate(&Dataset::new(observations)?, &kernel, targets, &method, draws, job)
+        }
+    }?;
+    Ok(true)
 }
 
 extendr_module! {

@@ -137,6 +137,14 @@ impl Points {
         std::array::from_fn(|k| self.coordinates[k][point])
     }
 
+    /// A site for each point.
+    pub fn sites(&self) -> Sites {
+        Sites {
+            locations: (0..self.len()).map(|point| self.location(point)).collect(),
+            covariates: Mat::from_fn(self.len(), self.covariates.len(), |i, j| self.covariates[j][i]),
+        }
+    }
+
     pub fn sample(&self, point: usize) -> u32 {
         self.samples[point]
     }

@@ -101,9 +101,9 @@ impl Kernel {
         self.parameters
     }
 
-    /// Whether covariances depend on the lag alone.
-    pub fn is_stationary(&self) -> bool {
-        self.blocks.iter().flatten().all(|piece| piece.scaling.iter().all(Vec::is_empty))
+    /// Whether the model has measurement errors.
+    pub fn has_errors(&self) -> bool {
+        self.blocks.iter().flatten().any(|piece| piece.radial.is_none())
     }
 
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {

@@ -1,16 +1,97 @@
 //! Measurement errors, drawn apart from the signal.
 
-use super::noise::Noise;
+use faer::MatMut;
+use rayon::prelude::*;
+
+use super::distinct::compare_sites;
+use super::{Noise, Places, Purpose, columns};
 use crate::Result;
 use crate::geometry::{Points, Sites};
+use crate::inference::lower_pairs;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 
 /// Samples that share a stream.
 const BLOCK: usize = 4096;
 
-/// The errors of every variable in some samples.
-pub struct Nugget {
+/// The errors of new measurements, one at each target.
+pub struct TargetErrors {
+    nugget: Nugget,
+    /// The target of each sample. Sorting them frees the draws from the order of the rows.
+    order: Vec<usize>,
+}
+
+impl TargetErrors {
+    /// `None` if the model has no errors.
+    pub fn new(kernel: &Kernel, Places { sites, chosen, .. }: Places<'_>) -> Option<Self> {
+        kernel.has_errors().then(|| {
+            let mut order = Vec::from_iter(0..chosen.len());
+            order.par_sort_by(|&a, &b| compare_sites(sites, chosen[a], chosen[b]));
+            let nugget = Nugget::new(kernel, sites, order.len(), |sample, _| chosen[order[sample]]);
+            Self { nugget, order }
+        })
+    }
+
+    /// Adds them to a column for each draw, stacked by variable.
+    pub fn add(&self, noise: Noise, out: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
+        let done = job.map(columns(out).enumerate().collect(), |(draw, out), job| {
+            self.nugget.draw(noise.to(Purpose::TargetErrors), draw, job, |sample, variable, x| {
+                out[variable * self.order.len() + self.order[sample]] += x;
+            })
+        });
+        done.map(drop)
+    }
+}
+
+/// The errors of the data: the model's, which a sample's values share, and their own known ones.
+pub struct DataErrors {
+    nugget: Nugget,
+    /// The point of each variable in each sample.
+    members: Vec<Option<usize>>,
+    /// Standard deviations. Empty if there are none.
+    known: Vec<f64>,
+}
+
+impl DataErrors {
+    pub fn new(kernel: &Kernel, points: &Points) -> Self {
+        let p = kernel.variables();
+        let mut samples: Vec<u32> = (0..points.len()).map(|point| points.sample(point)).collect();
+        samples.sort();
+        samples.dedup();
+        let mut members = vec![None; samples.len() * p];
+        for (variable, point) in (0..p).flat_map(|v| points.span(v).map(move |point| (v, point))) {
+            let sample = samples.partition_point(|&sample| sample < points.sample(point));
+            members[sample * p + variable] = Some(point);
+        }
+        // A variable that a sample lacks is drawn at the site of another, and dropped.
+        let site = |sample: usize, variable: usize| {
+            let own = &members[sample * p..][..p];
+            own[variable].or(own.iter().find_map(|&point| point)).expect("a sample has a value")
+        };
+        let nugget = Nugget::new(kernel, &points.sites(), samples.len(), site);
+        let all = points.group(0, 0..points.len());
+        let mut known: Vec<f64> = (0..all.len).map(|k| all.known_error(k).sqrt()).collect();
+        if known.iter().all(|&sd| sd == 0.0) {
+            known.clear();
+        }
+        Self { nugget, members, known }
+    }
+
+    /// Adds those of one draw to the value at each point.
+    pub fn add(&self, noise: Noise, draw: usize, out: &mut [f64], job: Job<'_>) -> Result<()> {
+        let mut normals = vec![0.0; self.known.len()];
+        noise.to(Purpose::KnownErrors).stream(draw, 0).fill(&mut normals);
+        out.iter_mut().zip(&self.known).zip(normals).for_each(|((out, sd), x)| *out += sd * x);
+        self.nugget.draw(noise.to(Purpose::DataErrors), draw, job, |sample, variable, error| {
+            if let Some(point) = self.members[sample * self.nugget.variables + variable] {
+                out[point] += error;
+            }
+        })
+    }
+}
+
+/// The model's errors of every variable in some samples.
+struct Nugget {
     variables: usize,
     samples: usize,
     /// A lower triangular root, by row, for each sample or one for all.
@@ -18,35 +99,27 @@ pub struct Nugget {
 }
 
 impl Nugget {
-    /// One sample at each of the chosen sites. `None` if the model has no errors there.
-    pub fn new(kernel: &Kernel, sites: &Sites, chosen: &[usize]) -> Option<Self> {
-        let p = kernel.variables();
-        let distinct = if kernel.is_stationary() { &chosen[..chosen.len().min(1)] } else { chosen };
-        let mut roots = vec![0.0; distinct.len() * p * p];
-        for (chosen, roots) in distinct.chunks(BLOCK).zip(roots.chunks_mut(BLOCK * p * p)) {
-            let points = Points::all_variables(sites, chosen, p);
-            for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-                let [rows, cols] = [i, j].map(|v| points.group(v, points.span(v)));
-                let [whole, signal] = [Errors::Shared, Errors::Excluded]
-                    .map(|errors| kernel.collocated(&rows, &cols, errors));
-                for (k, root) in roots.chunks_exact_mut(p * p).enumerate() {
-                    let explained: f64 = (0..j).map(|m| root[i * p + m] * root[j * p + m]).sum();
-                    let (left, pivot) = (whole[k] - signal[k] - explained, root[j * p + j]);
-                    // Errors may be perfectly correlated, or absent from some variables.
-                    if i == j && left > 16.0 * f64::EPSILON * whole[k] {
-                        root[i * p + j] = left.sqrt();
-                    } else if i > j && pivot > 0.0 {
-                        root[i * p + j] = left / pivot;
-                    }
-                }
-            }
+    /// `site(sample, variable)` says where a value is.
+    fn new(
+        kernel: &Kernel,
+        sites: &Sites,
+        samples: usize,
+        site: impl Fn(usize, usize) -> usize,
+    ) -> Self {
+        let (p, samples) = (kernel.variables(), if kernel.has_errors() { samples } else { 0 });
+        let distinct = if sites.covariates.ncols() == 0 { samples.min(1) } else { samples };
+        let mut roots = vec![0.0; distinct * p * p];
+        for (start, roots) in (0..).step_by(BLOCK).zip(roots.chunks_mut(BLOCK * p * p)) {
+            let block = start..start + roots.len() / (p * p);
+            let values = (0..p).flat_map(|v| block.clone().map(move |sample| (v, sample)));
+            let entries: Vec<_> = values.map(|(v, k)| (v, site(k, v), k as u32)).collect();
+            factorise(kernel, &Points::new(sites, p, &entries), roots);
         }
-        let has_errors = roots.iter().any(|&entry| entry != 0.0);
-        has_errors.then_some(Self { variables: p, samples: chosen.len(), roots })
+        Self { variables: p, samples, roots }
     }
 
     /// Calls `add(sample, variable, error)` for every error of one draw.
-    pub fn draw(
+    fn draw(
         &self,
         noise: Noise,
         draw: usize,
@@ -67,5 +140,25 @@ impl Nugget {
             }
         }
         Ok(())
+    }
+}
+
+/// Writes the root of the errors' covariance in each sample of `points`, which have every variable.
+fn factorise(kernel: &Kernel, points: &Points, roots: &mut [f64]) {
+    let p = kernel.variables();
+    for (i, j) in lower_pairs(p) {
+        let [rows, cols] = [i, j].map(|v| points.group(v, points.span(v)));
+        let [whole, signal] =
+            [Errors::Shared, Errors::Excluded].map(|errors| kernel.collocated(&rows, &cols, errors));
+        for (k, root) in roots.chunks_exact_mut(p * p).enumerate() {
+            let explained: f64 = (0..j).map(|m| root[i * p + m] * root[j * p + m]).sum();
+            let (left, pivot) = (whole[k] - signal[k] - explained, root[j * p + j]);
+            // Errors may be perfectly correlated, or absent from some variables.
+            if i == j && left > 16.0 * f64::EPSILON * whole[k] {
+                root[i * p + j] = left.sqrt();
+            } else if i > j && pivot > 0.0 {
+                root[i * p + j] = left / pivot;
+            }
+        }
     }
 }

@@ -6,6 +6,8 @@ use crate::geometry::Location;
 
 /// How far rounding may have moved a coordinate, in steps.
 const TOLERANCE: f64 = 0.01;
+/// A point this many steps from a node is on it.
+const COINCIDENT: f64 = 1e-6;
 /// No grid that could be held has more nodes.
 const MOST_NODES: f64 = u32::MAX as f64;
 
@@ -54,6 +56,28 @@ impl Lattice {
         (nodes <= MOST_NODES).then_some(Self { axes, deviation })
     }
 
+    /// The lattice with as many more nodes as it takes to enclose some locations. `None` if they
+    /// leave its line or plane, or are too far.
+    pub fn covering(mut self, locations: &[Location]) -> Option<Self> {
+        let slack = self.deviation + COINCIDENT;
+        let least_step = self.axes.iter().map(|axis| axis.step).filter(|&step| step > 0.0);
+        let flatness = COINCIDENT * least_step.reduce(f64::min).unwrap_or(0.0);
+        let mut nodes = 1.0;
+        for axis in &mut self.axes {
+            let is_off = |x: &Location| (x[axis.coordinate] - axis.origin).abs() > flatness;
+            if axis.count == 1 && locations.iter().any(is_off) {
+                return None;
+            }
+            let positions = locations.iter().map(|&x| axis.position(x));
+            let first = (positions.clone().fold(0.0, f64::min) + slack).floor();
+            let last = (positions.fold((axis.count - 1) as f64, f64::max) - slack).ceil();
+            nodes *= last - first + 1.0;
+            axis.origin += first * axis.step;
+            axis.count = (last - first + 1.0) as usize;
+        }
+        (nodes <= MOST_NODES).then_some(self)
+    }
+
     pub fn counts(&self) -> [usize; 3] {
         self.axes.map(|axis| axis.count)
     }
@@ -67,7 +91,36 @@ impl Lattice {
         self.number(self.axes.map(|axis| axis.index(location)))
     }
 
-    pub fn number(&self, [i, j, k]: [usize; 3]) -> usize {
+    /// The node on which a location lies, as closely as the lattice's own sites do.
+    pub fn node_at(&self, location: Location) -> Option<usize> {
+        let gap = |axis: &Axis| (axis.position(location) - axis.index(location) as f64).abs();
+        let is_on = self.axes.iter().all(|axis| gap(axis) <= self.deviation + COINCIDENT);
+        is_on.then(|| self.node(location))
+    }
+
+    /// Visits a box of about `count` nodes around a location.
+    pub fn around(&self, location: Location, count: usize, mut visit: impl FnMut(usize)) {
+        let dimension = self.axes.iter().filter(|axis| axis.count > 1).count().max(1);
+        let half = (0.5 * (count as f64).powf(1.0 / dimension as f64)).ceil() as usize;
+        let [first, second, third] = self.axes.map(|axis| {
+            let next = (axis.position(location).ceil() as usize).min(axis.count - 1);
+            next.saturating_sub(half)..axis.count.min(next + half)
+        });
+        for (j, k) in third.flat_map(|k| second.clone().map(move |j| (j, k))) {
+            first.clone().for_each(|i| visit(self.number([i, j, k])));
+        }
+    }
+
+    pub fn location(&self, mut node: usize) -> Location {
+        let mut location = [0.0; 3];
+        for axis in &self.axes {
+            location[axis.coordinate] = axis.origin + (node % axis.count) as f64 * axis.step;
+            node /= axis.count;
+        }
+        location
+    }
+
+    fn number(&self, [i, j, k]: [usize; 3]) -> usize {
         i + self.axes[0].count * (j + self.axes[1].count * k)
     }
 
@@ -125,6 +178,16 @@ mod tests {
         let lattice = Lattice::find(&locations).unwrap();
         assert_eq!(lattice.counts(), [340, 9, 1]);
         assert_eq!(lattice.node(locations[1]), 339 + 340);
+    }
+
+    #[test]
+    fn a_lattice_grows_to_cover_points_in_its_plane() {
+        let lattice = Lattice::find(&[[0.0, 0.0, 0.0], [1.0, 2.0, 0.0]]).unwrap();
+        let grown = lattice.clone().covering(&[[-1.5, 6.0, 0.0]]).unwrap();
+        assert_eq!(grown.counts(), [4, 4, 1]);
+        assert_eq!(grown.location(grown.node_at([-1.0, 6.0, 0.0]).unwrap()), [-1.0, 6.0, 0.0]);
+        assert_eq!(grown.node_at([-1.5, 6.0, 0.0]), None);
+        assert_eq!(lattice.covering(&[[0.0, 0.0, 0.1]]), None);
     }
 
     #[test]

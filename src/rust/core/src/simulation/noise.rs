@@ -26,17 +26,28 @@ pub struct Noise {
     /// Zero for what replicates share.
     replicate: u64,
     purpose: Purpose,
+    /// Which of a sum of independent fields.
+    layer: u64,
     /// The number of the first draw among all that the seed gives.
     first: usize,
 }
 
 impl Noise {
     pub fn new(seed: u64, first: usize) -> Self {
-        Self { seed, replicate: 0, purpose: Purpose::Factor, first }
+        Self { seed, replicate: 0, purpose: Purpose::Factor, layer: 0, first }
     }
 
     pub fn of_replicate(self, replicate: usize) -> Self {
         Self { replicate: 1 + replicate as u64, ..self }
+    }
+
+    pub fn of_layer(self, layer: usize) -> Self {
+        Self { layer: layer as u64, ..self }
+    }
+
+    /// The streams of the draws after some.
+    pub fn skip(self, draws: usize) -> Self {
+        Self { first: self.first + draws, ..self }
     }
 
     pub fn to(self, purpose: Purpose) -> Self {
@@ -44,7 +55,7 @@ impl Noise {
     }
 
     fn generator(self, draw: usize, block: usize) -> ChaCha8Rng {
-        let words = [self.seed, self.replicate, self.purpose as u64, block as u64];
+        let words = [self.seed, self.replicate, self.layer << 8 | self.purpose as u64, block as u64];
         let mut generator = ChaCha8Rng::from_seed(bytemuck::cast(words.map(u64::to_le_bytes)));
         generator.set_stream((self.first + draw) as u64);
         generator
@@ -69,6 +80,10 @@ impl Noise {
 pub struct Stream(Xoshiro256PlusPlus);
 
 impl Stream {
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
     pub fn fill(&mut self, out: &mut [f64]) {
         // A local copy stays in registers.
         let mut generator = self.0.clone();

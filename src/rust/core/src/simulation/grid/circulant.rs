@@ -1,7 +1,7 @@
 //! Fields on a whole lattice, by multivariate circulant embedding (Chan and Wood, 1999).
 //!
 //! A field is the real transform of half a spectrum, which takes as many normals and operations
-//! as using both parts of a complex one, and leaves each draw independent of its neighbour's number.
+//! as using both parts of a complex one, and does not tie the draws together in pairs.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -21,7 +21,7 @@ use crate::simulation::buffer::Buffer;
 use crate::simulation::noise::{Noise, Purpose};
 
 pub struct Circulant {
-    pub lattice: Lattice,
+    lattice: Lattice,
     variables: usize,
     embedding: Embedding,
     across: PlaneTransform,
@@ -52,13 +52,18 @@ impl Circulant {
         }))
     }
 
+    /// The size of the embedding.
+    pub fn cells(&self) -> f64 {
+        self.embedding.sizes.iter().map(|&size| size as f64).product()
+    }
+
     /// Gives `work` one draw of the signal at every node, stacked by variable.
     pub fn with_field(
         &self,
         noise: Noise,
         draw: usize,
         job: Job<'_>,
-        work: impl FnOnce(&[f64]),
+        work: impl FnOnce(&[f64]) -> Result<()>,
     ) -> Result<()> {
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = spare().pop();
@@ -71,7 +76,7 @@ impl Circulant {
         };
         self.transform_across(noise.to(Purpose::Frequencies), draw, &mut partial, job)?;
         self.transform_along(&partial, &mut field, job)?;
-        work(&field);
+        work(&field)?;
         spare().push((partial, field));
         Ok(())
     }

@@ -4,6 +4,7 @@ use faer::Mat;
 
 use crate::Result;
 use crate::geometry::{Location, Points, Sites};
+use crate::inference::lower_pairs;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 use crate::simulation::Lattice;
@@ -12,11 +13,6 @@ use crate::simulation::Lattice;
 pub const STRIP: usize = 4096;
 /// A correlation that changes no sum.
 const NEGLIGIBLE: f64 = 1e-17;
-
-/// `(i, j)` for `i ≥ j`, by row.
-pub fn lower_pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
-}
 
 /// A stationary kernel on a lattice.
 pub struct Lags<'a> {

@@ -1,52 +1,124 @@
 //! Draws at the nodes of a regular grid.
 
+mod between;
 mod circulant;
 mod embedding;
 mod lags;
+mod layers;
 mod plane;
 mod torus;
 
-pub use circulant::Circulant;
-
 use faer::MatMut;
 
-use super::noise::Noise;
-use super::{Places, Sampler, columns};
+use super::{Lattice, Noise, Places, Sampler, column_pairs};
 use crate::Result;
+use crate::geometry::squared_distance;
 use crate::job::Job;
+use crate::model::Term;
+use between::Between;
+use circulant::Circulant;
+use layers::Layer;
 
-/// The targets of one replicate, on a lattice.
+/// An embedding asks for lags far beyond the grid, and those must be tabulated too.
+const REACH: f64 = 1024.0;
+
+/// A model, embedded around a lattice.
+pub struct Grid {
+    lattice: Lattice,
+    layers: Vec<(Layer, Circulant)>,
+}
+
+impl Grid {
+    /// `None` if the positive embeddings would have more than `most_cells` cells between them.
+    pub fn new(
+        variables: usize,
+        terms: &[Term],
+        lattice: Lattice,
+        mut most_cells: f64,
+        job: Job<'_>,
+    ) -> Result<Option<Self>> {
+        let diagonal = squared_distance(lattice.location(0), lattice.location(lattice.nodes() - 1));
+        let mut layers = Vec::new();
+        for layer in Layer::split(variables, terms, REACH * diagonal.sqrt()) {
+            let Some(circulant) = Circulant::new(&layer.kernel, lattice.clone(), most_cells, job)?
+            else {
+                return Ok(None);
+            };
+            most_cells -= circulant.cells();
+            layers.push((layer, circulant));
+        }
+        Ok(Some(Self { lattice, layers }))
+    }
+}
+
+/// The places of one replicate, on a lattice that holds the targets and covers the data.
 pub struct OnGrid<'a> {
-    circulant: &'a Circulant,
+    grid: &'a Grid,
     /// The node of each target.
     nodes: Vec<u32>,
+    /// One for each layer.
+    parts: Vec<Part>,
+}
+
+struct Part {
+    /// At the targets, stacked by variable, and at the data.
+    scales: [Option<Vec<f64>>; 2],
+    between: Between,
 }
 
 impl<'a> OnGrid<'a> {
-    pub fn new(circulant: &'a Circulant, places: &Places<'_>) -> Self {
-        let node = |&target: &usize| circulant.lattice.node(places.sites.locations[target]) as u32;
-        Self { circulant, nodes: places.chosen.iter().map(node).collect() }
+    pub fn new(grid: &'a Grid, places: Places<'_>, job: Job<'_>) -> Result<Self> {
+        let Places { sites, chosen, data } = places;
+        let part = |(layer, _): &(Layer, Circulant)| {
+            let variables = 0..data.variables();
+            let targets = variables.clone().flat_map(|v| chosen.iter().map(move |&site| (v, site)));
+            let points = variables.flat_map(|v| data.span(v).map(move |point| (v, point)));
+            Ok(Part {
+                scales: [layer.scales(sites, targets), layer.scales(&data.sites(), points)],
+                between: Between::new(&layer.kernel, &grid.lattice, data, job)?,
+            })
+        };
+        let node = |&target: &usize| grid.lattice.node(sites.locations[target]) as u32;
+        let parts = grid.layers.iter().map(part).collect::<Result<_>>()?;
+        Ok(Self { grid, nodes: chosen.iter().map(node).collect(), parts })
+    }
+
+    /// Adds the values of a field at the targets.
+    fn add_targets(&self, field: &[f64], scales: Option<&[f64]>, out: &mut [f64]) {
+        let (count, fields) = (self.nodes.len(), field.chunks_exact(self.grid.lattice.nodes()));
+        for (variable, (out, field)) in out.chunks_exact_mut(count).zip(fields).enumerate() {
+            let values = self.nodes.iter().map(|&node| field[node as usize]);
+            add_scaled(out, values, scales.map(|scales| &scales[variable * count..]));
+        }
     }
 }
 
 impl Sampler for OnGrid<'_> {
-    fn draw(&self, noise: Noise, [targets, _]: [MatMut<'_, f64>; 2], job: Job<'_>) -> Result<()> {
-        let done = job.map(columns(targets).enumerate().collect(), |(draw, out), job| {
-            self.circulant.with_field(noise, draw, job, |field| {
-                let fields = field.chunks_exact(self.circulant.lattice.nodes());
-                for (out, field) in out.chunks_exact_mut(self.nodes.len()).zip(fields) {
-                    out.iter_mut().zip(&self.nodes).for_each(|(out, &k)| *out = field[k as usize]);
-                }
-            })?;
+    fn draw(&self, noise: Noise, out: [MatMut<'_, f64>; 2], job: Job<'_>) -> Result<()> {
+        let draws = column_pairs(out).into_iter().enumerate().collect();
+        let done = job.map(draws, |(draw, [targets, data]), job| {
+            targets.fill(0.0);
+            data.fill(0.0);
+            for (layer, Part { scales, between }) in self.parts.iter().enumerate() {
+                let noise = noise.of_layer(layer);
+                self.grid.layers[layer].1.with_field(noise, draw, job, |field| {
+                    self.add_targets(field, scales[0].as_deref(), targets);
+                    let values = between.draw(field, noise, draw, job)?;
+                    add_scaled(data, values.into_iter(), scales[1].as_deref());
+                    Ok(())
+                })?;
+            }
             job.advance(self.nodes.len());
             Ok(())
         });
         done.map(drop)
     }
+}
 
-    fn target_order(&self) -> Vec<usize> {
-        let mut order = Vec::from_iter(0..self.nodes.len());
-        order.sort_by_key(|&target| self.nodes[target]);
-        order
+fn add_scaled(out: &mut [f64], values: impl Iterator<Item = f64>, scales: Option<&[f64]>) {
+    let pairs = out.iter_mut().zip(values);
+    match scales {
+        Some(scales) => pairs.zip(scales).for_each(|((out, value), scale)| *out += scale * value),
+        None => pairs.for_each(|(out, value)| *out += value),
     }
 }

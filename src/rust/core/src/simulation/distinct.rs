@@ -1,0 +1,73 @@
+//! The distinct points among the targets and the data. The signal has one value at each.
+
+use std::cmp::Ordering;
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::Places;
+use crate::geometry::{Points, Sites};
+
+/// Points without repeats, in an order that does not depend on the order in which they came.
+pub struct Distinct {
+    pub points: Points,
+    /// Which of them each of the original points is.
+    pub positions: Vec<u32>,
+}
+
+impl Distinct {
+    /// Of the targets, stacked by variable, and then the data.
+    pub fn of(Places { sites, chosen, data }: Places<'_>) -> Self {
+        let (own, count, variables) = (data.sites(), chosen.len(), data.variables());
+        let locations = chosen.iter().map(|&site| sites.locations[site]);
+        let covariate = |i: usize, j| match chosen.get(i) {
+            Some(&site) => sites.covariates[(site, j)],
+            None => own.covariates[(i - count, j)],
+        };
+        let all = Sites {
+            covariates: Mat::from_fn(count + data.len(), sites.covariates.ncols(), covariate),
+            locations: locations.chain(own.locations.iter().copied()).collect(),
+        };
+        let targets = (0..variables).flat_map(|v| (0..count).map(move |site| (v, site)));
+        let data = (0..variables).flat_map(|v| data.span(v).map(move |point| (v, count + point)));
+        Self::new(&all, variables, &targets.chain(data).collect::<Vec<_>>())
+    }
+
+    /// Takes `(variable, site)` entries.
+    pub fn new(sites: &Sites, variables: usize, entries: &[(usize, usize)]) -> Self {
+        let mut sorted = Vec::from_iter(0..sites.len());
+        sorted.par_sort_unstable_by(|&a, &b| compare_sites(sites, a, b));
+        let (mut ranks, mut originals) = (vec![0; sites.len()], Vec::new());
+        for equals in sorted.chunk_by(|&a, &b| compare_sites(sites, a, b).is_eq()) {
+            equals.iter().for_each(|&site| ranks[site] = originals.len());
+            originals.push(equals[0]);
+        }
+        let slot = |&(variable, site): &(usize, usize)| variable * originals.len() + ranks[site];
+        let mut slots = vec![None; variables * originals.len()];
+        entries.iter().for_each(|entry| slots[slot(entry)] = Some(0));
+        let mut kept = Vec::new();
+        for (slot, position) in slots.iter_mut().enumerate().filter(|slot| slot.1.is_some()) {
+            let (variable, rank) = (slot / originals.len(), slot % originals.len());
+            *position = Some(kept.len() as u32);
+            kept.push((variable, originals[rank], rank as u32));
+        }
+        Self {
+            points: Points::new(sites, variables, &kept),
+            positions: entries.iter().filter_map(|entry| slots[slot(entry)]).collect(),
+        }
+    }
+
+    /// Writes one draw at the targets and the data, from its `value` at each distinct point.
+    pub fn spread(&self, value: impl Fn(usize) -> f64, [targets, data]: [&mut [f64]; 2]) {
+        let places = targets.iter_mut().chain(data).zip(&self.positions);
+        places.for_each(|(out, &point)| *out = value(point as usize));
+    }
+}
+
+/// By location, the last coordinate first as in most grids, and then by covariates.
+pub(super) fn compare_sites(sites: &Sites, a: usize, b: usize) -> Ordering {
+    let location = |site: usize| sites.locations[site].into_iter().rev();
+    let covariates = |site: usize| sites.covariates.row(site).iter();
+    let order = location(a).partial_cmp(location(b)).unwrap_or(Ordering::Equal);
+    order.then_with(|| covariates(a).partial_cmp(covariates(b)).unwrap_or(Ordering::Equal))
+}

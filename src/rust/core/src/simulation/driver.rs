@@ -1,0 +1,126 @@
+//! Draws of any sampler, a replicate and a batch at a time.
+
+use std::ops::Range;
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut};
+
+use super::buffer::Buffer;
+use super::conditioning::Conditioner;
+use super::errors::TargetErrors;
+use super::{Draws, Kriging, Method, Places};
+use crate::Result;
+use crate::data::{Targets, positions_by_label};
+use crate::geometry::Points;
+use crate::job::Job;
+use crate::kernel::{Errors, Kernel};
+
+/// Numbers that a batch of draws holds beside the result.
+const BATCH_ENTRIES: usize = 1 << 24;
+/// The fewest and the most draws in a batch.
+const BATCH_DRAWS: [usize; 2] = [16, 512];
+/// Co-kriging a target is about as much work as drawing it this many times.
+const KRIGING_WORK: usize = 4;
+
+/// Draws from the model with mean zero. Replicates are independent.
+pub fn simulate(
+    kernel: &Kernel,
+    targets: &Targets,
+    method: &Method,
+    draws: Draws<'_>,
+    job: Job<'_>,
+) -> Result<()> {
+    Simulation { kernel, kriging: None, targets, method, draws }.run(job)
+}
+
+/// Draws with the mean and the variance of a solver's co-kriging, the error of the trend included.
+pub fn simulate_conditionally(
+    kriging: &dyn Kriging,
+    targets: &Targets,
+    method: &Method,
+    draws: Draws<'_>,
+    job: Job<'_>,
+) -> Result<()> {
+    Simulation { kernel: kriging.kernel(), kriging: Some(kriging), targets, method, draws }.run(job)
+}
+
+struct Simulation<'a, 'b> {
+    kernel: &'a Kernel,
+    kriging: Option<&'a dyn Kriging>,
+    targets: &'a Targets,
+    method: &'a Method,
+    draws: Draws<'b>,
+}
+
+impl Simulation<'_, '_> {
+    fn run(mut self, job: Job<'_>) -> Result<()> {
+        let (targets, _, draws) = self.draws.out.dim();
+        let per_draw = if self.kriging.is_some() { 1 + KRIGING_WORK } else { 1 };
+        job.announce(targets * (self.method.preparation() + draws * per_draw));
+        let replicates = positions_by_label(&self.targets.replicate).into_iter().enumerate();
+        replicates
+            .filter(|(_, chosen)| !chosen.is_empty())
+            .try_for_each(|(replicate, chosen)| self.draw_replicate(replicate, &chosen, job))
+    }
+
+    fn draw_replicate(&mut self, replicate: usize, chosen: &[usize], job: Job<'_>) -> Result<()> {
+        let Self { kernel, targets, .. } = *self;
+        let conditioner =
+            self.kriging.map(|kriging| Conditioner::new(kriging, targets, replicate, chosen, job));
+        let conditioner = conditioner.transpose()?;
+        let nothing = Points::all_variables(&targets.sites, &[], kernel.variables());
+        let data = conditioner.as_ref().and_then(Conditioner::points).unwrap_or(&nothing);
+        let places = Places { sites: &targets.sites, chosen, data };
+        let sampler = self.method.sampler(kernel, places, job)?;
+        let errors =
+            (self.draws.errors == Errors::Shared).then(|| TargetErrors::new(kernel, places));
+
+        for batch in self.draws.batches(places) {
+            let shared = self.draws.noise.skip(batch.start);
+            let own = shared.of_replicate(replicate);
+            let mut at_data = Mat::zeros(data.len(), batch.len());
+            self.draws.write(chosen, batch, |mut out| {
+                sampler.draw(own, [out.rb_mut(), at_data.as_mut()], job)?;
+                if let Some(Some(errors)) = &errors {
+                    errors.add(own, out.rb_mut(), job)?;
+                }
+                let Some(conditioner) = &conditioner else { return Ok(()) };
+                conditioner.correct([shared, own], at_data, out, KRIGING_WORK, job)
+            })?;
+        }
+        Ok(())
+    }
+}
+
+impl Draws<'_> {
+    fn batches(&self, places: Places<'_>) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (targets, variables, draws) = self.out.dim();
+        let copied = if places.chosen.len() < targets { places.chosen.len() * variables } else { 0 };
+        let [fewest, most] = BATCH_DRAWS;
+        let size = (BATCH_ENTRIES / (1 + places.data.len() + copied)).clamp(fewest, most);
+        let size = size - size % fewest;
+        (0..draws).step_by(size).map(move |first| first..draws.min(first + size))
+    }
+
+    /// Lets `work` write some draws at the chosen targets, stacked by variable, a column each.
+    fn write(
+        &mut self,
+        chosen: &[usize],
+        draws: Range<usize>,
+        work: impl FnOnce(MatMut<'_, f64>) -> Result<()>,
+    ) -> Result<()> {
+        let (targets, variables, _) = self.out.dim();
+        let out = self.out.as_slice_memory_order_mut().expect("the result is contiguous");
+        let out = &mut out[draws.start * targets * variables..draws.end * targets * variables];
+        let rows = chosen.len() * variables;
+        if chosen.len() == targets {
+            return work(MatMut::from_column_major_slice_mut(out, rows, draws.len()));
+        }
+        let mut part = Buffer::zeros(rows * draws.len())?;
+        work(MatMut::from_column_major_slice_mut(&mut part, rows, draws.len()))?;
+        for (out, part) in out.chunks_exact_mut(targets).zip(part.chunks_exact(chosen.len())) {
+            chosen.iter().zip(part).for_each(|(&target, &value)| out[target] = value);
+        }
+        Ok(())
+    }
+}

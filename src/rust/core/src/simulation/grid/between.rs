@@ -1,0 +1,88 @@
+//! A field on a lattice, carried on to the points of the data.
+//!
+//! A point on a node takes its value. The others are drawn in sequence, each given the nearest
+//! nodes and earlier points. Bailey, Bandyopadhyay and Nychka (2022) use the nodes alone, which
+//! loses the dependence between close points.
+
+use faer::Mat;
+
+use crate::Result;
+use crate::geometry::{Points, Sites};
+use crate::job::Job;
+use crate::kernel::Kernel;
+use crate::neighbours::Sequence;
+use crate::simulation::sequential::Regressions;
+use crate::simulation::{Distinct, Lattice, Noise, Purpose};
+
+/// The values on which a point between the nodes is conditioned.
+const NEIGHBOURS: usize = 60;
+
+pub struct Between {
+    /// For each point of the data, its position among those that are copied or drawn.
+    positions: Vec<u32>,
+    /// For each of those that is a node, its place in a field stacked by variable.
+    sources: Vec<Option<usize>>,
+    regressions: Option<Regressions>,
+}
+
+impl Between {
+    /// The lattice covers the data, and the kernel is stationary.
+    pub fn new(kernel: &Kernel, lattice: &Lattice, data: &Points, job: Job<'_>) -> Result<Self> {
+        let (p, nodes) = (kernel.variables(), lattice.nodes());
+        let (mut entries, mut locations, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let mut add = |variable: usize, location, node: Option<usize>| {
+            entries.push((variable, locations.len()));
+            locations.push(node.map_or(location, |node| lattice.location(node)));
+            places.push(node.map(|node| variable * nodes + node));
+        };
+        let points = (0..p).flat_map(|v| data.span(v).map(move |point| (v, data.location(point))));
+        points.clone().for_each(|(variable, x)| add(variable, x, lattice.node_at(x)));
+        let mut is_near = vec![false; if data.is_empty() { 0 } else { p * nodes }];
+        for (variable, x) in points.filter(|point| lattice.node_at(point.1).is_none()) {
+            job.check()?;
+            for other in 0..p {
+                let centre = kernel.alignment().shifted(variable, x, other);
+                lattice.around(centre, NEIGHBOURS, |node| is_near[other * nodes + node] = true);
+            }
+        }
+        let near = (0..is_near.len()).filter(|&place| is_near[place]);
+        near.for_each(|place| add(place / nodes, [0.0; 3], Some(place % nodes)));
+
+        let sites = Sites { covariates: Mat::zeros(locations.len(), 0), locations };
+        let Distinct { points, mut positions } = Distinct::new(&sites, p, &entries);
+        let mut sources = vec![None; points.len()];
+        positions.iter().zip(places).for_each(|(&point, place)| sources[point as usize] = place);
+        positions.truncate(data.len());
+        let regressions = regress(kernel, &points, &sources, job)?;
+        Ok(Self { positions, sources, regressions })
+    }
+
+    /// One draw at each point of the data, given its `field` at the nodes.
+    pub fn draw(&self, field: &[f64], noise: Noise, draw: usize, job: Job<'_>) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; self.sources.len()];
+        let mut stream = noise.to(Purpose::Innovations).stream(draw, 0);
+        for (value, source) in values.iter_mut().zip(&self.sources) {
+            *value = source.map_or_else(|| stream.normal(), |place| field[place]);
+        }
+        if let Some(regressions) = &self.regressions {
+            regressions.apply::<1>(bytemuck::cast_slice_mut(&mut values), job)?;
+        }
+        Ok(self.positions.iter().map(|&point| values[point as usize]).collect())
+    }
+}
+
+/// The regressions of the points that are not nodes, if there are any.
+fn regress(
+    kernel: &Kernel,
+    points: &Points,
+    sources: &[Option<usize>],
+    job: Job<'_>,
+) -> Result<Option<Regressions>> {
+    let given = sources.iter().flatten().count();
+    if given == points.len() {
+        return Ok(None);
+    }
+    let mut sequence = Sequence::new(points, kernel.alignment(), job)?;
+    sequence.promote(|point| sources[point].is_some());
+    Regressions::new(kernel, (points, &sequence, given), NEIGHBOURS, |_| {}, job).map(Some)
+}
