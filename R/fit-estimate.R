@@ -69,6 +69,7 @@ estimate_model <- function(model, observations, estimator, given, control, task)
     objective <- open_objective(model, observations, estimator, task)
     peak <- maximise(objective, given[free], control)
     box <- objective$describe(peak$x)
+    check_supports(box, entries$label[free])
     model <- set_values(model, replace(entries$value, free, box$value))
     status[free] <- ifelse(on_bound(peak$x, box), "bound", "estimated")
     status[free][box$link == "discrete"] <- "chosen"

@@ -28,7 +28,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
       evaluate = function(x, derivatives) core_value(ask(x, derivatives), observations$row),
       attempt = function(x, derivatives) {
         reply <- ask(x, derivatives)
-        if (isTRUE(reply$failure %in% c("singular", "invalid", "collinear"))) {
+        if (isTRUE(reply$failure %in% c("singular", "invalid", "collinear", "overfull"))) {
           return(NULL)
         }
         result <- core_value(reply)

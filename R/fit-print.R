@@ -43,6 +43,7 @@ fit_header <- function(f) {
     Distance = describe_space(schema$space),
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
     Solver = describe_solver(f$solver),
+    Taper = taper_caveat(f$model, any(is_estimated(f))),
     `Log-likelihood` = if (is_likelihood(f$method)) {
       sprintf(
         "%.3f (df %d), AIC %.1f, BIC %.1f",

@@ -53,7 +53,8 @@
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
 #'   likelihood, `"pairwise"` or `"wls"`.
 #' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
-#'   replicate and says what it chose beyond.
+#'   replicate and says what it chose beyond. A compactly supported model stays exact: see
+#'   [cc_compact()].
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
 #' @param control A list of `starts` (how many starting points are climbed, 3) and, for each climb,
@@ -104,7 +105,7 @@ fit.cc_model <- function(
   model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
   estimator <- new_estimator(method, cutoff, breaks, model, observations)
-  estimator$solver <- choose_solver(approx, observations)
+  estimator$solver <- choose_solver(approx, model, observations)
   check_solver_memory(estimator$solver, observations, 1 + (free > 0 && is_likelihood(method)))
   check_compatible(model, observations, input$schema)
   if (free > 0) {
@@ -121,6 +122,10 @@ fit.cc_model <- function(
       i = "Try other {.arg start} values, a larger {.code control$iter.max}, a nugget, or a simpler
            model."
     ))
+  }
+  caveat <- taper_caveat(model, free > 0)
+  if (!is.null(caveat)) {
+    inform_crosscov("The model is tapered: {caveat}.")
   }
   names <- coefficient_names(input$schema)
   names(estimate$coefficients) <- names

@@ -15,7 +15,7 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
   observations <- bound$observations
   null <- bound$model
   alternative <- bind_model(alternative, input)$model
-  estimator <- list(method = "ml", solver = choose_solver("auto", observations))
+  estimator <- list(method = "ml", solver = choose_solver("auto", alternative, observations))
   check_solver_memory(estimator$solver, observations, 2)
   check_compatible(null, observations, input$schema)
   check_informative(observations, input$schema, sum(is.na(model_entries(alternative)$value)))

@@ -36,7 +36,7 @@ cc_loglik <- function(
   input$schema$error_sd <- error_sd
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
-  solver <- choose_solver(approx, input$observations)
+  solver <- choose_solver(approx, model, input$observations)
   check_solver_memory(solver, input$observations, 1 + gradient)
   check_compatible(model, input$observations, input$schema)
 

@@ -50,7 +50,7 @@ with_data <- function(f, data) {
   bound <- bind_model(f$model, list(observations = observations, schema = schema, table = table))
   check_compatible(bound$model, bound$observations, schema)
   f[c("observations", "schema", "data")] <- list(bound$observations, schema, data)
-  f$solver <- choose_solver(f$arguments$approx, f$observations)
+  f$solver <- choose_solver(f$arguments$approx, bound$model, f$observations)
   f[c("coefficients", "coefficient_covariance")] <- NULL
   f
 }

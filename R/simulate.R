@@ -1,23 +1,53 @@
 #' Simulate fields
 #'
-#' Draws exact Gaussian realisations of every variable, from a complete model or from a fit.
+#' Draws Gaussian realisations of every variable, from a complete model or from a fit.
 #'
 #' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 #' that [predict()][predict.cc_fit] gives, the error of the trend included; free draws vary about
 #' the fitted trend. Different replicates in `newdata` get independent fields.
 #'
-#' The time grows with the cube of the number of sites and the memory with its square, while further
-#' draws cost little.
+#' # Methods
+#' | `method` | Sites | Law | Time for \eqn{n} values |
+#' |---|---|---|---|
+#' | `"cholesky"` | any | exact | \eqn{n^3}, with \eqn{n^2} memory |
+#' | `"circulant"` | a regular grid | exact | \eqn{n \log n}{n log n} a draw |
+#' | [cc_vecchia()], `"vecchia"` | any | approximate | \eqn{n}; further draws cost little |
+#'
+#' `"auto"` takes a Cholesky factor for up to 2,000 values in a replicate, and circulant embedding
+#' on a larger grid. Where that is not possible or not exact, it takes a factor for up to 10,000
+#' values. Beyond that it approximates, and says so. The methods give different draws for one seed.
+#'
+#' A compactly supported model (see [cc_compact()]) gets a sparse Cholesky factor, and stays exact
+#' for as long as that is no larger than a dense one of 10,000 values. If it is singular, its
+#' variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
+#'
+#' **Circulant embedding** works on a grid along the coordinate axes in one to three dimensions, in
+#' any order of rows and with any cells missing. The model may be lagged, anisotropic, or scaled by
+#' [cc_varying()]. A grid of longitude and latitude is not regular in km, so it takes another
+#' method. An embedding that is not positive is enlarged; if none within reach is, a message names
+#' the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which
+#' changes a covariance by at most \eqn{10^{-9}}{1e-9} of the variance. Coordinates that rounding
+#' has moved by up to 1% of a step are drawn at the nodes, with a message.
+#'
+#' **Vecchia's approximation** draws the signal from coarse to fine, each value given its nearest
+#' earlier ones, and then adds the nugget. With all values as neighbours it is exact.
+#'
+#' # Conditional draws
+#' A free draw at the sites and the data is corrected by the co-kriging that
+#' [predict()][predict.cc_fit] uses: from all the data, or from the nearest if the fit used
+#' [cc_vecchia()]. Those nearest values count towards the sizes above. A grid
+#' is extended to cover the data. Data between its nodes are drawn given the 60 nearest nodes and
+#' earlier data, an approximation that a message announces.
 #'
 #' @param object A complete `cc_model`, or a `cc_fit`.
 #' @param nsim An integer: the number of draws.
 #' @param seed `NULL` to use R's random stream, or a whole number, which leaves that stream as it
-#'   was. The draws do not depend on the number of threads.
+#'   was. A draw depends on the seed and its own number, not on `nsim` or the threads.
 #' @param newdata The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
 #'   cells are masked if they are `NA` in every layer. For a fit they need its covariates, and are
 #'   by default its own data.
 #' @inheritParams cc_covariance
-#' @param method A string: `"auto"` or `"cholesky"`.
+#' @param method `"auto"`, `"cholesky"`, `"circulant"`, `"vecchia"` or a [cc_vecchia()].
 #' @param type A string: `"observation"` includes the nugget and `"signal"` leaves it out.
 #' @param conditional Logical: should the draws honour the data?
 #' @param data Observations to honour in place of the fit's, as in [predict()][predict.cc_fit].
@@ -27,11 +57,18 @@
 #'   A grid comes back in its own class, which [cc_map()] maps. A `SpatRaster` has the layers
 #'   `<variable>_<draw>`, all the variables of one draw before the next. A stars object has an
 #'   attribute for each variable and a dimension `draw`, and is in memory even if `newdata` was not.
+#' @references Chan, G. and Wood, A. T. A. (1999). Simulation of stationary Gaussian vector fields.
+#'   *Statistics and Computing* 9, 265-268.
 #' @examples
 #' model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), cor = 0.6)
 #' grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 #' draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 #' cor(c(draws[, "a", ]), c(draws[, "b", ]))
+#'
+#' # A large grid, and many scattered sites
+#' simulate(model, seed = 1, newdata = expand.grid(x = 1:200 / 50, y = 1:200 / 50))
+#' sites <- data.frame(x = runif(10000), y = runif(10000))
+#' simulate(model, seed = 1, newdata = sites, method = cc_vecchia(20))
 #' @examplesIf all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))
 #' \donttest{
 #' cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
@@ -46,7 +83,8 @@ simulate.cc_fit <- function(
   conditional = TRUE,
   type = "observation",
   ...,
-  data = NULL
+  data = NULL,
+  method = "auto"
 ) {
   check_no_dots(...)
   if (!check_flag(conditional) && !is.null(data)) {
@@ -56,13 +94,15 @@ simulate.cc_fit <- function(
   newdata <- newdata %||% data
   check_grid_memory(newdata)
   targets <- read_targets(object, newdata, needs_replicate = conditional)
+  request <- new_request(nsim, seed, type, method)
   if (conditional) {
-    return(as_draws(draw(object$model, object$observations, targets, nsim, seed, type), newdata))
+    request$solver <- kriging_solver(object)
+    return(as_draws(draw(object$model, object$observations, targets, request), newdata))
   }
   core <- targets$core
   by_variable <- outer(core$owner, seq_along(object$schema$variables), "==") * object$coefficients
   targets$offset <- targets$offset + c(spread_targets(core$design %*% by_variable, targets))
-  as_draws(draw(object$model, NULL, targets, nsim, seed, type), newdata)
+  as_draws(draw(object$model, NULL, targets, request), newdata)
 }
 
 #' @rdname simulate.cc_fit
@@ -81,11 +121,11 @@ simulate.cc_model <- function(
 ) {
   check_no_dots(...)
   check_no_time(time)
-  check_choice(method, c("auto", "cholesky"))
   check_supplied(newdata)
   check_grid_memory(newdata)
   placed <- place_model(object, newdata, coords, distance, "newdata")
-  as_draws(draw(placed$model, NULL, placed$targets, nsim, seed, type), newdata)
+  request <- new_request(nsim, seed, type, method)
+  as_draws(draw(placed$model, NULL, placed$targets, request), newdata)
 }
 
 #' Refuse a grid that is too large to read, since draws need all of its cells at once
@@ -104,34 +144,68 @@ as_draws <- function(draws, newdata) {
   if (is_raster(newdata)) as_raster_draws(draws, newdata) else draws
 }
 
+#' Draws in the rows of the targets, about their offset
+#'
 #' @param observations A list from `read_observations()`, or `NULL` for free draws.
+#' @param request A list from `new_request()`.
 #' @noRd
-draw <- function(model, observations, targets, nsim, seed, type) {
-  request <- list(
-    nsim = check_count(nsim),
-    key = random_key(seed),
-    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
-  )
-  size <- as.double(max(0, tabulate(targets$core$replicate))) * length(model$variables)
-  known <- max(0, tabulate(observations$replicate %||% integer()))
+draw <- function(model, observations, targets, request) {
   check_memory(
-    size^2 + size * known + known^2 + 2 * length(targets$is_known) * as.double(nsim),
-    sprintf("Simulating %s values", format(size, big.mark = ",", scientific = FALSE)),
+    2 * length(targets$is_known) * as.double(request$nsim),
+    sprintf("The result, of %s draws,", count_text(request$nsim)),
     "Use fewer sites, or fewer draws."
   )
   values <- numeric()
-  if (size > 0) {
-    task <- start_task("Simulating")
-    reply <- task$run(core_simulate, encode_model(model), observations, targets$core, request)
-    values <- core_value(reply, observations$row)
+  if (length(targets$core$replicate) > 0) {
+    values <- plan_and_draw(model, observations, targets$core, request)
   }
-  structure(
-    spread_targets(values, targets, nsim) + as.vector(targets$offset),
+  # Each step is skipped or made in place where it can be: a copy takes as long as a draw.
+  if (!all(targets$is_known)) {
+    values <- spread_targets(values, targets, request$nsim)
+  }
+  if (!isTRUE(all(targets$offset == 0))) {
+    values <- values + as.vector(targets$offset)
+  }
+  attributes(values) <- list(
+    dim = c(dim(targets$is_known), request$nsim),
     dimnames = list(NULL, model$variables, NULL),
     coords = targets$sites$coordinates,
     is_geographic = if (isTRUE(targets$sites$is_geographic)) TRUE,
     class = c("cc_draws", "array")
   )
+  values
+}
+
+#' What to draw
+#'
+#' @return A list. `first` counts the draws of the same `key` that come before these. Conditional
+#'   draws also need a `solver` from `kriging_solver()`.
+#' @noRd
+new_request <- function(nsim, seed, type, method) {
+  request <- list(
+    nsim = check_count(nsim),
+    first = 0L,
+    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
+  )
+  c(request, check_method(method), list(key = random_key(seed)))
+}
+
+#' Draws by the method that the request has settled on. It gives no message.
+#'
+#' Draws `first + 1:nsim` are the same whichever others are made with them.
+#'
+#' @param core The `core` of some targets, with at least one row.
+#' @param request A list from `new_request()`, whose method is not `"auto"`.
+#' @return A matrix with a column for each draw, stacked by variable, or `NULL` if the method is
+#'   `"circulant"` and no embedding is positive.
+#' @noRd
+draw_values <- function(model, observations, core, request) {
+  task <- start_task("Simulating")
+  reply <- task$run(core_simulate, encode_model(model), observations, core, request)
+  values <- core_value(reply, observations$row)
+  # The reply's reference would make R copy the values when they are next changed.
+  reply$value <- NULL
+  values
 }
 
 #' Two integers that seed the core's generator

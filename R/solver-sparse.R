@@ -17,10 +17,10 @@ storage_option <- function() {
 
 stop_overfull <- function(reason) {
   stop_crosscov(
-    class = "crosscov_memory",
+    class = c("crosscov_overfull", "crosscov_memory"),
     c(
       "{reason}",
-      i = "Shorten the {.arg range} or the {.arg support}, or use Vecchia's approximation.",
+      i = "Shorten the {.arg range} or the {.arg support}, or use {.fn cc_vecchia}.",
       i = "To set the limit yourself, use {.code options(crosscov.memory = <bytes>)}."
     )
   )

@@ -55,10 +55,11 @@ largest_replicate <- function(observations) {
 #' The solver for some data, announced if it is an approximation that was not asked for
 #'
 #' @inheritParams fit.cc_model
+#' @param model A resolved `cc_model`.
 #' @param observations A list from `read_observations()`.
-#' @return A list of `name` (`"exact"` or `"vecchia"`) and, for the latter, `neighbours`.
+#' @return A list of `name` (`"exact"`, `"sparse"` or `"vecchia"`) and, for the last, `neighbours`.
 #' @noRd
-choose_solver <- function(approx, observations) {
+choose_solver <- function(approx, model, observations) {
   size <- largest_replicate(observations)
   if (inherits(approx, "cc_vecchia")) {
     return(vecchia_solver(approx$neighbours, size))
@@ -67,6 +68,9 @@ choose_solver <- function(approx, observations) {
     stop_crosscov(
       '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
     )
+  }
+  if (is_compact(model)) {
+    return(list(name = "sparse"))
   }
   if (approx == "exact" || size <= large_size) {
     return(list(name = "exact"))
@@ -90,7 +94,12 @@ vecchia_solver <- function(neighbours, size) {
 }
 
 describe_solver <- function(solver) {
-  if (solver$name == "vecchia") format(cc_vecchia(solver$neighbours)) else solver$name
+  switch(
+    solver$name,
+    vecchia = format(cc_vecchia(solver$neighbours)),
+    sparse = "exact, with compact support",
+    "exact"
+  )
 }
 
 #' Check that a solver can hold the largest replicate

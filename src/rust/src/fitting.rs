@@ -81,7 +81,9 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
             }
             _ => likelihood(Method::Maximum, &estimator)?,
         };
-        Ok(Handle::new(Some(Objective::new(model, dataset, criterion))))
+        let objective =
+            runtime::run(&control, |job| Objective::new(model, dataset, criterion, job))?;
+        Ok(Handle::new(Some(objective)))
     })
 }
 
@@ -134,6 +136,7 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
             group = column(|record| record.group as f64),
             jacobian = matrix(point.value_jacobian(&free).as_ref()),
+            widest_support = objective.hints.widest_support,
             slack = point.centre.slacks.iter().map(|slack| slack.value).collect_robj(),
             slack_jacobian = matrix(point.slack_jacobian().as_ref())
         ))

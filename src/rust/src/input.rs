@@ -105,7 +105,7 @@ pub fn targets(list: &Robj) -> Outcome<Targets> {
 pub fn solver(list: &Robj) -> Outcome<Solver> {
     Ok(match field(list, "name")?.as_str() {
         Some("local") => Solver::Local(Box::new(search(list)?)),
-        _ => Solver::Dense,
+        _ => Solver::Exact,
     })
 }
 

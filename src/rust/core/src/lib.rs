@@ -6,10 +6,10 @@
 
 pub mod batch;
 pub mod data;
-pub mod dense;
 pub mod dual;
 pub mod empirical;
 pub mod error;
+pub mod exact;
 pub mod geometry;
 pub mod inference;
 pub mod job;
@@ -20,6 +20,7 @@ pub mod model;
 pub mod neighbours;
 pub mod objective;
 mod simd;
+pub mod simulation;
 pub mod solver;
 pub mod sparse;
 pub mod special;

@@ -42,9 +42,14 @@ impl Alignment {
         self.axes[variable].map_or(x, |axes| axes.map(|axis| dot(axis, x)))
     }
 
-    /// Where the variable `other` is most like `variable` at `x`, in `other`'s straight coordinates.
-    pub fn counterpart(&self, variable: usize, x: Location, other: usize) -> Location {
+    /// Where the variable `other` is most like `variable` at `x`.
+    pub fn shifted(&self, variable: usize, x: Location, other: usize) -> Location {
         let shift = self.shifts[variable * self.axes.len() + other];
-        self.straighten(other, std::array::from_fn(|k| x[k] + shift[k]))
+        std::array::from_fn(|k| x[k] + shift[k])
+    }
+
+    /// The same place in `other`'s straight coordinates.
+    pub fn counterpart(&self, variable: usize, x: Location, other: usize) -> Location {
+        self.straighten(other, self.shifted(variable, x, other))
     }
 }

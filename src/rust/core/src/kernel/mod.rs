@@ -115,6 +115,11 @@ impl Kernel {
         &self.alignment
     }
 
+    /// Whether the model has measurement errors.
+    pub fn has_errors(&self) -> bool {
+        self.blocks.iter().flatten().any(|piece| piece.radial.is_none())
+    }
+
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {
         &self.blocks[rows.variable * self.variables + cols.variable]
     }

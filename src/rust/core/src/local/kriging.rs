@@ -5,11 +5,10 @@ use super::trend::Kriged;
 use crate::Result;
 use crate::batch::{Batch, LANES, Lanes};
 use crate::data::Targets;
-use crate::geometry::{Points, Sites};
+use crate::geometry::Points;
 use crate::inference::{Blocks, Marginals, Prediction, Predictor, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
-use crate::neighbours::Neighbourhoods;
 
 /// Targets in one task.
 const CHUNK: usize = 32 * LANES;
@@ -47,7 +46,7 @@ impl Predictor for Local<'_> {
 
 impl Local<'_> {
     /// The targets of each pattern, and last those of replicates without data.
-    pub fn by_pattern(&self, targets: &Targets) -> Vec<Vec<usize>> {
+    fn by_pattern(&self, targets: &Targets) -> Vec<Vec<usize>> {
         let mut lists = vec![Vec::new(); self.dataset.patterns.len() + 1];
         let replicates = targets.replicate.iter().max().map_or(0, |last| last + 1);
         let mut pattern_of = vec![lists.len() - 1; replicates];
@@ -64,26 +63,6 @@ impl Local<'_> {
             .enumerate()
             .for_each(|(k, &label)| lists[pattern_of[label]].push(k));
         lists
-    }
-
-    /// Gathers and factorises the neighbourhoods in a pattern of up to [`LANES`] `chosen` sites.
-    pub fn surround(
-        &self,
-        pattern: usize,
-        sites: &Sites,
-        chosen: &[usize],
-        batch: &mut Batch,
-        job: Job<'_>,
-    ) -> Result<Neighbourhoods> {
-        let p = self.dataset.variables;
-        let mut neighbours = Neighbourhoods::new(p);
-        for &site in chosen {
-            self.finders[pattern].add(sites.locations[site], 0..p, |_| true, &mut neighbours)?;
-        }
-        let pattern = &self.dataset.patterns[pattern];
-        batch.gather(&pattern.points, &neighbours, 0..chosen.len(), &[]);
-        batch.factorise(self.kernel, |point| pattern.observations[0][point], job)?;
-        Ok(neighbours)
     }
 
     fn predict_on(

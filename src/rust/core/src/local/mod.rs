@@ -1,16 +1,19 @@
 //! Co-kriging and cross-validation from the nearest values only.
 
 mod kriging;
+mod simulation;
 mod trend;
 mod validation;
 
 use faer::{Col, Mat};
 
 use crate::Result;
+use crate::batch::Batch;
 use crate::data::Dataset;
+use crate::geometry::Sites;
 use crate::job::Job;
 use crate::kernel::{Alignment, Kernel};
-use crate::neighbours::{Finder, Reach};
+use crate::neighbours::{Finder, Neighbourhoods, Reach};
 
 /// How neighbourhoods are chosen and used.
 #[derive(Debug, Clone)]
@@ -28,14 +31,14 @@ pub struct Search {
 
 /// The data, ready to search, given a covariance and a trend.
 pub struct Local<'a> {
-    pub dataset: &'a Dataset,
-    pub kernel: &'a Kernel,
+    dataset: &'a Dataset,
+    kernel: &'a Kernel,
     refits_trend: bool,
     /// One for each pattern.
     finders: Vec<Finder>,
     /// The fitted trend of the data set's columns, and the covariance matrix of that estimate.
-    pub estimate: Col<f64>,
-    pub covariance: Mat<f64>,
+    estimate: Col<f64>,
+    covariance: Mat<f64>,
 }
 
 impl<'a> Local<'a> {
@@ -64,5 +67,36 @@ impl<'a> Local<'a> {
             estimate,
             covariance,
         })
+    }
+
+    /// The neighbourhoods of the `chosen` sites in a pattern.
+    fn neighbours(
+        &self,
+        pattern: usize,
+        sites: &Sites,
+        chosen: &[usize],
+    ) -> Result<Neighbourhoods> {
+        let p = self.dataset.variables;
+        let mut neighbours = Neighbourhoods::new(p);
+        for &site in chosen {
+            self.finders[pattern].add(sites.locations[site], 0..p, |_| true, &mut neighbours)?;
+        }
+        Ok(neighbours)
+    }
+
+    /// Gathers and factorises those of as many sites as a batch has lanes, or fewer.
+    fn surround(
+        &self,
+        pattern: usize,
+        sites: &Sites,
+        chosen: &[usize],
+        batch: &mut Batch,
+        job: Job<'_>,
+    ) -> Result<Neighbourhoods> {
+        let neighbours = self.neighbours(pattern, sites, chosen)?;
+        let pattern = &self.dataset.patterns[pattern];
+        batch.gather(&pattern.points, &neighbours, 0..chosen.len(), &[]);
+        batch.factorise(self.kernel, |point| pattern.observations[0][point], job)?;
+        Ok(neighbours)
     }
 }

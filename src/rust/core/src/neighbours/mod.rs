@@ -50,6 +50,11 @@ impl Neighbourhoods {
         self.starts.shrink_to_fit();
     }
 
+    /// Those of all the sets.
+    pub fn points(&self) -> &[u32] {
+        &self.points
+    }
+
     pub fn of_variable(&self, set: usize, variable: usize) -> &[u32] {
         let at = set * self.variables + variable;
         &self.points[self.starts[at] as usize..self.starts[at + 1] as usize]

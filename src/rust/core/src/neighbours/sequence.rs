@@ -53,6 +53,20 @@ impl Sequence {
         Ok(Self { alignment: alignment.clone(), trees, ranks, order })
     }
 
+    /// Moves some points ahead of the others, and keeps the order within either kind.
+    pub fn promote(&mut self, is_first: impl Fn(usize) -> bool) {
+        let mut old_ranks = Vec::from_iter(0..self.order.len());
+        old_ranks.sort_by_key(|&rank| !is_first(self.order[rank] as usize));
+        let mut new_rank = vec![0; old_ranks.len()];
+        old_ranks.iter().zip(0..).for_each(|(&old, new)| new_rank[old] = new);
+        self.order = old_ranks.iter().map(|&old| self.order[old]).collect();
+        for (tree, ranks) in self.trees.iter_mut().zip(&mut self.ranks) {
+            tree.relabel(|old| new_rank[old as usize]);
+            ranks.iter_mut().for_each(|rank| *rank = new_rank[*rank as usize]);
+            ranks.sort_unstable();
+        }
+    }
+
     /// The ranks of a variable, in an order in which consecutive points are close.
     pub fn by_place(&self, variable: usize) -> impl ExactSizeIterator<Item = u32> {
         self.trees[variable].labels()

@@ -6,12 +6,13 @@ pub mod pairwise;
 use faer::{Col, Mat};
 
 use crate::data::Dataset;
-use crate::dense::{self, Regression};
+use crate::exact::{self, Regression};
 use crate::inference::{Evaluation, Method, Order};
 use crate::job::Job;
 use crate::kernel::{Alignment, Kernel};
 use crate::linalg::Workspace;
 use crate::model::{Guess, Hints, Lowered, Model, Source};
+use crate::sparse::widest_support;
 use crate::vecchia::{Share, Sums, Vecchia};
 use crate::{Error, Result};
 
@@ -54,10 +55,20 @@ impl Neighbourhood {
 }
 
 impl Objective {
-    pub fn new(model: Model, dataset: Dataset, criterion: Criterion) -> Self {
-        let hints =
-            if model.free().is_empty() { Hints::neutral(model.variables) } else { dataset.hints() };
-        Self { model, hints, dataset, criterion, workspace: Workspace::default() }
+    pub fn new(model: Model, dataset: Dataset, criterion: Criterion, job: Job<'_>) -> Result<Self> {
+        let is_complete = model.free().is_empty();
+        let mut hints = if is_complete { Hints::neutral(model.variables) } else { dataset.hints() };
+        let largest = dataset
+            .patterns
+            .iter()
+            .map(|pattern| &pattern.points)
+            .max_by_key(|points| points.len());
+        if let (false, Criterion::Exact(_), Some(points)) = (is_complete, &criterion, largest) {
+            if model.is_compact()? {
+                hints.widest_support = widest_support(points, hints.spacing, hints.extent, job)?;
+            }
+        }
+        Ok(Self { model, hints, dataset, criterion, workspace: Workspace::default() })
     }
 
     /// The same coordinates on a small part of the data, if a likelihood costs more. Very large
@@ -69,6 +80,9 @@ impl Objective {
         let (order, criterion) = match &self.criterion {
             Criterion::Vecchia(_, vecchia) if size > 2.5 * medium as f64 => {
                 (medium, Criterion::Vecchia(Method::Maximum, Vecchia::new(vecchia.neighbours)))
+            }
+            Criterion::Exact(_) if size > 2.5 * medium as f64 => {
+                (medium, Criterion::Exact(Method::Maximum))
             }
             Criterion::Exact(_) | Criterion::Vecchia(..) if size > 1.5 * small as f64 => {
                 (small, Criterion::Exact(Method::Maximum))
@@ -200,7 +214,7 @@ impl Objective {
     ) -> Result<Evaluation> {
         let regression = Regression::new(&self.dataset, kernel, &self.workspace, job)?;
         Ok(Evaluation {
-            likelihood: dense::likelihood(&regression, method, order, job)?,
+            likelihood: exact::likelihood(&regression, method, order, job)?,
             coefficient_covariance: &regression.root * regression.root.transpose(),
             coefficients: regression.coefficients,
         })

@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 use super::background::abandonable;
 use super::links::COLUMNS;
 use super::{Cost, Dissection, Plan};
-use crate::geometry::{Location, Points};
+use crate::geometry::Points;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 use crate::linalg::{Breakdown, map_memory};
@@ -98,13 +98,8 @@ impl Factor {
         self.plan.cost
     }
 
-    /// The points that any variable reaches from any of the locations, in order.
-    pub fn near(
-        &self,
-        locations: impl Iterator<Item = Location>,
-        job: Job<'_>,
-    ) -> Result<Vec<usize>> {
-        self.plan.finder.near(locations, job)
+    pub fn plan(&self) -> Arc<Plan> {
+        self.plan.clone()
     }
 
     pub fn log_determinant(&self) -> f64 {

@@ -15,7 +15,7 @@ use faer::sparse::linalg::cholesky::{
 
 use super::background::abandonable;
 use super::{Cost, Dissection, Finder};
-use crate::geometry::Points;
+use crate::geometry::{Location, Points};
 use crate::job::{Job, Storage};
 use crate::kernel::Support;
 use crate::{Error, Result};
@@ -113,6 +113,15 @@ impl Plan {
             plan.owners.resize(columns.end, index as u32);
         }
         Ok(plan)
+    }
+
+    /// The points that any variable reaches from any of the locations, in order.
+    pub fn near(
+        &self,
+        locations: impl Iterator<Item = Location>,
+        job: Job<'_>,
+    ) -> Result<Vec<usize>> {
+        self.finder.near(locations, job)
     }
 
     fn structure(&self) -> &SymbolicSupernodalCholesky<u32> {

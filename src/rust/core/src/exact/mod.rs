@@ -11,5 +11,5 @@ mod validation;
 
 pub use likelihood::likelihood;
 pub use regression::Regression;
-pub use simulation::{Draws, simulate, simulate_conditionally};
+pub use simulation::{signal_root, simulate, simulate_conditionally};
 pub use validation::cross_validate;

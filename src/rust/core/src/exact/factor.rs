@@ -141,7 +141,7 @@ impl<'a> Factor<'a> {
             self.solve(values.as_mut(), job)?;
             return Ok(Explained { rows: None, values });
         };
-        let near = factor.near(locations, job)?;
+        let near = factor.plan().near(locations, job)?;
         let mut links = Mat::zeros(near.len(), columns);
         if !near.is_empty() {
             link(&data.select(&near), links.as_mut())?;

@@ -1,32 +1,22 @@
 //! Exact Gaussian draws, free or given data.
 
 use faer::{Col, Mat};
-use ndarray::ArrayViewMut3;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 
 use super::Regression;
+use super::factor::Factor;
 use super::kriging::Conditional;
 use crate::Result;
-use crate::data::{Targets, positions_by_label};
+use crate::data::{Dataset, Targets, positions_by_label};
 use crate::geometry::Points;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{
     Square, Triangle, Workspace, add_gram, add_product, cholesky, pivoted_cholesky,
 };
+use crate::simulation::{Draws, Interpolant, Kriging};
 
 /// Draws made at a time.
 const BATCH: usize = 256;
-
-/// What to draw, and where to put it.
-pub struct Draws<'a> {
-    /// Targets × variables × draws.
-    pub out: ArrayViewMut3<'a, f64>,
-    pub errors: Errors,
-    pub seed: u64,
-}
 
 /// Draws from the model with mean zero. Replicates are independent.
 pub fn simulate(
@@ -38,10 +28,7 @@ pub fn simulate(
     let workspace = Workspace::default();
     for (replicate, chosen) in positions_by_label(&targets.replicate).iter().enumerate() {
         let points = Points::all_variables(&targets.sites, chosen, kernel.variables());
-        let nothing = Mat::zeros(0, points.len());
-        let mean = Col::zeros(points.len());
-        let law = Conditional { points, mean, explained: nothing.clone(), trend_error: nothing };
-        draws.sample(kernel, &law, (replicate, chosen), &workspace, job)?;
+        draws.sample(kernel, &free_law(points), (replicate, chosen), &workspace, job)?;
     }
     Ok(())
 }
@@ -59,6 +46,77 @@ pub fn simulate_conditionally(
     })
 }
 
+fn free_law(points: Points) -> Conditional {
+    let (nothing, mean) = (Mat::zeros(0, points.len()), Col::zeros(points.len()));
+    Conditional { points, mean, explained: nothing.clone(), trend_error: nothing }
+}
+
+/// A lower triangular root of the signal's covariance matrix, and the order of its rows.
+pub fn signal_root<'a>(
+    kernel: &Kernel,
+    points: Points,
+    workspace: &'a Workspace,
+    job: Job<'_>,
+) -> Result<(Square<'a>, Vec<usize>)> {
+    root(kernel, &free_law(points), Errors::Excluded, workspace, job)
+}
+
+impl Kriging for Regression<'_> {
+    fn dataset(&self) -> &Dataset {
+        self.dataset
+    }
+
+    fn kernel(&self) -> &Kernel {
+        self.kernel
+    }
+
+    fn trend(&self) -> Result<(Col<f64>, Mat<f64>)> {
+        let trend = &self.dataset.trend;
+        let (mut estimate, mut root) = (&self.coefficients - &trend.offset, self.root.clone());
+        trend.basis.solve_upper_triangular_in_place(estimate.as_mat_mut());
+        trend.basis.solve_upper_triangular_in_place(root.as_mut());
+        Ok((estimate, root))
+    }
+
+    fn prepare<'a>(
+        &'a self,
+        pattern: usize,
+        _: &'a [usize],
+        mut values: Mat<f64>,
+        job: Job<'_>,
+    ) -> Result<Interpolant<'a>> {
+        let plan = self.with_factor(pattern, job, |factor| {
+            factor.solve(values.as_mut(), job)?;
+            factor.solve_transposed(values.as_mut(), job)?;
+            Ok(if let Factor::Sparse(factor) = factor { Some(factor.plan()) } else { None })
+        })?;
+        let data = &self.dataset.patterns[pattern].points;
+        Ok(Box::new(move |sites, chosen, out, job| {
+            let points = Points::all_variables(sites, chosen, self.dataset.variables);
+            let add = |data: &Points, weights: &Mat<f64>| {
+                let mut link = Mat::zeros(data.len(), points.len());
+                self.kernel.fill_matrix(
+                    [data, &points],
+                    Part::All,
+                    Errors::Excluded,
+                    link.as_mut(),
+                    job,
+                )?;
+                add_product(out, link.transpose(), weights.as_ref(), 1.0, job)
+            };
+            let Some(plan) = &plan else { return add(data, &values) };
+            let near = plan.near(chosen.iter().map(|&site| sites.locations[site]), job)?;
+            if near.is_empty() {
+                return Ok(());
+            }
+            add(
+                &data.select(&near),
+                &Mat::from_fn(near.len(), values.ncols(), |i, j| values[(near[i], j)]),
+            )
+        }))
+    }
+}
+
 impl Draws<'_> {
     fn sample(
         &mut self,
@@ -72,10 +130,10 @@ impl Draws<'_> {
         let (n, total) = (order.len(), self.out.dim().2);
         for first in (0..total).step_by(BATCH) {
             let count = BATCH.min(total - first);
-            let mut field = self.noise(1 + replicate as u64, n, first, count);
+            let mut field = self.noise.of_replicate(replicate).matrix(n, first..first + count);
             Triangle::lower(factor.view()).multiply(field.as_mut(), job)?;
-            // Source zero serves every replicate: they share one trend, and so its error.
-            let shared = self.noise(0, law.trend_error.nrows(), first, count);
+            // Replicates share one trend, and so its error.
+            let shared = self.noise.matrix(law.trend_error.nrows(), first..first + count);
             let mut trend = Mat::from_fn(n, count, |k, _| law.mean[k]);
             add_product(trend.as_mut(), law.trend_error.transpose(), shared.as_ref(), 1.0, job)?;
             for draw in 0..count {
@@ -86,21 +144,6 @@ impl Draws<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Standard normals. Each source and draw has its own stream, so that a draw depends neither
-    /// on the threads nor on how many others there are.
-    fn noise(&self, source: u64, rows: usize, first: usize, count: usize) -> Mat<f64> {
-        let mut key = [0; 32];
-        key[..8].copy_from_slice(&self.seed.to_le_bytes());
-        key[8..16].copy_from_slice(&source.to_le_bytes());
-        let mut noise = Mat::zeros(rows, count);
-        for draw in 0..count {
-            let mut generator = ChaCha8Rng::from_seed(key);
-            generator.set_stream((first + draw) as u64);
-            noise.col_as_slice_mut(draw).fill_with(|| generator.sample(StandardNormal));
-        }
-        noise
     }
 }
 

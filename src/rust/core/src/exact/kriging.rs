@@ -183,12 +183,16 @@ impl Predictor for Regression<'_> {
     fn predict_blocks(&self, blocks: &Blocks<'_>, job: Job<'_>) -> Result<Prediction> {
         let (centres, kernel) = (blocks.centres(), self.kernel);
         self.predict_in_chunks(&centres, job, |chunk, evidence, job| {
-let members = chunk.iter().flat_map(|&k| &blocks.members[k]);
-let locations = members.map(|&k| blocks.points.sites.locations[k]);
-            let law =
-                self.condition_through(&centres, chunk, locations, evidence, job, |[data, _], out| {
-                    blocks.add_covariances(kernel, data, chunk, out, job)
-                })?;
+            let members = chunk.iter().flat_map(|&k| &blocks.members[k]);
+            let locations = members.map(|&k| blocks.points.sites.locations[k]);
+            let law = self.condition_through(
+                &centres,
+                chunk,
+                locations,
+                evidence,
+                job,
+                |[data, _], out| blocks.add_covariances(kernel, data, chunk, out, job),
+            )?;
             Ok(Marginals {
                 covariance: law.posterior(blocks.prior(kernel, chunk, job)?),
                 mean: law.mean,
