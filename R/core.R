@@ -49,6 +49,7 @@ start_task <- function(label, frame = parent.frame()) {
   do.call(on.exit, list(as.call(list(close_bar)), add = TRUE), envir = frame)
 
   report <- function(text = status) {
+    check_wanted()
     status <<- text
     if (proc.time()[["elapsed"]] - started < getOption("cli.progress_show_after", 2)) {
       return(invisible())

@@ -3,6 +3,8 @@
 #'   `R CMD check`.
 #' * `crosscov.memory`: the bytes that one call may use. The default is the memory that Linux
 #'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
+#' * `crosscov.spread`: the seconds of work from which a job goes to the workers of a future plan.
+#'   See [cc_clusters].
 #'
 #' @section Conditions:
 #' Errors have class `crosscov_error`, warnings `crosscov_warning` and messages

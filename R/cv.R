@@ -120,26 +120,21 @@ refit_splits <- function(f, held) {
     schema = f$schema,
     table = read_sites(f$data, f$schema$space$coords, f$schema$space)$table
   )
-  task <- start_task("Refitting")
-  refit <- function(k) {
-    task$report(sprintf("split %d of %d", k, length(held)))
-    kept <- whole
-    kept$observations <- subset_observations(f$observations, -held[[k]])
-    bound <- suppressMessages(bind_model(f$arguments$model, kept), "crosscov_message")
-    estimate <- estimate_model(
-      bound$model,
-      bound$observations,
-      f$estimator,
-      start_values(NULL, bound$model),
-      check_control(f$arguments$control),
-      task
-    )
-    law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, held[k])
-    c(law, converged = estimate$converged)
-  }
   # This refuses a split that cannot support the trend, before any is fitted.
   validate(f$model, f$observations, held)
-  laws <- lapply(seq_along(held), refit)
+  task <- start_task("Refitting")
+  team <- find_team(
+    length(held) * fit_seconds(f$observations, f$estimator),
+    task,
+    fit_doubles(f$observations, f$estimator)
+  )
+  shared <- list(
+    whole = whole,
+    model = f$arguments$model,
+    estimator = f$estimator,
+    control = check_control(f$arguments$control)
+  )
+  laws <- map_tasks(team, held, refit_split, shared, task, "split")
   collect <- function(name) unlist(lapply(laws, `[[`, name))
   if (!all(collect("converged"))) {
     warn_crosscov(
@@ -147,6 +142,22 @@ refit_splits <- function(f, held) {
     )
   }
   list(error = collect("error"), variance = collect("variance"))
+}
+
+refit_split <- function(held, shared, task) {
+  kept <- whole <- shared$whole
+  kept$observations <- subset_observations(whole$observations, -held)
+  bound <- suppressMessages(bind_model(shared$model, kept), "crosscov_message")
+  estimate <- estimate_model(
+    bound$model,
+    bound$observations,
+    shared$estimator,
+    start_values(NULL, bound$model),
+    shared$control,
+    task
+  )
+  law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, list(held))
+  c(law, converged = estimate$converged)
 }
 
 subset_observations <- function(observations, kept) {

@@ -18,11 +18,14 @@ score_covariance <- function(f, task) {
     "The estimates themselves are in `coef(f, \"covariance\")`."
   )
   values <- simulate_observations(f$model, observations, sandwich_draws, seed = 1)
-  score <- function(k) {
-    task$report(sprintf("draw %d of %d", k, sandwich_draws))
-    observations$value <- values[, k]
-    objective <- open_objective(f$model, observations, f$estimator, task)
-    objective$evaluate(NULL, 1)$gradient[is_estimated(f)]
-  }
-  stats::cov(do.call(rbind, lapply(seq_len(sandwich_draws), score)))
+  team <- find_team(sandwich_draws * evaluation_seconds(observations, f$estimator), task)
+  shared <- f[c("model", "observations", "estimator")]
+  scores <- map_tasks(team, matrix_columns(values), score_draw, shared, task, "draw")
+  stats::cov(do.call(rbind, scores)[, is_estimated(f), drop = FALSE])
+}
+
+score_draw <- function(values, shared, task) {
+  observations <- shared$observations
+  observations$value <- values
+  open_objective(shared$model, observations, shared$estimator, task)$evaluate(NULL, 1)$gradient
 }

@@ -19,32 +19,15 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
   check_compatible(null, observations, input$schema)
   check_informative(observations, input$schema, sum(is.na(model_entries(alternative)$value)))
 
-  control <- check_control(list(starts = 1))
   task <- start_task("Bootstrapping")
   # The data and the draws go through the same search, so its misses do not bias the test.
-  compare <- function(values, status) {
-    observations$value <- values
-    counting <- list(run = task$run, report = function(...) task$report(status))
-    estimate <- function(model, given) {
-      estimate_model(model, observations, list(method = "ml"), given, control, counting)
-    }
-    small <- estimate(null, start_values(NULL, null))
-    given <- carry(small$model, alternative)
-    large <- estimate(alternative, given)
-    if (large$loglik < small$loglik && anyNA(given)) {
-      large <- estimate(alternative, replace(given, is.na(given), 0))
-    }
-    list(
-      ratio = max(0, 2 * (large$loglik - small$loglik)),
-      converged = small$converged && large$converged,
-      models = list(null = small$model, alternative = large$model)
-    )
-  }
-  observed <- compare(observations$value, "the data")
+  shared <- list(observations = observations, null = null, alternative = alternative, carry = carry)
+  on_data <- list(run = task$run, report = function(...) task$report("the data"))
+  observed <- compare_fits(observations$value, shared, on_data)
   values <- simulate_observations(observed$models$null, observations, nsim, key)
-  simulated <- lapply(seq_len(nsim), function(k) {
-    compare(values[, k], sprintf("draw %d of %d", k, nsim))[c("ratio", "converged")]
-  })
+  ml <- list(method = "ml")
+  team <- find_team(2 * nsim * fit_seconds(observations, ml), task, fit_doubles(observations, ml))
+  simulated <- map_tasks(team, matrix_columns(values), compare_draw, shared, task, "draw")
   report_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
   draws <- vapply(simulated, `[[`, 0, "ratio")
   list(
@@ -55,6 +38,32 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
     draws = draws,
     models = observed$models
   )
+}
+
+#' Fit the null and the alternative to some values in place of the observed ones
+#' @noRd
+compare_fits <- function(values, shared, task) {
+  observations <- shared$observations
+  observations$value <- values
+  control <- check_control(list(starts = 1))
+  estimate <- function(model, given) {
+    estimate_model(model, observations, list(method = "ml"), given, control, task)
+  }
+  small <- estimate(shared$null, start_values(NULL, shared$null))
+  given <- shared$carry(small$model, shared$alternative)
+  large <- estimate(shared$alternative, given)
+  if (large$loglik < small$loglik && anyNA(given)) {
+    large <- estimate(shared$alternative, replace(given, is.na(given), 0))
+  }
+  list(
+    ratio = max(0, 2 * (large$loglik - small$loglik)),
+    converged = small$converged && large$converged,
+    models = list(null = small$model, alternative = large$model)
+  )
+}
+
+compare_draw <- function(values, shared, task) {
+  compare_fits(values, shared, task)[c("ratio", "converged")]
 }
 
 report_unconverged <- function(observed, simulated) {

@@ -15,6 +15,8 @@ Models several spatial variables together. Fits the cross-covariance functions r
 \verb{R CMD check}.
 \item \code{crosscov.memory}: the bytes that one call may use. The default is the memory that Linux
 reports as available, and 16 GB on other systems. Larger problems are refused at once.
+\item \code{crosscov.spread}: the seconds of work from which a job goes to the workers of a future plan.
+See \link{cc_clusters}.
 }
 }
 
