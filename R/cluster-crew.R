@@ -3,7 +3,7 @@
 # future cannot address a worker. So the first order of each carries the shared data, and later ones
 # only a key to them; a worker that finds that it lacks them says so, and gets its order again.
 
-#' The crew of the user's current call, which is dismissed when that call returns
+#' The crew of the user's current call, whose workers drop their data when that call returns
 #'
 #' @param kind A string from `plan_kind()`.
 #' @return An environment with the `kind`, the number of workers in `size`, and their `machines`.
@@ -13,35 +13,29 @@ open_crew <- function(kind, task) {
   if (!is.null(frame$.crew)) {
     return(frame$.crew)
   }
-  crew <- list2env(list(kind = kind, informed = 0, pending = list(), flag = tempfile("dismissed")))
-  do.call(on.exit, list(as.call(list(dismiss, crew)), add = TRUE), envir = frame)
-  crew$size <- min(future::nbrOfWorkers(), 1000)
-  if (kind == "lasting") {
-    call_roll(crew, task)
-  } else if (kind == "fork") {
+  crew <- list2env(list(kind = kind, size = min(future::nbrOfWorkers(), 1000), informed = 0))
+  if (kind == "fork") {
     crew$machines <- rep(list(describe_machine()), crew$size)
+  } else if (kind == "lasting") {
+    process$left <- still_running(process$left, 2)
+    crew$machines <- call_roll(crew, function(...) task$report())
+    busy <- crew$size - length(crew$machines)
+    if (busy > 0) {
+      inform_crosscov("Leaving out {busy} busy or dead worker{?s} of {crew$size}.")
+    }
+    crew$size <- crew$size - busy
+    # A broken plan has been reported, or will be at its next use.
+    dismiss <- function() tryCatch(call_roll(crew), crosscov_worker = function(error) NULL)
+    do.call(on.exit, list(as.call(list(dismiss)), add = TRUE), envir = frame)
   }
   frame$.crew <- crew
 }
 
-#' Find the workers and their machines, which also checks them before any data are sent
+#' Have each free worker drop any data that it holds, and describe its machine
 #' @noRd
-call_roll <- function(crew, task) {
-  waiting <- function(...) task$report("waiting for the workers")
-  left <- if (identical(process$left$plan, future::plan())) process$left$futures
-  process$left$futures <- await(left, 10, waiting)
-  count <- crew$size - length(process$left$futures)
-  if (count < crew$size) {
-    inform_crosscov(
-      "{crew$size - count} of {crew$size} workers {?is/are} still busy with a stopped call, so this
-       one runs {if (count > 0) 'on the others' else 'in this process'}."
-    )
-  }
-  replies <- exchange(crew, count, count, function(k) list(kind = "roll"), waiting)
-  # A worker answers twice if another is busy with the user's own futures.
-  is_new <- !duplicated(lapply(replies, `[`, c("host", "id")))
-  crew$machines <- replies[is_new]
-  crew$size <- sum(is_new)
+call_roll <- function(crew, report = function(...) NULL) {
+  count <- via_future(future::nbrOfFreeWorkers())
+  exchange(crew, count, count, function(...) list(), report)
 }
 
 #' Whether each machine can hold so many values for each of its workers. It says so if not.
@@ -71,32 +65,24 @@ has_room <- function(crew, doubles) {
 run_batches <- function(crew, size, batches, load, report) {
   size <- min(size, length(batches))
   if (!identical(load, crew$load)) {
-    crew$load <- load
-    crew$key <- basename(tempfile())
-    crew$informed <- 0
+    list2env(list(load = load, key = tempfile(), informed = 0), crew)
   }
-  is_lasting <- crew$kind == "lasting"
   informed <- crew$informed
-  crew$informed <- if (is_lasting) max(informed, size) else 0
+  crew$informed <- if (crew$kind == "lasting") max(informed, size) else 0
   common <- list(
-    kind = "work",
     key = crew$key,
-    keeps = is_lasting,
-    flag = crew$flag,
     threads = getOption("crosscov.threads"),
     memory = getOption("crosscov.memory"),
     hosts = vapply(utils::head(crew$machines, size), `[[`, "", "host"),
     home = host_name(),
     size = size
   )
-  order <- function(k, is_missed = FALSE) {
+  order <- function(k, is_missed) {
     is_first <- k > informed && k <= size
-    c(common, list(items = batches[[k]], load = if (is_missed || is_first || !is_lasting) load))
+    c(common, list(items = batches[[k]], load = if (is_first || is_missed) load))
   }
-  replies <- exchange(crew, length(batches), size, order, function(is_done) {
-    report(sum(lengths(batches)[is_done]))
-  })
-  lapply(replies, `[[`, "results")
+  count_done <- function(is_done) report(sum(lengths(batches)[is_done]))
+  lapply(exchange(crew, length(batches), size, order, count_done), `[[`, "results")
 }
 
 #' Send `count` orders, `size` at a time, and gather the replies in order
@@ -108,65 +94,50 @@ run_batches <- function(crew, size, batches, load, report) {
 #' @param report A function of a logical vector: which orders are done.
 #' @noRd
 exchange <- function(crew, count, size, order, report) {
+  post <- list2env(list(is_lasting = crew$kind == "lasting", flag = tempfile(), pending = list()))
+  on.exit(abandon(post))
   replies <- vector("list", count)
   sent <- 0
-  while (sent < count || length(crew$pending) > 0) {
-    while (sent < count && length(crew$pending) < size) {
+  while (sent < count || length(post$pending) > 0) {
+    while (sent < count && length(post$pending) < size) {
       sent <- sent + 1
-      send_order(crew, sent, order(sent))
+      send_order(post, sent, order(sent, FALSE))
     }
-    for (name in names(crew$pending)) {
-      reply <- take_reply(crew, name)
+    Sys.sleep(if (crew$kind == "batch") 0.05 else 0.001)
+    for (k in as.integer(names(post$pending))) {
+      reply <- take_reply(post, as.character(k))
       if (isTRUE(reply$is_missed)) {
-        send_order(crew, name, order(as.integer(name), TRUE))
+        send_order(post, k, order(k, TRUE))
       } else if (!is.null(reply)) {
-        replies[[as.integer(name)]] <- relay(reply)
+        replies[[k]] <- relay(reply)
       }
     }
     report(lengths(replies) > 0)
-    Sys.sleep(if (crew$kind == "batch") 0.05 else 0.001)
   }
   replies
 }
 
-#' Stop the work that is under way, and have the workers drop the data
+#' After an error or Ctrl-C, tell the workers to stop, and remember those that do not at once
 #' @noRd
-dismiss <- function(crew) {
-  is_stopped <- length(crew$pending) > 0
-  if (is_stopped) {
-    file.create(crew$flag)
-  }
-  if (crew$kind != "lasting") {
-    return(invisible())
-  }
-  busy <- await(crew$pending, 0.25)
-  crew$pending <- list()
-  # A broken plan has been reported, or will be at its next use.
-  tryCatch(crosscov_worker = function(error) NULL, {
-    for (k in seq_len(min(crew$informed, via_future(future::nbrOfFreeWorkers())))) {
-      send_order(crew, k, list(kind = "release"))
+abandon <- function(post) {
+  if (length(post$pending) > 0) {
+    file.create(post$flag)
+    if (post$is_lasting) {
+      process$left <- c(process$left, still_running(post$pending, 0.3))
     }
-  })
-  busy <- c(busy, await(crew$pending, if (is_stopped) 0.15 else 10))
-  earlier <- if (identical(process$left$plan, future::plan())) process$left$futures
-  process$left <- if (length(c(earlier, busy)) > 0) {
-    list(plan = future::plan(), futures = c(earlier, busy))
   }
 }
 
-#' Wait for futures whose results are not wanted, and return those that are still running
+#' Wait for futures whose results are not wanted, and return those that have not ended
 #' @noRd
-await <- function(futures, seconds, report = function() NULL) {
+still_running <- function(futures, seconds) {
   deadline <- proc.time()[["elapsed"]] + seconds
   is_running <- function(future) {
     tryCatch(is.null(read_future(future)), crosscov_worker = function(error) FALSE)
   }
-  repeat {
-    futures <- Filter(is_running, futures)
-    if (length(futures) == 0 || proc.time()[["elapsed"]] > deadline) {
-      return(futures)
-    }
-    report()
+  while (length(futures) > 0 && proc.time()[["elapsed"]] < deadline) {
     Sys.sleep(0.001)
+    futures <- Filter(is_running, futures)
   }
+  futures
 }

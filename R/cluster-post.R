@@ -1,10 +1,11 @@
 # One order out and one reply back, through future's public interface.
 
-#' Start a future for an order, and note it among the crew's `pending` ones
+#' Start a future for an order, and note it among the `pending` ones of an exchange
 #'
 #' The order travels as bytes, so a worker can check its crosscov before it reads any of it.
 #' @noRd
-send_order <- function(crew, name, order) {
+send_order <- function(post, k, order) {
+  order$flag <- post$flag
   code <- bquote(
     tryCatch(interrupt = function(condition) list(is_interrupted = TRUE), {
       version <- if (requireNamespace("crosscov", quietly = TRUE)) getNamespaceVersion("crosscov")
@@ -16,9 +17,9 @@ send_order <- function(crew, name, order) {
     })
   )
   # Where future must wait for a worker, or runs the job itself, Ctrl-C cannot be held back.
-  is_brief <- crew$kind == "lasting" && via_future(future::nbrOfFreeWorkers()) > 0
+  is_brief <- post$is_lasting && via_future(future::nbrOfFreeWorkers()) > 0
   via_future(holds_interrupt = is_brief, {
-    crew$pending[[as.character(name)]] <- future::future(
+    post$pending[[as.character(k)]] <- future::future(
       code,
       envir = new.env(parent = baseenv()),
       substitute = FALSE,
@@ -35,10 +36,10 @@ own_version <- function() {
 
 #' The reply to a pending order, or `NULL` if it has not come
 #' @noRd
-take_reply <- function(crew, name) {
-  reply <- read_future(crew$pending[[name]])
+take_reply <- function(post, name) {
+  reply <- read_future(post$pending[[name]])
   if (!is.null(reply)) {
-    crew$pending[[name]] <- NULL
+    post$pending[[name]] <- NULL
   }
   reply
 }

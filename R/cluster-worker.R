@@ -1,7 +1,7 @@
 # What a worker does with an order.
 
-# This process's `id`; as a worker, the `order` in hand and the data that it has `kept`; as the
-# user's process, the futures that a stopped call `left` running.
+# This process's `id`; as a worker, the data that it has `kept` and the path of the `flag` that
+# would stop its order; as the user's process, the futures that a stopped call `left` running.
 process <- new.env(parent = emptyenv())
 
 .onLoad <- function(...) {
@@ -10,32 +10,26 @@ process <- new.env(parent = emptyenv())
 
 #' Carry out an order
 #'
-#' @param bytes Raw: a serialised list whose `kind` is `"roll"`, `"work"` or `"release"`.
+#' @param bytes Raw: a serialised list from `run_batches()`, or one with no `key` for a roll call.
 #' @return A list: what `describe_machine()` gives, or `is_missed` if the worker lacks the data, or
 #'   else the `results` or an `error`, and the messages and warnings as `conditions`.
 #' @noRd
 serve <- function(bytes) {
   order <- unserialize(bytes)
-  if (order$kind != "work") {
+  if (is.null(order$key)) {
     drop_data()
     return(describe_machine())
   }
   if (!is.null(order$load)) {
     drop_data()
-    process$kept <- list(
-      key = order$key,
-      work = order$load$work,
-      shared = list2env(order$load$shared)
-    )
+    shared <- list2env(order$load$shared)
+    process$kept <- list(key = order$key, work = order$load$work, shared = shared)
   }
   if (!identical(process$kept$key, order$key)) {
     return(list(is_missed = TRUE))
   }
-  process$order <- order["flag"]
-  on.exit({
-    process$order <- NULL
-    if (!order$keeps || file.exists(order$flag)) drop_data()
-  })
+  process$flag <- order$flag
+  on.exit(process$flag <- NULL)
   c(record_conditions(list(results = work_through(order))), host = host_name())
 }
 
@@ -63,7 +57,7 @@ drop_data <- function() {
 #' End a worker's order if its caller has gone, which it can see only on the same machine
 #' @noRd
 check_wanted <- function() {
-  if (!is.null(process$order) && file.exists(process$order$flag)) {
+  if (!is.null(process$flag) && file.exists(process$flag)) {
     stop_crosscov("The call that ordered this work has ended.")
   }
 }
@@ -93,7 +87,7 @@ host_name <- function() {
 }
 
 describe_machine <- function() {
-  list(host = host_name(), id = Sys.getpid(), memory = available_memory())
+  list(host = host_name(), memory = available_memory())
 }
 
 #' A worker's part of the cores of its machine

@@ -49,36 +49,45 @@ NULL
 
 #' The workers that a job should use, or `NULL` if it stays in this process
 #'
-#' @param seconds A number: about how long the job would take one core.
+#' @param cost A list from `new_cost()`.
 #' @param task A list from `start_task()`.
-#' @param doubles A number: how many floating-point values each worker would hold.
 #' @param is_repeated Logical: is the job one of many on the same data?
-#' @return A list of the `crew` from `open_crew()`, the `size` to use, and `seconds`.
+#' @return A list of the `crew` from `open_crew()`, how many workers to use in `size`, and how many
+#'   `parts` to cut the job into.
 #' @noRd
-find_team <- function(seconds, task, doubles = 0, is_repeated = FALSE) {
+find_team <- function(cost, task, is_repeated = FALSE) {
   kind <- plan_kind()
   # A fork has no cores that threads lack, and forgets what it found in the last round.
-  if (kind == "none" || (kind == "fork" && is_repeated) || seconds < spread_limit(kind)) {
+  if (kind == "none" || (kind == "fork" && is_repeated)) {
+    return(NULL)
+  }
+  limit <- spread_limit(kind)
+  if (max(0, cost$seconds - cost$setup) < limit) {
     return(NULL)
   }
   crew <- open_crew(kind, task)
-  size <- if (kind == "batch") ceiling(seconds / max(spread_limit(kind), 1e-9)) else Inf
-  size <- min(size, crew$size)
-  if (size > 0 && has_room(crew, doubles)) list(crew = crew, size = size, seconds = seconds)
+  worthwhile <- max(1, floor(cost$seconds / max(limit, 1e-9)))
+  size <- if (kind == "batch") min(crew$size, worthwhile) else crew$size
+  if (size == 0 || !has_room(crew, cost$doubles)) {
+    return(NULL)
+  }
+  # Several parts for each worker even out their speeds and show progress, but repeat the setup.
+  each <- if (kind == "lasting") min(worthwhile, cost$seconds / (20 * cost$setup + 1e-9)) / size
+  list(crew = crew, size = size, parts = size * min(max(1, floor(each %||% 1)), 50))
 }
 
 #' How the current plan runs a future: `"none"`, `"lasting"`, `"fork"` or `"batch"`
 #' @noRd
 plan_kind <- function() {
   # A fork of this process must not speak on its parent's connections.
-  if (!isNamespaceLoaded("future") || !is.null(process$order) || process$id != Sys.getpid()) {
+  if (!isNamespaceLoaded("future") || !is.null(process$flag) || process$id != Sys.getpid()) {
     return("none")
   }
   plan <- future::plan()
   is_alone <- inherits(plan, c("multisession", "multicore")) && future::nbrOfWorkers() == 1
   if (inherits(plan, "sequential") || is_alone) {
     "none"
-  } else if (inherits(plan, c("cluster", "mirai_cluster", "mirai_multisession"))) {
+  } else if (inherits(plan, "cluster")) {
     "lasting"
   } else if (inherits(plan, "multicore")) {
     "fork"
@@ -123,9 +132,7 @@ map_tasks <- function(team, items, work, shared, task, noun = NULL) {
       work(items[[k]], shared, list(run = task$run, report = function(...) report(k - 1)))
     })))
   }
-  # Several batches for each worker even out their speeds, but each batch costs a round trip.
-  each <- if (team$crew$kind == "lasting") min(max(2, ceiling(team$seconds / team$size)), 50) else 1
-  batches <- lapply(even_ranges(length(items), each * team$size), function(k) items[k])
+  batches <- lapply(even_ranges(length(items), team$parts), function(k) items[k])
   load <- list(work = work, shared = shared)
   do.call(c, without_repeats(run_batches(team$crew, team$size, batches, load, report)))
 }
@@ -138,7 +145,7 @@ even_ranges <- function(count, parts) {
   Map(seq.int, c(0, ends[-parts]) + 1, ends)
 }
 
-#' Evaluate code, and let each distinct message or warning through once
+#' Evaluate code, and let each distinct message or warning of the package through once
 #' @noRd
 without_repeats <- function(code) {
   seen <- character()
@@ -149,5 +156,5 @@ without_repeats <- function(code) {
     }
     seen <<- c(seen, text)
   }
-  withCallingHandlers(code, message = muffle_repeat, warning = muffle_repeat)
+  withCallingHandlers(code, crosscov_message = muffle_repeat, crosscov_warning = muffle_repeat)
 }
