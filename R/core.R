@@ -52,6 +52,7 @@ start_task <- function(label, frame = parent.frame()) {
   do.call(on.exit, list(as.call(list(close_bar)), add = TRUE), envir = frame)
 
   report <- function(text = status, progress = NaN) {
+    check_wanted()
     status <<- text
     if (proc.time()[["elapsed"]] - started < getOption("cli.progress_show_after", 2)) {
       return(invisible())
@@ -74,7 +75,12 @@ start_task <- function(label, frame = parent.frame()) {
     })
     is.null(stopped_by)
   }
-  control <- list(threads = thread_count(), memory = as.double(memory_option() %||% available_memory()), storage = storage_option(), poll = poll)
+  control <- list(
+    threads = thread_count(),
+    memory = as.double(memory_option() %||% available_memory()),
+    storage = storage_option(),
+    poll = poll
+  )
   run <- function(core_function, ...) {
     reply <- core_function(..., control)
     if (inherits(stopped_by, "error")) {

@@ -5,6 +5,8 @@
 #'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
 #' * `crosscov.sparse`: `TRUE` or `FALSE` gives compactly supported models (see [cc_compact()]) a
 #'   sparse or a dense factor. The default is whichever is faster.
+#' * `crosscov.spread`: the seconds of work from which a job goes to the workers of a future plan.
+#'   See [cc_clusters].
 #'
 #' @section Conditions:
 #' Errors have class `crosscov_error`, warnings `crosscov_warning` and messages

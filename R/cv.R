@@ -126,47 +126,6 @@ validate <- function(model, observations, solver, held) {
   core_value(reply, observations$row)
 }
 
-refit_splits <- function(f, solver, held) {
-  whole <- list(
-    observations = f$observations,
-    schema = f$schema,
-    table = read_sites(f$data, f$schema$space$coords, f$schema$space)$table
-  )
-  task <- start_task("Refitting")
-  refit <- function(k) {
-    task$report(sprintf("split %d of %d", k, length(held)))
-    kept <- whole
-    kept$observations <- subset_observations(f$observations, -held[[k]])
-    bound <- suppressMessages(bind_model(f$arguments$model, kept), "crosscov_message")
-    estimate <- estimate_model(
-      bound$model,
-      bound$observations,
-      f$estimator,
-      start_values(NULL, bound$model),
-      check_control(f$arguments$control),
-      task
-    )
-    trend <- c("coefficients", "coefficient_covariance")
-    solver[trend] <- estimate[trend]
-    law <- validate(estimate$model, bind_model(estimate$model, whole)$observations, solver, held[k])
-    c(law, converged = estimate$converged)
-  }
-  # This refuses a split that cannot support the trend, before any is fitted.
-  validate(f$model, f$observations, solver, held)
-  laws <- lapply(seq_along(held), refit)
-  collect <- function(name) unlist(lapply(laws, `[[`, name))
-  if (!all(collect("converged"))) {
-    warn_crosscov(
-      "The fit did not converge in {sum(!collect('converged'))} of {length(held)} splits."
-    )
-  }
-  list(error = collect("error"), variance = collect("variance"))
-}
-
-subset_observations <- function(observations, kept) {
-  lapply(observations, function(x) if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept])
-}
-
 score_predictions <- function(predictions, variables, level) {
   error <- predictions$predicted - predictions$observed
   se <- predictions$se

@@ -19,10 +19,22 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   release <- function() lapply(handles, core_release)
   do.call(on.exit, list(as.call(list(release)), add = TRUE), envir = frame)
 
-  wrap <- function(handle) {
+  wrap <- function(handle, remote = NULL) {
     handles <<- c(handles, handle)
+    focused <- NULL
+    focus <- function(x) {
+      focused <<- x
+      core_value(core_focus(handle, x))
+    }
     ask <- function(x, derivatives) {
-      task$run(core_evaluate, handle, x, as.integer(derivatives), NULL)
+      derivatives <- as.integer(derivatives)
+      focused <<- focused %||% x
+      sums <- if (!is.null(remote)) remote(x, derivatives, focused)
+      if (is.null(sums$failure)) {
+        task$run(core_evaluate, handle, x, derivatives, sums$value)
+      } else {
+        sums
+      }
     }
     list(
       evaluate = function(x, derivatives) core_value(ask(x, derivatives), observations$row),
@@ -35,7 +47,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
       },
       describe = function(x) core_value(core_describe(handle, x)),
-      focus = function(x) core_value(core_focus(handle, x)),
+      focus = focus,
       starts = function(given) unique(core_value(core_starts(handle, given))),
       pilot = function() {
         pilot <- core_value(core_pilot(handle))
@@ -47,5 +59,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   if (estimator$method == "wls") {
     estimator$bins <- empirical_bins(observations, model, estimator)
   }
-  wrap(core_value(task$run(core_objective, encode_model(model), observations, estimator)))
+  shared <- list(model = encode_model(model), observations = observations, estimator = estimator)
+  handle <- core_value(task$run(core_objective, shared$model, observations, estimator))
+  wrap(handle, remote_sums(shared, task))
 }

@@ -203,9 +203,10 @@ krige_averages <- function(f, points) {
     rows = unique(block[targets$rows]),
     offset = unname(rowsum(targets$offset * points$weight, block))
   )
-  members <- list(
-    block = match(block[targets$rows], blocks$rows),
-    weight = points$weight[targets$rows]
-  )
-  spread_law(run_kriging(core_predict_blocks, f, targets, members), blocks)
+  unit <- match(block[targets$rows], blocks$rows)
+  weight <- points$weight[targets$rows]
+  members <- function(rows) {
+    list(list(block = unit[rows] - unit[rows[1]] + 1L, weight = weight[rows]))
+  }
+  spread_law(run_kriging(core_predict_blocks, f, targets$core, members, unit), blocks)
 }

@@ -152,8 +152,9 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
   }
   measured <- replace(measured - targets$offset, !targets$is_known, NA)
   measured <- measured[targets$rows, , drop = FALSE]
-  result <- run_kriging(core_predict_collocated, f, targets, measured, with_nugget)
-  rows <- targets$rows[result$impossible]
+  arguments <- function(rows) list(measured[rows, , drop = FALSE], with_nugget)
+  law <- run_kriging(core_predict_collocated, f, targets$core, arguments)
+  rows <- targets$rows[law$impossible]
   if (length(rows) > 0) {
     stop_crosscov(
       class = "crosscov_singular",
@@ -164,7 +165,7 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
       )
     )
   }
-  spread_law(result$law, targets)
+  spread_law(law, targets)
 }
 
 collocated_values <- function(f, name, table) {

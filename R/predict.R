@@ -189,23 +189,7 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
 #'   `unsupported`, the number of targets that fell back on the fitted trend.
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
-  spread_law(run_kriging(core_predict, f, targets, with_nugget), targets)
-}
-
-#' @param core_function One of the `core_predict*()` functions, which takes `...` too.
-#' @noRd
-run_kriging <- function(core_function, f, targets, ...) {
-  check_solver_memory(f$solver, f$observations, 1)
-  task <- start_task("Predicting")
-  reply <- task$run(
-    core_function,
-    encode_model(f$model),
-    f$observations,
-    f$solver,
-    targets$core,
-    ...
-  )
-  core_value(reply, f$observations$row)
+  spread_law(run_kriging(core_predict, f, targets$core, function(rows) list(with_nugget)), targets)
 }
 
 spread_law <- function(law, targets) {

@@ -176,59 +176,6 @@ draw <- function(model, observations, targets, request) {
   values
 }
 
-#' What to draw
-#'
-#' @return A list. `first` counts the draws of the same `key` that come before these. Conditional
-#'   draws also need a `solver` from `kriging_solver()`.
-#' @noRd
-new_request <- function(nsim, seed, type, method) {
-  request <- list(
-    nsim = check_count(nsim),
-    first = 0L,
-    with_nugget = check_choice(type, c("observation", "signal")) == "observation"
-  )
-  c(request, check_method(method), list(key = random_key(seed)))
-}
-
-#' Draws by the method that the request has settled on. It gives no message.
-#'
-#' Draws `first + 1:nsim` are the same whichever others are made with them.
-#'
-#' @param core The `core` of some targets, with at least one row.
-#' @param request A list from `new_request()`, whose method is not `"auto"`.
-#' @return A matrix with a column for each draw, stacked by variable, or `NULL` if the method is
-#'   `"circulant"` and no embedding is positive.
-#' @noRd
-draw_values <- function(model, observations, core, request) {
-  task <- start_task("Simulating")
-  reply <- task$run(core_simulate, encode_model(model), observations, core, request)
-  values <- core_value(reply, observations$row)
-  # The reply's reference would make R copy the values when they are next changed.
-  reply$value <- NULL
-  values
-}
-
-#' Two integers that seed the core's generator
-#' @noRd
-random_key <- function(seed) {
-  with_seed(seed, sample.int(.Machine$integer.max, 2))
-}
-
-#' Evaluate code under a seed and put R's stream back, or use the stream if the seed is `NULL`
-#' @noRd
-with_seed <- function(seed, code) {
-  if (!is.null(seed)) {
-    check_count(seed, least = -.Machine$integer.max)
-    global <- globalenv()
-    saved <- global$.Random.seed
-    on.exit(
-      if (is.null(saved)) rm(".Random.seed", envir = global) else global$.Random.seed <- saved
-    )
-    set.seed(seed)
-  }
-  code
-}
-
 #' @export
 print.cc_draws <- function(x, ...) {
   shape <- dim(x)

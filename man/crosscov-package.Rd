@@ -17,6 +17,8 @@ Models several spatial variables together. Fits the cross-covariance functions r
 reports as available, and 16 GB on other systems. Larger problems are refused at once.
 \item \code{crosscov.sparse}: \code{TRUE} or \code{FALSE} gives compactly supported models (see \code{\link[=cc_compact]{cc_compact()}}) a
 sparse or a dense factor. The default is whichever is faster.
+\item \code{crosscov.spread}: the seconds of work from which a job goes to the workers of a future plan.
+See \link{cc_clusters}.
 }
 }
 

@@ -36,7 +36,7 @@
 \item{nsim}{An integer: the number of draws.}
 
 \item{seed}{\code{NULL} to use R's random stream, or a whole number, which leaves that stream as it
-was. The draws do not depend on the number of threads.}
+was. A draw depends on the seed and its own number, not on \code{nsim} or the threads.}
 
 \item{newdata}{The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
 cells are masked if they are \code{NA} in every layer. For a fit they need its covariates, and are
@@ -50,7 +50,7 @@ by default its own data.}
 
 \item{data}{Observations to honour in place of the fit's, as in \link[=predict.cc_fit]{predict()}.}
 
-\item{method}{A string: \code{"auto"} or \code{"cholesky"}.}
+\item{method}{\code{"auto"}, \code{"cholesky"}, \code{"circulant"}, \code{"vecchia"} or a \code{\link[=cc_vecchia]{cc_vecchia()}}.}
 
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}
@@ -69,25 +69,68 @@ A grid comes back in its own class, which \code{\link[=cc_map]{cc_map()}} maps. 
 attribute for each variable and a dimension \code{draw}, and is in memory even if \code{newdata} was not.
 }
 \description{
-Draws exact Gaussian realisations of every variable, from a complete model or from a fit.
+Draws Gaussian realisations of every variable, from a complete model or from a fit.
 }
 \details{
 Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 that \link[=predict.cc_fit]{predict()} gives, the error of the trend included; free draws vary about
 the fitted trend. Different replicates in \code{newdata} get independent fields.
-
-The time grows with the cube of the number of sites and the memory with its square, while further
-draws cost little.
 }
+\section{Methods}{
+\tabular{llll}{
+   \code{method} \tab Sites \tab Law \tab Time for \eqn{n} values \cr
+   \code{"cholesky"} \tab any \tab exact \tab \eqn{n^3}, with \eqn{n^2} memory \cr
+   \code{"circulant"} \tab a regular grid \tab exact \tab \eqn{n \log n}{n log n} a draw \cr
+   \code{\link[=cc_vecchia]{cc_vecchia()}}, \code{"vecchia"} \tab any \tab approximate \tab \eqn{n}; further draws cost little \cr
+}
+
+
+\code{"auto"} takes a Cholesky factor for up to 2,000 values in a replicate, and circulant embedding
+on a larger grid. Where that is not possible or not exact, it takes a factor for up to 10,000
+values. Beyond that it approximates, and says so. The methods give different draws for one seed.
+
+A compactly supported model (see \code{\link[=cc_compact]{cc_compact()}}) gets a sparse Cholesky factor, and stays exact
+for as long as that is no larger than a dense one of 10,000 values. If it is singular, its
+variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
+
+\strong{Circulant embedding} works on a grid along the coordinate axes in one to three dimensions, in
+any order of rows and with any cells missing. The model may be lagged, anisotropic, or scaled by
+\code{\link[=cc_varying]{cc_varying()}}. A grid of longitude and latitude is not regular in km, so it takes another
+method. An embedding that is not positive is enlarged; if none within reach is, a message names
+the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which
+changes a covariance by at most \eqn{10^{-9}}{1e-9} of the variance. Coordinates that rounding
+has moved by up to 1\% of a step are drawn at the nodes, with a message.
+
+\strong{Vecchia's approximation} draws the signal from coarse to fine, each value given its nearest
+earlier ones, and then adds the nugget. With all values as neighbours it is exact.
+}
+
+\section{Conditional draws}{
+A free draw at the sites and the data is corrected by the co-kriging that
+\link[=predict.cc_fit]{predict()} uses: from all the data, or from the nearest if the fit used
+\code{\link[=cc_vecchia]{cc_vecchia()}}. Those nearest values count towards the sizes above. A grid
+is extended to cover the data. Data between its nodes are drawn given the 60 nearest nodes and
+earlier data, an approximation that a message announces.
+}
+
 \examples{
 model <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1.5), cor = 0.6)
 grid <- expand.grid(x = 1:20 / 20, y = 1:20 / 20)
 draws <- simulate(model, nsim = 50, seed = 1, newdata = grid)
 cor(c(draws[, "a", ]), c(draws[, "b", ]))
+
+# A large grid, and many scattered sites
+simulate(model, seed = 1, newdata = expand.grid(x = 1:200 / 50, y = 1:200 / 50))
+sites <- data.frame(x = runif(10000), y = runif(10000))
+simulate(model, seed = 1, newdata = sites, method = cc_vecchia(20))
 \dontshow{if (all(nzchar(c(system.file(package = "sf"), system.file(package = "terra"))))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 \donttest{
 cells <- terra::rast(nrows = 20, ncols = 20, extent = terra::ext(0, 1, 0, 1), crs = "")
 simulate(model, nsim = 2, seed = 1, newdata = cells)
 }
 \dontshow{\}) # examplesIf}
+}
+\references{
+Chan, G. and Wood, A. T. A. (1999). Simulation of stationary Gaussian vector fields.
+\emph{Statistics and Computing} 9, 265-268.
 }

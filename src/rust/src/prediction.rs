@@ -28,11 +28,12 @@ fn co_krige<T: Send>(
     })
 }
 
-fn law(prediction: Prediction) -> List {
+fn law(prediction: Prediction, impossible: &[usize]) -> List {
     list!(
         mean = prediction.mean.into_raw_vec_and_offset().0,
         covariance = prediction.covariance.into_raw_vec_and_offset().0,
-        unsupported = prediction.unsupported as f64
+        unsupported = prediction.unsupported as f64,
+        impossible = impossible.iter().map(|&target| target as f64 + 1.0).collect_robj()
     )
 }
 
@@ -49,7 +50,7 @@ fn core_predict(
         co_krige([&model, &observations, &solver, &targets, &control], |data, targets, job| {
             data.predict(targets, input::errors(with_nugget), job)
         })
-        .map(law)
+        .map(|prediction| law(prediction, &[]))
     })
 }
 
@@ -70,7 +71,7 @@ fn core_predict_blocks(
         co_krige([&model, &observations, &solver, &points, &control], |data, points, job| {
             data.predict_blocks(&Blocks::new(points, &block, weight), job)
         })
-        .map(law)
+        .map(|prediction| law(prediction, &[]))
     })
 }
 
@@ -96,8 +97,7 @@ fn core_predict_collocated(
                 Ok((law, impossible))
             },
         )?;
-        let impossible = impossible.iter().map(|&target| target as f64 + 1.0).collect_robj();
-        Ok(list!(law = law(prediction), impossible = impossible))
+        Ok(law(prediction, &impossible))
     })
 }
 

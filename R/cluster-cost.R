@@ -1,0 +1,87 @@
+# About how many seconds one core needs. These only decide whether a job is worth sending away, so a
+# factor of three does no harm.
+
+#' The cost of a job
+#'
+#' @param seconds A number: the work that can be shared out.
+#' @param setup A number: the seconds that every part of the job repeats.
+#' @param doubles A number: how many floating-point values each worker holds.
+#' @noRd
+new_cost <- function(seconds, setup = 0, doubles = 0) {
+  list(seconds = seconds, setup = setup, doubles = doubles)
+}
+
+factor_seconds <- function(order) {
+  1e-11 * order^3 + 5e-9 * order^2
+}
+
+#' Searching, filling and solving one neighbourhood of so many values
+#' @noRd
+neighbourhood_seconds <- function(values) {
+  2e-7 * values + 2e-9 * values^2 + 3e-11 * values^3
+}
+
+#' One evaluation of a fit's criterion, with its derivatives
+#'
+#' @param observations A list from `read_observations()`.
+#' @param estimator A list from `new_estimator()`.
+#' @noRd
+evaluation_seconds <- function(observations, estimator) {
+  # Replicates at the same sites share their factorisations.
+  sizes <- as.double(unique(tabulate(observations$replicate)))
+  work <- switch(
+    if (is_likelihood(estimator$method)) estimator$solver$name else "pairs",
+    exact = 3 * sum(factor_seconds(sizes)),
+    vecchia = 2 * sum(sizes) * neighbourhood_seconds(estimator$solver$neighbours),
+    sparse = 5e-5 * sum(sizes),
+    pairs = 1e-5 * length(observations$value)
+  )
+  1e-3 + work
+}
+
+#' How many floating-point values a solver holds for the largest replicate
+#' @noRd
+solver_doubles <- function(solver, observations) {
+  size <- as.double(largest_replicate(observations))
+  switch(solver$name, exact = size^2, sparse = 300 * size, 50 * size)
+}
+
+fit_cost <- function(fits, observations, estimator) {
+  seconds <- fits * (0.1 + 30 * evaluation_seconds(observations, estimator))
+  new_cost(seconds, doubles = 3 * solver_doubles(estimator$solver, observations))
+}
+
+#' @param values A number: variables times targets.
+#' @param solver A list from `kriging_solver()`.
+#' @noRd
+kriging_cost <- function(values, solver, observations) {
+  size <- as.double(largest_replicate(observations))
+  around <- min(sum(solver$neighbours), size, largest_neighbourhood)
+  seconds <- switch(
+    solver$name,
+    exact = c(3e-11 * size^2 * values, factor_seconds(size)),
+    sparse = c(1e-4 * values, 2e-5 * size),
+    local = c(neighbourhood_seconds(around) * values / length(solver$neighbours), 1e-6 * size)
+  )
+  new_cost(seconds[[1]], seconds[[2]], solver_doubles(solver, observations))
+}
+
+#' @param values A number: variables times sites.
+#' @param request A list from `new_request()`, whose method is settled.
+#' @noRd
+drawing_cost <- function(values, request, observations) {
+  values <- as.double(values)
+  cost <- switch(
+    request$method,
+    cholesky = new_cost(3e-11 * values^2 + 2e-8 * values, factor_seconds(values), values^2),
+    circulant = new_cost(1e-7 * values, 3e-7 * values, 20 * values),
+    new_cost(1e-7 * values, 1e-5 * values, 100 * values)
+  )
+  cost$seconds <- cost$seconds * request$nsim
+  if (!is.null(observations)) {
+    kriging <- kriging_cost(values, request$solver, observations)
+    cost$setup <- cost$setup + kriging$setup
+    cost$doubles <- cost$doubles + kriging$doubles
+  }
+  cost
+}

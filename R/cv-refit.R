@@ -1,0 +1,51 @@
+# Cross-validation that estimates the model again in every split.
+
+refit_splits <- function(f, solver, held) {
+  whole <- list(
+    observations = f$observations,
+    schema = f$schema,
+    table = read_sites(f$data, f$schema$space$coords, f$schema$space)$table
+  )
+  # This refuses a split that cannot support the trend, before any is fitted.
+  validate(f$model, f$observations, solver, held)
+  task <- start_task("Refitting")
+  team <- find_team(fit_cost(length(held), f$observations, f$estimator), task)
+  shared <- list(
+    whole = whole,
+    model = f$arguments$model,
+    estimator = f$estimator,
+    solver = solver,
+    control = check_control(f$arguments$control)
+  )
+  laws <- map_tasks(team, held, refit_split, shared, task, "split")
+  collect <- function(name) unlist(lapply(laws, `[[`, name))
+  if (!all(collect("converged"))) {
+    warn_crosscov(
+      "The fit did not converge in {sum(!collect('converged'))} of {length(held)} splits."
+    )
+  }
+  list(error = collect("error"), variance = collect("variance"))
+}
+
+refit_split <- function(held, shared, task) {
+  kept <- whole <- shared$whole
+  kept$observations <- subset_observations(whole$observations, -held)
+  bound <- suppressMessages(bind_model(shared$model, kept), "crosscov_message")
+  estimate <- estimate_model(
+    bound$model,
+    bound$observations,
+    shared$estimator,
+    start_values(NULL, bound$model),
+    shared$control,
+    task
+  )
+  trend <- c("coefficients", "coefficient_covariance")
+  solver <- replace(shared$solver, trend, estimate[trend])
+  observations <- bind_model(estimate$model, whole)$observations
+  law <- validate(estimate$model, observations, solver, list(held))
+  c(law, converged = estimate$converged)
+}
+
+subset_observations <- function(observations, kept) {
+  lapply(observations, function(x) if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept])
+}

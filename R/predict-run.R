@@ -1,0 +1,56 @@
+# The one way into the core's co-kriging, in this process or in chunks on workers.
+
+#' Co-krige some targets
+#'
+#' @param core_function One of the `core_predict*()` functions.
+#' @param f A `cc_fit` whose `solver` is from `kriging_solver()`.
+#' @param core The `core` of some targets.
+#' @param arguments A function of some of its rows, which lists the further arguments for them.
+#' @param unit Integer: the row of the result to which each target belongs, in increasing order.
+#' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`.
+#' @noRd
+run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core$replicate)) {
+  check_solver_memory(f$solver, f$observations, 1)
+  task <- start_task("Predicting")
+  shared <- list(
+    core_function = core_function,
+    model = encode_model(f$model),
+    observations = f$observations,
+    solver = f$solver
+  )
+  units <- max(unit, 0)
+  cost <- kriging_cost(units * length(f$schema$variables), f$solver, f$observations)
+  team <- if (units > 1) find_team(cost, task)
+  if (is.null(team)) {
+    return(krige_chunk(c(list(core), arguments(seq_along(unit))), shared, task))
+  }
+  ranges <- even_ranges(units, team$parts)
+  rows <- split(seq_along(unit), rep(seq_along(ranges), lengths(ranges))[unit])
+  chunks <- lapply(unname(rows), function(rows) c(list(some_targets(core, rows)), arguments(rows)))
+  join_laws(map_tasks(team, chunks, krige_chunk, shared, task, "chunk"), ranges)
+}
+
+krige_chunk <- function(chunk, shared, task) {
+  run <- function(...) {
+    task$run(shared$core_function, shared$model, shared$observations, shared$solver, ...)
+  }
+  core_value(rlang::inject(run(!!!chunk)), shared$observations$row)
+}
+
+some_targets <- function(core, rows) {
+  c(subset_observations(core[names(core) != "owner"], rows), core["owner"])
+}
+
+#' @param ranges A list: the rows of the result that each law holds.
+#' @noRd
+join_laws <- function(laws, ranges) {
+  stack <- function(name) {
+    c(do.call(rbind, Map(function(law, rows) matrix(law[[name]], length(rows)), laws, ranges)))
+  }
+  list(
+    mean = stack("mean"),
+    covariance = stack("covariance"),
+    unsupported = sum(vapply(laws, `[[`, 0, "unsupported")),
+    impossible = unlist(Map(function(law, rows) rows[law$impossible], laws, ranges))
+  )
+}

@@ -1,0 +1,22 @@
+# Seeds that leave R's random stream as it was.
+
+#' Two integers that seed the core's generator
+#' @noRd
+random_key <- function(seed) {
+  with_seed(seed, sample.int(.Machine$integer.max, 2))
+}
+
+#' Evaluate code under a seed and put R's stream back, or use the stream if the seed is `NULL`
+#' @noRd
+with_seed <- function(seed, code) {
+  if (!is.null(seed)) {
+    check_count(seed, least = -.Machine$integer.max)
+    global <- globalenv()
+    saved <- global$.Random.seed
+    on.exit(
+      if (is.null(saved)) rm(".Random.seed", envir = global) else global$.Random.seed <- saved
+    )
+    set.seed(seed)
+  }
+  code
+}

@@ -1,0 +1,149 @@
+skip_on_cran()
+skip_on_os("windows")
+skip_if_not_installed("future")
+
+data <- example_data()
+targets <- cbind(random_targets(41), b = 1)
+f <- fit_example(data, model = open_model())
+
+# Workers that note the size of every order, and whether it carries the data.
+start_workers <- function(count, frame = parent.frame()) {
+  workers <- parallel::makePSOCKcluster(count, rscript_args = "--vanilla")
+  stop_one <- function(k) try(parallel::stopCluster(workers[k]), TRUE)
+  withr::defer(lapply(seq_len(count), stop_one), frame)
+  watch <- function(paths) {
+    .libPaths(paths)
+    note <- quote({
+      sent <- unserialize(bytes)
+      if (!is.null(sent$key)) {
+        entry <- data.frame(has_data = !is.null(sent$load), bytes = length(bytes))
+        process$log <- rbind(process$log, entry)
+      }
+    })
+    suppressMessages(trace("serve", note, print = FALSE, where = asNamespace("crosscov")))
+    Sys.getpid()
+  }
+  environment(watch) <- globalenv()
+  structure(workers, ids = unlist(parallel::clusterCall(workers, watch, .libPaths())))
+}
+
+# Each worker's orders since the last look.
+take_logs <- function(workers) {
+  parallel::clusterEvalQ(workers, {
+    process <- asNamespace("crosscov")$process
+    log <- process$log
+    process$log <- NULL
+    log
+  })
+}
+
+with_plan <- function(code, ...) {
+  withr::local_options(crosscov.spread = 0)
+  before <- future::plan(...)
+  on.exit(future::plan(before))
+  code
+}
+
+workers <- start_workers(2, teardown_env())
+
+# The code gives the same on both workers as here, and leaves R's random stream the same.
+expect_as_alone <- function(code, tolerance = 1e-9) {
+  code <- rlang::enquo(code)
+  run <- function() withr::with_seed(1, c(unlist(quietly(rlang::eval_tidy(code))), runif(1)))
+  expect_close(with_plan(run(), "cluster", workers = workers), run(), tolerance)
+  logs <- take_logs(workers)
+  expect_true(all(vapply(logs, NROW, 0L) > 0))
+  invisible(logs)
+}
+
+test_that("predictions and draws are those of one process", {
+  expect_as_alone(predict(f, targets, covariance = TRUE))
+  expect_as_alone(predict(f, targets, neighbours = 5, collocated = "b"))
+  expect_as_alone(predict(f, targets, block = 0.1))
+  expect_as_alone(simulate(f, 5, newdata = targets))
+  expect_as_alone(simulate(f, 19, 3, targets, method = cc_vecchia(5)))
+  grid <- expand.grid(x = 1:8 / 4, y = 1:9 / 4)
+  expect_as_alone(simulate(example_model(), 3, newdata = grid, method = "circulant"))
+  expect_message(
+    with_plan(predict(f, targets, neighbours = 1), "cluster", workers = workers),
+    "at 41 targets"
+  )
+  take_logs(workers)
+})
+
+test_that("refits and bootstraps are those of one process", {
+  expect_as_alone(cc_cv(f, 4, refit = TRUE)$predictions[c("predicted", "se")], 1e-6)
+  expect_as_alone(cc_test_separability(cbind(a, b) ~ 1, data[1:25, ], xy, nsim = 2)$draws, 1e-4)
+  pairwise <- update(f, method = "pairwise")
+  expect_as_alone(vcov(pairwise, "covariance"))
+})
+
+test_that("a Vecchia fit sends its data once, and then only parameters", {
+  many <- example_data(400, cc_anisotropic(example_model(), 0.4, 30))
+  model <- cc_anisotropic(cc_separable("exponential")) + cc_nugget()
+  logs <- expect_as_alone(fit_example(many, model = model, approx = cc_vecchia(8))$loglik, 1e-5)
+  for (log in logs) {
+    expect_gt(nrow(log), 5)
+    expect_identical(which(log$has_data), 1L)
+    expect_lt(max(log$bytes[-1]), 1500)
+  }
+})
+
+test_that("a small job stays here, and an error on a worker keeps its class", {
+  with_plan(
+    withr::with_options(list(crosscov.spread = NULL), predict(f, targets)),
+    "cluster",
+    workers = workers
+  )
+  expect_identical(take_logs(workers), list(NULL, NULL))
+  smooth <- cc_separable(cc_shape("gaussian", 50), 1, 0.5)
+  expect_error(
+    with_plan(
+      fit_example(data, model = smooth, approx = cc_vecchia(20)),
+      "cluster",
+      workers = workers
+    ),
+    "row \\d+",
+    class = "crosscov_singular"
+  )
+})
+
+test_that("workers on one machine divide its cores", {
+  withr::local_options(crosscov.threads = 2)
+  threads <- function(item, shared, task) getOption("crosscov.threads")
+  environment(threads) <- globalenv()
+  task <- start_task("")
+  found <- with_plan(
+    unlist(map_tasks(find_team(new_cost(1), task), 1:2, threads, list(), task)),
+    "cluster",
+    workers = workers
+  )
+  expect_equal(found, c(1, 1))
+})
+
+test_that("forks and a batch scheduler's jobs give the same", {
+  expected <- predict(f, targets)
+  expect_close(with_plan(predict(f, targets), "multicore", workers = 2), expected, 1e-12)
+  skip_if_not_installed("future.batchtools")
+  withr::local_envvar(R_FUTURE_CACHE_PATH = withr::local_tempdir())
+  withr::local_options(future.cache.path = Sys.getenv("R_FUTURE_CACHE_PATH"))
+  withr::local_dir(withr::local_tempdir())
+  expect_close(with_plan(predict(f, targets), future.batchtools::batchtools_local), expected, 1e-12)
+})
+
+test_that("a worker that dies gives a clear error, and the next call works", {
+  doomed <- start_workers(1)
+  die <- function(item, shared, task) tools::pskill(Sys.getpid(), tools::SIGKILL)
+  environment(die) <- globalenv()
+  task <- start_task("")
+  expect_error(
+    with_plan(
+      map_tasks(find_team(new_cost(1), task), 1, die, list(), task),
+      "cluster",
+      workers = doomed
+    ),
+    "worker died",
+    class = "crosscov_worker"
+  )
+  expect_as_alone(predict(f, targets))
+})
