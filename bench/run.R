@@ -2,6 +2,7 @@
 
 library(crosscov)
 source("bench/timing.R")
+source("bench/gpboost.R")
 
 jobs <- sub("\\.R$", "", list.files("bench/jobs", "\\.R$"))
 if (length(commandArgs(TRUE)) > 0) {
@@ -20,7 +21,8 @@ cat(
 missed <- 0
 for (job in jobs) {
   set.seed(1)
-  row <- source(file.path("bench/jobs", paste0(job, ".R")), local = new.env())$value
+  path <- file.path("bench/jobs", paste0(job, ".R"))
+  row <- suppressMessages(source(path, local = new.env())$value, "crosscov_message")
   verdict <- if (is.na(row$is_met)) {
     "skipped"
   } else if (row$is_met) {

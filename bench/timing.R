@@ -62,13 +62,24 @@ shared_file <- function(name) {
   if (file.exists(path)) path
 }
 
-#' A model that gstat has too, in both forms
-gstat_pair <- function(data) {
-  sills <- list(a = c(1, 0.1), b = c(2.25, 0.2), ab = c(0.9, 0))
-  variogram <- function(sill) gstat::vgm(sill[[1]], "Exp", 0.2, nugget = sill[[2]])
-  peer <- gstat::gstat(NULL, "a", a ~ 1, data, locations = ~ x + y, model = variogram(sills$a))
-  peer <- gstat::gstat(peer, "b", b ~ 1, data, locations = ~ x + y, model = variogram(sills$b))
-  gstat::gstat(peer, c("a", "b"), model = variogram(sills$ab))
+#' A model that gstat has too, in its form
+#'
+#' @param ... Further arguments of `gstat::gstat()` for each variable.
+gstat_pair <- function(data, ...) {
+  variogram <- function(sill, nugget) gstat::vgm(sill, "Exp", 0.2, nugget = nugget)
+  add <- function(peer, name, model) {
+    gstat::gstat(
+      peer,
+      name,
+      stats::reformulate("1", name),
+      data,
+      locations = ~ x + y,
+      model = model,
+      ...
+    )
+  }
+  peer <- add(add(NULL, "a", variogram(1, 0.1)), "b", variogram(2.25, 0.2))
+  gstat::gstat(peer, c("a", "b"), model = variogram(0.9, 0))
 }
 
 gstat_model <- function() {

@@ -10,7 +10,7 @@ if (length(commandArgs(TRUE)) > 0) {
 library(crosscov)
 library(lintr)
 library(testthat)
-helpers <- c("bench/timing.R", Sys.glob("tests/testthat/helper-*.R"))
+helpers <- c("bench/timing.R", "bench/gpboost.R", Sys.glob("tests/testthat/helper-*.R"))
 for (helper in helpers) {
   sys.source(helper, globalenv())
 }

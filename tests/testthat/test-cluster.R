@@ -74,7 +74,7 @@ test_that("predictions and draws are those of one process", {
 test_that("refits and bootstraps are those of one process", {
   expect_as_alone(cc_cv(f, 4, refit = TRUE)$predictions[c("predicted", "se")], 1e-6)
   expect_as_alone(cc_test_separability(cbind(a, b) ~ 1, data[1:25, ], xy, nsim = 2)$draws, 1e-4)
-  pairwise <- update(f, method = "pairwise")
+  pairwise <- update(f, model = cc_separable("exponential") + cc_nugget(0.2), method = "pairwise")
   expect_as_alone(vcov(pairwise, "covariance"))
 })
 

@@ -79,7 +79,7 @@ test_that("co-kriging of points and blocks equals the dense one", {
   # Some targets are out of every value's reach, and the fourth year has no data.
   targets <- transform(1.5 * random_sites(400, seed = 2), w = x, year = 1:4)
   expect_as_dense(predict(f, targets, covariance = TRUE))
-  expect_as_dense(predict(f, targets[1:20, ], block = c(0.3, 0.2)))
+  expect_as_dense(quietly(predict(f, targets[1:20, ], block = c(0.3, 0.2))))
   expect_as_dense(predict(f, rbind(targets[1, ], c(9, 9, 1, 2))))
 })
 
@@ -136,7 +136,7 @@ test_that("a support too long for the memory is an error, or the search steps ba
   data <- example_data(300, short_model(2))
   withr::local_options(crosscov.memory = 3e6)
   expect_warning(
-    f <- fit(short_model(NA), cbind(a, b) ~ 1, data, xy, start = c(compact.range = 0.03)),
+    f <- fit(short_model(NA), cbind(a, b) ~ 1, data, xy, start = c(`compact:range` = 0.03)),
     "did not converge"
   )
   expect_gt(cc_parameters(f)$compact$range, 0.03)

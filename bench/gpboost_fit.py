@@ -1,0 +1,29 @@
+"""Fits one variable with GPBoost. Prints the seconds, then the nugget, the variance and the range.
+
+Arguments: a CSV file of x, y and the value; the smoothness; the number of neighbours.
+"""
+
+import sys
+import time
+
+import gpboost
+import numpy
+
+
+def main(path: str, smoothness: float, neighbours: int) -> None:
+    data = numpy.loadtxt(path, delimiter=",", skiprows=1)
+    started = time.perf_counter()
+    model = gpboost.GPModel(
+        gp_coords=data[:, :2],
+        cov_function="matern",
+        cov_fct_shape=smoothness,
+        gp_approx="vecchia",
+        num_neighbors=neighbours,
+    )
+    model.fit(y=data[:, 2], X=numpy.ones((len(data), 1)))
+    seconds = time.perf_counter() - started
+    print(seconds, *numpy.atleast_2d(model.get_cov_pars(format_pandas=False))[0])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], float(sys.argv[2]), int(sys.argv[3]))
