@@ -1,11 +1,27 @@
 //! Vector instructions, chosen when the code runs.
 
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
-/// `a * b + c`, fused only where the instruction exists: without it `mul_add` is a library call.
+/// Whether an instruction set has a fused multiply-add. Without it `mul_add` is a library call.
+#[derive(Debug, Clone, Copy)]
+pub struct Fusion(bool);
+
+impl Fusion {
+    #[inline(always)]
+    fn of<S: Simd>() -> Self {
+        Self(size_of::<S::f64s>() > size_of::<f64>())
+    }
+
+    #[inline(always)]
+    pub fn multiply_add(self, a: f64, b: f64, c: f64) -> f64 {
+        if self.0 { a.mul_add(b, c) } else { a * b + c }
+    }
+}
+
+/// `a * b + c`, fused if `S` can.
 #[inline(always)]
 pub fn multiply_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
-    if size_of::<S::f64s>() > size_of::<f64>() { a.mul_add(b, c) } else { a * b + c }
+    Fusion::of::<S>().multiply_add(a, b, c)
 }
 
 /// Compiles `body` once for each instruction set and runs the best that the processor has.
@@ -13,6 +29,21 @@ pub fn multiply_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
 #[inline]
 pub fn vectorised<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
+}
+
+/// [`vectorised`], for a `body` that multiplies and adds.
+#[inline]
+pub fn fused<R>(body: impl FnOnce(Fusion) -> R) -> R {
+    struct Body<F>(F);
+    impl<R, F: FnOnce(Fusion) -> R> WithSimd for Body<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> R {
+            self.0(Fusion::of::<S>())
+        }
+    }
+    pulp::Arch::new().dispatch(Body(body))
 }
 
 /// The dot product, in independent partial sums that the compiler can keep in vectors.

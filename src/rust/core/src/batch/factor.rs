@@ -4,10 +4,10 @@ use super::Lanes;
 use crate::Result;
 use crate::job::Job;
 use crate::kernel::LANES;
-use crate::simd::vectorised;
+use crate::simd::{Fusion, fused, vectorised};
 
 /// Rows that advance together, sharing each load of an earlier row.
-const ROWS: usize = 4;
+const ROWS: usize = 3;
 
 /// A lower triangle, packed by rows: first of a symmetric matrix, then of its factor.
 #[derive(Debug, Default)]
@@ -49,13 +49,12 @@ impl Factor {
         let order = self.order();
         for first in (0..order).step_by(ROWS) {
             job.check()?;
-            vectorised(
+            fused(
                 #[inline(always)]
-                || match order - first {
-                    1 => self.advance::<1>(first, floor),
-                    2 => self.advance::<2>(first, floor),
-                    3 => self.advance::<3>(first, floor),
-                    _ => self.advance::<ROWS>(first, floor),
+                |fusion| match order - first {
+                    1 => self.advance::<1>(first, floor, fusion),
+                    2 => self.advance::<2>(first, floor, fusion),
+                    _ => self.advance::<ROWS>(first, floor, fusion),
                 },
             );
         }
@@ -63,14 +62,14 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn advance<const R: usize>(&mut self, first: usize, floor: f64) {
+    fn advance<const R: usize>(&mut self, first: usize, floor: f64, fusion: Fusion) {
         let (done, mut rest) = self.entries.split_at_mut(start(first));
         let mut rows: [&mut [Lanes]; R] = std::array::from_fn(|k| {
             let row;
             (row, rest) = std::mem::take(&mut rest).split_at_mut(first + k + 1);
             row
         });
-        forward(done, &self.inverse_pivots[..first], &mut rows);
+        forward(done, &self.inverse_pivots[..first], &mut rows, fusion);
         for k in 0..R {
             let at = first + k;
             for j in 0..k {
@@ -99,23 +98,22 @@ impl Factor {
     pub fn whiten(&self, vectors: &mut [Lanes]) {
         let order = self.order().max(1);
         for block in vectors.chunks_mut(ROWS * order) {
-            vectorised(
+            fused(
                 #[inline(always)]
-                || match block.len() / order {
-                    1 => self.whiten_block::<1>(block),
-                    2 => self.whiten_block::<2>(block),
-                    3 => self.whiten_block::<3>(block),
-                    _ => self.whiten_block::<ROWS>(block),
+                |fusion| match block.len() / order {
+                    1 => self.whiten_block::<1>(block, fusion),
+                    2 => self.whiten_block::<2>(block, fusion),
+                    _ => self.whiten_block::<ROWS>(block, fusion),
                 },
             );
         }
     }
 
     #[inline(always)]
-    fn whiten_block<const R: usize>(&self, block: &mut [Lanes]) {
+    fn whiten_block<const R: usize>(&self, block: &mut [Lanes], fusion: Fusion) {
         let mut vectors = block.chunks_mut(self.order());
         let mut rows: [_; R] = std::array::from_fn(|_| vectors.next().unwrap_or_default());
-        forward(&self.entries, &self.inverse_pivots, &mut rows);
+        forward(&self.entries, &self.inverse_pivots, &mut rows, fusion);
     }
 
     /// Multiplies a vector by the transposed inverse of as much of `L` as the vector is long.
@@ -147,27 +145,37 @@ impl Factor {
     }
 }
 
-/// Forward substitution through as many rows of `factor` as there are pivots.
+/// Forward substitution through as many rows of `factor` as there are pivots. Two columns at a time
+/// share each load from `rows`, and loads are what limits the speed.
 #[inline(always)]
 fn forward<const R: usize>(
     factor: &[Lanes],
     inverse_pivots: &[Lanes],
     rows: &mut [&mut [Lanes]; R],
+    fusion: Fusion,
 ) {
-    for (col, &inverse) in inverse_pivots.iter().enumerate() {
-        let earlier = &factor[start(col)..][..col];
+    let odd = inverse_pivots.len() % 2;
+    for row in rows.iter_mut().take(odd * R) {
+        row[0] = row[0] * inverse_pivots[0];
+    }
+    for col in (odd..inverse_pivots.len()).step_by(2) {
+        let (first, second) = (&factor[start(col)..][..col], &factor[start(col + 1)..][..=col]);
         let mut solved: [&[Lanes]; R] = [&[]; R];
-        let mut sums = [Lanes::ZERO; R];
+        let mut sums = [[Lanes::ZERO; 2]; R];
         for r in 0..R {
-            (solved[r], sums[r]) = (&rows[r][..col], rows[r][col]);
+            (solved[r], sums[r]) = (&rows[r][..col], [rows[r][col], rows[r][col + 1]]);
         }
         for k in 0..col {
             for r in 0..R {
-                sums[r] = sums[r] - solved[r][k] * earlier[k];
+                sums[r][0] = sums[r][0].less_product(solved[r][k], first[k], fusion);
+                sums[r][1] = sums[r][1].less_product(solved[r][k], second[k], fusion);
             }
         }
         for r in 0..R {
-            rows[r][col] = sums[r] * inverse;
+            let entry = sums[r][0] * inverse_pivots[col];
+            rows[r][col] = entry;
+            rows[r][col + 1] =
+                sums[r][1].less_product(entry, second[col], fusion) * inverse_pivots[col + 1];
         }
     }
 }

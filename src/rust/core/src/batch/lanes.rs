@@ -3,6 +3,7 @@
 use std::ops::{Add, AddAssign, Mul, Sub};
 
 use crate::kernel::LANES;
+use crate::simd::Fusion;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[repr(align(64))]
@@ -30,6 +31,15 @@ impl Lanes {
         values.chunks_exact(LANES).map(
             #[inline(always)]
             |slot| Self::from_fn(|lane| slot[lane]),
+        )
+    }
+
+    /// `self − a · b`.
+    #[inline(always)]
+    pub fn less_product(self, a: Self, b: Self, fusion: Fusion) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| fusion.multiply_add(-a.0[lane], b.0[lane], self.0[lane]),
         )
     }
 

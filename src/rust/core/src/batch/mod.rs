@@ -120,23 +120,17 @@ impl Batch {
     /// Writes the covariance matrices to `factor`.
     pub fn fill(&mut self, kernel: &Kernel, errors: Errors, job: Job<'_>) -> Result<()> {
         self.factor.resize(self.order());
-        let Self { runs, points, scratches, values, factor, .. } = self;
-        each_block(runs, points, scratches, |pairs, [top, left], scratch| {
-            values.resize(pairs.count(), 0.0);
-            kernel.covariances(pairs, errors, scratch, values);
-            vectorised(
-                #[inline(always)]
-                || {
-                    let mut values = Lanes::of(values);
-                    for (row, width) in (top..).zip(pairs.widths()) {
-                        for (col, value) in (left..left + width).zip(&mut values) {
-                            factor.row_mut(row.max(col))[row.min(col)] = value;
-                        }
-                    }
-                },
-            );
-            job.check()
-        })?;
+        if kernel.parameters() == 0 && self.shares_samples(kernel.variables()) && kernel.is_even() {
+            self.fill_from_one_triangle(kernel, errors, job)?;
+        } else {
+            let Self { runs, points, scratches, values, factor, .. } = self;
+            each_block(runs, points, scratches, |pairs, corner, scratch| {
+                values.resize(pairs.count(), 0.0);
+                kernel.covariances(pairs, errors, scratch, values);
+                store(factor, pairs, corner, values);
+                job.check()
+            })?;
+        }
         for (slot, &present) in self.present.iter().enumerate() {
             if errors == Errors::Shared {
                 let own = self.points.group(0, slot * LANES..(slot + 1) * LANES);
@@ -151,6 +145,39 @@ impl Batch {
             }
         }
         Ok(())
+    }
+
+    /// Whether each of several variables has the same samples in the same order.
+    fn shares_samples(&self, variables: usize) -> bool {
+        let content = |run: &Run| {
+            let group = run.group(&self.points);
+            (group.samples(), group.coordinates())
+        };
+        variables > 1
+            && self.runs.iter().map(|run| run.variable).eq(0..variables)
+            && self.runs[1..].iter().all(|run| content(run) == content(&self.runs[0]))
+    }
+
+    /// At shared samples every block of an even kernel is symmetric, and has the same lags.
+    fn fill_from_one_triangle(
+        &mut self,
+        kernel: &Kernel,
+        errors: Errors,
+        job: Job<'_>,
+    ) -> Result<()> {
+        let Self { runs, points, scratches, values, factor, .. } = self;
+        scratches.resize_with(scratches.len().max(1), Scratch::default);
+        let sites = runs[0].group(points);
+        let pairs = Lanewise { groups: [&sites, &sites], is_triangle: true };
+        values.resize(pairs.count(), 0.0);
+        kernel.covariances_of_all(&pairs, errors, &mut scratches[0], values, |block, values| {
+            let [top, left] = block.map(|variable| runs[variable].slots.start);
+            store(factor, &pairs, [top, left], values);
+            if top != left {
+                store(factor, &pairs, [left, top], values);
+            }
+            job.check()
+        })
     }
 
     /// Appends `Σ_a · vector` for each parameter `a`, where `Σ` is what was last filled.
@@ -238,6 +265,21 @@ fn each_block(
         visit(&pairs, [rows.slots.start, cols.slots.start], scratch)?;
     }
     Ok(())
+}
+
+/// Copies a block to its place in the lower triangle, or to its mirror image there.
+fn store(factor: &mut Factor, pairs: &Lanewise<'_>, [top, left]: [usize; 2], values: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut values = Lanes::of(values);
+            for (row, width) in (top..).zip(pairs.widths()) {
+                for (col, value) in (left..left + width).zip(&mut values) {
+                    factor.row_mut(row.max(col))[row.min(col)] = value;
+                }
+            }
+        },
+    );
 }
 
 /// Adds the product of a block, and of its mirror image, with `vector`.

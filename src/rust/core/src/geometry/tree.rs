@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::{Location, squared_distance};
 
 /// The most points in a leaf.
-const LEAF: usize = 16;
+const LEAF: usize = 32;
 /// Smaller branches are built by one thread.
 const SHARED_BUILD: usize = 1 << 14;
 
@@ -71,7 +71,7 @@ impl Branch {
 #[derive(Debug, Clone)]
 pub struct Tree {
     cells: Vec<Cell>,
-    /// Each location with its label, leaf by leaf.
+    /// Each location with its label, leaf by leaf, and within a leaf by label.
     pub(super) entries: Vec<(Location, u32)>,
 }
 
@@ -100,13 +100,17 @@ impl Tree {
 
     pub fn relabel(&mut self, label: impl Fn(u32) -> u32) {
         self.entries.iter_mut().for_each(|entry| entry.1 = label(entry.1));
-        self.find_earliest(self.root());
+        self.sort_labels(self.root());
     }
 
-    fn find_earliest(&mut self, branch: Branch) -> u32 {
+    fn sort_labels(&mut self, branch: Branch) -> u32 {
         let earliest = match branch.halves() {
-            Some([left, right]) => self.find_earliest(left).min(self.find_earliest(right)),
-            None => self.entries[branch.span()].iter().fold(u32::MAX, |least, e| least.min(e.1)),
+            Some([left, right]) => self.sort_labels(left).min(self.sort_labels(right)),
+            None => {
+                let leaf = &mut self.entries[branch.span()];
+                leaf.sort_unstable_by_key(|entry| entry.1);
+                leaf.first().map_or(u32::MAX, |entry| entry.1)
+            }
         };
         self.cells[branch.node].earliest = earliest;
         earliest
@@ -128,12 +132,16 @@ impl Tree {
         (0..3).map(|k| larger(larger(low[k] - x[k], x[k] - high[k]), 0.0).powi(2)).sum()
     }
 
-    /// Replaces `found` by the nearest points whose labels `admit` accepts, nearest first. Of
-    /// points equally far, the smaller label wins.
+    /// Replaces `found` by the nearest points whose labels `admit` accepts, in an order that only
+    /// the tree and the query decide. Of points equally far, the smaller label wins.
     pub fn nearest(&self, query: Query, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
         found.clear();
         if query.count > 0 {
-            Search { tree: self, query, admit, found }.visit(self.root());
+            let mut search = Search { tree: self, query, admit, found, room: query.count };
+            search.visit(self.root());
+            if search.found.len() > query.count {
+                search.trim();
+            }
         }
     }
 
@@ -163,7 +171,7 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
         cell.earliest = cell.earliest.min(label);
     }
     if below.is_empty() {
-        return;
+        return entries.sort_unstable_by_key(|entry| entry.1);
     }
     let width = |k: usize| cell.high[k] - cell.low[k];
     let axis = (1..3).fold(0, |widest, k| if width(k) > width(widest) { k } else { widest });
@@ -180,27 +188,22 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
     }
 }
 
+/// Candidates pile up and are trimmed now and then, which mispredicts far fewer branches than
+/// keeping them sorted.
 struct Search<'a, F> {
     tree: &'a Tree,
-    /// Its radius shrinks once enough points are found.
+    /// Its radius shrinks at each trim.
     query: Query,
     admit: F,
     found: &'a mut Vec<Found>,
+    /// The number of candidates at which to trim.
+    room: usize,
 }
 
 impl<F: Fn(u32) -> bool> Search<'_, F> {
     fn visit(&mut self, branch: Branch) {
         let Query { centre, before, .. } = self.query;
-        let Some([left, right]) = branch.halves() else {
-            for &(x, label) in &self.tree.entries[branch.span()] {
-                let squared = squared_distance(x, centre);
-                if (squared <= self.query.squared_radius) & (label < before) && (self.admit)(label)
-                {
-                    self.offer((squared, label));
-                }
-            }
-            return;
-        };
+        let Some([left, right]) = branch.halves() else { return self.scan(branch) };
         let [left, right] = [left, right].map(|half| (self.tree.gap(half, centre), half));
         for (gap, half) in if left.0 <= right.0 { [left, right] } else { [right, left] } {
             if gap <= self.query.squared_radius && self.tree.cells[half.node].earliest < before {
@@ -210,19 +213,31 @@ impl<F: Fn(u32) -> bool> Search<'_, F> {
     }
 
     #[inline]
-    fn offer(&mut self, candidate: Found) {
-        let found = &mut *self.found;
-        let mut at = found.len();
-        found.push(candidate);
-        while at > 0 && candidate < found[at - 1] {
-            found[at] = found[at - 1];
-            at -= 1;
+    fn scan(&mut self, leaf: Branch) {
+        let Query { centre, before, squared_radius, .. } = self.query;
+        let mut kept = self.found.len();
+        self.found.resize(kept + LEAF, (0.0, 0));
+        for &(x, label) in
+            self.tree.entries[leaf.span()].iter().take_while(|entry| entry.1 < before)
+        {
+            let squared = squared_distance(x, centre);
+            self.found[kept] = (squared, label);
+            kept += usize::from((squared <= squared_radius) & (self.admit)(label));
         }
-        found[at] = candidate;
-        found.truncate(self.query.count);
-        if found.len() == self.query.count {
-            self.query.squared_radius = found[found.len() - 1].0;
+        self.found.truncate(kept);
+        if kept >= self.room {
+            self.trim();
         }
+    }
+
+    fn trim(&mut self) {
+        let count = self.query.count;
+        // The bits of positive floats have their order.
+        let key =
+            |&(squared, label): &Found| u128::from(squared.to_bits()) << 64 | u128::from(label);
+        self.query.squared_radius = self.found.select_nth_unstable_by_key(count - 1, key).1.0;
+        self.found.truncate(count);
+        self.room = 2 * count;
     }
 }
 
@@ -250,6 +265,7 @@ pub(super) mod tests {
             all.sort_by(|a, b| a.partial_cmp(b).unwrap());
             let query = Query { centre, count: 9, squared_radius: 0.04, before };
             tree.nearest(query, |label| label % 3 > 0, &mut found);
+            found.sort_by(|a, b| a.partial_cmp(b).unwrap());
             let wanted = all.iter().filter(|x| x.0 <= 0.04 && x.1 < before && x.1 % 3 > 0);
             assert_eq!(found, wanted.take(9).copied().collect::<Vec<_>>());
 

@@ -6,6 +6,7 @@ use faer::Mat;
 use super::lag::{Metric, dot};
 use super::pairing::{Pairing, Tile};
 use super::{Errors, Kernel, Piece};
+use crate::Result;
 use crate::geometry::{Group, Location};
 use crate::model::Coefficient;
 use crate::simd::{add_multiple, vectorised};
@@ -102,6 +103,45 @@ impl Kernel {
                 add_multiple(out, piece.weight, &jets.lanes[0]);
             }
         }
+    }
+
+    /// Whether every covariance depends on the lag alone, and not on its sign.
+    pub fn is_even(&self) -> bool {
+        self.blocks.iter().flatten().all(|piece| {
+            piece.scaling.iter().all(Vec::is_empty)
+                && piece.radial.as_ref().is_none_or(|radial| radial.0.is_even())
+        })
+    }
+
+    /// Visits the covariances of each pair of variables `i ≥ j` on the same pairs of samples, for
+    /// an even kernel. A correlation function that several terms share is evaluated once.
+    pub fn covariances_of_all(
+        &self,
+        pairs: &impl Pairing,
+        errors: Errors,
+        scratch: &mut Scratch,
+        out: &mut [f64],
+        mut visit: impl FnMut([usize; 2], &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let mut known: Vec<&Piece> = Vec::new();
+        for (i, j) in (0..self.variables).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            out.fill(0.0);
+            for piece in &self.blocks[i * self.variables + j] {
+                let is_alike =
+                    |other: &&Piece| other.radial == piece.radial && other.taper == piece.taper;
+                let at = known.iter().position(is_alike).unwrap_or(known.len());
+                let jets = &mut scratch.for_terms(at + 1)[at];
+                if at == known.len() {
+                    jets.evaluate(piece, pairs, errors);
+                    known.push(piece);
+                }
+                if !jets.is_zero {
+                    add_multiple(out, piece.weight, &jets.lanes[0]);
+                }
+            }
+            visit([i, j], out)?;
+        }
+        Ok(())
     }
 
     /// [`Kernel::derivatives_of`] the pairs whose covariances were last found with `scratch`.

@@ -5,7 +5,7 @@ use crate::geometry::{Group, Location};
 use crate::model::Radial;
 use crate::simd::vectorised;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Metric {
     pub inverse_range: f64,
     shift: Location,
@@ -19,6 +19,10 @@ impl Metric {
             shift: radial.shift.map(|x| x.value),
             axes: radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value))),
         }
+    }
+
+    pub fn is_even(&self) -> bool {
+        self.shift == [0.0; 3]
     }
 
     /// A bound on `u` between points at most `diameter` apart.

@@ -23,6 +23,7 @@ pub use support::Support;
 use crate::geometry::{Group, Points};
 use crate::model::{Coefficient, Form, Radial, Scaling, ShapeKind, Term};
 use crate::simd::add_multiple;
+use crate::special::half_integer::HalfInteger;
 use crate::special::matern_table::MaternTable;
 use lag::Metric;
 use profile::Profile;
@@ -70,7 +71,8 @@ impl Kernel {
         let used: Vec<usize> = (0..terms.len())
             .filter(|&k| terms[k].weight.value != 0.0 || !jacobians[k].is_empty())
             .collect();
-        let tables = tabulate(used.iter().map(|&k| &terms[k]), diameter);
+        let shape_moves = |k: usize| jacobians[k].iter().any(|c| c.0 == Coefficient::Shape(0));
+        let tables = tabulate(used.iter().map(|&k| (&terms[k], shape_moves(k))), diameter);
         let mut blocks: Vec<Vec<Piece>> = (0..variables * variables).map(|_| Vec::new()).collect();
         let mut add = |term: &Term, jacobian| {
             let ready =
@@ -233,20 +235,29 @@ fn jacobian(directions: &[Vec<Term>], term: usize) -> Vec<(Coefficient, Vec<(usi
     moving
 }
 
-/// One table for each Matérn smoothness in use.
-fn tabulate<'a>(terms: impl Iterator<Item = &'a Term>, diameter: f64) -> Vec<Arc<MaternTable>> {
+/// One table for each Matérn smoothness in use. A closed form does without, unless the term's
+/// flag says that its smoothness moves.
+fn tabulate<'a>(
+    terms: impl Iterator<Item = (&'a Term, bool)>,
+    diameter: f64,
+) -> Vec<Arc<MaternTable>> {
     let mut wanted: Vec<(f64, f64)> = Vec::new();
-    for term in terms {
+    let mut needed = Vec::new();
+    for (term, moves) in terms {
         let Form::Radial(radial) = &term.form else { continue };
         if radial.shape.kind == ShapeKind::Matern {
             let (smoothness, largest) =
                 (radial.shape.parameters[0].value, Metric::new(radial).largest(diameter));
+            if moves || HalfInteger::new(smoothness).is_none() {
+                needed.push(smoothness);
+            }
             match wanted.iter_mut().find(|known| known.0 == smoothness) {
                 Some(known) => known.1 = known.1.max(largest),
                 None => wanted.push((smoothness, largest)),
             }
         }
     }
+    wanted.retain(|known| needed.iter().any(|x: &f64| x.total_cmp(&known.0).is_eq()));
     wanted
         .into_par_iter()
         .map(|(smoothness, largest)| Arc::new(MaternTable::new(smoothness, largest)))

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use crate::dual::Dual;
 use crate::model::{Shape, ShapeKind};
+use crate::special::half_integer::HalfInteger;
 use crate::special::matern_table::MaternTable;
 use crate::special::{Jet, ORIGIN};
 
 /// Smaller correlations become zero, because subnormal products slow a factorisation down.
 const LOG_NEGLIGIBLE: f64 = -256.0;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Profile {
     Matern(Arc<MaternTable>),
+    HalfInteger(HalfInteger),
     Gaussian,
     PoweredExponential { power: f64 },
     Cauchy { power: f64, tail: f64 },
@@ -21,14 +23,17 @@ pub enum Profile {
 }
 
 impl Profile {
-    /// `tables` must hold the smoothness of a Matérn shape.
+    /// `tables` must hold the smoothness of a Matérn shape, unless it has a closed form.
     pub fn new(shape: &Shape, tables: &[Arc<MaternTable>]) -> Self {
         let [first, second] = shape.parameters.map(|x| x.value);
         match shape.kind {
             ShapeKind::Matern => {
                 let table =
                     tables.iter().find(|table| table.smoothness().total_cmp(&first).is_eq());
-                Self::Matern(table.expect("every smoothness is tabulated").clone())
+                let table = table.cloned().map(Self::Matern);
+                table
+                    .or(HalfInteger::new(first).map(Self::HalfInteger))
+                    .expect("every other smoothness is tabulated")
             }
             ShapeKind::Gaussian => Self::Gaussian,
             ShapeKind::PoweredExponential => Self::PoweredExponential { power: first },
@@ -42,17 +47,21 @@ impl Profile {
     pub fn apply(&self, u: &mut [f64]) {
         match self {
             Self::Matern(table) => table.apply(u),
+            Self::HalfInteger(form) => form.apply(u),
             _ => u.iter_mut().for_each(|u| *u = self.jet(*u)[0]),
         }
     }
 
     /// Writes the lanes of the jet at each `u`. A lane that the shape lacks may be left as it was.
     pub fn jets(&self, u: &[f64], [value, slope, first, second]: [&mut [f64]; 4]) {
-        if let Self::Matern(table) = self {
-            return table.jets(u, [value, slope, first]);
-        }
-        for (k, &u) in u.iter().enumerate() {
-            [value[k], slope[k], first[k], second[k]] = self.jet(u);
+        match self {
+            Self::Matern(table) => table.jets(u, [value, slope, first]),
+            Self::HalfInteger(form) => form.jets(u, [value, slope]),
+            _ => {
+                for (k, &u) in u.iter().enumerate() {
+                    [value[k], slope[k], first[k], second[k]] = self.jet(u);
+                }
+            }
         }
     }
 
@@ -62,7 +71,7 @@ impl Profile {
             return ORIGIN;
         }
         match *self {
-            Self::Matern(ref table) => table.exact(u),
+            Self::Matern(_) | Self::HalfInteger(_) => unreachable!("these work on whole slices"),
             Self::Gaussian => exponential([-u, -u, 0.0, 0.0]),
             Self::PoweredExponential { power } => {
                 let log_z = 0.5 * u.ln();

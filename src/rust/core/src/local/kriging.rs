@@ -5,13 +5,15 @@ use super::trend::Kriged;
 use crate::Result;
 use crate::batch::{Batch, LANES, Lanes};
 use crate::data::Targets;
-use crate::geometry::Points;
+use crate::geometry::{Points, Tree};
 use crate::inference::{Blocks, Marginals, Prediction, Predictor, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 
 /// Targets in one task.
 const CHUNK: usize = 32 * LANES;
+/// Targets whose laws are held at once.
+const ROUND: usize = 512 * CHUNK;
 
 /// What is predicted.
 #[derive(Clone, Copy)]
@@ -74,7 +76,10 @@ impl Local<'_> {
         let mut result = Prediction::zeros(targets.sites.len(), self.dataset.variables);
         job.announce(targets.sites.len());
         for (pattern, chosen) in self.by_pattern(targets).iter().enumerate() {
-            for round in chosen.chunks(CHUNK * 64 * job.threads()) {
+            for round in chosen.chunks(ROUND) {
+                // Close targets share their neighbours, and so the cache.
+                let tree = Tree::new(round.iter().map(|&k| targets.sites.locations[k]));
+                let round: Vec<usize> = tree.labels().map(|k| round[k as usize]).collect();
                 let parts = job.map(round.chunks(CHUNK).collect(), |chunk, job| {
                     Ok((chunk, self.predict_chunk(pattern, targets, chunk, support, job)?))
                 })?;

@@ -76,11 +76,9 @@ impl<'a> Local<'a> {
         sites: &Sites,
         chosen: &[usize],
     ) -> Result<Neighbourhoods> {
-        let p = self.dataset.variables;
-        let mut neighbours = Neighbourhoods::new(p);
-        for &site in chosen {
-            self.finders[pattern].add(sites.locations[site], 0..p, |_| true, &mut neighbours)?;
-        }
+        let mut neighbours = Neighbourhoods::new(self.dataset.variables);
+        self.finders[pattern]
+            .surround(chosen.iter().map(|&site| sites.locations[site]), &mut neighbours)?;
         Ok(neighbours)
     }
 

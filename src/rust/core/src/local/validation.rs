@@ -56,8 +56,8 @@ impl Local<'_> {
                 let (point, variable) = (removal.points[k], points.variable(removal.points[k]));
                 let is_kept = |other: u32| removal.points.binary_search(&(other as usize)).is_err();
                 self.finders[index].add(
+                    variable,
                     points.location(point),
-                    variable..variable + 1,
                     is_kept,
                     &mut neighbours,
                 )?;

@@ -1,23 +1,33 @@
 //! The nearest values of each variable to any place.
 
-use super::{LARGEST, Neighbourhoods};
+use super::{LARGEST, Neighbourhoods, places, twins};
 use crate::geometry::{Found, Location, Points, Query, Tree};
 use crate::job::Job;
 use crate::kernel::Alignment;
 use crate::{Error, Result};
 
 /// How many values of one variable a neighbourhood takes, and from how far.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Reach {
     pub count: usize,
     pub radius: f64,
 }
 
-/// A tree of each variable's points, labelled by their positions.
+impl Reach {
+    fn around(self, centre: Location) -> Query {
+        Query { squared_radius: self.radius.powi(2), ..Query::nearest(centre, self.count) }
+    }
+}
+
+/// A tree of each variable's points, labelled by their positions within the variable.
 #[derive(Debug)]
 pub struct Finder {
     alignment: Alignment,
+    /// Variables at the same sites share a tree.
     trees: Vec<Tree>,
+    tree_of: Vec<usize>,
+    /// The position of each variable's first point.
+    starts: Vec<u32>,
     reach: Vec<Reach>,
 }
 
@@ -28,50 +38,93 @@ impl Finder {
         reach: &[Reach],
         job: Job<'_>,
     ) -> Result<Self> {
-        let trees = job.map((0..points.variables()).collect(), |variable, _| {
-            let span = points.span(variable);
-            let mut tree =
-                Tree::new(span.clone().map(|k| alignment.straighten(variable, points.location(k))));
-            tree.relabel(|k| k + span.start as u32);
-            Ok(tree)
-        })?;
+        let (originals, tree_of) = twins(points, alignment);
+        let trees =
+            job.map(originals, |variable, _| Ok(Tree::new(places(points, alignment, variable))))?;
+        let starts = (0..points.variables()).map(|v| points.span(v).start as u32).collect();
         let reach = reach.iter().map(|&own| Reach { count: own.count.min(LARGEST + 1), ..own });
-        Ok(Self { alignment: alignment.clone(), trees, reach: reach.collect() })
+        Ok(Self { alignment: alignment.clone(), trees, tree_of, starts, reach: reach.collect() })
     }
 
-    /// Adds a neighbourhood, of points that `admit` accepts, from which to predict the `wanted`
-    /// variables at `x`. Where a lag makes them look to different places, they share it.
-    pub fn add(
+    /// Adds, for each of some `sites`, a neighbourhood from which to predict every variable there.
+    /// Where a lag makes them look to different places, they share it.
+    pub fn surround(
         &self,
-        x: Location,
-        wanted: std::ops::Range<usize>,
-        admit: impl Fn(u32) -> bool,
+        sites: impl Iterator<Item = Location>,
         out: &mut Neighbourhoods,
     ) -> Result<()> {
-        let (mut found, mut chosen) = (Vec::<Found>::with_capacity(64), Vec::with_capacity(64));
-        let mut centres = Vec::new();
-        for (other, (tree, reach)) in self.trees.iter().zip(&self.reach).enumerate() {
-            centres.clear();
-            for centre in wanted.clone().map(|own| self.alignment.counterpart(own, x, other)) {
-                if !centres.contains(&centre) {
-                    centres.push(centre);
+        let variables = self.reach.len();
+        let (mut found, mut chosen, mut centres) = (Vec::new(), Vec::new(), Vec::new());
+        let mut last_centres = Vec::new();
+        for x in sites {
+            for other in 0..variables {
+                std::mem::swap(&mut centres, &mut last_centres);
+                centres.clear();
+                for centre in (0..variables).map(|own| self.alignment.counterpart(own, x, other)) {
+                    if !centres.contains(&centre) {
+                        centres.push(centre);
+                    }
                 }
+                let search = |variable: usize| (self.tree_of[variable], self.reach[variable]);
+                if other == 0 || search(other) != search(other - 1) || centres != last_centres {
+                    self.share_out(other, &centres, &mut found, &mut chosen);
+                }
+                out.push(chosen.iter().map(|label| label + self.starts[other]));
             }
-            chosen.clear();
-            for (served, &centre) in centres.iter().enumerate() {
-                let count = (reach.count - chosen.len()).div_ceil(centres.len() - served);
-                let query =
-                    Query { squared_radius: reach.radius.powi(2), ..Query::nearest(centre, count) };
-                tree.nearest(query, |point| admit(point) && !chosen.contains(&point), &mut found);
-                chosen.extend(found.iter().map(|found| found.1));
-            }
-            out.push(chosen.iter().copied());
-        }
-        if out.size(out.len() - 1) > LARGEST {
-            return Err(Error::Invalid(format!(
-                "A neighbourhood has over {LARGEST} values. Lower `neighbours` or `max_distance`."
-            )));
+            check_size(out)?;
         }
         Ok(())
     }
+
+    /// Adds a neighbourhood, of points that `admit` accepts, from which to predict `variable` at `x`.
+    pub fn add(
+        &self,
+        variable: usize,
+        x: Location,
+        admit: impl Fn(u32) -> bool,
+        out: &mut Neighbourhoods,
+    ) -> Result<()> {
+        let mut found = Vec::new();
+        for (other, (reach, &start)) in self.reach.iter().zip(&self.starts).enumerate() {
+            let query = reach.around(self.alignment.counterpart(variable, x, other));
+            self.trees[self.tree_of[other]].nearest(
+                query,
+                |label| admit(label + start),
+                &mut found,
+            );
+            out.push(found.iter().map(|found| found.1 + start));
+        }
+        check_size(out)
+    }
+
+    /// Replaces `chosen` by a variable's neighbours, as many near each of the `centres`.
+    fn share_out(
+        &self,
+        variable: usize,
+        centres: &[Location],
+        found: &mut Vec<Found>,
+        chosen: &mut Vec<u32>,
+    ) {
+        let (tree, reach) = (&self.trees[self.tree_of[variable]], self.reach[variable]);
+        chosen.clear();
+        for (served, &centre) in centres.iter().enumerate() {
+            let count = (reach.count - chosen.len()).div_ceil(centres.len() - served);
+            let query = Query { count, ..reach.around(centre) };
+            if chosen.is_empty() {
+                tree.nearest(query, |_| true, found);
+            } else {
+                tree.nearest(query, |label| !chosen.contains(&label), found);
+            }
+            chosen.extend(found.iter().map(|found| found.1));
+        }
+    }
+}
+
+fn check_size(sets: &Neighbourhoods) -> Result<()> {
+    if sets.size(sets.len() - 1) > LARGEST {
+        return Err(Error::Invalid(format!(
+            "A neighbourhood has over {LARGEST} values. Lower `neighbours` or `max_distance`."
+        )));
+    }
+    Ok(())
 }

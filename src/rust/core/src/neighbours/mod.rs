@@ -9,8 +9,35 @@ mod sequence;
 pub use finder::{Finder, Reach};
 pub use sequence::Sequence;
 
+use crate::geometry::{Location, Points};
+use crate::kernel::Alignment;
+
 /// The most values in a neighbourhood. A batch of such systems takes several hundred megabytes.
 pub const LARGEST: usize = 2000;
+
+/// A variable's locations, in coordinates in which it is isotropic.
+fn places(
+    points: &Points,
+    alignment: &Alignment,
+    variable: usize,
+) -> impl Iterator<Item = Location> {
+    points.span(variable).map(move |k| alignment.straighten(variable, points.location(k)))
+}
+
+/// The variables with places of their own, and for each variable which of those it shares.
+fn twins(points: &Points, alignment: &Alignment) -> (Vec<usize>, Vec<usize>) {
+    let (mut originals, mut shared) = (Vec::new(), Vec::new());
+    for variable in 0..points.variables() {
+        let is_twin = |&other: &usize| {
+            places(points, alignment, other).eq(places(points, alignment, variable))
+        };
+        shared.push(originals.iter().position(is_twin).unwrap_or_else(|| {
+            originals.push(variable);
+            originals.len() - 1
+        }));
+    }
+    (originals, shared)
+}
 
 /// Several sets of points, each listed variable by variable.
 #[derive(Debug, Clone)]

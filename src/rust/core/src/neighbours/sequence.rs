@@ -1,6 +1,6 @@
 //! An order of all values, and each value's neighbours among those before it.
 
-use super::Neighbourhoods;
+use super::{Neighbourhoods, places, twins};
 use crate::Result;
 use crate::geometry::{Found, Location, Points, Query, Tree};
 use crate::job::Job;
@@ -21,18 +21,12 @@ pub struct Sequence {
 impl Sequence {
     pub fn new(points: &Points, alignment: &Alignment, job: Job<'_>) -> Result<Self> {
         let variables = points.variables();
-        let places = |variable| {
-            points.span(variable).map(move |k| alignment.straighten(variable, points.location(k)))
-        };
-        // Variables at the same sites are ordered once.
-        let twin = |variable| (0..variable).find(|&other| places(other).eq(places(variable)));
-        let twins: Vec<usize> = (0..variables).map(|v| twin(v).unwrap_or(v)).collect();
-        let originals: Vec<usize> = (0..variables).filter(|&v| twins[v] == v).collect();
-        let sorted = job.map(originals.clone(), |variable, job| {
-            let tree = Tree::new(places(variable));
+        let (originals, shared) = twins(points, alignment);
+        let sorted = job.map(originals, |variable, job| {
+            let tree = Tree::new(places(points, alignment, variable));
             Ok((tree.max_min_order(job)?, tree))
         })?;
-        let sorted = |variable: usize| &sorted[originals.partition_point(|&v| v < twins[variable])];
+        let sorted = |variable: usize| &sorted[shared[variable]];
 
         let (mut ranks, mut order) =
             (vec![Vec::new(); variables], Vec::with_capacity(points.len()));

@@ -42,6 +42,12 @@ pub struct MaternTable {
     jets: Vec<Polynomial<Jet>>,
 }
 
+impl PartialEq for MaternTable {
+    fn eq(&self, other: &Self) -> bool {
+        self.smoothness() == other.smoothness()
+    }
+}
+
 impl MaternTable {
     /// Tabulates up to `largest`. Larger arguments are still right, only slow.
     pub fn new(smoothness: f64, largest: f64) -> Self {

@@ -1,5 +1,6 @@
-//! The Matérn correlation: exactly by quadrature, and quickly from a table.
+//! The Matérn correlation: exactly by quadrature, and quickly from a table or a closed form.
 
+pub mod half_integer;
 pub mod matern;
 pub mod matern_table;
 
