@@ -9,9 +9,9 @@
 bind_model <- function(model, input) {
   observations <- input$observations
   schema <- input$schema
-  used <- input$table[sort(unique(observations$row)), , drop = FALSE]
+  used <- take_rows(input$table, sort(unique(observations$row)))
   model <- resolve_model(model, schema$variables, schema$space, used, observations)
-  rows <- input$table[observations$row, intersect(model_columns(model), names(used)), drop = FALSE]
+  rows <- take_rows(input$table[intersect(model_columns(model), names(used))], observations$row)
   observations$covariates <- model_covariates(model, rows, observations$coordinates, "data")
   undefined <- unique(observations$row[is.na(rowSums(observations$covariates))])
   if (length(undefined) > 0) {

@@ -105,7 +105,7 @@ check_no_text <- function(table, columns) {
 #' @param rows Logical or integer: the rows in which to evaluate it.
 #' @noRd
 try_calculation <- function(expression, table, inputs, env, rows = seq_len(nrow(table))) {
-  columns <- table[rows, inputs, drop = FALSE]
+  columns <- take_rows(table[inputs], rows)
   evaluate <- function() {
     tryCatch(suppressWarnings(eval(expression, columns, env)), error = identity)
   }

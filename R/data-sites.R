@@ -201,3 +201,15 @@ distinct_rows <- function(x) {
   groups <- group_rows(matrix_columns(x))
   x[match(seq_len(max(0, groups)), groups), , drop = FALSE]
 }
+
+#' Some rows of a data frame, without the row names that make `[` slow on a large one
+#'
+#' @param rows Positions, or a logical for each row.
+#' @noRd
+take_rows <- function(table, rows) {
+  take <- function(x) if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
+  taken <- lapply(table, take)
+  count <- if (is.logical(rows)) sum(rows) else length(rows)
+  attributes(taken) <- replace(attributes(table), "row.names", list(.set_row_names(count)))
+  taken
+}

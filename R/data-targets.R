@@ -99,7 +99,7 @@ fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
 new_targets <- function(sites, model, is_known, arg = "newdata") {
   rows <- which(rowSums(is_known) > 0 & stats::complete.cases(sites$coordinates))
   coordinates <- embed_sites(sites$coordinates[rows, , drop = FALSE], model$space)
-  covariates <- model_covariates(model, sites$table[rows, , drop = FALSE], coordinates, arg)
+  covariates <- model_covariates(model, take_rows(sites$table, rows), coordinates, arg)
   kept <- !is.na(rowSums(covariates))
   rows <- rows[kept]
   is_known <- is_known & seq_len(nrow(is_known)) %in% rows

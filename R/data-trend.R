@@ -35,11 +35,11 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   for (expression in Filter(is.call, as.list(code)[-1])) {
     check_calculation(expression, table, usable, observed, environment(formula))
   }
-  frame <- with_context(trend_frame(terms, table[usable, columns, drop = FALSE]), context)
+  frame <- with_context(trend_frame(terms, take_rows(table[columns], usable)), context)
   terms <- attr(frame, "terms")
   is_factor <- attr(terms, "dataClasses") %in% c("factor", "ordered", "character")
   calculated <- intersect(columns, free_names(code[c(TRUE, !is_factor)]))
-  frame <- droplevels(frame[observed[usable], , drop = FALSE])
+  frame <- droplevels(take_rows(frame, observed[usable]))
   levels <- stats::.getXlevels(terms, frame)
   lone <- names(levels)[lengths(levels) < 2]
   if (length(lone) > 0) {
@@ -60,14 +60,13 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
 }
 
 trend_frame <- function(terms, table) {
+  build <- function(table) stats::model.frame(terms, table, na.action = stats::na.pass)
   # poly() of two variables misreads a single row as a degree.
-  rows <- if (nrow(table) == 1 && !is.null(attr(terms, "predvars"))) {
-    c(1, 1)
+  if (nrow(table) == 1 && !is.null(attr(terms, "predvars"))) {
+    take_rows(build(take_rows(table, c(1, 1))), 1)
   } else {
-    seq_len(nrow(table))
+    build(table)
   }
-  frame <- stats::model.frame(terms, table[rows, , drop = FALSE], na.action = stats::na.pass)
-  frame[seq_len(nrow(table)), , drop = FALSE]
 }
 
 #' The design matrix and the offset of a trend, with `NA` in rows that lack a covariate
@@ -92,7 +91,7 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     table[[name]] <- as_time_like(table[[name]], trend$times[[name]], name, arg)
   }
   frame <- with_context(
-    trend_frame(trend$terms, table[usable, trend$columns, drop = FALSE]),
+    trend_frame(trend$terms, take_rows(table[trend$columns], usable)),
     context
   )
   for (name in names(trend$levels)) {

@@ -22,7 +22,7 @@ missed <- 0
 for (job in jobs) {
   set.seed(1)
   path <- file.path("bench/jobs", paste0(job, ".R"))
-  row <- suppressMessages(source(path, local = new.env())$value, "crosscov_message")
+  row <- suppressMessages(source(path, local = new.env())$value)
   verdict <- if (is.na(row$is_met)) {
     "skipped"
   } else if (row$is_met) {

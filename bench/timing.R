@@ -54,7 +54,8 @@ random_sites <- function(n) {
 #' Random sites with one draw of a model's variables
 random_data <- function(model, n) {
   sites <- random_sites(n)
-  cbind(sites, stats::simulate(model, newdata = sites)[, , 1])
+  draws <- stats::simulate(model, newdata = sites)
+  cbind(sites, matrix(draws, n, dimnames = list(NULL, colnames(draws))))
 }
 
 shared_file <- function(name) {

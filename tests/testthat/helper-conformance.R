@@ -2,7 +2,11 @@
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
-    compact = list(cc_compact(), cc_compact("flexible", smoothness = 0), cc_compact("full", cross_power = NA)),
+    compact = list(
+      cc_compact(),
+      cc_compact("flexible", smoothness = 0),
+      cc_compact("full", cross_power = NA)
+    ),
     independent = list(cc_independent()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
     latent = list(

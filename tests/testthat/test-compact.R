@@ -94,7 +94,11 @@ test_that("a taper multiplies the signal, and a long one changes nothing", {
 test_that("a tapered fit says that it is biased, if it estimates anything", {
   data <- example_data()
   fit_tapered <- function(model) fit(cc_tapered(model, 0.5), cbind(a, b) ~ 1, data, c("x", "y"))
-  expect_message(f <- fit_tapered(cc_separable("exponential")), "biased", class = "crosscov_message")
+  expect_message(
+    f <- fit_tapered(cc_separable("exponential")),
+    "biased",
+    class = "crosscov_message"
+  )
   expect_output(print(f), "Taper: .*biased")
   expect_no_message(f <- fit_tapered(example_model()))
   expect_no_match(capture_output(print(f)), "biased")

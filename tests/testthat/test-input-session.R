@@ -12,7 +12,7 @@ test_that("a problem too large for memory is refused before anything is allocate
   )
   expect_refused(cc_covariance(example_model(), many[xy]), "needs about 80 GB")
   expect_refused(simulate(example_model(), newdata = many[xy], method = "cholesky"), pattern)
-  expect_refused(simulate(fit_example(data), newdata = many), pattern)
+  expect_refused(simulate(fit_example(data), newdata = many, method = "cholesky"), pattern)
   expect_refused(simulate(fit_example(data), nsim = 1e9, newdata = targets), pattern)
 })
 
