@@ -30,6 +30,8 @@
 #' @section Sparse matrices:
 #' A model whose components are all compact, tapered (see [cc_tapered()]) or nuggets uses a sparse
 #' Cholesky factor by itself, wherever that is faster than a dense one. The results are the same.
+#' A large model that is compact only through its shapes, such as `"spherical"`, needs
+#' `approx = "exact"` for that.
 #' The cost grows with the cube of the range. A higher power and a longer range give almost the same
 #' covariance, so for large data fix `power` near its least value.
 #'

@@ -53,8 +53,8 @@
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
 #'   likelihood, `"pairwise"` or `"wls"`.
 #' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
-#'   replicate and says what it chose beyond. A compactly supported model stays exact: see
-#'   [cc_compact()].
+#'   replicate and says what it chose beyond. A model made sparse by [cc_compact()] or
+#'   [cc_tapered()] stays exact at any size.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
 #' @param control A list of `starts` (how many starting points are climbed, 3) and, for each climb,

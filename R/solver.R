@@ -69,11 +69,10 @@ choose_solver <- function(approx, model, observations) {
       '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
     )
   }
-  if (is_compact(model)) {
-    return(list(name = "sparse"))
-  }
-  if (approx == "exact" || size <= large_size) {
-    return(list(name = "exact"))
+  # A spherical shape is compact too, but its range is seldom short enough for a sparse factor.
+  wants_sparsity <- length(c(nodes_of(model, "compact"), nodes_of(model, "tapered"))) > 0
+  if (approx == "exact" || size <= large_size || (wants_sparsity && is_compact(model))) {
+    return(list(name = if (is_compact(model)) "sparse" else "exact"))
   }
   inform_crosscov(c(
     "Using {format(cc_vecchia())} for {count_text(size)} values.",

@@ -78,6 +78,8 @@ use \code{\link[=cc_separable]{cc_separable()}} with the shape \code{"wendland"}
 
 A model whose components are all compact, tapered (see \code{\link[=cc_tapered]{cc_tapered()}}) or nuggets uses a sparse
 Cholesky factor by itself, wherever that is faster than a dense one. The results are the same.
+A large model that is compact only through its shapes, such as \code{"spherical"}, needs
+\code{approx = "exact"} for that.
 The cost grows with the cube of the range. A higher power and a longer range give almost the same
 covariance, so for large data fix \code{power} near its least value.
 

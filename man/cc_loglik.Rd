@@ -42,8 +42,8 @@ refuses it.}
 likelihood, \code{"pairwise"} or \code{"wls"}.}
 
 \item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, or \code{"auto"}, which is exact up to 5,000 values in a
-replicate and says what it chose beyond. A compactly supported model stays exact: see
-\code{\link[=cc_compact]{cc_compact()}}.}
+replicate and says what it chose beyond. A model made sparse by \code{\link[=cc_compact]{cc_compact()}} or
+\code{\link[=cc_tapered]{cc_tapered()}} stays exact at any size.}
 
 \item{...}{Must be empty.}
 

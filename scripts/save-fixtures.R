@@ -21,6 +21,8 @@ models <- list(
   cc_latent(),
   cc_anisotropic(cc_separable("wendland")),
   cc_lagged(cc_matern()),
+  cc_compact(),
+  cc_tapered(cc_matern(), 150),
   cc_varying(cc_matern(), ~height),
   cc_varying(cc_matern(), "empirical")
 )

@@ -108,6 +108,12 @@ test_that("only models that vanish beyond a distance take the sparse solver", {
   expect_identical(solver(short_model(), approx = "exact"), "sparse")
   expect_identical(solver(cc_tapered(example_model(), 0.3)), "sparse")
   expect_identical(solver(short_model() + example_model()), "exact")
+
+  spherical <- cc_separable(cc_shape("spherical", 0.02), 1, 0.5) + cc_nugget(0.1)
+  expect_identical(solver(spherical), "sparse")
+  data <- conformance_data(3000, 2, 2)$data
+  expect_identical(quietly(solver(spherical)), "vecchia")
+  expect_identical(solver(spherical, approx = "exact"), "sparse")
 })
 
 test_that("large data need no dense matrix, and the threads change nothing", {

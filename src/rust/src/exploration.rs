@@ -29,7 +29,7 @@ fn core_empirical(observations: Robj, request: Robj, control: Robj) -> Robj {
         let centred = indices(&field(&request, "centred")?)?;
         let centred: Vec<bool> = (0..variables).map(|v| centred.contains(&v)).collect();
         let parts = runtime::run(&control, |job| {
-            let data = Dataset::new(&observations)?;
+            let data = Dataset::new(&observations, job)?;
             let estimator = match is_robust {
                 true => Estimator::robust(&data, kind, bins, &centred),
                 false => Estimator::classical(&data, kind, bins),
@@ -85,7 +85,7 @@ fn core_periodogram(observations: Robj, request: Robj, control: Robj) -> Robj {
             taper: field(&request, "taper")?.as_real().ok_or_else(|| unreadable("taper"))?,
         };
         let pairs = runtime::run(&control, |job| {
-            spectrum::periodogram(&Dataset::new(&observations)?, &grid, smoothing, job)
+            spectrum::periodogram(&Dataset::new(&observations, job)?, &grid, smoothing, job)
         })?;
         Ok(ordinates(&pairs))
     })

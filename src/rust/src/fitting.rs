@@ -68,7 +68,7 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
     reply(|| {
         let model = input::model(&model)?;
         let observations = input::observations(&observations, model.variables)?;
-        let dataset = runtime::run(&control, |_| Dataset::new(&observations))?;
+        let dataset = runtime::run(&control, |job| Dataset::new(&observations, job))?;
         let number = |name| Outcome::Ok(input::numbers(&input::field(&estimator, name)?)?[0]);
         let criterion = match input::field(&estimator, "method")?.as_str() {
             Some("reml") => likelihood(Method::Restricted, &estimator)?,

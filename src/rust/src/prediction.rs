@@ -22,7 +22,7 @@ fn co_krige<T: Send>(
     runtime::run(control, |job| {
         let extent = diameter(observations.sites.locations.iter().chain(&targets.sites.locations));
         let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
-        solver.with_predictor(&Dataset::new(&observations)?, &kernel, job, |data| {
+        solver.with_predictor(&Dataset::new(&observations, job)?, &kernel, job, |data| {
             work(data, &targets, job)
         })
     })
@@ -118,7 +118,7 @@ fn core_cross_validate(
         let mut splits = positions_by_label(&input::indices(&split)?);
         splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
         let validation = runtime::run(&control, |job| {
-            let dataset = Dataset::new(&observations)?;
+            let dataset = Dataset::new(&observations, job)?;
             let kernel = Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter);
             solver.cross_validate(&dataset, &kernel, &splits, job)
         })?;

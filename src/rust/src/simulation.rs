@@ -136,9 +136,13 @@ fn draw(
     match (data, &method) {
         (None, Method::Cholesky(_)) => exact::simulate(&kernel, targets, draws, job),
         (None, _) => simulation::simulate(&kernel, targets, &method, draws, job),
-        (Some((observations, solver)), _) => {
-            solver.simulate((&Dataset::new(observations)?, &kernel), targets, &method, draws, job)
-        }
+        (Some((observations, solver)), _) => solver.simulate(
+            (&Dataset::new(observations, job)?, &kernel),
+            targets,
+            &method,
+            draws,
+            job,
+        ),
     }?;
     Ok(true)
 }

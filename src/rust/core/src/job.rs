@@ -1,6 +1,7 @@
 //! What a long computation needs from its caller: threads, memory, cancellation and a progress
 //! count.
 
+use std::cmp::Ordering;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
@@ -87,6 +88,22 @@ impl<'a> Job<'a> {
         first.and(second)
     }
 
+    /// An unstable sort that can be cancelled: long slices are first split at their medians.
+    pub fn sort_by<T: Send>(
+        self,
+        items: &mut [T],
+        compare: &(impl Fn(&T, &T) -> Ordering + Sync),
+    ) -> Result<()> {
+        const AT_ONCE: usize = 1 << 17;
+        self.check()?;
+        if items.len() <= AT_ONCE {
+            items.sort_unstable_by(compare);
+            return Ok(());
+        }
+        let (low, _, high) = items.select_nth_unstable_by(items.len() / 2, compare);
+        self.join(|job| job.sort_by(low, compare), |job| job.sort_by(high, compare))
+    }
+
     /// Fails once the job is cancelled. Call it several times a second.
     pub fn check(self) -> Result<()> {
         if self.monitor.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
@@ -114,5 +131,20 @@ impl<'a> Job<'a> {
         } else {
             tasks.into_iter().map(|task| run(task, self)).collect()
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_sort_is_complete_or_cancelled() {
+        let monitor = Monitor::default();
+        let mut items: Vec<u64> = (0..300_007).map(|k| k * 7919 % 300_007).collect();
+        Job::new(&monitor, 2).sort_by(&mut items, &u64::cmp).unwrap();
+        assert!(items.iter().copied().eq(0..300_007));
+        monitor.cancel();
+        assert!(Job::new(&monitor, 2).sort_by(&mut items, &u64::cmp).is_err());
     }
 }

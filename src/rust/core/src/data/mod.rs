@@ -12,7 +12,8 @@ use faer::{Mat, MatRef};
 pub use trend::Trend;
 
 use crate::Result;
-use crate::geometry::{Location, Points, Sites, diameter};
+use crate::geometry::{Points, Sites, diameter};
+use crate::job::Job;
 
 /// One entry per observed value, in any order.
 #[derive(Debug, Clone)]
@@ -130,18 +131,22 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    pub fn new(observations: &Observations) -> Result<Self> {
-        let (trend, residuals, design) = Trend::remove(observations)?;
+    pub fn new(observations: &Observations, job: Job<'_>) -> Result<Self> {
+        let (trend, residuals, design) = Trend::remove(observations, job)?;
         let mut layouts: Vec<(Points, Vec<usize>, Vec<Vec<usize>>)> = Vec::new();
         let mut known = HashMap::new();
-        for (replicate, members) in
-            positions_by_label(&observations.replicate).into_iter().enumerate()
-        {
+        let by_replicate = positions_by_label(&observations.replicate);
+        for (replicate, members) in by_replicate.iter().enumerate() {
             if members.is_empty() {
                 continue;
             }
-            let entries = canonical_entries(observations, members);
-            let layout = *known.entry(fingerprint(observations, &entries)).or_insert_with(|| {
+            let entries = canonical_entries(observations, members, job)?;
+            let key = if by_replicate.len() > 1 {
+                fingerprint(observations, &entries)
+            } else {
+                Vec::new()
+            };
+            let layout = *known.entry(key).or_insert_with(|| {
                 let errors = entries
                     .iter()
                     .filter_map(|entry| observations.known_errors.get(entry.1).copied());
@@ -149,17 +154,18 @@ impl Dataset {
                 layouts.push((points.with_known_errors(errors.collect()), vec![], vec![]));
                 layouts.len() - 1
             });
+            job.check()?;
             layouts[layout].1.push(replicate);
             layouts[layout].2.push(entries.iter().map(|entry| entry.1).collect());
         }
         let pattern = |(points, replicates, members): (Points, Vec<usize>, Vec<Vec<usize>>)| {
             let columns =
                 gather(&members, &residuals, design.as_ref(), observations.design.as_ref());
-            Pattern { points, replicates, observations: members, columns }
+            job.check().map(|()| Pattern { points, replicates, observations: members, columns })
         };
         Ok(Self {
             variables: observations.variables,
-            patterns: layouts.into_iter().map(pattern).collect(),
+            patterns: layouts.into_iter().map(pattern).collect::<Result<_>>()?,
             trend,
             diameter: diameter(&observations.sites.locations),
         })
@@ -177,23 +183,25 @@ impl Dataset {
     }
 }
 
-/// `(variable, observation, sample)` in an order that does not depend on the order of the rows.
+/// `(variable, observation, sample)` in an order that does not depend on the order of the rows: by
+/// variable, then by the coordinates in turn.
 fn canonical_entries(
     observations: &Observations,
-    mut members: Vec<usize>,
-) -> Vec<(usize, usize, u32)> {
+    members: &[usize],
+    job: Job<'_>,
+) -> Result<Vec<(usize, usize, u32)>> {
     let Observations { sites, sample, variable, .. } = observations;
-    let by_location =
-        |a: Location, b: Location| a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
-    members.sort_by(|&a, &b| {
-        by_location(sites.locations[a], sites.locations[b]).then(sample[a].cmp(&sample[b]))
-    });
-    let samples = members.chunk_by(|&a, &b| sample[a] == sample[b]).zip(0..);
-    let mut entries: Vec<_> = samples
-        .flat_map(|(sample, rank)| sample.iter().map(move |&k| (variable[k], k, rank)))
-        .collect();
-    entries.sort_by_key(|entry| entry.0);
-    entries
+    let mut keys: Vec<_> =
+        members.iter().map(|&k| (sites.locations[k], sample[k], variable[k], k)).collect();
+    job.sort_by(&mut keys, &|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal))?;
+    let mut by_variable = vec![Vec::new(); observations.variables];
+    for (sample, rank) in keys.chunk_by(|a, b| a.1 == b.1).zip(0..) {
+        for &(_, _, variable, k) in sample {
+            by_variable[variable].push((variable, k, rank));
+        }
+    }
+    job.check()?;
+    Ok(by_variable.concat())
 }
 
 /// Everything on which the covariance matrix depends.
@@ -222,7 +230,7 @@ fn gather(
     let (replicates, width) = (members.len(), design.ncols());
     let like_first =
         |rows: &Vec<usize>| rows.iter().zip(&members[0]).all(|(&a, &b)| raw.row(a) == raw.row(b));
-    let designs = if members.iter().all(like_first) { 1 } else { replicates };
+    let designs = if members[1..].iter().all(like_first) { 1 } else { replicates };
     let entry = |i: usize, j: usize| match j.checked_sub(replicates) {
         None => values[members[j][i]],
         Some(k) => design[(members[k / width][i], k % width)],

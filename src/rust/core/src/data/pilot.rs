@@ -5,6 +5,8 @@ use crate::geometry::{Points, squared_distance};
 
 /// Replicates kept of each pattern.
 const REPLICATES: usize = 24;
+/// Points that are sorted for each that is chosen. More would take long, and spread no better.
+const SORTED: usize = 100;
 
 impl Dataset {
     /// The work of one likelihood, as the order of the single matrix that would cost as much.
@@ -55,7 +57,13 @@ fn choose(points: &Points, variable: usize, count: usize) -> Vec<usize> {
     };
     let centre = std::array::from_fn(mean);
     let from_centre = |k: usize| squared_distance(centre, points.location(k));
-    all.sort_by(|&a, &b| from_centre(a).total_cmp(&from_centre(b)));
+    let by_distance = |&a: &usize, &b: &usize| from_centre(a).total_cmp(&from_centre(b));
+    let step = all.len() / (SORTED * count.max(1));
+    if step > 1 {
+        all.select_nth_unstable_by(count, by_distance);
+        all = all[..count].iter().chain(all[count..].iter().step_by(step)).copied().collect();
+    }
+    all.sort_by(by_distance);
     let (cluster, rest) = all.split_at(count / 2);
     let spread = count - cluster.len();
     let mut kept: Vec<usize> =

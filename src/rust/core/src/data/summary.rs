@@ -1,6 +1,7 @@
 //! Summaries of the data, from which starting values come.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use faer::Mat;
 
@@ -41,8 +42,8 @@ impl Dataset {
         let reach = (LAG_CELLS * spacing).min(0.3 * self.diameter);
         let mut cells: BTreeMap<[i32; 3], (f64, f64)> = BTreeMap::new();
         for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
-            for (a, b) in probes(points, variable).flat_map(|a| points.span(0).map(move |b| (a, b)))
-            {
+            let pairs = |a| band(points, 0, points.location(a), reach).map(move |b| (a, b));
+            for (a, b) in probes(points, variable).flat_map(pairs) {
                 let (x, y) = (points.location(a), points.location(b));
                 if squared_distance(x, y) <= reach * reach {
                     let key = std::array::from_fn(|k| ((x[k] - y[k]) / spacing).round() as i32);
@@ -117,10 +118,25 @@ fn probes(points: &Points, variable: usize) -> impl Iterator<Item = usize> {
     span.clone().step_by(span.len().div_ceil(PROBES).max(1))
 }
 
+/// The points of `variable` whose first coordinate, by which they are sorted, is within `reach`.
+fn band(points: &Points, variable: usize, centre: Location, reach: f64) -> Range<usize> {
+    let span = points.span(variable);
+    let first = points.group(variable, span.clone()).coordinates()[0];
+    let count = |offset: f64| span.start + first.partition_point(|&x| x - centre[0] < offset);
+    count(-1.01 * reach - f64::MIN_POSITIVE)..count(1.01 * reach + f64::MIN_POSITIVE)
+}
+
 /// The squared distance and position of the nearest point of `variable` farther than `beyond`.
 fn nearest(points: &Points, from: usize, variable: usize, beyond: f64) -> Option<(f64, usize)> {
-    let origin = points.location(from);
-    let candidates =
-        points.span(variable).map(|k| (squared_distance(origin, points.location(k)), k));
-    candidates.filter(|candidate| candidate.0 > beyond).min_by(|a, b| a.0.total_cmp(&b.0))
+    let (origin, span) = (points.location(from), points.span(variable));
+    let among = |range: Range<usize>| {
+        let candidates = range.map(|k| (squared_distance(origin, points.location(k)), k));
+        candidates.filter(|candidate| candidate.0 > beyond).min_by(|a, b| a.0.total_cmp(&b.0))
+    };
+    // A few points beside the origin bound the distance, and so the band to search.
+    let level = band(points, variable, origin, 0.0);
+    let beside =
+        level.start.saturating_sub(PROBES).max(span.start)..span.end.min(level.end + PROBES);
+    let reach = among(beside).map_or(f64::INFINITY, |near| near.0.sqrt());
+    among(band(points, variable, origin, reach))
 }

@@ -6,6 +6,7 @@
 use faer::{Col, Mat};
 
 use super::Observations;
+use crate::job::Job;
 use crate::{Error, Result};
 
 /// The way back to the user's coefficients: `offset + basis · b`.
@@ -22,18 +23,23 @@ impl Trend {
     }
 
     /// The trend, the residuals and the orthonormal design.
-    pub(super) fn remove(observations: &Observations) -> Result<(Self, Vec<f64>, Mat<f64>)> {
+    pub(super) fn remove(
+        observations: &Observations,
+        job: Job<'_>,
+    ) -> Result<(Self, Vec<f64>, Mat<f64>)> {
         let Observations { design, value, variable, .. } = observations;
         let width = design.ncols();
         let mut trend = Self { offset: Col::zeros(width), basis: Mat::zeros(width, width) };
         let (mut residuals, mut orthonormal) = (value.clone(), Mat::zeros(value.len(), width));
         // Each variable on its own, so that rounding in one's units never reaches another's.
         for rows in super::positions_by_label(variable) {
+            job.check()?;
             let columns: Vec<usize> =
                 (0..width).filter(|&j| rows.iter().any(|&i| design[(i, j)] != 0.0)).collect();
             let block =
                 Mat::from_fn(rows.len(), columns.len(), |i, j| design[(rows[i], columns[j])]);
             let basis = orthonormalising_basis(&block)?;
+            job.check()?;
             let unit = &block * &basis;
             let values = Col::from_fn(rows.len(), |i| value[rows[i]]);
             let offset = &basis * (unit.transpose() * &values);

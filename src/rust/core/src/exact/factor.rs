@@ -116,14 +116,15 @@ impl<'a> Factor<'a> {
         &self,
         targets: &[usize],
         location: impl Fn(usize) -> Location,
-    ) -> (Vec<usize>, usize) {
-        match self {
+        job: Job<'_>,
+    ) -> Result<(Vec<usize>, usize)> {
+        Ok(match self {
             Self::Dense(_) => (targets.to_vec(), DENSE_COLUMNS),
             Self::Sparse(_) => {
-                let tree = Tree::new(targets.iter().map(|&k| location(k)));
+                let tree = Tree::new(targets.iter().map(|&k| location(k)), job)?;
                 (tree.labels().map(|k| targets[k as usize]).collect(), SPARSE_COLUMNS)
             }
-        }
+        })
     }
 
     /// `link(some, out)` writes the covariances of some of the `data` with targets at `locations`

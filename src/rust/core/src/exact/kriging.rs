@@ -134,7 +134,9 @@ impl Regression<'_> {
         job.announce(count);
         self.each_replicate(targets, job, |_, chosen, evidence| {
             let (chosen, columns) = match evidence {
-                Some(evidence) => evidence.factor.arrange(chosen, |k| targets.sites.locations[k]),
+                Some(evidence) => {
+                    evidence.factor.arrange(chosen, |k| targets.sites.locations[k], job)?
+                }
                 None => (chosen.to_vec(), DENSE_COLUMNS),
             };
             let size = columns.div_ceil(p);

@@ -158,8 +158,11 @@ fn from_kept(
 
     let (mut columns, mut variances) =
         (all.select(held), kernel.variances(&pattern.points.select(held)));
-    let (mut order, size) =
-        factor.arrange(&Vec::from_iter(0..held.len()), |k| pattern.points.location(held[k]));
+    let (mut order, size) = factor.arrange(
+        &Vec::from_iter(0..held.len()),
+        |k| pattern.points.location(held[k]),
+        job,
+    )?;
     for chunk in order.chunks_mut(size) {
         chunk.sort_unstable();
         let targets = pattern.points.select(&Vec::from_iter(chunk.iter().map(|&k| held[k])));

@@ -96,7 +96,8 @@ mod tests {
     #[test]
     fn each_point_is_the_farthest_from_those_before() {
         let (points, monitor) = (awkward_points(), Monitor::default());
-        let order = Tree::new(points.iter().copied()).max_min_order(Job::new(&monitor, 1)).unwrap();
+        let job = Job::new(&monitor, 1);
+        let order = Tree::new(points.iter().copied(), job).unwrap().max_min_order(job).unwrap();
         assert_eq!(order.len(), points.len());
         let mut distances = vec![f64::INFINITY; points.len()];
         for (distance, label) in order {

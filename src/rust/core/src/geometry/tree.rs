@@ -5,6 +5,8 @@
 use std::ops::Range;
 
 use super::{Location, squared_distance};
+use crate::Result;
+use crate::job::Job;
 
 /// The most points in a leaf.
 const LEAF: usize = 32;
@@ -77,12 +79,12 @@ pub struct Tree {
 
 impl Tree {
     /// Labels the locations from zero.
-    pub fn new(locations: impl IntoIterator<Item = Location>) -> Self {
+    pub fn new(locations: impl IntoIterator<Item = Location>, job: Job<'_>) -> Result<Self> {
         let mut entries: Vec<_> = locations.into_iter().zip(0..).collect();
         let leaves = entries.len().div_ceil(LEAF).next_power_of_two();
         let mut cells = vec![Cell::default(); 2 * leaves - 1];
-        build(&mut cells, &mut entries);
-        Self { cells, entries }
+        build(&mut cells, &mut entries, job)?;
+        Ok(Self { cells, entries })
     }
 
     pub fn len(&self) -> usize {
@@ -162,7 +164,7 @@ impl Tree {
 }
 
 /// Splits the widest axis at its median.
-fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
+fn build(cells: &mut [Cell], entries: &mut [(Location, u32)], job: Job<'_>) -> Result<()> {
     let (cell, below) = cells.split_first_mut().expect("a branch has a node");
     *cell = Cell { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3], earliest: u32::MAX };
     for &(x, label) in &*entries {
@@ -171,7 +173,8 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
         cell.earliest = cell.earliest.min(label);
     }
     if below.is_empty() {
-        return entries.sort_unstable_by_key(|entry| entry.1);
+        entries.sort_unstable_by_key(|entry| entry.1);
+        return job.check();
     }
     let width = |k: usize| cell.high[k] - cell.low[k];
     let axis = (1..3).fold(0, |widest, k| if width(k) > width(widest) { k } else { widest });
@@ -180,12 +183,8 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)]) {
         .select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1)));
     let (left, right) = entries.split_at_mut(middle);
     let (left_cells, right_cells) = below.split_at_mut(below.len() / 2);
-    if middle < SHARED_BUILD {
-        build(left_cells, left);
-        build(right_cells, right);
-    } else {
-        rayon::join(|| build(left_cells, left), || build(right_cells, right));
-    }
+    let job = if middle < SHARED_BUILD { job.limited(1) } else { job };
+    job.join(|job| build(left_cells, left, job), |job| build(right_cells, right, job))
 }
 
 /// Candidates pile up and are trimmed now and then, which mispredicts far fewer branches than
@@ -246,6 +245,7 @@ pub(super) mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+    use crate::job::Monitor;
 
     /// Scattered points, then a grid with every node twice.
     pub fn awkward_points() -> Vec<Location> {
@@ -258,7 +258,8 @@ pub(super) mod tests {
     #[test]
     fn searches_equal_a_scan() {
         let points = awkward_points();
-        let (tree, mut found) = (Tree::new(points.iter().copied()), Vec::new());
+        let (monitor, mut found) = (Monitor::default(), Vec::new());
+        let tree = Tree::new(points.iter().copied(), Job::new(&monitor, 1)).unwrap();
         for (before, &centre) in (0..).zip(&points) {
             let mut all: Vec<Found> =
                 points.iter().map(|&x| squared_distance(x, centre)).zip(0..).collect();

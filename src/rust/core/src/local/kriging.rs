@@ -78,7 +78,7 @@ impl Local<'_> {
         for (pattern, chosen) in self.by_pattern(targets).iter().enumerate() {
             for round in chosen.chunks(ROUND) {
                 // Close targets share their neighbours, and so the cache.
-                let tree = Tree::new(round.iter().map(|&k| targets.sites.locations[k]));
+                let tree = Tree::new(round.iter().map(|&k| targets.sites.locations[k]), job)?;
                 let round: Vec<usize> = tree.labels().map(|k| round[k as usize]).collect();
                 let parts = job.map(round.chunks(CHUNK).collect(), |chunk, job| {
                     Ok((chunk, self.predict_chunk(pattern, targets, chunk, support, job)?))

@@ -39,8 +39,8 @@ impl Finder {
         job: Job<'_>,
     ) -> Result<Self> {
         let (originals, tree_of) = twins(points, alignment);
-        let trees =
-            job.map(originals, |variable, _| Ok(Tree::new(places(points, alignment, variable))))?;
+        let trees = job
+            .map(originals, |variable, job| Tree::new(places(points, alignment, variable), job))?;
         let starts = (0..points.variables()).map(|v| points.span(v).start as u32).collect();
         let reach = reach.iter().map(|&own| Reach { count: own.count.min(LARGEST + 1), ..own });
         Ok(Self { alignment: alignment.clone(), trees, tree_of, starts, reach: reach.collect() })

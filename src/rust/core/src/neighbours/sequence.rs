@@ -23,7 +23,7 @@ impl Sequence {
         let variables = points.variables();
         let (originals, shared) = twins(points, alignment);
         let sorted = job.map(originals, |variable, job| {
-            let tree = Tree::new(places(points, alignment, variable));
+            let tree = Tree::new(places(points, alignment, variable), job)?;
             Ok((tree.max_min_order(job)?, tree))
         })?;
         let sorted = |variable: usize| &sorted[shared[variable]];
@@ -33,6 +33,7 @@ impl Sequence {
         let lists: Vec<&[Found]> = (0..variables).map(|v| &sorted(v).0[..]).collect();
         let mut rank_of = vec![0; points.len()];
         while let Some(variable) = coarsest(&lists, &ranks) {
+            job.check()?;
             let point =
                 points.span(variable).start + lists[variable][ranks[variable].len()].1 as usize;
             rank_of[point] = order.len() as u32;

@@ -3,10 +3,11 @@
 use std::cmp::Ordering;
 
 use faer::Mat;
-use rayon::prelude::*;
 
 use super::Places;
+use crate::Result;
 use crate::geometry::{Points, Sites};
+use crate::job::Job;
 
 /// Points without repeats, in an order that does not depend on the order in which they came.
 pub struct Distinct {
@@ -17,7 +18,7 @@ pub struct Distinct {
 
 impl Distinct {
     /// Of the targets, stacked by variable, and then the data.
-    pub fn of(Places { sites, chosen, data }: Places<'_>) -> Self {
+    pub fn of(Places { sites, chosen, data }: Places<'_>, job: Job<'_>) -> Result<Self> {
         let (own, count, variables) = (data.sites(), chosen.len(), data.variables());
         let locations = chosen.iter().map(|&site| sites.locations[site]);
         let covariate = |i: usize, j| match chosen.get(i) {
@@ -30,18 +31,24 @@ impl Distinct {
         };
         let targets = (0..variables).flat_map(|v| (0..count).map(move |site| (v, site)));
         let data = (0..variables).flat_map(|v| data.span(v).map(move |point| (v, count + point)));
-        Self::new(&all, variables, &targets.chain(data).collect::<Vec<_>>())
+        Self::new(&all, variables, &targets.chain(data).collect::<Vec<_>>(), job)
     }
 
     /// Takes `(variable, site)` entries.
-    pub fn new(sites: &Sites, variables: usize, entries: &[(usize, usize)]) -> Self {
+    pub fn new(
+        sites: &Sites,
+        variables: usize,
+        entries: &[(usize, usize)],
+        job: Job<'_>,
+    ) -> Result<Self> {
         let mut sorted = Vec::from_iter(0..sites.len());
-        sorted.par_sort_unstable_by(|&a, &b| compare_sites(sites, a, b));
+        job.sort_by(&mut sorted, &|&a, &b| compare_sites(sites, a, b))?;
         let (mut ranks, mut originals) = (vec![0; sites.len()], Vec::new());
         for equals in sorted.chunk_by(|&a, &b| compare_sites(sites, a, b).is_eq()) {
             equals.iter().for_each(|&site| ranks[site] = originals.len());
             originals.push(equals[0]);
         }
+        job.check()?;
         let slot = |&(variable, site): &(usize, usize)| variable * originals.len() + ranks[site];
         let mut slots = vec![None; variables * originals.len()];
         entries.iter().for_each(|entry| slots[slot(entry)] = Some(0));
@@ -51,10 +58,11 @@ impl Distinct {
             *position = Some(kept.len() as u32);
             kept.push((variable, originals[rank], rank as u32));
         }
-        Self {
+        job.check()?;
+        Ok(Self {
             points: Points::new(sites, variables, &kept),
             positions: entries.iter().filter_map(|entry| slots[slot(entry)]).collect(),
-        }
+        })
     }
 
     /// Writes one draw at the targets and the data, from its `value` at each distinct point.

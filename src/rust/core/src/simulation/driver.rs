@@ -72,8 +72,9 @@ impl Simulation<'_, '_> {
         let data = conditioner.as_ref().and_then(Conditioner::points).unwrap_or(&nothing);
         let places = Places { sites: &targets.sites, chosen, data };
         let sampler = self.method.sampler(kernel, places, job)?;
-        let errors =
-            (self.draws.errors == Errors::Shared).then(|| TargetErrors::new(kernel, places));
+        let errors = (self.draws.errors == Errors::Shared)
+            .then(|| TargetErrors::new(kernel, places, job))
+            .transpose()?;
 
         for batch in self.draws.batches(places) {
             let shared = self.draws.noise.skip(batch.start);

@@ -1,7 +1,6 @@
 //! Measurement errors, drawn apart from the signal.
 
 use faer::MatMut;
-use rayon::prelude::*;
 
 use super::distinct::compare_sites;
 use super::{Noise, Places, Purpose, columns};
@@ -23,13 +22,20 @@ pub struct TargetErrors {
 
 impl TargetErrors {
     /// `None` if the model has no errors.
-    pub fn new(kernel: &Kernel, Places { sites, chosen, .. }: Places<'_>) -> Option<Self> {
-        kernel.has_errors().then(|| {
-            let mut order = Vec::from_iter(0..chosen.len());
-            order.par_sort_by(|&a, &b| compare_sites(sites, chosen[a], chosen[b]));
-            let nugget = Nugget::new(kernel, sites, order.len(), |sample, _| chosen[order[sample]]);
-            Self { nugget, order }
-        })
+    pub fn new(
+        kernel: &Kernel,
+        Places { sites, chosen, .. }: Places<'_>,
+        job: Job<'_>,
+    ) -> Result<Option<Self>> {
+        if !kernel.has_errors() {
+            return Ok(None);
+        }
+        let mut order = Vec::from_iter(0..chosen.len());
+        job.sort_by(&mut order, &|&a, &b| {
+            compare_sites(sites, chosen[a], chosen[b]).then(a.cmp(&b))
+        })?;
+        let nugget = Nugget::new(kernel, sites, order.len(), |sample, _| chosen[order[sample]]);
+        Ok(Some(Self { nugget, order }))
     }
 
     /// Adds them to a column for each draw, stacked by variable.

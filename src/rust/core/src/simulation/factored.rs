@@ -30,7 +30,7 @@ impl<'a> Factored<'a> {
         workspace: &'a Workspace,
         job: Job<'_>,
     ) -> Result<Self> {
-        let mut distinct = Distinct::of(places);
+        let mut distinct = Distinct::of(places, job)?;
         let (root, order) = exact::signal_root(kernel, distinct.points.clone(), workspace, job)?;
         let mut rows = vec![0; order.len()];
         order.into_iter().zip(0..).for_each(|(point, row)| rows[point] = row);
@@ -44,7 +44,7 @@ impl<'a> Factored<'a> {
         most_bytes: f64,
         mut job: Job<'_>,
     ) -> Result<Self> {
-        let distinct = Distinct::of(places);
+        let distinct = Distinct::of(places, job)?;
         job.memory = job.memory.min(most_bytes);
         let root = Root::Sparse(sparse::Factor::for_draws(&distinct.points, kernel, job)?);
         Ok(Self { distinct, root, targets: places.chosen.len() })

@@ -138,7 +138,7 @@ impl Scattered {
         neighbours: usize,
         job: Job<'_>,
     ) -> Result<Self> {
-        let (distinct, targets) = (Distinct::of(places), places.chosen.len());
+        let (distinct, targets) = (Distinct::of(places, job)?, places.chosen.len());
         let sequence = Sequence::new(&distinct.points, kernel.alignment(), job)?;
         let report = |share: f64| job.advance((share * (PREPARATION * targets) as f64) as usize);
         let regressions =

@@ -20,9 +20,10 @@ pub struct Finder {
 }
 
 impl Finder {
-    pub fn new(points: &Points, support: Support) -> Self {
-        let tree = |variable| Tree::new(points.span(variable).map(|k| points.location(k)));
-        Self { points: points.clone(), support, trees: (0..points.variables()).map(tree).collect() }
+    pub fn new(points: &Points, support: Support, job: Job<'_>) -> Result<Self> {
+        let tree = |variable| Tree::new(points.span(variable).map(|k| points.location(k)), job);
+        let trees = (0..points.variables()).map(tree).collect::<Result<_>>()?;
+        Ok(Self { points: points.clone(), support, trees })
     }
 
     /// Visits, perhaps more than once, the points of `row` that variable `col` reaches from `y`.

@@ -88,7 +88,7 @@ impl Plan {
     ) -> Result<Self> {
         let Dissection { order, cost } = dissection;
         cost.check(job)?;
-        let finder = Finder::new(points, support);
+        let finder = Finder::new(points, support, job)?;
         let pattern = finder.pattern(job)?;
         let mut ranks = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&point, rank)| ranks[point as usize] = rank);

@@ -49,7 +49,7 @@ impl Between {
         near.for_each(|place| add(place / nodes, [0.0; 3], Some(place % nodes)));
 
         let sites = Sites { covariates: Mat::zeros(locations.len(), 0), locations };
-        let Distinct { points, mut positions } = Distinct::new(&sites, p, &entries);
+        let Distinct { points, mut positions } = Distinct::new(&sites, p, &entries, job)?;
         let mut sources = vec![None; points.len()];
         positions.iter().zip(places).for_each(|(&point, place)| sources[point as usize] = place);
         positions.truncate(data.len());
