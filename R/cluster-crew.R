@@ -97,13 +97,14 @@ exchange <- function(crew, count, size, order, report) {
   post <- list2env(list(is_lasting = crew$kind == "lasting", flag = tempfile(), pending = list()))
   on.exit(abandon(post))
   replies <- vector("list", count)
+  pause <- c(lasting = 0.001, fork = 0.001, batch = 0.05)[[crew$kind]]
   sent <- 0
   while (sent < count || length(post$pending) > 0) {
     while (sent < count && length(post$pending) < size) {
       sent <- sent + 1
       send_order(post, sent, order(sent, FALSE))
     }
-    Sys.sleep(if (crew$kind == "batch") 0.05 else 0.001)
+    Sys.sleep(pause)
     for (k in as.integer(names(post$pending))) {
       reply <- take_reply(post, as.character(k))
       if (isTRUE(reply$is_missed)) {

@@ -71,12 +71,11 @@ via_future <- function(code, holds_interrupt = FALSE) {
     }
   }
   result <- tryCatch(withCallingHandlers(code, interrupt = hold), error = function(error) {
-    reason <- strtrim(conditionMessage(error), 300)
     stop_crosscov(
       class = "crosscov_worker",
       c(
         "A worker died, or cannot be reached.",
-        x = "{reason}",
+        x = "{strtrim(conditionMessage(error), 300)}",
         i = "If it ran out of memory, start fewer workers on each machine.",
         i = 'Call {.code future::plan("sequential")}, then set the plan again for new workers.'
       )

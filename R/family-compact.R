@@ -37,8 +37,8 @@
 #'
 #' Beyond 10,000 values in a replicate, an estimated range is searched only as far as its factor
 #' costs no more than a dense one of that size, or to eight times the usual distance between nearest
-#' sites if that is farther. A fit that ends there warns. A fixed `range` is limited by memory alone.
-#' For a longer support, use `approx = cc_vecchia()`.
+#' sites if that is farther. A fit that ends there warns. A fixed `range` is limited by memory
+#' alone. For a longer support, use `approx = cc_vecchia()`.
 #'
 #' `options(crosscov.sparse = TRUE)` or `FALSE` insists on one kind of factor.
 #'

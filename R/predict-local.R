@@ -33,11 +33,9 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
 #' A positive limit for each variable, from one for all or a vector that may be named
 #' @noRd
 check_reach <- function(limit, variables, arg, whole = FALSE) {
-  is_limit <- is.numeric(limit) && !is.object(limit) && !anyNA(limit) && all(limit > 0)
+  is_limit <- is.numeric(limit) && !is.object(limit) && isTRUE(all(limit > 0))
   if (
-    !is_limit ||
-      !length(limit) %in% c(1, length(variables)) ||
-      (whole && any(limit != floor(limit)))
+    !is_limit || !length(limit) %in% c(1, length(variables)) || any(whole & limit != floor(limit))
   ) {
     stop_crosscov(
       "{.arg {arg}} must be a positive {if (whole) 'whole '}number, or one for each variable, not

@@ -115,7 +115,8 @@ plan_vecchia <- function(request, size) {
   neighbours <- min(request$neighbours, max(values - 1, 1))
   if (neighbours > largest_neighbourhood) {
     stop_crosscov(c(
-      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not {request$neighbours}.",
+      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not
+       {request$neighbours}.",
       i = 'Take fewer, or {.code method = "cholesky"}.'
     ))
   }

@@ -35,8 +35,8 @@ check_supports <- function(box, labels) {
   held <- labels[abs(box$value / box$widest_support - 1) < 1e-6]
   if (length(held) > 0) {
     warn_crosscov(c(
-      "{.var {held}} stopped at {signif(box$widest_support, 4)}, the longest support that is searched
-       with so many values. The data ask for a longer one.",
+      "{.var {held}} stopped at {signif(box$widest_support, 4)}, the longest support that is
+       searched with so many values. The data ask for a longer one.",
       i = "Fit with {.code approx = cc_vecchia()}, or fix a longer {.arg range}."
     ))
   }

@@ -30,7 +30,7 @@ for (job in jobs) {
   } else {
     "MISSED"
   }
-  cat(sprintf("%-12s %s\n%12s target %s: %s\n", job, row$measured, "", row$target, verdict))
+  cat(sprintf("%-14s %s\n%14s target %s: %s\n", job, row$measured, "", row$target, verdict))
   missed <- missed + isFALSE(row$is_met)
 }
 quit(status = as.integer(missed > 0))

@@ -85,8 +85,8 @@ covariance, so for large data fix \code{power} near its least value.
 
 Beyond 10,000 values in a replicate, an estimated range is searched only as far as its factor
 costs no more than a dense one of that size, or to eight times the usual distance between nearest
-sites if that is farther. A fit that ends there warns. A fixed \code{range} is limited by memory alone.
-For a longer support, use \code{approx = cc_vecchia()}.
+sites if that is farther. A fit that ends there warns. A fixed \code{range} is limited by memory
+alone. For a longer support, use \code{approx = cc_vecchia()}.
 
 \code{options(crosscov.sparse = TRUE)} or \code{FALSE} insists on one kind of factor.
 }

@@ -2,6 +2,7 @@ test_that("every registered family has models in the suite", {
   expect_setequal(names(conformance_models()), names(families()))
 })
 
+# The covariance and its derivatives.
 for (model in unlist(conformance_models(), recursive = FALSE)) {
   cases <- conformance_cases(model)
   describe_test <- function(claim) paste0(format(model), ": ", claim)
@@ -53,10 +54,15 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
       }
     }
   })
+}
+
+# The verbs.
+for (model in unlist(conformance_models(), recursive = FALSE)) {
+  cases <- conformance_cases(model)
+  describe_test <- function(claim) paste0(format(model), ": ", claim)
 
   test_that(describe_test("Vecchia's approximation with all neighbours is exact"), {
-    for (k in seq_len(nrow(cases))) {
-      case <- conformance_data(12, cases$p[[k]], cases$d[[k]])
+    for (case in Map(conformance_data, 12, cases$p, cases$d)) {
       exact <- fit(random_model(with_nugget(model), case, 1), case$formula, case$data, case$coords)
       near <- update(exact, approx = cc_vecchia(50))
       expect_close(near$loglik, exact$loglik, 1e-8)

@@ -21,7 +21,9 @@ gappy_data <- function() {
   data <- example_data(300, short_model(), years = 3)
   data$a[seq(1, 300, 7)] <- NA
   data$error <- 0.1 + 0.2 * data$x
-  rbind(data, transform(data[2:4, ], a = a + 0.3, b = b - 0.1))
+  again <- data[2:4, ]
+  again[c("a", "b")] <- list(again$a + 0.3, again$b - 0.1)
+  rbind(data, again)
 }
 
 test_that("the sparse likelihood and co-kriging equal the formulas in plain R", {

@@ -33,7 +33,7 @@ pub fn cross_validate(
     splits: &[Vec<usize>],
     job: Job<'_>,
 ) -> Result<Validation> {
-    let removals = removals(dataset, splits);
+    let removals = removals(dataset, splits, job)?;
     let workspace = Workspace::default();
     job.announce(removals.iter().map(Vec::len).sum());
     let solved = each_pattern(dataset, job, |index, job| {

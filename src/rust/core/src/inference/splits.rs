@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use crate::Result;
 use crate::data::Dataset;
+use crate::job::Job;
 
 /// For each held-out value, in the order given: observed less predicted, and its variance.
 #[derive(Debug, Clone)]
@@ -30,7 +32,11 @@ pub struct Removal {
 }
 
 /// The removals from each pattern.
-pub fn removals(dataset: &Dataset, splits: &[Vec<usize>]) -> Vec<Vec<Removal>> {
+pub fn removals(
+    dataset: &Dataset,
+    splits: &[Vec<usize>],
+    job: Job<'_>,
+) -> Result<Vec<Vec<Removal>>> {
     let mut address = vec![(0, 0, 0); dataset.count()];
     for (index, pattern) in dataset.patterns.iter().enumerate() {
         for (replicate, observations) in pattern.observations.iter().enumerate() {
@@ -44,7 +50,7 @@ pub fn removals(dataset: &Dataset, splits: &[Vec<usize>]) -> Vec<Vec<Removal>> {
     let mut places = 0..;
     for (split, held) in splits.iter().enumerate() {
         let mut held: Vec<_> = held.iter().map(|&k| address[k]).zip(places.by_ref()).collect();
-        held.sort_unstable();
+        job.sort_by(&mut held, &Ord::cmp)?;
         let mut alike: BTreeMap<(usize, Vec<usize>), Removal> = BTreeMap::new();
         for run in held.chunk_by(|(a, _), (b, _)| (a.0, a.1) == (b.0, b.1)) {
             let (pattern, replicate, _) = run[0].0;
@@ -57,5 +63,5 @@ pub fn removals(dataset: &Dataset, splits: &[Vec<usize>]) -> Vec<Vec<Removal>> {
             all[pattern].push(Removal { split, points, ..removal });
         }
     }
-    all
+    Ok(all)
 }

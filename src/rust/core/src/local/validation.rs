@@ -18,11 +18,13 @@ type Held<'a> = (&'a Removal, usize);
 impl Local<'_> {
     /// `splits` holds the numbers of the observations that each split holds out.
     pub fn cross_validate(&self, splits: &[Vec<usize>], job: Job<'_>) -> Result<Validation> {
-        let (removals, mut result) = (removals(self.dataset, splits), Validation::unknown(splits));
+        let (removals, mut result) =
+            (removals(self.dataset, splits, job)?, Validation::unknown(splits));
         job.announce(removals.iter().flatten().map(|removal| removal.points.len()).sum());
         for (pattern, removals) in removals.iter().enumerate() {
             let mut by_variable: Vec<Vec<Held<'_>>> = vec![Vec::new(); self.dataset.variables];
             for removal in removals {
+                job.check()?;
                 for (k, &point) in removal.points.iter().enumerate() {
                     by_variable[self.dataset.patterns[pattern].points.variable(point)]
                         .push((removal, k));
