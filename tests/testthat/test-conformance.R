@@ -2,14 +2,30 @@ test_that("every registered family has models in the suite", {
   expect_setequal(names(conformance_models()), names(families()))
 })
 
-# The covariance and its derivatives.
+estimators <- list(
+  list(method = "reml"),
+  list(method = "reml", solver = list(name = "vecchia", neighbours = 6L)),
+  new_estimator("pairwise", cutoff = 0.4, breaks = NULL)
+)
+
+expect_true_gradient <- function(estimator, bound) {
+  objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
+  values <- model_entries(bound$model)$value
+  x <- objective$starts(values[is.na(values)])[[3]]
+  box <- objective$describe(x)
+  moves <- which(box$upper > box$lower)
+  x[moves] <- x[moves] + 0.03 * sin(moves)
+  at <- function(j, step) objective$evaluate(replace(x, j, x[[j]] + step), 0)$loglik
+  differences <- vapply(moves, function(j) (at(j, 1e-6) - at(j, -1e-6)) / 2e-6, 0)
+  expect_close(objective$evaluate(x, 1)$gradient[moves], differences, 1e-5)
+}
+
 for (model in unlist(conformance_models(), recursive = FALSE)) {
   cases <- conformance_cases(model)
   describe_test <- function(claim) paste0(format(model), ": ", claim)
 
   test_that(describe_test("the matrix is positive semidefinite, also on the edge"), {
-    for (k in seq_len(nrow(cases))) {
-      case <- conformance_data(50, cases$p[[k]], cases$d[[k]])
+    for (case in Map(conformance_data, 50, cases$p, cases$d)) {
       for (seed in 1:4) {
         complete <- random_model(model, case, seed, on_edge = seed > 1, spread = 1.2)
         sigma <- cc_covariance(complete, case$data, coords = case$coords)
@@ -37,29 +53,9 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
       case <- conformance_data(if (k == 1) 70 else 15, cases$p[[k]], cases$d[[k]])
       input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
       bound <- bind_model(with_nugget(model), input)
-      for (estimator in list(
-        list(method = "reml"),
-        list(method = "reml", solver = list(name = "vecchia", neighbours = 6L)),
-        new_estimator("pairwise", cutoff = 0.4, breaks = NULL)
-      )) {
-        objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
-        values <- model_entries(bound$model)$value
-        x <- objective$starts(values[is.na(values)])[[3]]
-        box <- objective$describe(x)
-        moves <- which(box$upper > box$lower)
-        x[moves] <- x[moves] + 0.03 * sin(moves)
-        at <- function(j, step) objective$evaluate(replace(x, j, x[[j]] + step), 0)$loglik
-        differences <- vapply(moves, function(j) (at(j, 1e-6) - at(j, -1e-6)) / 2e-6, 0)
-        expect_close(objective$evaluate(x, 1)$gradient[moves], differences, 1e-5)
-      }
+      lapply(estimators, expect_true_gradient, bound)
     }
   })
-}
-
-# The verbs.
-for (model in unlist(conformance_models(), recursive = FALSE)) {
-  cases <- conformance_cases(model)
-  describe_test <- function(claim) paste0(format(model), ": ", claim)
 
   test_that(describe_test("Vecchia's approximation with all neighbours is exact"), {
     for (case in Map(conformance_data, 12, cases$p, cases$d)) {

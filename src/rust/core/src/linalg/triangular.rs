@@ -14,9 +14,13 @@ use crate::job::Job;
 /// The order at which the recursions stop.
 pub(super) const LEAF: usize = 64;
 
-/// About half of `n`, on a boundary that suits the product kernels.
+/// About half of `n`, on a boundary that suits the product kernels, which take 12 or 48 rows at once.
 pub fn split_point(n: usize) -> usize {
-    if n > 32 { (n / 2).next_multiple_of(16) } else { n / 2 }
+    match n {
+        0..=32 => n / 2,
+        33..=64 => (n / 2).next_multiple_of(8),
+        _ => (n + 48) / 96 * 48,
+    }
 }
 
 #[derive(Clone, Copy)]
