@@ -50,13 +50,7 @@ fit_places <- function(f, newdata) {
 #' Some rows of places, at other coordinates
 #' @noRd
 move_places <- function(places, rows, coordinates) {
-  take <- function(x) if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
-  # Indexing the data frame itself would spend its time on unique row names.
-  places$table <- structure(
-    lapply(places$table, take),
-    class = "data.frame",
-    row.names = c(NA, -length(rows))
-  )
+  places$table <- take_rows(places$table, rows)
   places$coordinates <- coordinates
   places$polygons <- NULL
   if (is.null(places$source_crs)) {

@@ -69,9 +69,7 @@ choose_solver <- function(approx, model, observations) {
       '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
     )
   }
-  # A spherical shape is compact too, but its range is seldom short enough for a sparse factor.
-  wants_sparsity <- length(c(nodes_of(model, "compact"), nodes_of(model, "tapered"))) > 0
-  if (approx == "exact" || size <= large_size || (wants_sparsity && is_compact(model))) {
+  if (approx == "exact" || size <= large_size || is_meant_sparse(model)) {
     return(list(name = if (is_compact(model)) "sparse" else "exact"))
   }
   inform_crosscov(c(
@@ -79,6 +77,11 @@ choose_solver <- function(approx, model, observations) {
     i = 'To choose, set {.arg approx} to {.code cc_vecchia(neighbours)} or {.code "exact"}.'
   ))
   vecchia_solver(cc_vecchia()$neighbours, size)
+}
+
+# A spherical shape is compact too, but its range is seldom short enough for a sparse factor.
+is_meant_sparse <- function(model) {
+  (is_tapered(model) || length(nodes_of(model, "compact")) > 0) && is_compact(model)
 }
 
 vecchia_solver <- function(neighbours, size) {

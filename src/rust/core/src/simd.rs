@@ -8,7 +8,7 @@ pub struct Fusion(bool);
 
 impl Fusion {
     #[inline(always)]
-    fn of<S: Simd>() -> Self {
+    pub fn of<S: Simd>() -> Self {
         Self(size_of::<S::f64s>() > size_of::<f64>())
     }
 
@@ -16,12 +16,6 @@ impl Fusion {
     pub fn multiply_add(self, a: f64, b: f64, c: f64) -> f64 {
         if self.0 { a.mul_add(b, c) } else { a * b + c }
     }
-}
-
-/// `a * b + c`, fused if `S` can.
-#[inline(always)]
-pub fn multiply_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
-    Fusion::of::<S>().multiply_add(a, b, c)
 }
 
 /// Compiles `body` once for each instruction set and runs the best that the processor has.

@@ -155,8 +155,8 @@ fn forward<const R: usize>(
     fusion: Fusion,
 ) {
     let odd = inverse_pivots.len() % 2;
-    for row in rows.iter_mut().take(odd * R) {
-        row[0] = row[0] * inverse_pivots[0];
+    if odd == 1 {
+        rows.iter_mut().for_each(|row| row[0] = row[0] * inverse_pivots[0]);
     }
     for col in (odd..inverse_pivots.len()).step_by(2) {
         let (first, second) = (&factor[start(col)..][..col], &factor[start(col + 1)..][..=col]);

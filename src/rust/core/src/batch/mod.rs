@@ -120,6 +120,7 @@ impl Batch {
     /// Writes the covariance matrices to `factor`.
     pub fn fill(&mut self, kernel: &Kernel, errors: Errors, job: Job<'_>) -> Result<()> {
         self.factor.resize(self.order());
+        // Derivatives need what each block leaves in its own scratch.
         if kernel.parameters() == 0 && self.shares_samples(kernel.variables()) && kernel.is_even() {
             self.fill_from_one_triangle(kernel, errors, job)?;
         } else {

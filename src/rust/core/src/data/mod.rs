@@ -141,6 +141,7 @@ impl Dataset {
                 continue;
             }
             let entries = canonical_entries(observations, members, job)?;
+            // A lone replicate has none to be matched with.
             let key = if by_replicate.len() > 1 {
                 fingerprint(observations, &entries)
             } else {

@@ -42,8 +42,8 @@ impl Dataset {
         let reach = (LAG_CELLS * spacing).min(0.3 * self.diameter);
         let mut cells: BTreeMap<[i32; 3], (f64, f64)> = BTreeMap::new();
         for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
-            let pairs = |a| band(points, 0, points.location(a), reach).map(move |b| (a, b));
-            for (a, b) in probes(points, variable).flat_map(pairs) {
+            let nearby = |a| band(points, 0, points.location(a), reach).map(move |b| (a, b));
+            for (a, b) in probes(points, variable).flat_map(nearby) {
                 let (x, y) = (points.location(a), points.location(b));
                 if squared_distance(x, y) <= reach * reach {
                     let key = std::array::from_fn(|k| ((x[k] - y[k]) / spacing).round() as i32);

@@ -4,7 +4,7 @@
 use faer::{Col, Mat, MatMut, MatRef};
 
 use super::contraction::contract;
-use crate::geometry::{Location, Points, Tree};
+use crate::geometry::{Location, Points, by_place};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::{
@@ -120,10 +120,7 @@ impl<'a> Factor<'a> {
     ) -> Result<(Vec<usize>, usize)> {
         Ok(match self {
             Self::Dense(_) => (targets.to_vec(), DENSE_COLUMNS),
-            Self::Sparse(_) => {
-                let tree = Tree::new(targets.iter().map(|&k| location(k)), job)?;
-                (tree.labels().map(|k| targets[k as usize]).collect(), SPARSE_COLUMNS)
-            }
+            Self::Sparse(_) => (by_place(targets, location, job)?, SPARSE_COLUMNS),
         })
     }
 

@@ -8,10 +8,11 @@ use super::factor::{DENSE_COLUMNS, Factor};
 use crate::Result;
 use crate::data::{Targets, positions_by_label};
 use crate::geometry::{Location, Points};
-use crate::inference::{Blocks, Marginals, Prediction, Predictor, lower_pairs, prior};
+use crate::inference::{Blocks, Marginals, Prediction, Predictor, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
 use crate::linalg::add_product;
+use crate::model::lower_pairs;
 use crate::simd::dot;
 
 /// The data of one replicate, as they bear on targets.

@@ -8,4 +8,4 @@ mod tree;
 
 pub use interpolation::inverse_distance;
 pub use points::{Group, Location, Points, Sites, close_pairs, diameter, squared_distance};
-pub use tree::{Found, Query, Tree};
+pub use tree::{Found, Query, Tree, by_place};

@@ -163,6 +163,16 @@ impl Tree {
     }
 }
 
+/// Some sites, in an order in which consecutive ones are close.
+pub fn by_place(
+    sites: &[usize],
+    location: impl Fn(usize) -> Location,
+    job: Job<'_>,
+) -> Result<Vec<usize>> {
+    let tree = Tree::new(sites.iter().map(|&k| location(k)), job)?;
+    Ok(tree.labels().map(|k| sites[k as usize]).collect())
+}
+
 /// Splits the widest axis at its median.
 fn build(cells: &mut [Cell], entries: &mut [(Location, u32)], job: Job<'_>) -> Result<()> {
     let (cell, below) = cells.split_first_mut().expect("a branch has a node");

@@ -11,5 +11,5 @@ pub use blocks::Blocks;
 pub use collocated::collocate;
 pub use likelihood::{Evaluation, Likelihood, Method, Order};
 pub use normal_equations::{NormalEquations, standardise};
-pub use prediction::{Marginals, Prediction, Predictor, lower_pairs, prior};
+pub use prediction::{Marginals, Prediction, Predictor, prior};
 pub use splits::{Removal, Validation, removals};

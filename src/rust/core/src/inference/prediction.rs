@@ -9,6 +9,7 @@ use crate::data::Targets;
 use crate::geometry::Points;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
+use crate::model::lower_pairs;
 
 /// Data that a solver has made ready for co-kriging.
 pub trait Predictor: Sync {
@@ -71,9 +72,4 @@ pub fn prior(kernel: &Kernel, points: &Points, errors: Errors) -> Array3<f64> {
         }
     }
     prior
-}
-
-/// The pairs `(i, j)` with `i ≥ j`.
-pub fn lower_pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
 }

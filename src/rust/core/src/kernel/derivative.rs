@@ -8,7 +8,7 @@ use super::pairing::{Pairing, Tile};
 use super::{Errors, Kernel, Piece};
 use crate::Result;
 use crate::geometry::{Group, Location};
-use crate::model::Coefficient;
+use crate::model::{Coefficient, lower_pairs};
 use crate::simd::{add_multiple, vectorised};
 
 /// The largest number of rows or columns in a tile.
@@ -124,7 +124,7 @@ impl Kernel {
         mut visit: impl FnMut([usize; 2], &[f64]) -> Result<()>,
     ) -> Result<()> {
         let mut known: Vec<&Piece> = Vec::new();
-        for (i, j) in (0..self.variables).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        for (i, j) in lower_pairs(self.variables) {
             out.fill(0.0);
             for piece in &self.blocks[i * self.variables + j] {
                 let is_alike =

@@ -241,25 +241,21 @@ fn tabulate<'a>(
     terms: impl Iterator<Item = (&'a Term, bool)>,
     diameter: f64,
 ) -> Vec<Arc<MaternTable>> {
-    let mut wanted: Vec<(f64, f64)> = Vec::new();
-    let mut needed = Vec::new();
+    let mut wanted: Vec<(f64, f64, bool)> = Vec::new();
     for (term, moves) in terms {
         let Form::Radial(radial) = &term.form else { continue };
         if radial.shape.kind == ShapeKind::Matern {
             let (smoothness, largest) =
                 (radial.shape.parameters[0].value, Metric::new(radial).largest(diameter));
-            if moves || HalfInteger::new(smoothness).is_none() {
-                needed.push(smoothness);
-            }
             match wanted.iter_mut().find(|known| known.0 == smoothness) {
-                Some(known) => known.1 = known.1.max(largest),
-                None => wanted.push((smoothness, largest)),
+                Some(known) => *known = (smoothness, known.1.max(largest), known.2 || moves),
+                None => wanted.push((smoothness, largest, moves)),
             }
         }
     }
-    wanted.retain(|known| needed.iter().any(|x: &f64| x.total_cmp(&known.0).is_eq()));
     wanted
         .into_par_iter()
-        .map(|(smoothness, largest)| Arc::new(MaternTable::new(smoothness, largest)))
+        .filter(|&(smoothness, _, moves)| moves || HalfInteger::new(smoothness).is_none())
+        .map(|(smoothness, largest, _)| Arc::new(MaternTable::new(smoothness, largest)))
         .collect()
 }

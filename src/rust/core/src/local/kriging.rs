@@ -5,7 +5,7 @@ use super::trend::Kriged;
 use crate::Result;
 use crate::batch::{Batch, LANES, Lanes};
 use crate::data::Targets;
-use crate::geometry::{Points, Tree};
+use crate::geometry::{Points, by_place};
 use crate::inference::{Blocks, Marginals, Prediction, Predictor, prior};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
@@ -78,8 +78,7 @@ impl Local<'_> {
         for (pattern, chosen) in self.by_pattern(targets).iter().enumerate() {
             for round in chosen.chunks(ROUND) {
                 // Close targets share their neighbours, and so the cache.
-                let tree = Tree::new(round.iter().map(|&k| targets.sites.locations[k]), job)?;
-                let round: Vec<usize> = tree.labels().map(|k| round[k as usize]).collect();
+                let round = by_place(round, |k| targets.sites.locations[k], job)?;
                 let parts = job.map(round.chunks(CHUNK).collect(), |chunk, job| {
                     Ok((chunk, self.predict_chunk(pattern, targets, chunk, support, job)?))
                 })?;

@@ -4,8 +4,9 @@ use faer::{Col, Mat};
 
 use crate::Result;
 use crate::batch::{Factor, LANES, Lanes};
-use crate::inference::{Marginals, lower_pairs};
+use crate::inference::Marginals;
 use crate::job::Job;
+use crate::model::lower_pairs;
 use crate::simd::vectorised;
 
 /// A neighbourhood cannot support the trend if its other columns leave this share of one.

@@ -45,6 +45,11 @@ impl Node {
     }
 }
 
+/// The pairs `(i, j)` with `i ≥ j`, row by row.
+pub fn lower_pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
+}
+
 /// The pairs `(i, j)` with `i > j`, column by column.
 pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..variables).flat_map(move |j| (j + 1..variables).map(move |i| (i, j)))

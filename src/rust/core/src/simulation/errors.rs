@@ -6,9 +6,9 @@ use super::distinct::compare_sites;
 use super::{Noise, Places, Purpose, columns};
 use crate::Result;
 use crate::geometry::{Points, Sites};
-use crate::inference::lower_pairs;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
+use crate::model::lower_pairs;
 
 /// Samples that share a stream.
 const BLOCK: usize = 4096;

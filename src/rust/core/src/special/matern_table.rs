@@ -5,12 +5,10 @@
 //! `4u M'' + 4(1 − ν) M' = M` then gives the Taylor series of its pieces, marching towards zero,
 //! the direction in which the solution is stable.
 
-use pulp::{Arch, Simd, WithSimd};
-
 use super::Jet;
 use super::matern::Matern;
 use crate::dual::Dual;
-use crate::simd::multiply_add;
+use crate::simd::{Fusion, fused};
 
 const TERMS: usize = 8;
 const TAYLOR_TERMS: usize = 14;
@@ -123,12 +121,46 @@ impl MaternTable {
 
     /// Replaces each `u` by its correlation.
     pub fn apply(&self, u: &mut [f64]) {
-        Arch::new().dispatch(Values { table: self, u });
+        fused(
+            #[inline(always)]
+            move |fusion| self.apply_with(u, fusion),
+        );
+    }
+
+    #[inline(always)]
+    fn apply_with(&self, u: &mut [f64], fusion: Fusion) {
+        for u in u {
+            let Some((piece, t)) = self.locate(*u) else {
+                *u = self.exact(*u)[0];
+                continue;
+            };
+            // Two short chains keep more of the processor busy than one long one.
+            let (c, square) = (&self.values[piece].0, t * t);
+            let (mut even, mut odd) = (c[TERMS - 2], c[TERMS - 1]);
+            for k in (0..TERMS / 2 - 1).rev() {
+                even = fusion.multiply_add(even, square, c[2 * k]);
+                odd = fusion.multiply_add(odd, square, c[2 * k + 1]);
+            }
+            *u = fusion.multiply_add(odd, t, even);
+        }
     }
 
     /// Writes the value, the slope and the derivative in the smoothness at each `u`.
-    pub fn jets(&self, u: &[f64], out: [&mut [f64]; 3]) {
-        Arch::new().dispatch(Jets { table: self, u, out });
+    pub fn jets(&self, u: &[f64], [values, slopes, in_smoothness]: [&mut [f64]; 3]) {
+        fused(
+            #[inline(always)]
+            move |fusion| {
+                for (((&u, value), slope), in_smoothness) in
+                    u.iter().zip(values).zip(slopes).zip(in_smoothness)
+                {
+                    let jet = match self.locate(u) {
+                        Some((piece, t)) => horner(&self.jets[piece].0, t, fusion),
+                        None => self.exact(u),
+                    };
+                    (*value, *slope, *in_smoothness) = (jet[0], jet[1], jet[2]);
+                }
+            },
+        );
     }
 }
 
@@ -197,64 +229,13 @@ fn economise(mut series: [Jet; TAYLOR_TERMS]) -> [Jet; TERMS] {
     std::array::from_fn(|k| series[k])
 }
 
-struct Values<'a> {
-    table: &'a MaternTable,
-    u: &'a mut [f64],
-}
-
-impl WithSimd for Values<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        for u in self.u {
-            let Some((piece, t)) = self.table.locate(*u) else {
-                *u = self.table.exact(*u)[0];
-                continue;
-            };
-            // Two short chains keep more of the processor busy than one long one.
-            let (c, square) = (&self.table.values[piece].0, t * t);
-            let (mut even, mut odd) = (c[TERMS - 2], c[TERMS - 1]);
-            for k in (0..TERMS / 2 - 1).rev() {
-                even = multiply_add::<S>(even, square, c[2 * k]);
-                odd = multiply_add::<S>(odd, square, c[2 * k + 1]);
-            }
-            *u = multiply_add::<S>(odd, t, even);
-        }
-    }
-}
-
-struct Jets<'a> {
-    table: &'a MaternTable,
-    u: &'a [f64],
-    out: [&'a mut [f64]; 3],
-}
-
-impl WithSimd for Jets<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let [values, slopes, in_smoothness] = self.out;
-        for (((&u, value), slope), in_smoothness) in
-            self.u.iter().zip(values).zip(slopes).zip(in_smoothness)
-        {
-            let jet = match self.table.locate(u) {
-                Some((piece, t)) => horner::<S>(&self.table.jets[piece].0, t),
-                None => self.table.exact(u),
-            };
-            (*value, *slope, *in_smoothness) = (jet[0], jet[1], jet[2]);
-        }
-    }
-}
-
 /// Evaluates the four lanes of a polynomial together.
 #[inline(always)]
-fn horner<S: Simd>(coefficients: &[Jet; TERMS], t: f64) -> Jet {
+fn horner(coefficients: &[Jet; TERMS], t: f64, fusion: Fusion) -> Jet {
     let mut sum = coefficients[TERMS - 1];
     for k in (0..TERMS - 1).rev() {
         for lane in 0..4 {
-            sum[lane] = multiply_add::<S>(sum[lane], t, coefficients[k][lane]);
+            sum[lane] = fusion.multiply_add(sum[lane], t, coefficients[k][lane]);
         }
     }
     sum
@@ -293,7 +274,7 @@ mod tests {
         let table = MaternTable::new(1.33, 4e4);
         let (mut vector, mut scalar) = (arguments(), arguments());
         table.apply(&mut vector);
-        Values { table: &table, u: &mut scalar }.with_simd(pulp::Scalar::new());
+        table.apply_with(&mut scalar, Fusion::of::<pulp::Scalar>());
         assert!(vector.iter().zip(&scalar).all(|(a, b)| (a - b).abs() < 1e-15));
     }
 
