@@ -16,7 +16,10 @@ check_compatible <- function(model, observations, schema) {
   if (any(is_exact)) {
     check_distinct_sites(observations, is_exact, schema)
   }
-  if (!is.null(schema$variable) && any(vapply(nuggets, correlates_errors, TRUE))) {
+  if (
+    !is.null(schema$variable) &&
+      (any(vapply(nuggets, correlates_errors, TRUE)) || has_varying_errors(model))
+  ) {
     check_pairing(observations)
   }
 }

@@ -60,7 +60,10 @@ known_errors <- function(table, observations, schema) {
 #' The names in a model's own formulas
 #' @noRd
 model_columns <- function(model) {
-  unlist(lapply(all_nodes(model$components), function(node) all.vars(node$options$formula)))
+  unlist(
+    lapply(all_nodes(model$components), function(node) lapply(node$options$formulas, all.vars)),
+    use.names = FALSE
+  )
 }
 
 #' What a resolved model's covariance depends on at each site, besides its coordinates
@@ -71,9 +74,11 @@ model_columns <- function(model) {
 #' @return A numeric matrix, with `NA` where a covariate is missing.
 #' @noRd
 model_covariates <- function(model, table, coordinates, arg) {
-  columns <- lapply(all_nodes(model$components), function(node) {
-    covariates <- family_of(node)$covariates
-    if (!is.null(covariates)) covariates(node, table, coordinates, arg)
-  })
+  # The core reads a wrapper's columns before those of its components.
+  collect <- function(node) {
+    c(list(ask_family(node, "covariates", table, coordinates, arg)), gather(node$children))
+  }
+  gather <- function(nodes) unlist(lapply(unname(nodes), collect), recursive = FALSE)
+  columns <- gather(model$components)
   unname(do.call(cbind, c(list(matrix(0, nrow(coordinates), 0)), Filter(length, columns))))
 }

@@ -134,7 +134,8 @@ place_model <- function(model, data, coords, distance, arg) {
   places <- read_places(data, coords, model$space, only_sites = TRUE, arg)
   sites <- locate(check_points(places, arg), model$space)
   space <- new_space(sites, distance, model$space)
-  model <- check_complete(resolve_model(model, model_variables(model), space, sites$table))
+  variables <- model_variables(model, space$dimension)
+  model <- check_complete(resolve_model(model, variables, space, sites$table))
   list(model = model, targets = model_targets(model, sites, arg))
 }
 

@@ -3,6 +3,8 @@
 core_validate <- function(model) .Call(wrap__core_validate, model)
 core_is_compact <- function(model) .Call(wrap__core_is_compact, model)
 core_covariance <- function(model, x, y, with_nugget, control) .Call(wrap__core_covariance, model, x, y, with_nugget, control)
+core_collocated <- function(model, x, with_nugget, control) .Call(wrap__core_collocated, model, x, with_nugget, control)
+core_least_variance <- function(covariances, shape, corner, control) .Call(wrap__core_least_variance, covariances, shape, corner, control)
 core_empirical <- function(observations, request, control) .Call(wrap__core_empirical, observations, request, control)
 core_spectrum <- function(model, frequencies, control) .Call(wrap__core_spectrum, model, frequencies, control)
 core_periodogram <- function(observations, request, control) .Call(wrap__core_periodogram, observations, request, control)
@@ -26,4 +28,6 @@ core_cross_validate <- function(model, observations, solver, held, split, contro
 core_available_threads <- function() .Call(wrap__core_available_threads)
 core_find_grid <- function(targets, data, control) .Call(wrap__core_find_grid, targets, data, control)
 core_simulate <- function(model, observations, targets, request, control) .Call(wrap__core_simulate, model, observations, targets, request, control)
+core_smooth <- function(variable, targets, bandwidth, control) .Call(wrap__core_smooth, variable, targets, bandwidth, control)
+core_bandwidth_errors <- function(variables, bandwidths, control) .Call(wrap__core_bandwidth_errors, variables, bandwidths, control)
 # nolint end

@@ -32,6 +32,8 @@ cc_anisotropic <- function(model, ratio = NA, angle = NA, ...) {
 family_anisotropic <- list(
   title = function(node) sprintf("anisotropic (%s)", describe_sum(node$children)),
   layout = c(ratio = "plain", angle = "plain"),
+  traits = "anisotropic",
+  dimension = function(node) if (length(node$parameters$angle) == 3) 3,
   prepare = function(node, context) {
     check_directions(context$space, "cc_anisotropic")
     dimension <- context$space$dimension

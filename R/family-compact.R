@@ -120,6 +120,7 @@ family_compact <- list(
     is_askey <- isTRUE(node$parameters$smoothness == 0)
     paste(node$options$type, if (is_askey) "Askey" else "Wendland")
   },
+  varies = "cor",
   layout = function(node) {
     type <- check_choice(node$options$type, compact_types)
     layout <- c(

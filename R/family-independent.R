@@ -23,6 +23,7 @@ cc_independent <- function(shapes = "matern", sd = NA, ...) {
 family_independent <- list(
   title = function(node) paste("independent", describe_shapes(node)),
   layout = c(sd = "variable"),
+  varies = function(node) varying_geometry(node$children),
   variables = function(node) if (length(node$children) > 1) c(shapes = length(node$children)),
   prepare = function(node, context) {
     order <- match_variables(names(node$children), context$variables, "shapes")

@@ -22,19 +22,13 @@
 #' @export
 cc_lagged <- function(model, shift = NA, ...) {
   check_no_dots(...)
-  shift <- as_parameter(shift)
+  shift <- as_shifts(shift)
   check_untapered(model, "cc_lagged")
-  if (length(nodes_of(check_model(model), "varying")) > 0) {
+  if (length(nodes_of(model, "varying")) > 0) {
     stop_crosscov(c(
       "{.fn cc_lagged} needs a stationary model.",
       i = "Put it inside: {.code cc_varying(cc_lagged(model), ...)}."
     ))
-  }
-  if (!is.matrix(shift) && length(shift) > 1) {
-    shift <- as.matrix(shift)
-  }
-  if (!is.matrix(shift) && !shift %in% c(NA, 0)) {
-    stop_crosscov("{.arg shift} must be NA, or a matrix with a row for each variable.")
   }
   new_wrapper("lagged", model, list(shift = shift))
 }
@@ -42,33 +36,47 @@ cc_lagged <- function(model, shift = NA, ...) {
 family_lagged <- list(
   title = function(node) sprintf("lagged (%s)", describe_sum(node$children)),
   layout = c(shift = "rows"),
+  traits = "asymmetric",
+  dimension = function(node) ncol(node$parameters$shift),
   prepare = function(node, context) {
-    space <- context$space
-    check_directions(space, "cc_lagged")
-    shift <- node$parameters$shift
-    if (!is.matrix(shift)) {
-      shift <- matrix(shift, length(context$variables), space$dimension)
-    }
-    if (ncol(shift) != space$dimension) {
-      stop_crosscov(
-        "{.arg shift} must have a row for each variable and {space$dimension} column{?s}, one for
-         each coordinate."
-      )
-    }
-    axes <- if (space$distance == "projected") c("east", "north") else space$coords[space$axes]
-    if (setequal(colnames(shift), axes)) {
-      shift <- shift[, axes, drop = FALSE]
-    }
-    colnames(shift) <- axes
-    node$parameters$shift <- anchor_columns(expand_parameter(
-      shift,
-      "rows",
-      "shift",
-      context$variables
-    ))
+    check_directions(context$space, "cc_lagged")
+    node$parameters$shift <- expand_shifts(node$parameters$shift, "shift", context)
     node
   }
 )
+
+as_shifts <- function(shift, arg = rlang::caller_arg(shift)) {
+  force(arg)
+  shift <- as_parameter(shift, arg = arg)
+  if (!is.matrix(shift) && length(shift) > 1) {
+    shift <- as.matrix(shift)
+  }
+  if (!is.matrix(shift) && !shift %in% c(NA, 0)) {
+    stop_crosscov("{.arg {arg}} must be NA, or a matrix with a row for each variable.")
+  }
+  shift
+}
+
+#' Shifts as a matrix of variables by coordinates
+#' @noRd
+expand_shifts <- function(shift, arg, context) {
+  space <- context$space
+  if (!is.matrix(shift)) {
+    shift <- matrix(shift, length(context$variables), space$dimension)
+  }
+  if (ncol(shift) != space$dimension) {
+    stop_crosscov(
+      "{.arg {arg}} must have a row for each variable and {space$dimension} column{?s}, one for
+       each coordinate."
+    )
+  }
+  axes <- if (space$distance == "projected") c("east", "north") else space$coords[space$axes]
+  if (setequal(colnames(shift), axes)) {
+    shift <- shift[, axes, drop = FALSE]
+  }
+  colnames(shift) <- axes
+  anchor_columns(expand_parameter(shift, "rows", arg, context$variables))
+}
 
 #' Set the first row to zero wherever a column is all `NA`, since only differences count
 #' @noRd

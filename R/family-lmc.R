@@ -43,6 +43,7 @@ cc_lmc <- function(shapes = "matern", loadings = NA, rank = NULL, ...) {
 family_lmc <- list(
   title = function(node) sprintf("LMC (%s)", describe_shapes(node)),
   layout = c(loadings = "rows"),
+  varies = function(node) c(varying_geometry(node$children), "loadings"),
   prepare = function(node, context) {
     p <- length(context$variables)
     rank <- check_count(node$options$rank %||% p, arg = "rank")

@@ -74,13 +74,13 @@ matern_types <- c("parsimonious", "full", "flexible")
 
 #' The one value of a parameter that all variables share
 #'
-#' @param name,title Strings: the parameter and the model, for the error.
+#' @param name,title,choice Strings: the parameter, the model and the argument that picks it.
 #' @noRd
-common_value <- function(value, name, title) {
+common_value <- function(value, name, title, choice = "type") {
   if (length(value) > 1 && (anyNA(value) || any(value != value[[1]]))) {
     stop_crosscov(c(
       "The {title} model has one {.arg {name}} for all variables.",
-      i = "For a {name} each, choose another {.arg type}."
+      i = "For a {name} each, choose another {.arg {choice}}."
     ))
   }
   value[[1]]
@@ -113,6 +113,11 @@ family_matern <- list(
       excess_smoothness = "plain",
       excess_decay = "plain"
     )
+  },
+  varies = function(node) {
+    excess <- unlist(node$parameters[c("excess_smoothness", "excess_decay")])
+    has_plain_pairs <- node$options$type != "full" && all(excess %in% 0)
+    c(if (has_plain_pairs) c("range", "smoothness", "anisotropy"), "cor")
   },
   variables = function(node) if (node$options$type == "full") c(`type = "full"` = 2L),
   prepare = function(node, context) {

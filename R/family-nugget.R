@@ -25,7 +25,8 @@ cc_nugget <- function(sd = NA, cor = 0, ...) {
 
 family_nugget <- list(
   title = function(node) if (correlates_errors(node)) "correlated nugget" else "nugget",
-  layout = c(sd = "variable", cor = "pair")
+  layout = c(sd = "variable", cor = "pair"),
+  varies = "cor"
 )
 
 correlates_errors <- function(node) {

@@ -25,5 +25,6 @@ cc_separable <- function(shape = "matern", sd = NA, cor = NA, ...) {
 
 family_separable <- list(
   title = function(node) paste("separable", describe_shapes(node)),
-  layout = c(sd = "variable", cor = "pair")
+  layout = c(sd = "variable", cor = "pair"),
+  varies = function(node) c(varying_geometry(node$children), "cor")
 )

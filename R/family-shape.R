@@ -117,6 +117,15 @@ shape_nodes <- function(shapes, single = FALSE, arg = rlang::caller_arg(shapes))
   if (single) unname(nodes) else nodes
 }
 
+#' What can vary over space in all of some shapes
+#' @noRd
+varying_geometry <- function(shapes) {
+  families <- vapply(shapes, function(shape) shape$options$family, "")
+  if (!any(families %in% c("spherical", "askey", "wendland"))) {
+    c("range", if (all(families == "matern")) "smoothness", "anisotropy")
+  }
+}
+
 describe_shapes <- function(node) {
   titles <- vapply(node$children, family_shape$title, "")
   paste(if (length(unique(titles)) == 1) titles[[1]] else titles, collapse = ", ")

@@ -44,6 +44,7 @@ fit_header <- function(f) {
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
     Solver = describe_solver(f$solver),
     Taper = taper_caveat(f$model, any(is_estimated(f))),
+    Smoothing = smooth_caveat(f$model, f$observations),
     `Log-likelihood` = if (is_likelihood(f$method)) {
       sprintf(
         "%.3f (df %d), AIC %.1f, BIC %.1f",

@@ -5,11 +5,10 @@
 #'   pair of variables, whether it `uses_variogram`. Fixing these once lets draws be binned alike.
 #' @noRd
 wls_estimator <- function(breaks, model, observations) {
-  if (length(nodes_of(model, "varying")) > 0) {
-    stop_crosscov('{.code method = "wls"} needs a stationary model, which {.fn cc_varying} is not.')
+  if (!is_stationary(model)) {
+    stop_crosscov('{.code method = "wls"} needs a stationary model, which {format(model)} is not.')
   }
-  is_lagged <- length(nodes_of(model, "lagged")) > 0
-  has_directions <- is_lagged || length(nodes_of(model, "anisotropic")) > 0
+  has_directions <- is_directional(model)
   dimension <- model$space$dimension
   if (has_directions && dimension == 3) {
     stop_crosscov(c(
@@ -21,7 +20,8 @@ wls_estimator <- function(breaks, model, observations) {
   has[cbind(observations$sample, observations$variable)] <- 1
   shared <- crossprod(has)
   # A cross-variogram is blind to asymmetry, and to the sites that have only one of its variables.
-  uses_variogram <- shared >= outer(diag(shared), diag(shared), pmin) / 2 & !is_lagged
+  uses_variogram <- shared >= outer(diag(shared), diag(shared), pmin) / 2 &
+    !has_trait(model, "asymmetric")
   diag(uses_variogram) <- TRUE
   residuals <- qr.resid(qr(observations$design), observations$value)
   list(

@@ -127,6 +127,10 @@ fit.cc_model <- function(
   if (!is.null(caveat)) {
     inform_crosscov("The model is tapered: {caveat}.")
   }
+  caveat <- smooth_caveat(model, observations)
+  if (!is.null(caveat)) {
+    warn_crosscov("The model has a smoothed covariance: {caveat}.")
+  }
   names <- coefficient_names(input$schema)
   names(estimate$coefficients) <- names
   dimnames(estimate$coefficient_covariance) <- list(names, names)

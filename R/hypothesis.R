@@ -159,8 +159,11 @@ choose_test <- function(method, input, options) {
 }
 
 check_symmetric <- function(model) {
-  if (length(nodes_of(model, "lagged")) > 0) {
-    stop_crosscov("{.arg model} is the symmetric hypothesis: give it without {.fn cc_lagged}.")
+  if (has_trait(model, "asymmetric")) {
+    stop_crosscov(
+      "{.arg model} is the symmetric hypothesis: give it without {.fn cc_lagged} or any other
+       asymmetry."
+    )
   }
   model
 }

@@ -105,20 +105,26 @@ set_values <- function(model, values) {
 #' A resolved model as the core reads it
 #' @noRd
 encode_model <- function(model) {
-  encode <- function(node) {
+  encode <- function(node, numbered) {
     list(
       family = node$family,
       options = Filter(rlang::is_string, node$options),
-      slots = node$parameters,
-      children = lapply(node$children, encode)
+      slots = numbered$parameters,
+      arrays = lapply(ask_family(node, "arrays"), as.double),
+      children = Map(encode, node$children, numbered$children)
     )
   }
   entries <- model_entries(model)
   list(
-    components = lapply(map_slots(model, function(value, layout, slots) slots), encode),
+    components = Map(
+      encode,
+      model$components,
+      map_slots(model, function(value, layout, slots) slots)
+    ),
     values = as.double(entries$value),
     labels = enc2utf8(entries$label),
     variables = length(model$variables),
-    dimension = model$space$dimension
+    dimension = model$space$dimension,
+    is_on_trial = inherits(model, "cc_trial")
   )
 }

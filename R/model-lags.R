@@ -7,9 +7,11 @@
 #' @noRd
 detached_model <- function(model, dimension, purpose) {
   check_stationary(model, purpose)
-  if (!is.null(dimension) && !(is_number(dimension) && dimension %in% 1:3)) {
-    stop_crosscov("{.arg dimension} must be 1, 2 or 3, not {describe_value(dimension)}.")
-  }
+  check_complete(resolve_detached(model, dimension))
+}
+
+resolve_detached <- function(model, dimension) {
+  check_dimension(dimension)
   space <- model$space
   if (is.null(space)) {
     origin <- matrix(0, 1, dimension %||% implied_dimension(model))
@@ -18,7 +20,14 @@ detached_model <- function(model, dimension, purpose) {
   if (!is.null(dimension) && dimension != space$dimension) {
     stop_crosscov("The model was fitted in {space$dimension} dimension{?s}, not {dimension}.")
   }
-  check_complete(resolve_model(model, model$variables %||% model_variables(model), space))
+  resolve_model(model, model$variables %||% model_variables(model, space$dimension), space)
+}
+
+check_dimension <- function(dimension) {
+  if (!is.null(dimension) && !(is_number(dimension) && dimension %in% 1:3)) {
+    stop_crosscov("{.arg dimension} must be 1, 2 or 3, not {describe_value(dimension)}.")
+  }
+  dimension
 }
 
 model_or_fit <- function(model) {
@@ -26,27 +35,24 @@ model_or_fit <- function(model) {
 }
 
 implied_dimension <- function(model) {
-  shifts <- lapply(nodes_of(model, "lagged"), function(node) ncol(node$parameters$shift))
-  angles <- lapply(nodes_of(model, "anisotropic"), function(node) node$parameters$angle)
-  min(c(unlist(shifts), if (any(lengths(angles) == 3)) 3, 2)[[1]], 3)
+  min(c(unlist(lapply(all_nodes(model$components), ask_family, "dimension")), 2)[[1]], 3)
 }
 
 is_stationary <- function(model) {
-  length(nodes_of(model, "varying")) == 0
+  !has_trait(model, "nonstationary")
 }
 
 check_stationary <- function(model, purpose) {
   if (!is_stationary(model)) {
     stop_crosscov(c(
-      "A model with {.fn cc_varying} depends on the sites as well as on the lag, so it has no
-       {purpose}.",
-      i = "Use the stationary model inside it."
+      "This model depends on the sites as well as on the lag, so it has no {purpose}.",
+      i = if (length(nodes_of(model, "varying")) > 0) "Use the model inside {.fn cc_varying}."
     ))
   }
 }
 
 is_directional <- function(model) {
-  length(c(nodes_of(model, "lagged"), nodes_of(model, "anisotropic"))) > 0
+  has_trait(model, c("asymmetric", "anisotropic"))
 }
 
 #' The covariances of a resolved model's signal at some lags
@@ -147,6 +153,6 @@ model_reach <- function(model, level = 0.05) {
 #' The longest shift between two variables
 #' @noRd
 model_shift <- function(model) {
-  shifts <- lapply(nodes_of(model, "lagged"), function(node) stats::dist(node$parameters$shift))
-  max(0, unlist(shifts))
+  parameters <- unlist(lapply(all_nodes(model$components), `[[`, "parameters"), recursive = FALSE)
+  max(0, unlist(lapply(parameters[names(parameters) %in% c("shift", "offset")], stats::dist)))
 }

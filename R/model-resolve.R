@@ -3,8 +3,7 @@
 #' The layout of each parameter of a node
 #' @noRd
 layouts_of <- function(node) {
-  layout <- family_of(node)$layout
-  if (is.function(layout)) layout(node) else layout
+  ask_family(node, "layout")
 }
 
 #' What a model says about its variables
@@ -14,8 +13,7 @@ layouts_of <- function(node) {
 implied_variables <- function(model) {
   nodes <- all_nodes(model$components)
   counts <- unlist(lapply(nodes, function(node) {
-    count <- family_of(node)$variables
-    c(if (!is.null(count)) count(node), vapply(spelt_out(node), NROW, 0L))
+    c(ask_family(node, "variables"), vapply(spelt_out(node), NROW, 0L))
   }))
   names <- lapply(unlist(lapply(nodes, spelt_out), recursive = FALSE), function(value) {
     if (is.matrix(value)) rownames(value) else names(value)
@@ -39,12 +37,14 @@ spelt_out <- function(node) {
 
 #' The variables of a model that is used without data
 #' @noRd
-model_variables <- function(model) {
+model_variables <- function(model, dimension) {
   implied <- implied_variables(model)
   nodes <- all_nodes(model$components)
-  has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters$cor != 0)), TRUE)
-  lone_name <- unlist(lapply(nodes, function(node) names(node$parameters$sd)))[1]
-  names <- implied$names %||% lone_name
+  has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters[["cor"]] != 0)), TRUE)
+  lone_name <- unlist(lapply(nodes, function(node) names(node$parameters[["sd"]])))[1]
+  names <- implied$names %||%
+    Find(length, lapply(nodes, ask_family, "names", dimension)) %||%
+    lone_name
   if (anyDuplicated(names) || any(names %in% c("", NA))) {
     stop_crosscov("The variables of the model must have different names, not {.val {names}}.")
   }
@@ -148,4 +148,17 @@ check_complete <- function(model) {
     ))
   }
   model
+}
+
+#' Record the variables in a node to which their order matters, and refuse them in another order
+#' @noRd
+keep_order <- function(node, variables) {
+  known <- node$options$variables
+  if (setequal(known, variables) && !identical(known, variables)) {
+    stop_crosscov(
+      "{describe_sum(list(node))} was fitted to {.var {known}}, and needs them in that order."
+    )
+  }
+  node$options$variables <- variables
+  node
 }

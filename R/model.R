@@ -71,6 +71,15 @@ new_component <- function(...) {
 #' @noRd
 new_wrapper <- function(family, model, parameters, options = list()) {
   model <- check_model(model)
+  if (has_trait(model, "constrained")) {
+    stop_crosscov(c(
+      "{.fn cc_{family}} would break the physical constraint of {format(model)}.",
+      i = "Add the two models instead, if the field obeys the constraint only in part."
+    ))
+  }
+  if (family %in% c("anisotropic", "lagged") && length(nodes_of(model, "smooth")) > 0) {
+    stop_crosscov("{.fn cc_{family}} changes the lag, which a smoothed covariance does not use.")
+  }
   new_model(list(new_node(family, parameters, options, model$components)), model$space)
 }
 

@@ -11,13 +11,14 @@
 #' Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 #' covariances lie below a true model by about the variance of the estimated trend; variograms are
 #' free of this if the trend is constant. So for covariances about a trend (up to 5,000 values in a
-#' replicate), and for a model with [cc_varying()], the plot of a fit shows the mean estimate from
-#' 50 simulations at the data's sites, and says so.
+#' replicate), and for a nonstationary model, the plot of a fit shows the mean estimate from 50
+#' simulations at the data's sites, and says so.
 #'
 #' @param x,object A result of [cc_empirical()], a `cc_fit`, or a complete, stationary `cc_model`.
 #' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the
 #'   estimates.
-#' @param what A string: `"curves"`, or `"map"` for a map over the lags in a plane.
+#' @param what A string: `"curves"`, `"map"` for a map over the lags in a plane, or `"surfaces"` for
+#'   maps of [cc_surfaces()]. A fit with [cc_varying()] shows those if no other argument is given.
 #' @param type,breaks,robust As in [cc_empirical()].
 #' @param directions `NULL`, or an even integer: the number of directions. By default 12 for the map
 #'   of a fit, 8 for an anisotropic model, 4 for a lagged one, and otherwise all are pooled.
@@ -87,8 +88,18 @@ autoplot.cc_fit <- function(
   ...
 ) {
   check_no_dots(...)
-  what <- check_picture(what)
   object <- upgrade(object)
+  is_plain_call <- all(
+    missing(type),
+    missing(breaks),
+    missing(directions),
+    missing(robust),
+    missing(what)
+  )
+  if (identical(what, "surfaces") || (is_plain_call && has_mappable_surfaces(object))) {
+    return(autoplot.cc_surfaces(cc_surfaces(object)))
+  }
+  what <- check_picture(what)
   if (missing(directions)) {
     directions <- if (what == "map") 12 else default_directions(object$model)
   }
@@ -167,7 +178,7 @@ plot_settings <- function(x) {
 
 default_directions <- function(model) {
   if (is_directional(model) && model$space$dimension < 3) {
-    if (length(nodes_of(model, "anisotropic")) > 0) 8 else 2 * model$space$dimension
+    if (has_trait(model, "anisotropic")) 8 else 2 * model$space$dimension
   }
 }
 

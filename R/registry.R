@@ -10,19 +10,35 @@
 #'   depends on at each site, besides its coordinates.
 #' * `variables(node)`, optional: the number of variables, if more than the parameters' lengths
 #'   tells it.
+#' * `names(node, dimension)`, optional: what the variables are called where there are no data.
+#' * `dimension(node)`, optional: the number of coordinates, if the node tells it.
+#' * `arrays(node)`, optional: a named list of the numbers, besides parameters, that the core needs.
+#' * `varies`, optional: the parameters that `cc_varying()` can make vary, besides `sd`.
+#' * `traits`, optional: those of `"nonstationary"`, `"varying_correlation"`, `"anisotropic"`,
+#'   `"asymmetric"` and `"constrained"` (by a differential equation) that hold.
+#'
+#' `layout`, `varies` and `traits` are character vectors, or functions of the node that give one.
 #' @noRd
 families <- function() {
   list(
     anisotropic = family_anisotropic,
+    cauchy = family_cauchy,
     compact = family_compact,
+    convolution = family_convolution,
+    curl_free = family_curl_free,
+    divergence_free = family_divergence_free,
+    geostrophic = family_geostrophic,
     independent = family_independent,
     lagged = family_lagged,
     latent = family_latent,
     lmc = family_lmc,
     matern = family_matern,
     nugget = family_nugget,
+    powered_exponential = family_powered_exponential,
     separable = family_separable,
     shape = family_shape,
+    smooth = family_smooth,
+    spde = family_spde,
     tapered = family_tapered,
     varying = family_varying
   )
@@ -34,4 +50,20 @@ family_of <- function(node) {
       "This version of crosscov has no family {.val {node$family}}.",
       i = "Update crosscov."
     ))
+}
+
+#' What the registry says of a node, or `NULL`
+#'
+#' @param entry A string: the name of an entry of the node's family.
+#' @param ... Further arguments, if the entry is a function.
+#' @noRd
+ask_family <- function(node, entry, ...) {
+  answer <- family_of(node)[[entry]]
+  if (is.function(answer)) answer(node, ...) else answer
+}
+
+#' Whether any component of a model has any of some traits
+#' @noRd
+has_trait <- function(model, traits) {
+  any(unlist(lapply(all_nodes(model$components), ask_family, "traits")) %in% traits)
 }

@@ -141,14 +141,21 @@ choose_grid <- function(model, observations, core, method, size) {
   if (!is_asked && (method != "auto" || size$factor <= quick_factor)) {
     return(NULL)
   }
+  if (has_trait(model, "varying_correlation")) {
+    return(no_grid(is_asked, "the correlations of this model vary over space"))
+  }
   task <- start_task("Looking for a grid")
   grid <- core_value(task$run(core_find_grid, core$coordinates, observations$coordinates))
   if (length(grid$counts) > 0) {
     return(if (is_asked || is_worth_embedding(grid, size)) grid)
   }
+  no_grid(is_asked, grid_obstacle(grid, model$space))
+}
+
+no_grid <- function(is_asked, obstacle) {
   if (is_asked) {
     stop_crosscov(c(
-      '{.code method = "circulant"} cannot be used: {grid_obstacle(grid, model$space)}.',
+      '{.code method = "circulant"} cannot be used: {obstacle}.',
       i = 'Use {.code method = "auto"}.'
     ))
   }

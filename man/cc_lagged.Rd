@@ -38,15 +38,22 @@ Li and Zhang (2011), as equation (12) of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
+\code{\link{cc_convolution}()},
+\code{\link{cc_divergence_free}()},
+\code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
+\code{\link{cc_powered_exponential}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spde}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

@@ -34,7 +34,11 @@ Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
+\code{\link{cc_convolution}()},
+\code{\link{cc_divergence_free}()},
+\code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -42,7 +46,10 @@ Other models:
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
+\code{\link{cc_powered_exponential}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spde}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

@@ -49,7 +49,11 @@ cc_separable(cc_shape("wendland", range = 200, smoothness = 2))
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
+\code{\link{cc_convolution}()},
+\code{\link{cc_divergence_free}()},
+\code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -57,7 +61,10 @@ Other models:
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
+\code{\link{cc_powered_exponential}()},
 \code{\link{cc_separable}()},
+\code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spde}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

@@ -2,32 +2,76 @@
 % Please edit documentation in R/family-varying.R
 \name{cc_varying}
 \alias{cc_varying}
-\title{A standard deviation that varies over space}
+\title{Parameters that vary over space}
 \usage{
-cc_varying(model, sd = NULL, ..., sd_slopes = NA)
+cc_varying(
+  model,
+  sd = NULL,
+  range = NULL,
+  smoothness = NULL,
+  cor = NULL,
+  loadings = NULL,
+  ...,
+  anisotropy = NULL,
+  tail = NULL,
+  sd_slopes = NA,
+  range_slopes = NA,
+  smoothness_slopes = NA,
+  cor_slopes = NA,
+  loadings_slopes = NA,
+  anisotropy_slopes = NA,
+  tail_slopes = NA
+)
 }
 \arguments{
 \item{model}{A \code{cc_model}.}
 
-\item{sd}{A one-sided formula such as \code{~ elevation}, \code{"empirical"}, or \code{NULL} for a constant.}
+\item{sd}{A one-sided formula, \code{"empirical"}, or \code{NULL} for a constant.}
+
+\item{range, smoothness, cor, loadings, anisotropy, tail}{One-sided formulas, or \code{NULL}.}
 
 \item{...}{Must be empty.}
 
-\item{sd_slopes}{The slopes of the formula: a number, or a matrix with a row for each variable
-and a column for each term. \code{NA} estimates.}
+\item{sd_slopes, range_slopes, smoothness_slopes, tail_slopes}{The slopes of a formula: a number, or
+a matrix with a row for each variable (or latent field) and a column for each term. \code{NA}
+estimates.}
+
+\item{cor_slopes}{The same, with a row for each pair: (1, 2), (1, 3), ..., (2, 3), ...}
+
+\item{anisotropy_slopes, loadings_slopes}{The same, with the columns for \eqn{a} and then for
+\eqn{b}, or for one latent field after another.}
 }
 \value{
 A \code{cc_model}.
 }
 \description{
-Multiplies each variable by a positive function of the site, so that its covariances become
-\eqn{s_i(x) s_j(y) C_{ij}(x - y)}. This is valid for any model and leaves its correlations alone.
-A nugget inside \code{model} is scaled too; one that is added outside is not.
+Makes a model nonstationary. Each formula may hold covariates, coordinates or splines, such as
+\code{~ elevation} or \code{~ splines::ns(x, 3)}, and each variable gets its own slopes on its terms. When
+slopes are estimated the terms are centred, so the parameters of \code{model} hold at their mean in
+the data. A new site needs the same covariates. Every model made here is valid for all slopes.
+\code{\link[=cc_surfaces]{cc_surfaces()}} gives the fitted parameters at any sites, and \code{plot()} of the fit maps them.
 }
 \details{
-With a formula, \eqn{\log s_i} is linear in its terms, with slopes for each variable. When slopes
-are estimated the terms are centred, so the model's own \code{sd} holds at their mean in the data. A
-new site needs the same covariates.
+\tabular{lll}{
+   argument \tab linear in the terms \tab \code{model} \cr
+   \code{sd} \tab its logarithm \tab any \cr
+   \code{range} \tab its logarithm \tab Matérn, Cauchy, Gaussian convolution, separable, independent, LMC \cr
+   \code{smoothness} \tab its logarithm \tab Matérn, and Matérn shapes \cr
+   \code{anisotropy} \tab \eqn{a} and \eqn{b} below \tab as for \code{range}, but not Cauchy; in two dimensions \cr
+   \code{tail} \tab its logarithm \tab \code{\link[=cc_cauchy]{cc_cauchy()}} \cr
+   \code{cor} \tab \eqn{R / \sqrt{1 - R^2}}{R / sqrt(1 - R^2)} \tab any with a \code{cor}, but not \code{\link[=cc_spde]{cc_spde()}} \cr
+   \code{loadings} \tab themselves \tab \code{\link[=cc_lmc]{cc_lmc()}} \cr
+}
+
+
+For all but \code{sd}, \code{model} is one component, which may be lagged, anisotropic or tapered, and
+perhaps a nugget beside it. One realisation says little about these parameters: use replicates,
+or few terms.
+}
+\section{Standard deviation}{
+
+The covariances become \eqn{s_i(x) s_j(y) C_{ij}(x, y)}, which leaves the correlations alone. A
+nugget inside \code{model} is scaled too; one that is added outside is not.
 
 With \code{"empirical"}, \eqn{s_i} is each site's standard deviation over the replicates, about the
 least-squares trend. If \code{model} is one component with an open \code{sd}, that \code{sd} becomes 1. These
@@ -35,17 +79,64 @@ standard deviations count as parameters in \code{\link[=AIC]{AIC()}}. \strong{A 
 fewer than three replicates, gets the mean of the others' logarithms, weighted by distance to the
 power -4.
 }
+
+\section{Range, anisotropy and smoothness}{
+
+Each variable has at each site an ellipse
+\eqn{S = \mathrm{range}^2 \exp(E)}{S = range^2 exp(E)}, where \eqn{E} has the rows \eqn{(a, b)}
+and \eqn{(b, -a)}. A positive \eqn{a} stretches it east to west, and a positive \eqn{b}
+north-east to south-west; \code{anisotropy} has an intercept for both. With \eqn{\bar S}{Sm} the mean
+of \eqn{S_i(x)} and \eqn{S_j(y)}, and \eqn{h = x - y},
+\deqn{C_{ij}(x, y) = \sigma_i \sigma_j R_{ij} \frac{|S_i(x)|^{1/4} |S_j(y)|^{1/4}}{|\bar
+  S|^{1/2}} \rho(\sqrt{h^T \bar S^{-1} h}).}{
+  C_ij(x, y) = sd_i sd_j R_ij |S_i(x)|^(1/4) |S_j(y)|^(1/4) |Sm|^(-1/2) rho(sqrt(h' Sm^-1 h)).}
+It is valid for any correlation matrix \eqn{R} and any shape \eqn{\rho} that is not compact. A
+Matérn has the mean \eqn{\bar\nu}{nu} of the two smoothnesses, and the further factor
+\eqn{\Gamma(\bar\nu) / \sqrt{\Gamma(\nu_i(x)) \Gamma(\nu_j(y))}}{
+Gamma(nu) / sqrt(Gamma(nu_i(x)) Gamma(nu_j(y)))}. \code{cor} is \eqn{R} times these factors where the
+slopes have no effect, so its bound is tighter than in the stationary model. The full Matérn, and
+a flexible one with an excess, have no such form. In an LMC the latent fields have the slopes.
+
+A local smoothness or tail is held between 0.01 and 100, and \eqn{a} and \eqn{b} within 5 of
+zero.
+}
+
+\section{Correlation and loadings}{
+
+\eqn{R_{ij}} becomes \eqn{l_i(x) \cdot l_j(y)}{l_i(x) . l_j(y)}, where \eqn{l_i} is row \eqn{i}
+of a lower triangular matrix with a unit diagonal, scaled to length one. The entries below the
+diagonal are linear in the terms. This also lowers the correlation of each variable but the first
+between sites that differ, so the order of the variables matters.
+
+\code{cc_varying(cc_nugget(cor = NA), cor = )} lets the correlation vary through the nugget instead,
+which changes it within a sample only.
+
+With \code{loadings}, \eqn{C_{ij}(x, y) = \sum_k A_{ik}(x) A_{jk}(y) \rho_k(x, y)}. A loading that is
+fixed at zero stays zero, unless its slopes are given in a matrix.
+}
+
 \examples{
-cc_varying(cc_matern(), sd = ~elevation) + cc_nugget()
 cc_varying(cc_matern(), sd = "empirical")
+cc_varying(cc_lmc(), loadings = ~elevation) + cc_nugget()
+cc_matern() + cc_varying(cc_nugget(cor = NA), cor = ~elevation)
+
+model <- cc_varying(cc_matern(), sd = ~elevation, range = ~elevation) + cc_nugget()
+f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"))
+cc_parameters(f)$varying
 }
 \references{
-Kleiber and Nychka (2012), as sections 4 and 6.1 of Genton and Kleiber (2015).
+Paciorek and Schervish (2006), Kleiber and Nychka (2012), Gelfand, Schmidt, Banerjee
+and Sirmans (2004) and Kleiber and Genton (2013), as sections 4 and 6.1 of Genton and Kleiber
+(2015).
 }
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
+\code{\link{cc_convolution}()},
+\code{\link{cc_divergence_free}()},
+\code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
@@ -53,8 +144,11 @@ Other models:
 \code{\link{cc_matern}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
+\code{\link{cc_powered_exponential}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spde}()},
 \code{\link{cc_tapered}()}
 }
 \concept{models}

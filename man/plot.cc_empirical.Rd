@@ -45,7 +45,8 @@ autoplot.cc_model(
 \item{model}{\code{NULL}, or a complete, stationary \code{cc_model} or a \code{cc_fit} to draw with the
 estimates.}
 
-\item{what}{A string: \code{"curves"}, or \code{"map"} for a map over the lags in a plane.}
+\item{what}{A string: \code{"curves"}, \code{"map"} for a map over the lags in a plane, or \code{"surfaces"} for
+maps of \code{\link[=cc_surfaces]{cc_surfaces()}}. A fit with \code{\link[=cc_varying]{cc_varying()}} shows those if no other argument is given.}
 
 \item{type, breaks, robust}{As in \code{\link[=cc_empirical]{cc_empirical()}}.}
 
@@ -73,8 +74,8 @@ lopsided. A ring at distance zero is the model's value with its nugget.
 Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 covariances lie below a true model by about the variance of the estimated trend; variograms are
 free of this if the trend is constant. So for covariances about a trend (up to 5,000 values in a
-replicate), and for a model with \code{\link[=cc_varying]{cc_varying()}}, the plot of a fit shows the mean estimate from
-50 simulations at the data's sites, and says so.
+replicate), and for a nonstationary model, the plot of a fit shows the mean estimate from 50
+simulations at the data's sites, and says so.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

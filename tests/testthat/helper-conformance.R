@@ -1,12 +1,29 @@
+cone <- function(v) pmax(1 - sqrt(rowSums(v^2)), 0)
+lopsided <- function(v) cone(v) * (1 + 2 * v[, 1])
+
 # Models with everything left to estimate, by family. A family without an entry fails the suite.
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
+    cauchy = list(cc_cauchy()),
     compact = list(
       cc_compact(),
       cc_compact("flexible", smoothness = 0),
       cc_compact("full", cross_power = NA)
     ),
+    convolution = list(
+      cc_convolution(),
+      cc_convolution(offset = NA),
+      cc_convolution(range = 0.4, ratio = NA),
+      cc_convolution("matern"),
+      cc_convolution(list(cone, lopsided), nodes = 9)
+    ),
+    curl_free = list(
+      cc_curl_free(),
+      cc_curl_free("gaussian") + cc_divergence_free(smoothness = 2.5)
+    ),
+    divergence_free = list(cc_divergence_free()),
+    geostrophic = list(cc_geostrophic(), cc_geostrophic("gaussian")),
     independent = list(cc_independent()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
     latent = list(
@@ -20,24 +37,44 @@ conformance_models <- function() {
       cc_matern("flexible", excess_smoothness = NA, excess_decay = NA)
     ),
     nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
+    powered_exponential = list(cc_powered_exponential()),
     separable = list(cc_separable("spherical") + cc_separable("exponential")),
     shape = lapply(names(shape_defaults), cc_separable),
+    spde = list(cc_spde()),
     tapered = list(cc_tapered(cc_lagged(cc_matern()), 0.7)),
     varying = list(
       cc_varying(cc_matern(), ~w),
-      cc_varying(cc_lagged(cc_separable()) + cc_nugget(), ~ x + w)
+      cc_varying(cc_lagged(cc_separable()) + cc_nugget(), ~ x + w),
+      cc_varying(cc_matern(), range = ~w, cor = ~x),
+      cc_varying(cc_matern("flexible"), smoothness = ~w),
+      cc_varying(cc_separable("powered_exponential"), range = ~x, anisotropy = ~w),
+      cc_varying(cc_lmc("exponential"), range = ~x, loadings = ~w),
+      cc_varying(cc_independent(), smoothness = ~x, anisotropy = ~1),
+      cc_separable("exponential") + cc_varying(cc_nugget(cor = NA), cor = ~w),
+      cc_varying(cc_convolution(offset = NA), range = ~w),
+      cc_varying(cc_cauchy(), range = ~w, tail = ~x),
+      cc_tapered(cc_varying(cc_anisotropic(cc_matern()), sd = ~x, range = ~w), 0.7)
     )
   )
 }
 
-# The numbers of variables and dimensions in which a model is tried.
+# The numbers of variables and dimensions in which a model is tried. The first is in the plane.
 conformance_cases <- function(model) {
-  title <- format(model)
+  has <- function(pattern) grepl(pattern, format(model))
+  if (has("geostrophic")) {
+    return(data.frame(p = c(3, 3), d = 2))
+  }
   cases <- data.frame(p = c(2, 3, 1, 4), d = c(2, 3, 2, 1))
-  if (grepl("full", title)) {
+  if (has("full|bivariate|SPDE|sampled")) {
     cases$p <- 2
   }
-  cases[cases$d > 1 | !grepl("anisotropic", title), ]
+  if (has("anisotropy") || "ratio" %in% names(cc_parameters(model)$convolution)) {
+    cases$d <- 2
+  }
+  is_possible <- (cases$d > 1 | !has("anisotropic")) &
+    (cases$p > 1 | !has("cor ~")) &
+    (cases$p == cases$d | !has("-free"))
+  cases[is_possible, ]
 }
 
 with_nugget <- function(model) {

@@ -59,9 +59,29 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
     })
 }
 
+/// The covariances within a sample at each site, as an array of sites by variables by variables.
+#[extendr]
+fn core_collocated(model: Robj, x: Robj, with_nugget: bool, control: Robj) -> Robj {
+    reply(|| {
+        let (model, x) = (input::model(&model)?, input::sites(&x)?);
+        let (p, terms) = (model.variables, model.terms()?);
+        let points = Points::all_variables(&x, &Vec::from_iter(0..x.len()), p);
+        runtime::run(&control, |job| {
+            let (kernel, mut values) = (Kernel::new(p, &terms, &[], 0.0), Vec::new());
+            for pair in 0..p * p {
+                job.check()?;
+                let [rows, cols] = [pair % p, pair / p].map(|v| points.group(v, points.span(v)));
+                values.extend(kernel.collocated(&rows, &cols, input::errors(with_nugget)));
+            }
+            Ok(values)
+        })
+    })
+}
+
 extendr_module! {
     mod covariance;
     fn core_validate;
     fn core_is_compact;
     fn core_covariance;
+    fn core_collocated;
 }

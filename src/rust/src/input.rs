@@ -136,7 +136,9 @@ fn nodes(list: &Robj) -> Outcome<Vec<Node>> {
             family: strings(&field(list, "family")?)?.concat(),
             options: named(&field(list, "options")?, |text| Ok(strings(text)?.concat()))?,
             slots: named(&field(list, "slots")?, indices)?,
+            arrays: named(&field(list, "arrays")?, |values| Ok(numbers(values)?.to_vec()))?,
             children: nodes(&field(list, "children")?)?,
+            ..Node::default()
         })
     };
     entries(list)?.iter().map(|entry| node(&entry.1)).collect()
@@ -149,5 +151,6 @@ pub fn model(list: &Robj) -> Outcome<Model> {
         labels: strings(&field(list, "labels")?)?,
         variables: count(&field(list, "variables")?)?,
         dimension: count(&field(list, "dimension")?)?,
+        is_on_trial: field(list, "is_on_trial")?.as_bool() == Some(true),
     })
 }

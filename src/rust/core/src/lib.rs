@@ -6,6 +6,7 @@
 
 pub mod batch;
 pub mod data;
+pub mod definiteness;
 pub mod dual;
 pub mod empirical;
 pub mod error;
@@ -21,6 +22,7 @@ pub mod neighbours;
 pub mod objective;
 mod simd;
 pub mod simulation;
+pub mod smoothing;
 pub mod solver;
 pub mod sparse;
 pub mod special;

@@ -3,13 +3,12 @@
 
 use faer::Mat;
 
-use super::lag::{Metric, dot};
+use super::jets::Jets;
 use super::pairing::{Pairing, Tile};
 use super::{Errors, Kernel, Piece};
 use crate::Result;
-use crate::geometry::{Group, Location};
-use crate::model::{Coefficient, lower_pairs};
-use crate::simd::{add_multiple, vectorised};
+use crate::geometry::Group;
+use crate::model::lower_pairs;
 
 /// The largest number of rows or columns in a tile.
 pub const TILE: usize = 64;
@@ -27,15 +26,6 @@ pub struct Derivative<'a> {
 #[derive(Debug, Default)]
 pub struct Scratch {
     terms: Vec<Jets>,
-}
-
-/// One term on some pairs, without its weight.
-#[derive(Debug, Default)]
-struct Jets {
-    is_zero: bool,
-    squared_lags: Vec<f64>,
-    lanes: [Vec<f64>; 4],
-    product: Vec<f64>,
 }
 
 impl Kernel {
@@ -80,7 +70,7 @@ impl Kernel {
     ) {
         let ([rows, cols], jets) = (pairs.groups(), &mut scratch.for_terms(1)[0]);
         for piece in self.pieces(rows, cols).iter().filter(|piece| !piece.jacobian.is_empty()) {
-            jets.evaluate(piece, pairs, Errors::Shared);
+            jets.evaluate(piece, pairs, Errors::Shared, true);
             jets.visit(piece, pairs, &mut visit);
         }
     }
@@ -98,10 +88,8 @@ impl Kernel {
         let pieces = self.pieces(rows, cols);
         out.fill(0.0);
         for (piece, jets) in pieces.iter().zip(scratch.for_terms(pieces.len())) {
-            jets.evaluate(piece, pairs, errors);
-            if !jets.is_zero {
-                add_multiple(out, piece.weight, &jets.lanes[0]);
-            }
+            jets.evaluate(piece, pairs, errors, !piece.jacobian.is_empty());
+            jets.add_to(out, piece.weight, 0);
         }
     }
 
@@ -109,6 +97,7 @@ impl Kernel {
     pub fn is_even(&self) -> bool {
         self.blocks.iter().flatten().all(|piece| {
             piece.scaling.iter().all(Vec::is_empty)
+                && !piece.has_function()
                 && piece.radial.as_ref().is_none_or(|radial| radial.0.is_even())
         })
     }
@@ -132,12 +121,10 @@ impl Kernel {
                 let at = known.iter().position(is_alike).unwrap_or(known.len());
                 let jets = &mut scratch.for_terms(at + 1)[at];
                 if at == known.len() {
-                    jets.evaluate(piece, pairs, errors);
+                    jets.evaluate(piece, pairs, errors, false);
                     known.push(piece);
                 }
-                if !jets.is_zero {
-                    add_multiple(out, piece.weight, &jets.lanes[0]);
-                }
+                jets.add_to(out, piece.weight, 0);
             }
             visit([i, j], out)?;
         }
@@ -162,121 +149,5 @@ impl Scratch {
     fn for_terms(&mut self, count: usize) -> &mut [Jets] {
         self.terms.resize_with(count.max(self.terms.len()), Jets::default);
         &mut self.terms[..count]
-    }
-}
-
-/// The first `len` entries, whatever they hold.
-fn room(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
-    buffer.resize(len.max(buffer.len()), 0.0);
-    &mut buffer[..len]
-}
-
-impl Jets {
-    /// Fills the lanes that the piece's derivatives need, times its scales and its taper.
-    fn evaluate(&mut self, piece: &Piece, pairs: &impl Pairing, errors: Errors) {
-        let ([rows, cols], size) = (pairs.groups(), pairs.count());
-        let mut used = 1;
-        self.is_zero = piece.radial.is_none() && errors == Errors::Excluded;
-        match &piece.radial {
-            None if self.is_zero => return,
-            None => vectorised(
-                #[inline(always)]
-                || {
-                    let (samples, out) =
-                        ([[rows.samples()], [cols.samples()]], room(&mut self.lanes[0], size));
-                    pairs.update(samples, out, |_, [a], [b]| f64::from(a == b));
-                    self.is_zero = out.iter().fold(0, |bits, x| bits | x.to_bits()) == 0;
-                },
-            ),
-            Some((metric, profile)) if piece.jacobian.is_empty() => {
-                let values = room(&mut self.lanes[0], size);
-                metric.squared_lags(pairs, values);
-                profile.apply(values);
-            }
-            Some((metric, profile)) => {
-                let squared_lags = room(&mut self.squared_lags, size);
-                metric.squared_lags(pairs, squared_lags);
-                profile.jets(squared_lags, self.lanes.each_mut().map(|lane| room(lane, size)));
-                used = self.lanes.len();
-            }
-        }
-        if let Some([row_scales, col_scales]) = piece.scales(rows, cols) {
-            for lane in &mut self.lanes[..used] {
-                pairs.update([[&row_scales], [&col_scales]], lane, |x, [a], [b]| x * a * b);
-            }
-        }
-        if let Some((metric, profile)) = &piece.taper {
-            let taper = room(&mut self.product, size);
-            metric.squared_lags(pairs, taper);
-            profile.apply(taper);
-            for lane in &mut self.lanes[..used] {
-                lane.iter_mut().zip(&*taper).for_each(|(x, taper)| *x *= taper);
-            }
-        }
-    }
-
-    fn visit(
-        &mut self,
-        piece: &Piece,
-        pairs: &impl Pairing,
-        visit: &mut impl FnMut(Derivative<'_>),
-    ) {
-        if self.is_zero {
-            return;
-        }
-        for (coefficient, parameters) in &piece.jacobian {
-            let (values, factor) = self.differentiate(piece, *coefficient, pairs);
-            visit(Derivative { values: &values[..pairs.count()], factor, parameters });
-        }
-    }
-
-    fn differentiate(
-        &mut self,
-        piece: &Piece,
-        by: Coefficient,
-        pairs: &impl Pairing,
-    ) -> (&[f64], f64) {
-        let weight = piece.weight;
-        match (by, &piece.radial) {
-            (Coefficient::Scaling { side, covariate }, _) => {
-                let product = room(&mut self.product, pairs.count());
-                product.copy_from_slice(&self.lanes[0][..pairs.count()]);
-                let values = pairs.groups().map(|group| [group.covariate(covariate)]);
-                pairs.update(values, product, |x, [a], [b]| x * if side == 0 { a } else { b });
-                (product, weight)
-            }
-            (Coefficient::Weight, _) | (_, None) => (&self.lanes[0], 1.0),
-            (Coefficient::Range, Some((metric, _))) => {
-                (&self.lanes[1], -2.0 * weight * metric.inverse_range)
-            }
-            (Coefficient::Shape(k), _) => (&self.lanes[2 + k], weight),
-            (Coefficient::Shift(k), Some((metric, _))) => {
-                let pull = std::array::from_fn(|b| {
-                    (0..3).map(|a| metric.axis(a)[k] * metric.axis(a)[b]).sum()
-                });
-                self.through_lag(metric, weight, pairs, |lag| dot(pull, lag))
-            }
-            (Coefficient::Axis(a, b), Some((metric, _))) => {
-                let (axis, unit) = (metric.axis(a), std::array::from_fn(|k| f64::from(k == b)));
-                self.through_lag(metric, weight, pairs, |lag| dot(axis, lag) * dot(unit, lag))
-            }
-        }
-    }
-
-    /// The derivative by a coefficient that changes `|A lag|² / 2` at `rate(lag)`. At a lag of zero
-    /// a rough shape has a cusp, where zero is a subgradient.
-    fn through_lag(
-        &mut self,
-        metric: &Metric,
-        weight: f64,
-        pairs: &impl Pairing,
-        rate: impl Fn(Location) -> f64,
-    ) -> (&[f64], f64) {
-        let product = room(&mut self.product, pairs.count());
-        metric.map_lags(pairs, product, rate);
-        for ((out, slope), &u) in product.iter_mut().zip(&self.lanes[1]).zip(&self.squared_lags) {
-            *out *= if u > 0.0 { slope / u } else { 0.0 };
-        }
-        (product, 2.0 * weight * metric.inverse_range.powi(2))
     }
 }

@@ -1,11 +1,12 @@
 //! Tiles of covariances and of their derivatives. This is all that a solver sees of a model.
 
 mod alignment;
+mod custom;
 mod derivative;
+mod jets;
 mod lag;
 mod matrix;
 mod pairing;
-mod profile;
 mod support;
 
 use std::sync::Arc;
@@ -21,12 +22,12 @@ pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
 pub use support::Support;
 
 use crate::geometry::{Group, Points};
-use crate::model::{Coefficient, Form, Radial, Scaling, ShapeKind, Term};
+use crate::model::{Coefficient, Custom, Form, Profile, Radial, Scaling, ShapeKind, Term};
 use crate::simd::add_multiple;
 use crate::special::half_integer::HalfInteger;
 use crate::special::matern_table::MaternTable;
+use jets::Jets;
 use lag::Metric;
-use profile::Profile;
 
 /// Rows evaluated at a time, few enough to stay in the first-level cache.
 const STRIP: usize = 256;
@@ -48,6 +49,8 @@ struct Piece {
     radial: Option<(Metric, Profile)>,
     scaling: [Vec<Scaling>; 2],
     taper: Option<(Metric, Profile)>,
+    custom: Option<Custom>,
+    factor: Option<Custom>,
     /// For each coefficient that moves: the parameters that move it, and how fast.
     jacobian: Vec<(Coefficient, Vec<(usize, f64)>)>,
 }
@@ -86,6 +89,8 @@ impl Kernel {
                 radial,
                 scaling: term.scaling.clone(),
                 taper: term.taper.map(|shape| ready(&Radial::plain(shape))),
+                custom: term.custom_signal().cloned(),
+                factor: term.factor.clone(),
                 jacobian,
             };
             blocks[term.row * variables + term.col].push(piece);
@@ -135,19 +140,18 @@ impl Kernel {
         mut out: MatMut<'_, f64>,
     ) {
         let pieces = self.pieces(rows, cols);
-        let scales: Vec<_> = pieces.iter().map(|piece| piece.scales(rows, cols)).collect();
+        let plain = || pieces.iter().filter(|piece| !piece.has_function());
+        let scales: Vec<_> = plain().map(|piece| piece.scales(rows, cols)).collect();
         let (mut buffer, mut taper) = ([0.0; STRIP], [0.0; STRIP]);
         for col in 0..cols.len {
-            let column =
-                out.rb_mut().col_mut(col).try_as_col_major_mut().expect("columns are contiguous");
-            let column = column.as_slice_mut();
+            let column = column(out.rb_mut(), col);
             column.fill(0.0);
             if cols.known_error(col) > 0.0 && shares_own_errors(rows, cols, errors) {
                 partner(rows, cols, col)
                     .into_iter()
                     .for_each(|row| column[row] = cols.known_error(col));
             }
-            for (piece, scales) in pieces.iter().zip(&scales) {
+            for (piece, scales) in plain().zip(&scales) {
                 let weight = piece.weight * scales.as_ref().map_or(1.0, |scales| scales[1][col]);
                 let row_scales = scales.as_ref().map(|scales| &scales[0][..]);
                 let Some((metric, profile)) = &piece.radial else {
@@ -178,6 +182,9 @@ impl Kernel {
                 }
             }
         }
+        for piece in pieces.iter().filter(|piece| piece.has_function()) {
+            piece.add_by_tiles(rows, cols, errors, out.rb_mut());
+        }
     }
 
     /// The variance of an observation at each point.
@@ -197,7 +204,37 @@ impl Kernel {
     }
 }
 
+fn column(matrix: MatMut<'_, f64>, col: usize) -> &mut [f64] {
+    matrix.col_mut(col).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
+}
+
 impl Piece {
+    fn has_function(&self) -> bool {
+        self.custom.is_some() || self.factor.is_some()
+    }
+
+    /// A function prepares each site, which a tile then uses many times.
+    fn add_by_tiles(
+        &self,
+        rows: &Group<'_>,
+        cols: &Group<'_>,
+        errors: Errors,
+        mut out: MatMut<'_, f64>,
+    ) {
+        let cuts = |len: usize| (0..len).step_by(TILE).map(move |at| (at, TILE.min(len - at)));
+        let mut jets = Jets::default();
+        for (left, width) in cuts(cols.len) {
+            for (top, height) in cuts(rows.len) {
+                let tile = Tile([&rows.part(top, height), &cols.part(left, width)]);
+                jets.evaluate(self, &tile, errors, false);
+                for col in 0..width {
+                    let sums = &mut column(out.rb_mut(), left + col)[top..top + height];
+                    jets.add_to(sums, self.weight, col * height);
+                }
+            }
+        }
+    }
+
     /// The factors of the rows and of the columns, unless all are one.
     fn scales(&self, rows: &Group<'_>, cols: &Group<'_>) -> Option<[Vec<f64>; 2]> {
         let of = |form: &[Scaling], group: &Group<'_>| {
@@ -245,8 +282,11 @@ fn tabulate<'a>(
     for (term, moves) in terms {
         let Form::Radial(radial) = &term.form else { continue };
         if radial.shape.kind == ShapeKind::Matern {
-            let (smoothness, largest) =
-                (radial.shape.parameters[0].value, Metric::new(radial).largest(diameter));
+            let smoothness = radial.shape.parameters[0].value;
+            let largest = match radial.custom.as_ref().is_none_or(Custom::is_stationary) {
+                true => Metric::new(radial).largest(diameter),
+                false => f64::MAX,
+            };
             match wanted.iter_mut().find(|known| known.0 == smoothness) {
                 Some(known) => *known = (smoothness, known.1.max(largest), known.2 || moves),
                 None => wanted.push((smoothness, largest, moves)),

@@ -13,6 +13,9 @@ pub trait Pairing {
     /// The number of pairs.
     fn count(&self) -> usize;
 
+    /// Appends the positions of each pair's row and column in their groups.
+    fn list(&self, out: &mut Vec<[usize; 2]>);
+
     /// Replaces each pair's entry of `out` by `function(entry, row's values, column's values)`.
     /// Implementations are inlined, to take the caller's instruction set.
     fn update<T: Copy, const K: usize>(
@@ -48,6 +51,10 @@ impl Pairing for Tile<'_> {
         self.0[0].len * self.0[1].len
     }
 
+    fn list(&self, out: &mut Vec<[usize; 2]>) {
+        (0..self.0[1].len).for_each(|col| out.extend((0..self.0[0].len).map(|row| [row, col])));
+    }
+
     #[inline(always)]
     fn update<T: Copy, const K: usize>(
         &self,
@@ -73,6 +80,10 @@ impl Pairing for Matched<'_> {
 
     fn count(&self) -> usize {
         self.0[0].len
+    }
+
+    fn list(&self, out: &mut Vec<[usize; 2]>) {
+        out.extend((0..self.count()).map(|k| [k, k]));
     }
 
     #[inline(always)]
@@ -106,6 +117,14 @@ impl Pairing for Lanewise<'_> {
     fn count(&self) -> usize {
         let [rows, cols] = self.groups.map(|group| group.len / LANES);
         LANES * if self.is_triangle { rows * (rows + 1) / 2 } else { rows * cols }
+    }
+
+    fn list(&self, out: &mut Vec<[usize; 2]>) {
+        for (row, width) in self.widths().enumerate() {
+            for col in 0..width {
+                out.extend((0..LANES).map(|lane| [row * LANES + lane, col * LANES + lane]));
+            }
+        }
     }
 
     #[inline(always)]

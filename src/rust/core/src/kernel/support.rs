@@ -1,9 +1,9 @@
 //! How far a model reaches: the lags outside which each pair of variables is uncorrelated.
 
 use super::lag::{Metric, dot};
-use super::profile::Profile;
 use super::{Kernel, Piece};
 use crate::geometry::Location;
+use crate::model::Profile;
 
 /// Radii are rounded up to this many values for each doubling, so that the last steps of a search
 /// keep one support.

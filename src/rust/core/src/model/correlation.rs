@@ -6,13 +6,15 @@
 //! moves the entry's share of that interval, which is a partial correlation.
 
 use super::domain::{Domain, Link, Map, ROUNDING};
+use super::functions::Product;
 use super::reader::Reader;
-use super::{Node, pairs};
+use super::variation::Slopes;
+use super::{Custom, Node, Surface, Term, lower_pairs, pairs};
 use crate::dual::Dual;
 use crate::{Error, Result};
 
 /// A symmetric matrix with unit diagonal, of which some entries are settled.
-pub struct Correlations {
+struct Correlations {
     order: usize,
     entries: Vec<Option<Dual>>,
 }
@@ -28,7 +30,7 @@ impl Correlations {
         Self { order, entries }
     }
 
-    pub fn get(&self, i: usize, j: usize) -> Dual {
+    fn get(&self, i: usize, j: usize) -> Dual {
         self.entries[i * self.order + j].unwrap_or_default()
     }
 
@@ -92,6 +94,26 @@ impl Correlations {
         }
         (-rest[n * n - 2], rest[(n - 1) * (n - 1) + n - 3].sqrt() * rest[n * n - 1].sqrt())
     }
+
+    /// The rows of the Cholesky factor over their last entries. The others move with the slopes.
+    fn varying_root(&self, slopes: &Slopes) -> Vec<Vec<Surface>> {
+        let mut root: Vec<Vec<Dual>> = vec![Vec::new(); self.order];
+        for (i, j) in lower_pairs(self.order) {
+            let left = self.get(i, j) - (0..j).map(|k| root[i][k] * root[j][k]).sum::<Dual>();
+            let value = match i == j {
+                true if left.value > f64::EPSILON => left.sqrt(),
+                true => f64::EPSILON.sqrt().into(),
+                false => left / root[j][j],
+            };
+            root[i].push(value);
+        }
+        let surfaces = |(i, row): (usize, &Vec<Dual>)| {
+            let moving =
+                (0..i).map(|j| slopes.surface(row[j] / row[i], entry(self.order, i, j), 0));
+            moving.chain([Surface { intercept: Dual::ONE, slopes: Vec::new() }]).collect()
+        };
+        root.iter().enumerate().map(surfaces).collect()
+    }
 }
 
 /// How a family limits its correlations.
@@ -105,8 +127,52 @@ impl Bounds<'_> {
     pub const NONE: Bounds<'static> = Bounds { of_pair: &|_, _| Dual::ONE, depend_on: &[] };
 }
 
-/// Reads `cor`.
-pub fn read(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Correlations> {
+/// How the variables of a component are tied together.
+pub struct Coupling {
+    /// The correlations or, where they vary, their bounds.
+    weights: Correlations,
+    /// Where they vary, each variable's row of a root of `R(x)`, up to its length.
+    roots: Option<Vec<Vec<Surface>>>,
+}
+
+impl Coupling {
+    /// Reads `cor`, and takes its slopes if it has any.
+    pub fn read(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Self> {
+        let Some(slopes) = reader.variation.take("cor") else {
+            return Ok(Self { weights: settle_all(reader, node, bounds, 1.0)?.cor, roots: None });
+        };
+        let State { shares, cor: mut weights, .. } = settle_all(reader, node, bounds, INNER_LIMIT)?;
+        pairs(shares.order).for_each(|(i, j)| weights.set(i, j, (bounds.of_pair)(i, j)));
+        Ok(Self { weights, roots: Some(shares.varying_root(&slopes)) })
+    }
+
+    /// The term times the correlation of its two variables.
+    pub fn apply(&self, term: Term) -> Term {
+        let (i, j) = (term.row, term.col);
+        let factor = self.roots.as_ref().filter(|_| i > 0).map(|roots| {
+            Custom::new(Product { is_normalised: true }, [roots[i].clone(), roots[j].clone()])
+        });
+        Term { weight: term.weight * self.weights.get(i, j), factor, ..term }
+    }
+}
+
+/// Reads the `cor` of a pair of variables, for a family in which it cannot vary.
+pub fn read_single(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Dual> {
+    Ok(settle_all(reader, node, bounds, 1.0)?.cor.get(1, 0))
+}
+
+/// The position of a pair in [`pairs`].
+fn entry(order: usize, i: usize, j: usize) -> usize {
+    j * (2 * order - j - 1) / 2 + i - j - 1
+}
+
+/// `limit` is the share of its interval that the last free entry may reach.
+fn settle_all<'a>(
+    reader: &mut Reader<'_>,
+    node: &'a Node,
+    bounds: &'a Bounds<'a>,
+    limit: f64,
+) -> Result<State<'a>> {
     let p = reader.variables();
     let mut state =
         State { node, bounds, shares: Correlations::unsettled(p), cor: Correlations::unsettled(p) };
@@ -125,7 +191,12 @@ pub fn read(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result
     };
     for (vertex, clique) in cliques {
         for (count, &other) in clique.iter().enumerate() {
-            state.settle(reader, (vertex.max(other), vertex.min(other)), &clique[..count], true)?;
+            state.settle(
+                reader,
+                (vertex.max(other), vertex.min(other)),
+                &clique[..count],
+                limit,
+            )?;
         }
     }
     while let Some((at, given)) = free
@@ -134,9 +205,9 @@ pub fn read(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result
         .find_map(|(at, &(_, (i, j)))| Some((at, state.shares.separator(i, j)?)))
     {
         let (_, pair) = free.remove(at);
-        state.settle(reader, pair, &given, free.is_empty())?;
+        state.settle(reader, pair, &given, if free.is_empty() { limit } else { INNER_LIMIT })?;
     }
-    Ok(state.cor)
+    Ok(state)
 }
 
 struct State<'a> {
@@ -153,16 +224,15 @@ impl State<'_> {
         reader: &mut Reader<'_>,
         (i, j): (usize, usize),
         given: &[usize],
-        is_last: bool,
+        limit: f64,
     ) -> Result<()> {
-        let entry = j * (2 * reader.variables() - j - 1) / 2 + i - j - 1;
+        let entry = entry(reader.variables(), i, j);
         let bound = (self.bounds.of_pair)(i, j);
         let (centre, half_width) = self.shares.interval(i, j, given);
         let (origin, unit) = (bound * centre, bound * half_width);
         let fixed = reader.fixed(self.node, "cor", entry);
         let constrains = fixed.is_some() && reader.any_free(self.node, self.bounds.depend_on);
 
-        let limit = if is_last { 1.0 } else { INNER_LIMIT };
         let reach = unit.value + ROUNDING * bound.value;
         let offset = reader.hints.correlation[(i, j)] - origin.value;
         let domain = Domain {
@@ -173,6 +243,7 @@ impl State<'_> {
             } else {
                 [origin.value - reach, origin.value + reach]
             },
+            defined: Some([-1.0, 1.0]),
             link: Link::Correlation,
             ..Domain::real(1.0, origin.value + offset.max(-0.85 * reach).min(0.85 * reach))
         };

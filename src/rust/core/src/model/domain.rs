@@ -68,6 +68,8 @@ pub struct Domain {
     pub start: f64,
     /// The closed interval of valid values, with the smallest float standing for "above zero".
     pub valid: [f64; 2],
+    /// The wider interval on which the formula has a value, if there is one.
+    pub defined: Option<[f64; 2]>,
     /// Why `valid` is what it is, to finish the sentence "it must be ...".
     pub reason: String,
     pub link: Link,
@@ -84,6 +86,7 @@ impl Domain {
             search: everything,
             start,
             valid: everything,
+            defined: None,
             reason: String::new(),
             link: Link::Identity,
             alternatives: Vec::new(),
@@ -122,6 +125,10 @@ impl Domain {
 
     pub fn or_zero(self) -> Self {
         Self { valid: [0.0, self.valid[1]], ..self }
+    }
+
+    pub fn defined_on(self, interval: [f64; 2]) -> Self {
+        Self { defined: Some(interval), ..self }
     }
 
     pub fn because(self, reason: impl Into<String>) -> Self {

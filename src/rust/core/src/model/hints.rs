@@ -48,16 +48,27 @@ pub struct Guess {
     pub noise: f64,
     /// The reach of each structure in a sum over that of the next.
     pub nesting: f64,
+    /// The side of zero for a parameter that cannot cross it.
+    pub sign: f64,
 }
 
 impl Guess {
-    pub const TYPICAL: Self = Self { reach: 0.1, smoothness: 1.0, noise: 0.1, nesting: 4.0 };
+    pub const TYPICAL: Self =
+        Self { reach: 0.1, smoothness: 1.0, noise: 0.1, nesting: 4.0, sign: 1.0 };
 
     pub fn grid() -> impl Iterator<Item = Self> {
         let textures = [(0.4, 0.03, 4.0), (1.2, 0.03, 0.25), (1.2, 0.35, 4.0), (4.0, 0.2, 0.25)];
-        let at = move |reach| {
-            textures.map(|(smoothness, noise, nesting)| Self { reach, smoothness, noise, nesting })
+        let at = move |(reach, sign): (f64, f64)| {
+            textures.into_iter().zip([sign, -sign, sign, -sign]).map(
+                move |((smoothness, noise, nesting), sign)| Self {
+                    reach,
+                    smoothness,
+                    noise,
+                    nesting,
+                    sign,
+                },
+            )
         };
-        [0.1, 0.03, 0.3, 0.008].into_iter().flat_map(at)
+        [(0.1, 1.0), (0.03, -1.0), (0.3, -1.0), (0.008, 1.0)].into_iter().flat_map(at)
     }
 }

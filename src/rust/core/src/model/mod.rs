@@ -7,18 +7,23 @@
 mod correlation;
 mod domain;
 mod families;
+pub mod functions;
 mod hints;
+mod profile;
 mod reader;
 mod shape;
 mod term;
+mod variation;
 
 use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
 
 pub use domain::Link;
 pub use hints::{Guess, Hints};
+pub use profile::Profile;
 pub use reader::{Record, Source};
 pub use shape::{Shape, ShapeKind};
-pub use term::{Coefficient, Form, Radial, Scaling, Term};
+pub use term::{Coefficient, Custom, Form, Radial, Role, Scaling, Surface, Term};
 
 use crate::dual::Dual;
 use crate::{Error, Result};
@@ -32,12 +37,20 @@ pub struct Node {
     /// The positions of each parameter's entries in [`Model::values`]. Matrices go by column, and
     /// pairs of variables in the order of [`pairs`].
     pub slots: BTreeMap<String, Vec<usize>>,
+    /// Numbers that are never estimated.
+    pub arrays: BTreeMap<String, Vec<f64>>,
     pub children: Vec<Node>,
+    /// What a family derives from `arrays`, once.
+    pub derived: OnceLock<Vec<Arc<functions::Overlap>>>,
 }
 
 impl Node {
     fn slots(&self, name: &str) -> &[usize] {
         self.slots.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    fn array(&self, name: &str) -> &[f64] {
+        self.arrays.get(name).map_or(&[], Vec::as_slice)
     }
 
     fn option(&self, name: &str) -> &str {
@@ -65,6 +78,8 @@ pub struct Model {
     pub labels: Vec<String>,
     pub variables: usize,
     pub dimension: usize,
+    /// Lets through values beyond the bounds that only keep the model positive definite.
+    pub is_on_trial: bool,
 }
 
 /// A model at one parameter value.

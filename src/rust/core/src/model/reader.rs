@@ -1,6 +1,7 @@
 //! Hands a family its parameters, from fixed values, a starting guess or the optimiser.
 
 use super::domain::{Domain, Link, Map};
+use super::variation::Variation;
 use super::{Guess, Hints, Lowered, Model, Node, Term};
 use crate::dual::Dual;
 use crate::{Error, Result};
@@ -52,6 +53,8 @@ pub struct Reader<'a> {
     pub sd_unit: Vec<f64>,
     /// The widest compact support that is searched in the component being read.
     pub widest_support: f64,
+    /// What varies over space in the component being read.
+    pub variation: Variation,
 }
 
 impl<'a> Reader<'a> {
@@ -74,6 +77,7 @@ impl<'a> Reader<'a> {
             share: 1.0,
             sd_unit: hints.sd.clone(),
             widest_support: hints.widest_support,
+            variation: Variation::default(),
         }
     }
 
@@ -123,7 +127,7 @@ impl<'a> Reader<'a> {
         self.group += 1;
     }
 
-    /// The next columns of the sites' covariates. Components take them children first.
+    /// The next columns of the sites' covariates. A wrapper takes them before its components.
     pub fn take_covariates(&mut self, count: usize) -> std::ops::Range<usize> {
         self.covariates_taken += count;
         self.covariates_taken - count..self.covariates_taken
@@ -134,8 +138,17 @@ impl<'a> Reader<'a> {
         self.slacks.push(slack);
     }
 
-    pub fn read(&mut self, node: &Node, name: &str, entry: usize, domain: Domain) -> Result<Dual> {
+    pub fn read(
+        &mut self,
+        node: &Node,
+        name: &str,
+        entry: usize,
+        mut domain: Domain,
+    ) -> Result<Dual> {
         let slot = self.slot(node, name, entry)?;
+        if let (true, Some(defined)) = (self.model.is_on_trial, domain.defined) {
+            (domain.valid, domain.reason) = (defined, String::new());
+        }
         let slope = f64::from(self.seed == Some(slot));
         let checked = |value: f64| match domain.objection(&self.model.labels[slot], value) {
             Some(objection) => Err(Error::Invalid(objection)),
@@ -179,10 +192,12 @@ impl<'a> Reader<'a> {
     /// The standard deviations `sd`.
     pub fn sd(&mut self, node: &Node) -> Result<Vec<Dual>> {
         self.each(|reader, variable| {
-            let unit = reader.sd_unit[variable];
-            let domain = Domain::positive(unit, [1e-5, 1e4], unit * reader.share.sqrt());
-            reader.read(node, "sd", variable, domain.or_zero())
+            reader.read(node, "sd", variable, reader.sd_domain(reader.sd_unit[variable]))
         })
+    }
+
+    pub fn sd_domain(&self, unit: f64) -> Domain {
+        Domain::positive(unit, [1e-5, 1e4], unit * self.share.sqrt()).or_zero()
     }
 
     /// A range, which starts at `stretch` times the guessed reach.
@@ -204,10 +219,14 @@ impl<'a> Reader<'a> {
 
     /// An entry of the Matérn `smoothness`.
     pub fn smoothness(&mut self, node: &Node, entry: usize) -> Result<Dual> {
-        let domain = Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], self.guess.smoothness)
+        self.read(node, "smoothness", entry, self.smoothness_domain(1.0))
+    }
+
+    /// A Matérn smoothness, which starts at `stretch` times the guess.
+    pub fn smoothness_domain(&self, stretch: f64) -> Domain {
+        Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], stretch * self.guess.smoothness)
             .at_most(SMOOTHNESS_LIMIT)
-            .because("(the \"gaussian\" shape is the limit of a large smoothness)");
-        self.read(node, "smoothness", entry, domain)
+            .because("(the \"gaussian\" shape is the limit of a large smoothness)")
     }
 
     /// The standard deviation of a measurement error, which may reach zero.

@@ -43,6 +43,15 @@ impl Shape {
         Self { kind: ShapeKind::Matern, range, parameters: [smoothness, Dual::ZERO] }
     }
 
+    pub fn gaussian(range: Dual) -> Self {
+        Self { kind: ShapeKind::Gaussian, range, parameters: [Dual::ZERO; 2] }
+    }
+
+    /// For a function that needs a unit of lag and no shape.
+    pub fn unused(range: Dual) -> Self {
+        Self::gaussian(range)
+    }
+
     /// The Matérn range at which the correlation reaches as far as an exponential of range 1.
     pub(super) fn matern_stretch(smoothness: Dual) -> f64 {
         (2.0 * smoothness.value).powf(-0.6)
@@ -64,8 +73,7 @@ impl Shape {
                 (ShapeKind::PoweredExponential, [read_power(reader, node)?, unused], 1.0)
             }
             "cauchy" => {
-                let tail =
-                    reader.read(node, "tail", 0, Domain::positive(1.0, [0.01, 100.0], 1.0))?;
+                let tail = read_tail(reader, node, 0)?;
                 (ShapeKind::Cauchy, [read_power(reader, node)?, tail], 0.7)
             }
             "spherical" => (ShapeKind::Spherical, [unused; 2], 2.5),
@@ -84,7 +92,11 @@ impl Shape {
     }
 }
 
-fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
+pub(super) fn read_tail(reader: &mut Reader<'_>, node: &Node, entry: usize) -> Result<Dual> {
+    reader.read(node, "tail", entry, Domain::positive(1.0, [0.01, 100.0], 1.0))
+}
+
+pub(super) fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
     let start = (2.0 * reader.guess.smoothness).min(1.7);
     reader.read(node, "power", 0, Domain::positive(1.0, [0.05, 2.0], start).at_most(2.0))
 }
@@ -112,7 +124,9 @@ fn read_wendland(
         node,
         "power",
         0,
-        domain.because(format!("for a valid model in {dimension}-D")),
+        domain
+            .because(format!("for a valid model in {dimension}-D"))
+            .defined_on([0.0, f64::INFINITY]),
     )?;
     Ok((ShapeKind::Wendland(derivatives), [power, Dual::ZERO], WENDLAND_STRETCH))
 }

@@ -1,7 +1,12 @@
 //! The one form to which families lower:
 //! `weight · s_i(x) s_j(y) · φ(|A (x − y + shift)| / range)`, or measurement error.
+//!
+//! What does not fit brings a [`Function`] of its own, in place of `φ` or as a further factor.
+
+use std::sync::Arc;
 
 use super::Shape;
+use super::functions::Function;
 use crate::dual::Dual;
 
 /// One summand of `cov(Z_row(x), Z_col(y))`, for `row ≥ col`.
@@ -15,6 +20,8 @@ pub struct Term {
     pub scaling: [Vec<Scaling>; 2],
     /// A fixed compact shape of `|x − y|` that multiplies a radial form.
     pub taper: Option<Shape>,
+    /// A function of the two sites, and not of the lag, that multiplies the form.
+    pub factor: Option<Custom>,
 }
 
 #[derive(Debug, Clone)]
@@ -30,12 +37,37 @@ pub struct Radial {
     pub shift: [Dual; 3],
     /// The matrix `A`, by row. `None` is the identity.
     pub axes: Option<[[Dual; 3]; 3]>,
+    /// A function of the scaled lag that takes the place of the shape, and may use it.
+    pub custom: Option<Custom>,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub struct Scaling {
     pub covariate: usize,
     pub slope: Dual,
+}
+
+/// A number at each site, linear in covariates.
+#[derive(Debug, Clone, Default)]
+pub struct Surface {
+    pub intercept: Dual,
+    pub slopes: Vec<Scaling>,
+}
+
+/// A function, and what it is told of the row's and of the column's site.
+#[derive(Debug, Clone)]
+pub struct Custom {
+    pub function: Arc<dyn Function>,
+    pub inputs: [Vec<Surface>; 2],
+    /// The function is to see the two sites the other way round.
+    pub is_transposed: bool,
+}
+
+/// Which of a term's functions is meant.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Signal,
+    Factor,
 }
 
 /// A number in a term on which the covariance depends.
@@ -51,31 +83,86 @@ pub enum Coefficient {
         side: usize,
         covariate: usize,
     },
+    /// The same in an input of a function, or the intercept if there is no covariate.
+    Input {
+        role: Role,
+        side: usize,
+        input: usize,
+        covariate: Option<usize>,
+    },
 }
 
 impl Radial {
     /// Without a shift or an anisotropy.
     pub fn plain(shape: Shape) -> Self {
-        Self { shape, shift: [Dual::ZERO; 3], axes: None }
+        Self { shape, shift: [Dual::ZERO; 3], axes: None, custom: None }
+    }
+}
+
+impl Custom {
+    pub fn new(function: impl Function + 'static, inputs: [Vec<Surface>; 2]) -> Self {
+        Self { function: Arc::new(function), inputs, is_transposed: false }
+    }
+
+    /// A function that needs the lag alone.
+    pub fn of_lag(function: Arc<dyn Function>) -> Self {
+        Self { function, inputs: Default::default(), is_transposed: false }
+    }
+
+    pub fn is_stationary(&self) -> bool {
+        self.inputs.iter().all(Vec::is_empty)
+    }
+
+    fn coefficients(&self, role: Role, all: &mut Vec<(Coefficient, Dual)>) {
+        for (side, surfaces) in self.inputs.iter().enumerate() {
+            for (input, surface) in surfaces.iter().enumerate() {
+                let on = |covariate| Coefficient::Input { role, side, input, covariate };
+                all.push((on(None), surface.intercept));
+                all.extend(surface.slopes.iter().map(|s| (on(Some(s.covariate)), s.slope)));
+            }
+        }
     }
 }
 
 impl Term {
     pub fn nugget(row: usize, col: usize, weight: Dual) -> Self {
-        Self { row, col, weight, form: Form::Nugget, scaling: Default::default(), taper: None }
+        let scaling = Default::default();
+        Self { row, col, weight, form: Form::Nugget, scaling, taper: None, factor: None }
     }
 
     pub fn radial(row: usize, col: usize, weight: Dual, shape: Shape) -> Self {
-        let radial = Radial::plain(shape);
+        Self::signal(row, col, weight, Radial::plain(shape))
+    }
+
+    pub fn custom(row: usize, col: usize, weight: Dual, shape: Shape, custom: Custom) -> Self {
+        Self::signal(row, col, weight, Radial { custom: Some(custom), ..Radial::plain(shape) })
+    }
+
+    pub fn signal(row: usize, col: usize, weight: Dual, radial: Radial) -> Self {
         Self { form: Form::Radial(Box::new(radial)), ..Self::nugget(row, col, weight) }
     }
 
-    /// The same summand of `cov(Z_col(x), Z_row(y))`, by `C_ji(h) = C_ij(−h)`.
+    /// The function that takes the place of the shape.
+    pub fn custom_signal(&self) -> Option<&Custom> {
+        match &self.form {
+            Form::Nugget => None,
+            Form::Radial(radial) => radial.custom.as_ref(),
+        }
+    }
+
+    /// Whether the term depends on the lag alone, once its scales are taken out.
+    pub fn has_stationary_correlation(&self) -> bool {
+        self.factor.is_none() && self.custom_signal().is_none_or(Custom::is_stationary)
+    }
+
+    /// The same summand of `cov(Z_col(x), Z_row(y))`, by `C_ji(x, y) = C_ij(y, x)`.
     pub fn transpose(&self) -> Self {
         let mut term = Self { row: self.col, col: self.row, ..self.clone() };
         term.scaling.reverse();
+        term.factor.iter_mut().for_each(|factor| factor.is_transposed ^= true);
         if let Form::Radial(radial) = &mut term.form {
             radial.shift = radial.shift.map(|shift| -shift);
+            radial.custom.iter_mut().for_each(|custom| custom.is_transposed ^= true);
         }
         term
     }
@@ -89,6 +176,7 @@ impl Term {
             for (a, axis) in radial.axes.iter().flatten().enumerate() {
                 all.extend((0..3).map(|b| (Coefficient::Axis(a, b), axis[b])));
             }
+            radial.custom.iter().for_each(|custom| custom.coefficients(Role::Signal, &mut all));
         }
         for (side, form) in self.scaling.iter().enumerate() {
             all.extend(
@@ -96,6 +184,7 @@ impl Term {
                     .map(|s| (Coefficient::Scaling { side, covariate: s.covariate }, s.slope)),
             );
         }
+        self.factor.iter().for_each(|factor| factor.coefficients(Role::Factor, &mut all));
         all
     }
 }

@@ -11,6 +11,7 @@ const VANISHES_FROM: f64 = 256.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct HalfInteger {
+    pub smoothness: f64,
     /// The coefficients of `z` and `z²` in the value, whose constant is one.
     value: [f64; 2],
     /// The coefficients of `z` to `z³` in `u d/du`.
@@ -21,7 +22,7 @@ impl HalfInteger {
     pub fn new(smoothness: f64) -> Option<Self> {
         let forms = [(0.5, [0.0, 0.0]), (1.5, [1.0, 0.0]), (2.5, [1.0, 1.0 / 3.0])];
         let (_, [a, b]) = forms.into_iter().find(|form| form.0 == smoothness)?;
-        Some(Self { value: [a, b], slope: [0.5 * (a - 1.0), b - 0.5 * a, -0.5 * b] })
+        Some(Self { smoothness, value: [a, b], slope: [0.5 * (a - 1.0), b - 0.5 * a, -0.5 * b] })
     }
 
     /// Replaces each `u = z²` by its correlation.
@@ -50,7 +51,7 @@ impl HalfInteger {
 
     #[inline(always)]
     fn at(self, u: f64, fusion: Fusion) -> [f64; 2] {
-        let (Self { value: [a, b], slope: [c, d, e] }, root) = (self, u.sqrt());
+        let (Self { value: [a, b], slope: [c, d, e], .. }, root) = (self, u.sqrt());
         let z = if root < VANISHES_FROM { root } else { 0.0 };
         let decay = decay(z, fusion);
         let decay = if root < VANISHES_FROM { decay } else { 0.0 };

@@ -50,7 +50,7 @@ impl Matern {
             return ORIGIN;
         }
         let (value, slope) = self.value_and_slope(u);
-        [value.value, slope.value, value.slope, 0.0]
+        [value.value, slope.value, value.slope, slope.slope]
     }
 }
 

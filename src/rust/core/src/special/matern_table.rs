@@ -145,19 +145,19 @@ impl MaternTable {
         }
     }
 
-    /// Writes the value, the slope and the derivative in the smoothness at each `u`.
-    pub fn jets(&self, u: &[f64], [values, slopes, in_smoothness]: [&mut [f64]; 3]) {
+    /// Writes the lanes of the jet at each `u`.
+    pub fn jets(&self, u: &[f64], [values, slopes, in_smoothness, mixed]: [&mut [f64]; 4]) {
         fused(
             #[inline(always)]
             move |fusion| {
-                for (((&u, value), slope), in_smoothness) in
-                    u.iter().zip(values).zip(slopes).zip(in_smoothness)
+                for ((((&u, value), slope), in_smoothness), mixed) in
+                    u.iter().zip(values).zip(slopes).zip(in_smoothness).zip(mixed)
                 {
                     let jet = match self.locate(u) {
                         Some((piece, t)) => horner(&self.jets[piece].0, t, fusion),
                         None => self.exact(u),
                     };
-                    (*value, *slope, *in_smoothness) = (jet[0], jet[1], jet[2]);
+                    [*value, *slope, *in_smoothness, *mixed] = jet;
                 }
             },
         );
@@ -195,8 +195,9 @@ fn taylor(
 /// The series of all lanes of a [`Jet`]; `u d/du` is `(offset + t) d/dt`.
 fn jet_series(series: &[Dual; TAYLOR_TERMS], offset: f64) -> [Jet; TAYLOR_TERMS] {
     std::array::from_fn(|k| {
-        let next = series.get(k + 1).map_or(0.0, |c| c.value * (k + 1) as f64);
-        [series[k].value, offset * next + k as f64 * series[k].value, series[k].slope, 0.0]
+        let next = series.get(k + 1).map_or(Dual::ZERO, |&c| times(c, (k + 1) as f64));
+        let slope = times(next, offset) + times(series[k], k as f64);
+        [series[k].value, slope.value, series[k].slope, slope.slope]
     })
 }
 
@@ -256,12 +257,12 @@ mod tests {
             let table = MaternTable::new(nu, 4e4);
             let mut values = u.clone();
             table.apply(&mut values);
-            let mut jets = [u.clone(), u.clone(), u.clone()];
+            let mut jets = [u.clone(), u.clone(), u.clone(), u.clone()];
             table.jets(&u, jets.each_mut().map(|lane| &mut lane[..]));
             for (k, &u) in u.iter().enumerate() {
                 let exact = Matern::new(nu).jet(u);
                 assert!((values[k] / exact[0] - 1.0).abs() < 2e-13, "nu {nu}, u {u}");
-                for lane in 0..3 {
+                for lane in 0..4 {
                     let scale = exact[0] + exact[lane].abs();
                     assert!((jets[lane][k] - exact[lane]).abs() < 1e-11 * scale, "nu {nu}, u {u}");
                 }

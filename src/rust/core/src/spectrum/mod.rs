@@ -9,6 +9,7 @@ pub use periodogram::{Grid, Smoothing, periodogram};
 
 use crate::geometry::Location;
 use crate::job::Job;
+use crate::model::functions::Frequency;
 use crate::model::{Form, Radial, Term};
 use crate::{Error, Result};
 use radial::{Density, Transform};
@@ -45,7 +46,8 @@ pub fn of_model(
     frequencies: &[Location],
     job: Job<'_>,
 ) -> Result<Vec<Vec<Ordinate>>> {
-    if terms.iter().flat_map(|term| &term.scaling).any(|form| !form.is_empty()) {
+    let is_scaled = |term: &Term| term.scaling.iter().any(|form| !form.is_empty());
+    if terms.iter().any(|term| is_scaled(term) || !term.has_stationary_correlation()) {
         return Err(Error::Invalid("Only a stationary model has a spectrum.".into()));
     }
     if terms.iter().any(|term| term.taper.is_some()) {
@@ -89,7 +91,7 @@ pub fn of_model(
 
 /// The transform of `w φ(|A (h + shift)| / range)`, which is
 /// `w exp(i ω·shift) range^d / |det A|` times that of `φ` at `range |A⁻ᵀ ω|`.
-struct Piece {
+struct Piece<'a> {
     row: usize,
     col: usize,
     factor: f64,
@@ -97,10 +99,12 @@ struct Piece {
     /// The rows of `range · A⁻ᵀ`.
     stretch: [Location; 3],
     transform: Transform,
+    radial: &'a Radial,
+    dimension: usize,
 }
 
-impl Piece {
-    fn new(term: &Term, radial: &Radial, dimension: usize) -> Self {
+impl<'a> Piece<'a> {
+    fn new(term: &Term, radial: &'a Radial, dimension: usize) -> Self {
         let identity = std::array::from_fn(|a| std::array::from_fn(|b| f64::from(a == b)));
         let axes = radial.axes.map_or(identity, |axes| axes.map(|axis| axis.map(|x| x.value)));
         let cofactors = [0, 1, 2].map(|k| cross(axes[(k + 1) % 3], axes[(k + 2) % 3]));
@@ -112,6 +116,8 @@ impl Piece {
             shift: radial.shift.map(|x| x.value),
             stretch: cofactors.map(|row| row.map(|x| x * range / determinant)),
             transform: Transform::new(&radial.shape, dimension),
+            radial,
+            dimension,
         }
     }
 
@@ -119,10 +125,18 @@ impl Piece {
     fn at(&self, frequency: Location) -> Result<(Complex64, f64)> {
         let stretched = self.stretch.map(|row| dot(row, frequency));
         let Density { value, error } = self.transform.at(dot(stretched, stretched).sqrt())?;
+        let (shape, dimension) = (&self.radial.shape, self.dimension);
+        let at = Frequency { vector: stretched, dimension, shape, density: value };
+        let value = self
+            .radial
+            .custom
+            .as_ref()
+            .map_or(Some(value.into()), |own| own.function.spectrum(&at));
+        let value = value.ok_or_else(|| Error::Invalid("This model has no spectrum.".into()))?;
         let value = match dot(frequency, self.shift) {
             // An infinite density times the sine of zero would be undefined.
-            0.0 => Complex64::from(self.factor * value),
-            phase => Complex64::from_polar(self.factor * value, phase),
+            0.0 => value * self.factor,
+            phase => value * Complex64::from_polar(self.factor, phase),
         };
         Ok((value, self.factor.abs() * error))
     }

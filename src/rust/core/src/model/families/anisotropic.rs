@@ -11,15 +11,10 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let spatial = reader.dimension() == 3;
     reader.start_group();
     for (entry, ratio) in ratios.iter_mut().enumerate().take(if spatial { 2 } else { 1 }) {
-        let domain = Domain::positive(1.0, [1e-4, 1.0], 0.7 - 0.2 * entry as f64).at_most(1.0);
-        let domain = Domain { alternatives: vec![0.7, 0.3], ..domain };
-        *ratio = reader.read(node, "ratio", entry, domain.because("(minor over major axis)"))?;
+        *ratio = read_ratio(node, reader, entry, 0.7 - 0.2 * entry as f64)?;
     }
     for (entry, angle) in angles.iter_mut().enumerate().take(if spatial { 3 } else { 1 }) {
-        let alternatives = (0..6).map(|k| 15.0 + 30.0 * f64::from(k)).collect();
-        let map = Map::Angle { period: if spatial { 360.0 } else { 180.0 } };
-        let domain = Domain { map, alternatives, ..Domain::real(1.0, 20.0) };
-        *angle = reader.read(node, "angle", entry, domain)? * 1f64.to_radians();
+        *angle = read_angle(node, reader, entry)?;
     }
     let axes = axes(ratios, angles);
     let mut terms = lower_sum(&node.children, reader)?;
@@ -32,6 +27,20 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         }
     }
     Ok(terms)
+}
+
+pub fn read_ratio(node: &Node, reader: &mut Reader<'_>, entry: usize, start: f64) -> Result<Dual> {
+    let domain = Domain::positive(1.0, [1e-4, 1.0], start).at_most(1.0);
+    let domain = Domain { alternatives: vec![0.7, 0.3], ..domain };
+    reader.read(node, "ratio", entry, domain.because("(minor over major axis)"))
+}
+
+/// In radians.
+pub fn read_angle(node: &Node, reader: &mut Reader<'_>, entry: usize) -> Result<Dual> {
+    let alternatives = (0..6).map(|k| 15.0 + 30.0 * f64::from(k)).collect();
+    let map = Map::Angle { period: if reader.dimension() == 3 { 360.0 } else { 180.0 } };
+    let domain = Domain { map, alternatives, ..Domain::real(1.0, 20.0) };
+    Ok(reader.read(node, "angle", entry, domain)? * 1f64.to_radians())
 }
 
 /// The major and the two minor directions, each divided by its ratio. The angles are the azimuth

@@ -8,7 +8,7 @@
 
 use super::correlated;
 use crate::dual::Dual;
-use crate::model::correlation::{self, Bounds};
+use crate::model::correlation::{Bounds, Coupling};
 use crate::model::domain::Domain;
 use crate::model::shape::{WENDLAND_STRETCH, read_derivatives};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
@@ -44,7 +44,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         "flexible" => &["range"],
         _ => &["range", "power", "cross_range", "cross_power"],
     };
-    let cor = correlation::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
+    let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
     Ok(correlated(&sd, &cor, shape))
 }
 

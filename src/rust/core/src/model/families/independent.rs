@@ -1,11 +1,14 @@
 //! Independent variables: `C_ii = sd_i² ρ_i(h)`.
 
+use super::nonstationary::{Geometry, of_field};
 use crate::Result;
 use crate::model::{Node, Reader, Shape, Term};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
-    let sd = reader.sd(node)?;
-    (0..sd.len())
-        .map(|i| Ok(Term::radial(i, i, sd[i].square(), Shape::read(reader, node, i)?)))
-        .collect()
+    let (sd, geometry) = (reader.sd(node)?, Geometry::take(reader));
+    let term = |i: usize| {
+        let shape = Shape::read(reader, node, i)?;
+        Ok(Term::signal(i, i, sd[i].square(), of_field(geometry.as_ref(), i, shape)?))
+    };
+    (0..sd.len()).map(term).collect()
 }

@@ -10,6 +10,15 @@ use crate::model::domain::Domain;
 use crate::model::{Form, Hints, Node, Reader, Term};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let shifts = read_shifts(node, "shift", reader)?;
+    let mut terms = lower_sum(&node.children, reader)?;
+    tapered::check_absent(&terms, "a lag")?;
+    shift(&mut terms, &shifts);
+    Ok(terms)
+}
+
+/// A vector for each variable.
+pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<Vec<[Dual; 3]>> {
     let (p, dimension) = (reader.variables(), reader.dimension());
     let mut shifts = vec![[Dual::ZERO; 3]; p];
     for (variable, shift) in shifts.iter_mut().enumerate() {
@@ -21,19 +30,20 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
             let reach = reader.hints.extent / unit;
             let domain = Domain::real(unit, alternatives[0]);
             let domain = Domain { alternatives, search: [-reach, reach], ..domain };
-            *shift = reader.read(node, "shift", axis * p + variable, domain)?;
+            *shift = reader.read(node, name, axis * p + variable, domain)?;
         }
     }
-    let mut terms = lower_sum(&node.children, reader)?;
-    tapered::check_absent(&terms, "a lag")?;
-    for term in &mut terms {
+    Ok(shifts)
+}
+
+pub fn shift(terms: &mut [Term], shifts: &[[Dual; 3]]) {
+    for term in terms {
         // Measurement error stays at the true lag of zero.
         if let Form::Radial(radial) = &mut term.form {
             let (row, col) = (shifts[term.row], shifts[term.col]);
             radial.shift = std::array::from_fn(|k| radial.shift[k] + (row[k] - col[k]));
         }
     }
-    Ok(terms)
 }
 
 /// The likelihood has many modes, so try the peaks of the empirical cross-covariance, no shift,

@@ -1,10 +1,9 @@
 //! The latent dimensions of Apanasovich and Genton (2010). With `w = 1 + |ξ_i − ξ_j|`,
 //! `C_ij = sd_i sd_j s_i s_j w^(−e) ρ(|h| / w^(β/2))`, valid for `β ≤ 1` and `β d ≤ 2 e`.
 
-use super::blocks;
 use crate::dual::Dual;
 use crate::model::domain::{Domain, Link};
-use crate::model::{Node, Reader, Shape, Term};
+use crate::model::{Node, Reader, Shape, Term, lower_pairs};
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -28,7 +27,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         let weight = sd[i] * sd[j] * signs[i].value * signs[j].value / w.pow(exponent);
         Term::radial(i, j, weight, Shape { range: shape.range * w.pow(0.5 * interaction), ..shape })
     };
-    Ok(blocks(sd.len()).map(term).collect())
+    Ok(lower_pairs(sd.len()).map(term).collect())
 }
 
 /// The norm. At zero it has a kink, and the slope is that of moving away.
@@ -47,10 +46,11 @@ fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Dual, Dual)> {
         "for a valid model in {}-D: it is at most 1, and at most 2 · exponent / dimension",
         reader.dimension()
     ));
-    let interaction = reader.read(node, "interaction", 0, domain)?;
+    let interaction =
+        reader.read(node, "interaction", 0, domain.defined_on([0.0, f64::INFINITY]))?;
     let least = interaction * half_dimension;
     let domain = Domain::at_least(least, Dual::ONE, 10.0, least.value + 0.5);
-    Ok((interaction, reader.read(node, "exponent", 0, domain)?))
+    Ok((interaction, reader.read(node, "exponent", 0, domain.defined_on([0.0, f64::INFINITY]))?))
 }
 
 /// The positions, one latent axis at a time.

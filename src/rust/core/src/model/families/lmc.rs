@@ -3,15 +3,19 @@
 
 use faer::Mat;
 
-use super::blocks;
+use super::nonstationary::{Geometry, of_field};
 use crate::Result;
+use crate::dual::Dual;
 use crate::model::domain::Domain;
-use crate::model::{Node, Reader, Shape, Term};
+use crate::model::functions::Product;
+use crate::model::variation::Slopes;
+use crate::model::{Custom, Node, Radial, Reader, Shape, Term, lower_pairs};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let (p, rank) = (reader.variables(), node.children.len());
     let start = starting_loadings(&reader.hints.correlation);
     let reach = reader.guess.reach;
+    let (geometry, slopes) = (Geometry::take(reader), reader.variation.take("loadings"));
     let mut terms = Vec::new();
     for k in 0..rank {
         // Distinct ranges keep the latent fields from starting as rotations of each other.
@@ -29,9 +33,26 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
             }
             reader.read(node, "loadings", k * p + i, domain)
         })?;
-        terms.extend(blocks(p).map(|(i, j)| Term::radial(i, j, column[i] * column[j], shape)));
+        let field = of_field(geometry.as_ref(), k, shape)?;
+        terms.extend(lower_pairs(p).map(|(i, j)| match &slopes {
+            None => Term::signal(i, j, column[i] * column[j], field.clone()),
+            Some(slopes) => with_varying_loadings([i, j], &column, slopes, k, field.clone()),
+        }));
     }
     Ok(terms)
+}
+
+/// `A_ik(x) A_jk(y) ρ_k`, after Gelfand, Schmidt, Banerjee and Sirmans (2004).
+fn with_varying_loadings(
+    pair: [usize; 2],
+    column: &[Dual],
+    slopes: &Slopes,
+    k: usize,
+    field: Radial,
+) -> Term {
+    let loadings = pair.map(|i| vec![slopes.surface(column[i], i, k)]);
+    let factor = Some(Custom::new(Product { is_normalised: false }, loadings));
+    Term { factor, ..Term::signal(pair[0], pair[1], Dual::ONE, field) }
 }
 
 /// The Cholesky factor of the correlations, shrunk until it exists.

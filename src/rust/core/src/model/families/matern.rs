@@ -5,9 +5,10 @@
 //! bound is sufficient.
 
 use super::correlated;
+use super::nonstationary::Geometry;
 use crate::dual::Dual;
-use crate::model::correlation::{self, Bounds};
-use crate::model::domain::Domain;
+use crate::model::correlation::{Bounds, Coupling};
+use crate::model::domain::{Domain, Link};
 use crate::model::reader::SMOOTHNESS_LIMIT;
 use crate::model::{Node, Reader, Shape, Term};
 use crate::{Error, Result};
@@ -21,7 +22,26 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         "parsimonious" => vec![reader.range(node, "range", 0, stretch)?; sd.len()],
         _ => reader.each(|reader, variable| reader.range(node, "range", variable, stretch))?,
     };
-    let margins = Margins { smoothness, range, half_dimension: reader.dimension() as f64 / 2.0 };
+    // The nonstationary model leaves no choice of the range and the smoothness between variables.
+    let has_plain_pairs = ["cross_range", "excess_smoothness", "excess_decay"]
+        .iter()
+        .all(|name| node.slots(name).is_empty() || reader.fixed(node, name, 0) == Some(0.0));
+    if let Some(geometry) = has_plain_pairs.then(|| Geometry::take(reader)).flatten() {
+        for name in ["excess_smoothness", "excess_decay"]
+            .into_iter()
+            .filter(|name| !node.slots(name).is_empty())
+        {
+            reader.read(
+                node,
+                name,
+                0,
+                Domain { link: Link::Discrete, ..Domain::real(1.0, 0.0) },
+            )?;
+        }
+        let shapes = Vec::from_iter((0..sd.len()).map(|i| Shape::matern(range[i], smoothness[i])));
+        return geometry.correlated(node, reader, &sd, &shapes, &["smoothness", "range"]);
+    }
+    let margins = Margins::new(smoothness, range, reader.dimension());
     match (node.option("type"), sd.len()) {
         ("parsimonious", _) | (_, 1) => parsimonious(node, reader, &sd, &margins),
         ("full", 2) => full(node, reader, &sd, &margins),
@@ -32,13 +52,22 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     }
 }
 
-struct Margins {
+pub(super) struct Margins {
     smoothness: Vec<Dual>,
     range: Vec<Dual>,
     half_dimension: f64,
 }
 
 impl Margins {
+    pub fn new(smoothness: Vec<Dual>, range: Vec<Dual>, dimension: usize) -> Self {
+        Self { smoothness, range, half_dimension: dimension as f64 / 2.0 }
+    }
+
+    /// The largest correlation at a common range and the mean smoothness.
+    pub fn parsimonious_bound(&self, i: usize, j: usize) -> Dual {
+        self.log_gamma_bound(i, j, self.mean_smoothness(i, j)).exp()
+    }
+
     fn mean_smoothness(&self, i: usize, j: usize) -> Dual {
         self.smoothness[i].midpoint(self.smoothness[j])
     }
@@ -67,15 +96,15 @@ impl Margins {
     }
 }
 
-fn parsimonious(
+pub(super) fn parsimonious(
     node: &Node,
     reader: &mut Reader<'_>,
     sd: &[Dual],
     margins: &Margins,
 ) -> Result<Vec<Term>> {
-    let bound = |i, j| margins.log_gamma_bound(i, j, margins.mean_smoothness(i, j)).exp();
+    let bound = |i, j| margins.parsimonious_bound(i, j);
     let cor =
-        correlation::read(reader, node, &Bounds { of_pair: &bound, depend_on: &["smoothness"] })?;
+        Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on: &["smoothness"] })?;
     Ok(correlated(sd, &cor, |i, j| Shape::matern(margins.range[0], margins.mean_smoothness(i, j))))
 }
 
@@ -91,7 +120,7 @@ fn full(node: &Node, reader: &mut Reader<'_>, sd: &[Dual], margins: &Margins) ->
     let range = reader.range(node, "cross_range", 0, stretch)?;
     let bound = bivariate_bound(margins, range, excess);
     let depend_on = &["smoothness", "range", "cross_range", "excess_smoothness"];
-    let cor = correlation::read(reader, node, &Bounds { of_pair: &|_, _| bound, depend_on })?;
+    let cor = Coupling::read(reader, node, &Bounds { of_pair: &|_, _| bound, depend_on })?;
     let cross = Shape::matern(range, margins.mean_smoothness(0, 1) + excess);
     Ok(correlated(sd, &cor, margins.shapes(|_, _| cross)))
 }
@@ -144,7 +173,7 @@ fn flexible(
     };
     let bound = |i, j| (log_u(i, i).midpoint(log_u(j, j)) - log_u(i, j)).exp();
     let depend_on = &["smoothness", "range", "excess_smoothness", "excess_decay"];
-    let cor = correlation::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
+    let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
     Ok(correlated(sd, &cor, &shape))
 }
 

@@ -1,20 +1,27 @@
 //! The registry of families.
 
 mod anisotropic;
+mod cauchy;
 mod compact;
+mod convolution;
 mod independent;
 mod lagged;
 mod latent;
 mod lmc;
 mod matern;
+mod nonstationary;
 mod nugget;
+mod powered_exponential;
 mod separable;
+mod smooth;
+mod spde;
 mod tapered;
 mod varying;
+mod vector;
 
-use super::correlation::Correlations;
+use super::correlation::Coupling;
 use super::reader::Reader;
-use super::{Node, Shape, Term};
+use super::{Node, Shape, Term, lower_pairs};
 use crate::dual::Dual;
 use crate::{Error, Result};
 
@@ -22,14 +29,22 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
+    ("cauchy", cauchy::lower),
     ("compact", compact::lower),
+    ("convolution", convolution::lower),
+    ("curl_free", vector::lower_curl_free),
+    ("divergence_free", vector::lower_divergence_free),
+    ("geostrophic", vector::lower_geostrophic),
     ("independent", independent::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
     ("lmc", lmc::lower),
     ("matern", matern::lower),
     ("nugget", nugget::lower),
+    ("powered_exponential", powered_exponential::lower),
     ("separable", separable::lower),
+    ("smooth", smooth::lower),
+    ("spde", spde::lower),
     ("tapered", tapered::lower),
     ("varying", varying::lower),
 ];
@@ -49,20 +64,20 @@ pub fn lower_sum(nodes: &[Node], reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         let rank = nodes[..position].iter().filter(is_structure).count() as f64;
         reader.guess.reach = guess.reach * guess.nesting.powf((structures - 1.0) / 2.0 - rank);
         reader.share = share * signal / structures;
+        // What varies belongs to the structure, and to a nugget only if that stands alone.
+        let is_bystander = !is_structure(&node) && nodes.iter().any(|node| is_structure(&node));
+        let withheld = is_bystander.then(|| std::mem::take(&mut reader.variation));
         terms.extend(lower(node, reader)?);
+        if let Some(variation) = withheld {
+            reader.variation = variation;
+        }
     }
     (reader.guess, reader.share) = (guess, share);
     Ok(terms)
 }
 
-/// The pairs `(i, j)` with `i ≥ j`.
-fn blocks(variables: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)))
-}
-
 /// The terms `sd_i sd_j cor_ij shape_ij`.
-fn correlated(sd: &[Dual], cor: &Correlations, shape: impl Fn(usize, usize) -> Shape) -> Vec<Term> {
-    blocks(sd.len())
-        .map(|(i, j)| Term::radial(i, j, sd[i] * sd[j] * cor.get(i, j), shape(i, j)))
-        .collect()
+fn correlated(sd: &[Dual], cor: &Coupling, shape: impl Fn(usize, usize) -> Shape) -> Vec<Term> {
+    let term = |(i, j): (usize, usize)| cor.apply(Term::radial(i, j, sd[i] * sd[j], shape(i, j)));
+    lower_pairs(sd.len()).map(term).collect()
 }

@@ -1,18 +1,19 @@
 //! Measurement error: `sd_i sd_j cor_ij` between the values of one sample.
 
-use super::blocks;
 use crate::Result;
-use crate::model::correlation::{self, Bounds};
-use crate::model::{Node, Reader, Term, pairs};
+use crate::model::correlation::{Bounds, Coupling};
+use crate::model::{Node, Reader, Term, lower_pairs, pairs};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let p = reader.variables();
     let sd = reader.each(|reader, variable| {
         let is_correlated = pairs(p).enumerate().any(|(entry, (i, j))| {
-            (i == variable || j == variable) && reader.fixed(node, "cor", entry) != Some(0.0)
+            let may_correlate =
+                reader.variation.has("cor") || reader.fixed(node, "cor", entry) != Some(0.0);
+            (i == variable || j == variable) && may_correlate
         });
         reader.error_sd(node, variable, is_correlated)
     })?;
-    let cor = correlation::read(reader, node, &Bounds::NONE)?;
-    Ok(blocks(p).map(|(i, j)| Term::nugget(i, j, sd[i] * sd[j] * cor.get(i, j))).collect())
+    let cor = Coupling::read(reader, node, &Bounds::NONE)?;
+    Ok(lower_pairs(p).map(|(i, j)| cor.apply(Term::nugget(i, j, sd[i] * sd[j]))).collect())
 }

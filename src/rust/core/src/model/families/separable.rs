@@ -1,13 +1,17 @@
 //! The separable model of Mardia and Goodall (1993): `C_ij = sd_i sd_j cor_ij ρ(h)`.
 
 use super::correlated;
+use super::nonstationary::Geometry;
 use crate::Result;
-use crate::model::correlation::{self, Bounds};
+use crate::model::correlation::{Bounds, Coupling};
 use crate::model::{Node, Reader, Shape, Term};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
     let shape = Shape::read(reader, node, 0)?;
-    let cor = correlation::read(reader, node, &Bounds::NONE)?;
+    if let Some(geometry) = Geometry::take(reader) {
+        return geometry.correlated(node, reader, &sd, &vec![shape; sd.len()], &[]);
+    }
+    let cor = Coupling::read(reader, node, &Bounds::NONE)?;
     Ok(correlated(&sd, &cor, |_, _| shape))
 }

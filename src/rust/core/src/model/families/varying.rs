@@ -1,40 +1,65 @@
-//! A standard deviation that varies over space: `s_i(x) s_j(y) C_ij(x − y)`.
+//! Parameters that vary over space, each linear in covariates on a scale of its own.
 //!
-//! `log s_i` is linear in covariates. An empirical `s_i` arrives as covariate `i`, with slope one.
+//! A standard deviation scales any model: `s_i(x) s_j(y) C_ij`. An empirical `log s_i` arrives as
+//! covariate `i`, with slope one. The other slopes go to the component inside, which knows how to
+//! stay valid under them.
 
 use super::lower_sum;
 use crate::Result;
 use crate::dual::Dual;
 use crate::model::domain::Domain;
+use crate::model::variation::Slopes;
 use crate::model::{Node, Reader, Scaling, Term};
 
+/// What a component may take, in the order of the covariates, which follow those of `sd`.
+const OFFERED: [&str; 6] = ["range", "smoothness", "cor", "loadings", "anisotropy", "tail"];
+
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
-    let p = reader.variables();
-    let is_empirical = node.option("source") == "empirical";
     let sd_unit = reader.sd_unit.clone();
-    if is_empirical {
+    let scales = if node.option("sd") == "empirical" {
         reader.sd_unit.fill(1.0);
+        let rows = reader.variables();
+        let own = |covariate| vec![Scaling { covariate, slope: Dual::ONE }];
+        Slopes { rows, forms: reader.take_covariates(rows).map(own).collect() }
+    } else {
+        read_slopes(node, reader, "sd")?.unwrap_or_default()
+    };
+    let mut offered = Vec::new();
+    for parameter in OFFERED {
+        if let Some(slopes) = read_slopes(node, reader, parameter)? {
+            reader.variation.offer(parameter, slopes);
+            offered.push(parameter);
+        }
     }
     let mut terms = lower_sum(&node.children, reader)?;
+    reader.variation.check_taken(&offered)?;
     reader.sd_unit = sd_unit;
-
-    let count = if is_empirical { p } else { node.slots("sd_slopes").len() / p };
-    let mut forms = vec![Vec::new(); p];
-    for (column, covariate) in reader.take_covariates(count).enumerate() {
-        if is_empirical {
-            forms[column].push(Scaling { covariate, slope: Dual::ONE });
-            continue;
-        }
-        let unit = reader.hints.covariate_scale.get(covariate).map_or(1.0, |scale| scale.recip());
-        for (i, form) in forms.iter_mut().enumerate() {
-            let domain = Domain { search: [-10.0, 10.0], ..Domain::real(unit, 0.0) };
-            let slope = reader.read(node, "sd_slopes", column * p + i, domain)?;
-            form.push(Scaling { covariate, slope });
-        }
-    }
     for term in &mut terms {
-        term.scaling[0].extend(&forms[term.row]);
-        term.scaling[1].extend(&forms[term.col]);
+        for (scaling, variable) in term.scaling.iter_mut().zip([term.row, term.col]) {
+            scaling.extend(scales.surface(Dual::ZERO, variable, 0).slopes);
+        }
     }
     Ok(terms)
+}
+
+/// The array of the parameter's name holds the rows of its slopes and the terms of its formula. The
+/// slopes have a column for each term of each part.
+fn read_slopes(node: &Node, reader: &mut Reader<'_>, parameter: &str) -> Result<Option<Slopes>> {
+    let &[rows, terms] = node.array(parameter) else { return Ok(None) };
+    let (rows, name) = (rows as usize, format!("{parameter}_slopes"));
+    let covariates = reader.take_covariates(terms as usize);
+    let parts = node.slots(&name).len() / (rows * covariates.len()).max(1);
+    let mut forms = vec![Vec::new(); rows * parts];
+    for (position, form) in forms.iter_mut().enumerate() {
+        let (row, part) = (position % rows, position / rows);
+        let own_unit =
+            reader.sd_unit.get(row).filter(|_| parameter == "loadings").map_or(1.0, |&x| x);
+        for (term, covariate) in covariates.clone().enumerate() {
+            let unit = own_unit / reader.hints.covariate_scale.get(covariate).unwrap_or(&1.0);
+            let domain = Domain { search: [-10.0, 10.0], ..Domain::real(unit, 0.0) };
+            let entry = (part * covariates.len() + term) * rows + row;
+            form.push(Scaling { covariate, slope: reader.read(node, &name, entry, domain)? });
+        }
+    }
+    Ok(Some(Slopes { rows, forms }))
 }

@@ -11,10 +11,10 @@ mod torus;
 use faer::MatMut;
 
 use super::{Lattice, Noise, Places, Sampler, column_pairs};
-use crate::Result;
 use crate::geometry::squared_distance;
 use crate::job::Job;
-use crate::model::Term;
+use crate::model::{Form, Term};
+use crate::{Error, Result};
 use between::Between;
 use circulant::Circulant;
 use layers::Layer;
@@ -37,6 +37,10 @@ impl Grid {
         mut most_cells: f64,
         job: Job<'_>,
     ) -> Result<Option<Self>> {
+        let is_signal = |term: &&Term| matches!(term.form, Form::Radial(_));
+        if !terms.iter().filter(is_signal).all(Term::has_stationary_correlation) {
+            return Err(Error::Invalid("Only stationary correlations can be embedded.".into()));
+        }
         let diagonal = squared_distance(lattice.location(0), lattice.location(lattice.nodes() - 1));
         let mut layers = Vec::new();
         for layer in Layer::split(variables, terms, REACH * diagonal.sqrt()) {

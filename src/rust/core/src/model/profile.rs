@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::{Shape, ShapeKind};
 use crate::dual::Dual;
-use crate::model::{Shape, ShapeKind};
 use crate::special::half_integer::HalfInteger;
 use crate::special::matern_table::MaternTable;
 use crate::special::{Jet, ORIGIN};
@@ -43,6 +43,15 @@ impl Profile {
         }
     }
 
+    /// The smoothness of a Matérn shape, and NaN for any other.
+    pub fn smoothness(&self) -> f64 {
+        match self {
+            Self::Matern(table) => table.smoothness(),
+            Self::HalfInteger(form) => form.smoothness,
+            _ => f64::NAN,
+        }
+    }
+
     /// Replaces each `u` by its correlation.
     pub fn apply(&self, u: &mut [f64]) {
         match self {
@@ -55,7 +64,7 @@ impl Profile {
     /// Writes the lanes of the jet at each `u`. A lane that the shape lacks may be left as it was.
     pub fn jets(&self, u: &[f64], [value, slope, first, second]: [&mut [f64]; 4]) {
         match self {
-            Self::Matern(table) => table.jets(u, [value, slope, first]),
+            Self::Matern(table) => table.jets(u, [value, slope, first, second]),
             Self::HalfInteger(form) => form.jets(u, [value, slope]),
             _ => {
                 for (k, &u) in u.iter().enumerate() {

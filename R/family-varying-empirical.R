@@ -4,7 +4,7 @@
 fewest_replicates <- 3
 
 prepare_sd_surface <- function(node, context) {
-  measure <- context$space[c("distance", "dimension", "centre")]
+  measure <- measure_of(context$space)
   if (is.null(node$options$surface)) {
     node$options$surface <- learn_surface(context$observations, context$variables)
     node$options$measure <- measure
@@ -15,6 +15,12 @@ prepare_sd_surface <- function(node, context) {
   order <- match_variables(names(node$options$surface), context$variables, "sd")
   node$options$surface <- node$options$surface[order]
   node
+}
+
+#' What must be the same for coordinates in two spaces to be comparable
+#' @noRd
+measure_of <- function(space) {
+  space[c("distance", "dimension", "centre")]
 }
 
 learn_surface <- function(observations, variables) {
@@ -51,12 +57,18 @@ learn_surface <- function(observations, variables) {
 
 interpolate_surface <- function(surface, coordinates) {
   task <- start_task("Interpolating standard deviations")
-  site <- group_rows(matrix_columns(coordinates))
-  distinct <- distinct_rows(coordinates)
-  columns <- lapply(surface, function(known) {
-    core_value(task$run(core_interpolate, known$coordinates, known$log_sd, distinct))[site]
+  at_distinct_sites(surface, coordinates, function(known, sites) {
+    core_value(task$run(core_interpolate, known$coordinates, known$log_sd, sites))
   })
-  do.call(cbind, columns)
+}
+
+#' Columns for each of some fields, evaluated once at each distinct row of the coordinates
+#'
+#' @param evaluate A function of a field and a matrix of sites, which gives a vector or a matrix.
+#' @noRd
+at_distinct_sites <- function(fields, coordinates, evaluate) {
+  site <- group_rows(matrix_columns(coordinates))
+  do.call(cbind, lapply(fields, evaluate, distinct_rows(coordinates)))[site, , drop = FALSE]
 }
 
 #' The number of empirical standard deviations in a model

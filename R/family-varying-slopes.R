@@ -1,0 +1,113 @@
+# The formulas of `cc_varying()`: their terms, learnt from the data, and their matrices of slopes.
+
+#' What the rows of each parameter's slopes stand for: `"variable"`, `"field"` or `"pair"`
+#' @noRd
+slope_owners <- function(node, parameters) {
+  has_fields <- identical(varying_target(node$children)$family, "lmc")
+  owners <- rep(if (has_fields) "field" else "variable", length(parameters))
+  owners[parameters %in% c("sd", "loadings")] <- "variable"
+  replace(owners, parameters == "cor", "pair")
+}
+
+#' A node with the terms of one formula learnt, and its slopes as a matrix with names
+#'
+#' @param name A string: one of `varying_parameters`.
+#' @noRd
+prepare_slopes <- function(node, name, context) {
+  arg <- slopes_name(name)
+  slopes <- node$parameters[[arg]]
+  if (name == "anisotropy") {
+    check_directions(context$space, "cc_varying")
+  }
+  node$options$bases[[name]] <- node$options$bases[[name]] %||%
+    learn_basis(node$options$formulas[[name]], name, context$table, anyNA(slopes))
+  terms <- names(node$options$bases[[name]]$centre)
+  target <- varying_target(node$children)
+  loadings <- if (identical(target$family, "lmc")) {
+    expand_parameter(
+      family_lmc$prepare(target, context)$parameters$loadings,
+      "rows",
+      "loadings",
+      context$variables
+    )
+  }
+  owner <- slope_owners(node, name)
+  rows <- slope_rows(owner, context$variables, ncol(loadings))
+  parts <- switch(
+    name,
+    anisotropy = c("a:", "b:"),
+    loadings = paste0(seq_len(ncol(loadings)), ":"),
+    ""
+  )
+  columns <- paste0(rep(parts, each = length(terms)), terms)
+  if (!is.matrix(slopes)) {
+    slopes <- matrix(slopes, length(rows), length(columns))
+    if (name == "loadings") {
+      slopes[loadings[, rep(seq_along(parts), each = length(terms))] %in% 0] <- 0
+    }
+  }
+  slopes <- name_slope_columns(slopes, columns, arg)
+  node$parameters[[arg]] <- if (owner == "variable") slopes else name_slope_rows(slopes, rows, arg)
+  node
+}
+
+slope_rows <- function(owner, variables, rank) {
+  if (owner == "pair" && length(variables) < 2) {
+    stop_crosscov("A {.arg cor} that varies needs two variables or more.")
+  }
+  switch(
+    owner,
+    variable = variables,
+    field = paste0("field", seq_len(rank)),
+    pair = c(utils::combn(variables, 2, paste, collapse = ","))
+  )
+}
+
+name_slope_columns <- function(slopes, columns, arg) {
+  if (ncol(slopes) != length(columns)) {
+    stop_crosscov("{.arg {arg}} must have a column for each of {.var {columns}}.")
+  }
+  if (setequal(colnames(slopes), columns)) {
+    slopes <- slopes[, columns, drop = FALSE]
+  }
+  colnames(slopes) <- columns
+  slopes
+}
+
+name_slope_rows <- function(slopes, rows, arg) {
+  if (nrow(slopes) != length(rows) || !identical(rownames(slopes) %||% rows, rows)) {
+    stop_crosscov("{.arg {arg}} must have a row for each of {.val {rows}}, in that order.")
+  }
+  rownames(slopes) <- rows
+  slopes
+}
+
+#' The terms of a formula, as a list of a `trend` and the `centre` of each of its columns in use
+#'
+#' @param is_estimated Logical: are any of the slopes?
+#' @noRd
+learn_basis <- function(formula, name, table, is_estimated) {
+  if (is.null(table)) {
+    stop_crosscov("The formula of {.fn cc_varying} needs data.")
+  }
+  every <- rep(TRUE, nrow(table))
+  trend <- learn_trend(formula, table, every, every)
+  design <- trend_design(trend, table, "data", is_training = TRUE)$design
+  check_design_finite(design, numeric(nrow(design)))
+  # Every other parameter has its intercept in the model inside.
+  is_term <- trend$assign > 0
+  is_used <- is_term | name == "anisotropy"
+  if (!any(is_used) || !is.null(attr(trend$terms, "offset"))) {
+    stop_crosscov("The formula of {.fn cc_varying} needs a covariate, and takes no offset.")
+  }
+  if (is_estimated) {
+    check_estimable(stats::na.omit(cbind(1, design[, is_term, drop = FALSE])), name)
+  }
+  centre <- colMeans(design, na.rm = TRUE) * (is_estimated & is_term)
+  list(trend = trend, centre = centre[is_used])
+}
+
+evaluate_basis <- function(basis, table, arg) {
+  design <- trend_design(basis$trend, table, arg)$design
+  sweep(design[, names(basis$centre), drop = FALSE], 2, basis$centre)
+}

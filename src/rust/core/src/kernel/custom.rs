@@ -1,0 +1,95 @@
+//! Hands a term's own function its pairs: the inputs at each site, and the scaled lags.
+
+use super::lag::{Metric, dot};
+use super::pairing::Pairing;
+use crate::geometry::Group;
+use crate::model::functions::{Inputs, Outputs, Pairs};
+use crate::model::{Custom, Profile, Surface};
+
+/// A function on some pairs.
+#[derive(Debug, Default)]
+pub struct Call {
+    pub out: Outputs,
+    pub lags: [Vec<f64>; 3],
+    ends: Vec<[usize; 2]>,
+    inputs: [Inputs; 2],
+}
+
+impl Call {
+    /// `radial` is `None` for a factor, which needs no lag.
+    pub fn run(
+        &mut self,
+        custom: &Custom,
+        radial: Option<&(Metric, Profile)>,
+        pairs: &impl Pairing,
+        is_differentiated: bool,
+    ) {
+        let mut groups = pairs.groups();
+        self.ends.clear();
+        if !custom.is_stationary() {
+            pairs.list(&mut self.ends);
+        }
+        if custom.is_transposed {
+            groups.reverse();
+            self.ends.iter_mut().for_each(|ends| ends.reverse());
+        }
+        for ((inputs, surfaces), group) in self.inputs.iter_mut().zip(&custom.inputs).zip(groups) {
+            evaluate_surfaces(surfaces, group, inputs);
+        }
+        if let Some((metric, _)) = radial {
+            let scale =
+                if custom.is_transposed { -metric.inverse_range } else { metric.inverse_range };
+            for (k, lags) in self.lags.iter_mut().enumerate() {
+                let axis = metric.axis(k);
+                lags.resize(pairs.count(), 0.0);
+                metric.map_lags(pairs, lags, |lag| dot(axis, lag) * scale);
+            }
+        }
+        self.out.prepare(pairs.count(), custom.inputs.each_ref().map(Vec::len), is_differentiated);
+        let pairs = Pairs {
+            ends: &self.ends,
+            inputs: &self.inputs,
+            lags: self.lags.each_ref().map(Vec::as_slice),
+            profile: radial.map_or(&Profile::Gaussian, |radial| &radial.1),
+        };
+        custom.function.evaluate(&pairs, &mut self.out);
+    }
+
+    /// Writes the lanes of a shape's jet: the value, `z·∇ / 2` and the derivatives by the shape.
+    pub fn copy_jets(&self, [value, slope, first, second]: [&mut [f64]; 4]) {
+        value.copy_from_slice(&self.out.value);
+        if self.out.is_differentiated {
+            slope.fill(0.0);
+            for (lags, gradient) in self.lags.iter().zip(&self.out.by_lag) {
+                let parts = lags.iter().zip(gradient);
+                slope.iter_mut().zip(parts).for_each(|(sum, (z, rate))| *sum += 0.5 * z * rate);
+            }
+            first.copy_from_slice(&self.out.by_shape[0]);
+            second.copy_from_slice(&self.out.by_shape[1]);
+        }
+    }
+
+    /// The derivatives that are not among the lanes of a jet.
+    pub fn partials(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        let lanes = self.out.by_lag.iter_mut().chain(self.out.by_input.iter_mut().flatten());
+        lanes.filter(|lane| !lane.is_empty())
+    }
+}
+
+fn evaluate_surfaces(surfaces: &[Surface], group: &Group<'_>, inputs: &mut Inputs) {
+    inputs.width = surfaces.len();
+    inputs.values.resize(group.len * surfaces.len(), 0.0);
+    for (k, surface) in surfaces.iter().enumerate() {
+        let values = &mut inputs.values;
+        values
+            .iter_mut()
+            .skip(k)
+            .step_by(surfaces.len())
+            .for_each(|x| *x = surface.intercept.value);
+        for slope in &surface.slopes {
+            let sums = values.iter_mut().skip(k).step_by(surfaces.len());
+            sums.zip(group.covariate(slope.covariate))
+                .for_each(|(sum, x)| *sum += slope.slope.value * x);
+        }
+    }
+}

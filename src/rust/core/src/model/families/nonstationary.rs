@@ -1,0 +1,113 @@
+//! Shapes whose range, smoothness or anisotropy varies over space, for the families that allow it.
+
+use crate::dual::Dual;
+use crate::model::correlation::{Bounds, Coupling};
+use crate::model::functions::Local;
+use crate::model::variation::Slopes;
+use crate::model::{Custom, Node, Radial, Reader, Shape, ShapeKind, Term, lower_pairs};
+use crate::{Error, Result};
+
+pub struct Geometry {
+    range: Slopes,
+    smoothness: Option<Slopes>,
+    anisotropy: Option<Slopes>,
+    dimension: usize,
+}
+
+/// A variable or a latent field: its row among the slopes, and its shape where they have no effect.
+type Field = (usize, Shape);
+
+/// The correlation of one field with itself.
+pub fn of_field(geometry: Option<&Geometry>, row: usize, shape: Shape) -> Result<Radial> {
+    geometry.map_or(Ok(Radial::plain(shape)), |geometry| geometry.between([(row, shape); 2]))
+}
+
+impl Geometry {
+    /// `None` if none of the three varies.
+    pub fn take(reader: &mut Reader<'_>) -> Option<Self> {
+        let [range, smoothness, anisotropy] =
+            ["range", "smoothness", "anisotropy"].map(|name| reader.variation.take(name));
+        let (varies, dimension) =
+            (range.is_some() || smoothness.is_some() || anisotropy.is_some(), reader.dimension());
+        varies.then(|| Self { range: range.unwrap_or_default(), smoothness, anisotropy, dimension })
+    }
+
+    /// Reads `cor`, which holds where the slopes have no effect, and ties the variables' shapes.
+    pub fn correlated(
+        &self,
+        node: &Node,
+        reader: &mut Reader<'_>,
+        sd: &[Dual],
+        shapes: &[Shape],
+        depend_on: &[&str],
+    ) -> Result<Vec<Term>> {
+        let of_ranges =
+            |i: usize, j: usize| range_factor([shapes[i].range, shapes[j].range], self.dimension);
+        let bound = |i: usize, j: usize| of_ranges(i, j) * gamma_factor([shapes[i], shapes[j]]);
+        let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
+        let term = |(i, j): (usize, usize)| {
+            let at_origin = if self.smoothness.is_some() { bound(i, j) } else { of_ranges(i, j) };
+            let radial = self.between([(i, shapes[i]), (j, shapes[j])])?;
+            Ok(cor.apply(Term::signal(i, j, sd[i] * sd[j] / at_origin, radial)))
+        };
+        lower_pairs(sd.len()).map(term).collect()
+    }
+
+    fn between(&self, fields: [Field; 2]) -> Result<Radial> {
+        let [(_, first), (_, second)] = fields;
+        self.check(first.kind)?;
+        let range = (first.range * second.range).sqrt();
+        let inputs = fields.map(|(row, shape)| {
+            let mut inputs = vec![self.range.surface((shape.range / range).ln(), row, 0)];
+            inputs.extend(
+                self.smoothness.iter().map(|s| s.surface(shape.parameters[0].ln(), row, 0)),
+            );
+            if let Some(slopes) = &self.anisotropy {
+                inputs.resize_with(2, Default::default);
+                inputs.extend([0, 1].map(|part| slopes.surface(Dual::ZERO, row, part)));
+            }
+            inputs
+        });
+        let function = Local {
+            dimension: self.dimension,
+            has_smoothness: self.smoothness.is_some(),
+            has_anisotropy: self.anisotropy.is_some(),
+        };
+        let parameters = [0, 1].map(|k| first.parameters[k].midpoint(second.parameters[k]));
+        let shape = match function.has_smoothness {
+            true => Shape::unused(range),
+            false => Shape { kind: first.kind, range, parameters },
+        };
+        Ok(Radial { custom: Some(Custom::new(function, inputs)), ..Radial::plain(shape) })
+    }
+
+    fn check(&self, kind: ShapeKind) -> Result<()> {
+        let reason = if kind.is_compact() {
+            "A compact shape is not valid with a range that varies. Use a Matérn, exponential, \
+             Gaussian, powered exponential or Cauchy one, and `cc_tapered()` for sparsity."
+        } else if self.smoothness.is_some() && kind != ShapeKind::Matern {
+            "Only a Matérn shape has a `smoothness` that can vary."
+        } else if self.anisotropy.is_some() && self.dimension != 2 {
+            "An `anisotropy` can vary in two dimensions only."
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(reason.into()))
+    }
+}
+
+/// `|S_i|^¼ |S_j|^¼ |S̄|^−½` of two spheres.
+pub fn range_factor([first, second]: [Dual; 2], dimension: usize) -> Dual {
+    (2.0 / (first / second + second / first)).pow((dimension as f64 / 2.0).into())
+}
+
+/// `Γ(ν̄) / √(Γ(ν_i) Γ(ν_j))` of two Matérn shapes.
+fn gamma_factor(shapes: [Shape; 2]) -> Dual {
+    let [first, second] = shapes.map(|shape| shape.parameters[0]);
+    match shapes[0].kind {
+        ShapeKind::Matern => {
+            (first.midpoint(second).ln_gamma() - first.ln_gamma().midpoint(second.ln_gamma())).exp()
+        }
+        _ => Dual::ONE,
+    }
+}

@@ -1,0 +1,120 @@
+//! The bivariate powered exponential of Moreva and Schlather (2018),
+//! `C_ij = sd_i sd_j cor_ij exp(−y_ij)` with `y_ij = (|h| / range_ij)^κ_ij`.
+//!
+//! For marginal powers up to one, each entry mixes a compact shape over its support with a weight
+//! `T = κ y e^(−y) q(y)`, and `cor² ≤ inf T_11 T_22 / T_12²` is sufficient.
+
+use super::correlated;
+use crate::dual::Dual;
+use crate::model::correlation::{Bounds, Coupling};
+use crate::model::domain::Domain;
+use crate::model::{Node, Reader, Shape, ShapeKind, Term};
+use crate::{Error, Result};
+
+const LEAST_POWER: f64 = 0.05;
+/// The span of `log y_12` in which the infimum is sought. Beyond it no weight is a number.
+const SPAN: [f64; 2] = [-500.0, 14.0];
+const STEPS: usize = 400;
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    if reader.variables() != 2 {
+        return Err(Error::Invalid("The powered exponential model is for two variables.".into()));
+    }
+    let sd = reader.sd(node)?;
+    let (power, cross_power) = read_powers(node, reader)?;
+    let range = reader.each(|reader, variable| reader.range(node, "range", variable, 1.0))?;
+    let stretch = range[0].value.min(range[1].value) / (reader.guess.reach * reader.hints.extent);
+    let cross_range = reader.range(node, "cross_range", 0, stretch)?;
+    let shapes = [(range[0], power[0]), (range[1], power[1]), (cross_range, cross_power)].map(
+        |(range, power)| Shape {
+            kind: ShapeKind::PoweredExponential,
+            range,
+            parameters: [power, Dual::ZERO],
+        },
+    );
+    let bound = bound(shapes, reader.dimension());
+    let depend_on = &["range", "power", "cross_range", "cross_power"];
+    let cor = Coupling::read(reader, node, &Bounds { of_pair: &|_, _| bound, depend_on })?;
+    Ok(correlated(&sd, &cor, |i, j| shapes[if i == j { i } else { 2 }]))
+}
+
+/// Below a marginal power the cross power allows no correlation, so the search stays above.
+fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)> {
+    let start = (1.6 * reader.guess.smoothness).min(0.9);
+    let least = (0..2).filter_map(|i| reader.fixed(node, "power", i)).fold(LEAST_POWER, f64::max);
+    let domain = Domain::between(least.min(1.0).into(), 2.0.into(), start.max(least) + 0.02);
+    let cross = reader.read(
+        node,
+        "cross_power",
+        0,
+        Domain { valid: [f64::MIN_POSITIVE, 2.0], ..domain },
+    )?;
+    let most = cross.min(Dual::ONE);
+    let power = reader.each(|reader, variable| {
+        let domain = Domain::between(most.min(LEAST_POWER.into()), most, start);
+        let domain = Domain { valid: [f64::MIN_POSITIVE, 1.0], ..domain }
+            .defined_on([f64::MIN_POSITIVE, 2.0])
+            .because("for the bound on `cor` to hold");
+        reader.read(node, "power", variable, domain)
+    })?;
+    Ok((power, cross))
+}
+
+/// The shapes are the two marginal ones and that between the variables.
+fn bound(shapes: [Shape; 3], dimension: usize) -> Dual {
+    let powers = shapes.map(|shape| shape.parameters[0]);
+    // A weight starts like `r^κ`, or like `r²` at a power of one.
+    let [first, second, cross] = powers.map(|k| if k.value == 1.0 { 2.0 } else { k.value });
+    let largest = powers[0].value.max(powers[1].value);
+    if largest > powers[2].value * (1.0 + 1e-14) || first + second > 2.0 * cross * (1.0 + 1e-14) {
+        return Dual::ZERO;
+    }
+    let offsets = shapes.map(|shape| (shapes[2].range / shape.range).ln());
+    let log_ratio = |log_y: f64| {
+        let logs = [0, 1, 2].map(|k| powers[k] * (log_y / powers[2] + offsets[k]));
+        let weights = [0, 1, 2].map(|k| log_weight(powers[k], logs[k], dimension));
+        let decays = logs.map(Dual::exp);
+        weights[0] + weights[1] - 2.0 * weights[2] + (2.0 * decays[2] - decays[0] - decays[1])
+    };
+    let [low, high] = SPAN.map(f64::asinh);
+    let grid =
+        Vec::from_iter((0..=STEPS).map(|k| (low + (high - low) * k as f64 / STEPS as f64).sinh()));
+    let values = Vec::from_iter(grid.iter().map(|&x| log_ratio(x).value));
+    if values.iter().any(|x| x.is_nan()) {
+        return Dual::ZERO;
+    }
+    // A flat stretch has many dips of rounding error, and no need of refinement.
+    let is_dip = |&k: &usize| {
+        values[k] <= values[k - 1].min(values[k + 1])
+            && values[k - 1].max(values[k + 1]) > values[k] + 1e-12
+    };
+    let dips = (1..STEPS)
+        .filter(is_dip)
+        .map(|k| golden_section(|x| log_ratio(x).value, [grid[k - 1], grid[k + 1]]));
+    let lowest = (0..=STEPS).min_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
+    (0.5 * dips.map(log_ratio).fold(log_ratio(grid[lowest]), Dual::min)).exp()
+}
+
+/// `log |T| + y`. The plane takes the weight of three dimensions.
+fn log_weight(power: Dual, log_y: Dual, dimension: usize) -> Dual {
+    let x = power * log_y.exp();
+    let q = match dimension {
+        1 => x + (1.0 - power),
+        _ => x * (x + 4.0 - 3.0 * power) + (1.0 - power) * (3.0 - power),
+    };
+    power.ln() + log_y + (q * q.value.signum()).ln()
+}
+
+fn golden_section(function: impl Fn(f64) -> f64, [mut far, mut near]: [f64; 2]) -> f64 {
+    const SHARE: f64 = 0.381_966_011_250_105_1;
+    let mut best = near + SHARE * (far - near);
+    let mut least = function(best);
+    for _ in 0..36 {
+        let trial = best + SHARE * (far - best);
+        match function(trial) {
+            value if value < least => (near, best, least) = (best, trial, value),
+            _ => (far, near) = (near, trial),
+        }
+    }
+    best
+}

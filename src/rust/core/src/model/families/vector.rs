@@ -1,0 +1,100 @@
+//! Fields that are derivatives of a potential: without curl, without divergence, and a geopotential
+//! with its geostrophic wind (Buell 1972).
+
+use std::sync::Arc;
+
+use crate::dual::Dual;
+use crate::model::domain::{Domain, Map};
+use crate::model::functions::{Slope, VectorEntry};
+use crate::model::reader::SMOOTHNESS_LIMIT;
+use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};
+use crate::{Error, Result};
+
+pub fn lower_curl_free(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    lower_field(node, reader, VectorEntry::curl_free)
+}
+
+pub fn lower_divergence_free(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let dimension = reader.dimension();
+    lower_field(node, reader, |pair| VectorEntry::divergence_free(pair, dimension))
+}
+
+fn lower_field(
+    node: &Node,
+    reader: &mut Reader<'_>,
+    entry: impl Fn([usize; 2]) -> VectorEntry,
+) -> Result<Vec<Term>> {
+    let dimension = reader.dimension();
+    if dimension < 2 || reader.variables() != dimension {
+        let reason = "A vector field has one variable for each of two or three coordinates.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    let variance = read_sd(node, reader, typical(&reader.sd_unit))?.square();
+    let (_, shape) = read_shapes(node, reader)?;
+    let term =
+        |(a, b)| Term::custom(a, b, variance, shape, Custom::of_lag(Arc::new(entry([a, b]))));
+    Ok(lower_pairs(dimension).map(term).collect())
+}
+
+/// The variables are `Φ` and `(U, V) = coupling · (−∂Φ/∂y, ∂Φ/∂x)`.
+pub fn lower_geostrophic(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    if (reader.variables(), reader.dimension()) != (3, 2) {
+        let reason = "The geostrophic model is for a potential and two winds, in a plane.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    let sd = read_sd(node, reader, reader.sd_unit[0])?;
+    let (potential, shape) = read_shapes(node, reader)?;
+    // The variance of a derivative of the potential, at a range and a variance of one.
+    let steepness = match shape.kind {
+        ShapeKind::Gaussian => 2.0.into(),
+        _ => 0.5 / shape.parameters[0],
+    };
+    // The search moves the standard deviation of the wind, which the data show, with a sign.
+    let gradient = sd * steepness.sqrt() / shape.range;
+    let unit =
+        typical(&reader.sd_unit[1..]) * reader.share.sqrt() / (gradient + f64::MIN_POSITIVE.sqrt());
+    reader.start_group();
+    let domain = Domain {
+        map: Map::Linear { origin: Dual::ZERO, unit },
+        alternatives: vec![unit.value, -unit.value],
+        ..Domain::real(1.0, reader.guess.sign * unit.value)
+    };
+    let wind = reader.read(node, "coupling", 0, domain)? * gradient;
+
+    let cross = wind * sd * steepness.sqrt();
+    let slope = |axis| Custom::of_lag(Arc::new(Slope { axis }));
+    let mut terms = vec![
+        Term::radial(0, 0, sd.square(), potential),
+        Term::custom(1, 0, cross, shape, slope(1)),
+        Term::custom(2, 0, -cross, shape, slope(0)),
+    ];
+    terms.extend(lower_pairs(2).map(|(a, b)| {
+        let entry = Custom::of_lag(Arc::new(VectorEntry::divergence_free([a, b], 2)));
+        Term::custom(a + 1, b + 1, wind.square(), shape, entry)
+    }));
+    Ok(terms)
+}
+
+fn typical(units: &[f64]) -> f64 {
+    (units.iter().map(|x| x * x).sum::<f64>() / units.len() as f64).sqrt()
+}
+
+fn read_sd(node: &Node, reader: &mut Reader<'_>, unit: f64) -> Result<Dual> {
+    reader.read(node, "sd", 0, reader.sd_domain(unit))
+}
+
+/// The shape of the potential, and that of which its derivatives are made.
+fn read_shapes(node: &Node, reader: &mut Reader<'_>) -> Result<(Shape, Shape)> {
+    if node.option("type") == "gaussian" {
+        let shape = Shape::gaussian(reader.range(node, "range", 0, 1.5)?);
+        return Ok((shape, shape));
+    }
+    let domain = Domain {
+        valid: [1.001, SMOOTHNESS_LIMIT],
+        ..Domain::positive(1.0, [1.02, 21.0], 1.0 + reader.guess.smoothness)
+    };
+    let domain = domain.because("(a potential has derivatives only above a smoothness of 1)");
+    let smoothness = reader.read(node, "smoothness", 0, domain)?;
+    let range = reader.range(node, "range", 0, 1.5 * Shape::matern_stretch(smoothness - 1.0))?;
+    Ok((Shape::matern(range, smoothness), Shape::matern(range, smoothness - 1.0)))
+}
