@@ -11,7 +11,7 @@ sites <- data.frame(
 )
 truth <- cc_matern(sd = c(a = 1, b = 2), range = 60, smoothness = 1, cor = 0.6) + cc_nugget(0.3)
 draws <- simulate(truth, 4, newdata = sites)
-data <- do.call(rbind, lapply(1:4, function(year) cbind(sites, year, draws[, , year])))
+data <- do.call(rbind, lapply(1:4, function(year) cbind(sites, year, draws[,, year])))
 models <- list(
   cc_matern(),
   cc_matern("full"),
@@ -24,7 +24,19 @@ models <- list(
   cc_compact(),
   cc_tapered(cc_matern(), 150),
   cc_varying(cc_matern(), ~height),
-  cc_varying(cc_matern(), "empirical")
+  cc_varying(cc_matern(), "empirical"),
+  cc_varying(cc_matern(smoothness = 1), range = ~height, cor = ~height),
+  cc_varying(cc_independent(), smoothness = ~height, anisotropy = ~1),
+  cc_varying(cc_lmc("exponential"), loadings = ~height),
+  cc_varying(cc_cauchy(power = 1), tail = ~height),
+  cc_cauchy(),
+  cc_powered_exponential(),
+  cc_spde(),
+  cc_convolution(offset = NA, ratio = NA),
+  cc_convolution("matern"),
+  cc_convolution(function(v) pmax(1 - sqrt(rowSums(v^2)), 0), nodes = 9),
+  cc_curl_free() + cc_divergence_free("gaussian"),
+  cc_smooth_covariance(cbind(a, b) ~ 1, transform(data, a = rev(a), b = rev(b)), replicate = "year")
 )
 fits <- lapply(models, function(model) {
   fit(model + cc_nugget(), cbind(a, b) ~ height, data, replicate = "year")
@@ -32,7 +44,8 @@ fits <- lapply(models, function(model) {
 fits <- c(
   fits,
   lapply(c("reml", "pairwise", "wls"), function(method) update(fits[[1]], method = method)),
-  list(update(fits[[1]], approx = cc_vecchia(5)))
+  list(update(fits[[1]], approx = cc_vecchia(5))),
+  list(update(fits[[1]], cbind(a, b, c = sin(a)) ~ height, model = cc_geostrophic() + cc_nugget()))
 )
 targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2)
 

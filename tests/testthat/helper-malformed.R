@@ -127,7 +127,20 @@ sound_models <- function() {
     cc_anisotropic(separable, 0.5, 30),
     cc_lagged(separable, rbind(0, c(0.1, 0))),
     cc_latent(shape, 1, c(0, 1), 0.5, 1),
-    cc_varying(separable, sd = ~w, sd_slopes = 0.1)
+    cc_varying(separable, sd = ~w, sd_slopes = 0.1),
+    cc_varying(separable, range = ~w, cor = ~w, range_slopes = 0.1, cor_slopes = 0.1),
+    cc_cauchy(1, c(0.2, 0.3), 1, 2, 0.3),
+    cc_powered_exponential(1, 0.2, 0.5, 0.3, 0.2, 0.5),
+    cc_spde(1, 0.2, 1, 0.3, 2),
+    cc_convolution(list(cone, lopsided), 1, 0.2, 0.3, nodes = 5) + cc_nugget(0.1),
+    cc_curl_free(sd = 1, range = 0.2, smoothness = 2),
+    cc_smooth_covariance(
+      cbind(a, b) ~ 1,
+      example_data(5, years = 3, seed = 2),
+      xy,
+      replicate = "year"
+    ) +
+      cc_nugget(1)
   )
 }
 
@@ -178,6 +191,22 @@ sound_calls <- function(model, f, data, targets) {
     cc_anisotropic = list(model = model, ratio = 0.5, angle = 0),
     cc_lagged = list(model = example_model(), shift = diag(2)),
     cc_varying = list(model = model, sd = ~w, sd_slopes = 0.1),
+    cc_varying = list(model = cc_lmc(shape, diag(2)), loadings = ~w, loadings_slopes = 0),
+    cc_cauchy = list(sd = 1, range = 1, power = 1, tail = 1, cor = 0),
+    cc_powered_exponential = list(
+      sd = 1,
+      range = 1,
+      power = 1,
+      cor = 0,
+      cross_range = 1,
+      cross_power = 1
+    ),
+    cc_spde = list(sd = 1, range = 1, smoothness = 1, cor = 0, shared_smoothness = 1),
+    cc_convolution = list(kernel = cone, sd = 1, range = 1, cor = 0, offset = diag(2), nodes = 5),
+    cc_convolution = list(sd = 1, range = 1, cor = 0, ratio = 0.5, angle = 0),
+    cc_geostrophic = list(type = "matern", sd = 1, range = 1, smoothness = 2, coupling = 1),
+    cc_smooth_covariance = c(about_data, bandwidth = NA),
+    cc_check = list(model = model, dimension = 2, spacing = 0.1),
     as_cc_model = list(x = sound_variogram(), dimension = 2)
   )
 }
@@ -246,7 +275,7 @@ try_malformed <- function(seeds) {
   attempt <- function(seed) {
     set.seed(seed)
     own <- pick(calls)
-    k <- sample(length(own), 1, prob = lengths(own))
+    k <- if (seed <= length(own)) seed else sample(length(own), 1, prob = lengths(own))
     ending <- ending_of(names(own)[[k]], damage_arguments(own[[k]]), targets)
     data.frame(seed, name = names(own)[[k]], ending)
   }

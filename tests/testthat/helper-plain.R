@@ -46,3 +46,14 @@ joint_covariance <- function(model, data) {
   year <- rep_len(if (is.null(data$year)) 1 else data$year, nrow(sigma))
   sigma * outer(year, year, "==")
 }
+
+# A covariance matrix, stacked by variable, from `entry(i, j, k, l)` of variables and sites.
+plain_matrix <- function(entry, n, p = 2) {
+  cells <- expand.grid(k = seq_len(n), i = seq_len(p), l = seq_len(n), j = seq_len(p))
+  matrix(mapply(entry, cells$i, cells$j, cells$k, cells$l), n * p)
+}
+
+# The p by p covariance of a stationary model at one lag.
+at_lag <- function(model, lag) {
+  cc_covariance(model, rbind(lag, deparse.level = 0), rbind(0 * lag))
+}

@@ -1,6 +1,6 @@
 test_that("malformed input ends in a result or a crosscov_error", {
   # A child process turns a crash, a hang or a panic's text into a failure.
-  endings <- child_result(start_child(function() try_malformed(1:400)))
+  endings <- child_result(start_child(function() try_malformed(1:600)))
   expect_identical(unique(endings$sound), "result")
   damaged <- endings$damaged
   others <- damaged[!damaged$ending %in% c("result", "refused"), ]

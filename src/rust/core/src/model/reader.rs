@@ -210,7 +210,7 @@ impl<'a> Reader<'a> {
         self.range_domain(stretch, self.widest_support)
     }
 
-    fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
+    pub fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
         let Hints { extent, spacing, .. } = *self.hints;
         let shortest = (1e-3 * spacing / extent).min(1e-4);
         let start = stretch * self.guess.reach * extent.min(widest);

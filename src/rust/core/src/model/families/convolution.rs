@@ -107,7 +107,13 @@ fn of_materns(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<T
 fn sampled(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Term>> {
     let overlaps = overlaps(node, sd.len(), reader.dimension())?;
     let of = |i: usize, j: usize| &overlaps[i * (i + 1) / 2 + j];
-    let range = reader.range(node, "range", 0, of(0, 0).reach().recip())?;
+    // A kernel with an edge gives the likelihood several modes in the range.
+    let stretch = of(0, 0).reach().recip();
+    let alternatives =
+        (0..12).map(|k| stretch * reader.hints.extent * 0.5 / 1.4f64.powi(k)).collect();
+    reader.start_group();
+    let domain = Domain { alternatives, ..reader.range_domain(stretch, f64::INFINITY) };
+    let range = reader.read(node, "range", 0, domain)?;
     let bound = |i, j| of(i, j).peak.min(1.0).into();
     let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on: &["kernel"] })?;
     let term = |(i, j): (usize, usize)| {

@@ -4,6 +4,8 @@
 //! covariate `i`, with slope one. The other slopes go to the component inside, which knows how to
 //! stay valid under them.
 
+use std::f64::consts::TAU;
+
 use super::lower_sum;
 use crate::Result;
 use crate::dual::Dual;
@@ -50,13 +52,19 @@ fn read_slopes(node: &Node, reader: &mut Reader<'_>, parameter: &str) -> Result<
     let covariates = reader.take_covariates(terms as usize);
     let parts = node.slots(&name).len() / (rows * covariates.len()).max(1);
     let mut forms = vec![Vec::new(); rows * parts];
-    for (position, form) in forms.iter_mut().enumerate() {
-        let (row, part) = (position % rows, position / rows);
-        let own_unit =
-            reader.sd_unit.get(row).filter(|_| parameter == "loadings").map_or(1.0, |&x| x);
-        for (term, covariate) in covariates.clone().enumerate() {
-            let unit = own_unit / reader.hints.covariate_scale.get(covariate).unwrap_or(&1.0);
-            let domain = Domain { search: [-10.0, 10.0], ..Domain::real(unit, 0.0) };
+    for (term, covariate) in covariates.clone().enumerate() {
+        reader.start_group();
+        for (position, form) in forms.iter_mut().enumerate() {
+            let (row, part) = (position % rows, position / rows);
+            let own_unit = reader.sd_unit.get(row).filter(|_| parameter == "loadings");
+            let unit = own_unit.unwrap_or(&1.0)
+                / reader.hints.covariate_scale.get(covariate).unwrap_or(&1.0);
+            let mut domain = Domain { search: [-10.0, 10.0], ..Domain::real(unit, 0.0) };
+            // The likelihood has a mode for each direction in which the data are streaked.
+            if parameter == "anisotropy" {
+                let stretch = |k| unit * (TAU * (f64::from(k) / 6.0 - part as f64 / 4.0)).cos();
+                domain.alternatives = (0..6).map(stretch).collect();
+            }
             let entry = (part * covariates.len() + term) * rows + row;
             form.push(Scaling { covariate, slope: reader.read(node, &name, entry, domain)? });
         }
