@@ -9,7 +9,8 @@
 #' \eqn{q = \kappa^2 y^2 + \kappa (4 - 3 \kappa) y + (1 - \kappa)(3 - \kappa)}.
 #'
 #' The condition is sufficient, and holds for marginal powers up to 1. It allows no correlation if
-#' `cross_power` is below either `power`. For smoother variables use [cc_matern()], or
+#' `cross_power` is below either `power`. Beside a `power` fixed at 1, an open `cross_power` is 1,
+#' since the bound is zero just above. For smoother variables use [cc_matern()], or
 #' [cc_convolution()], whose Gaussian kernels give a power of 2.
 #'
 #' @param range Numeric: the range of each variable.

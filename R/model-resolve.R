@@ -40,7 +40,10 @@ spelt_out <- function(node) {
 model_variables <- function(model, dimension) {
   implied <- implied_variables(model)
   nodes <- all_nodes(model$components)
-  has_pair <- vapply(nodes, function(node) isTRUE(any(node$parameters[["cor"]] != 0)), TRUE)
+  correlates <- function(node) {
+    isTRUE(any(node$parameters[["cor"]] != 0)) || !is.null(node$parameters[["cor_slopes"]])
+  }
+  has_pair <- vapply(nodes, correlates, TRUE)
   lone_name <- unlist(lapply(nodes, function(node) names(node$parameters[["sd"]])))[1]
   names <- implied$names %||%
     Find(length, lapply(nodes, ask_family, "names", dimension)) %||%

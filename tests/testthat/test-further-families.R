@@ -37,6 +37,16 @@ test_that("the powered exponential has its reference bounds", {
   expect_refused(between(cc_powered_exponential(1, 1, 1.5, 0, 1, 1.5)), "at most 1 for the bound")
 })
 
+test_that("with powers fixed at 1, a fit of the powered exponential finds the correlation", {
+  data <- example_data(
+    40,
+    cc_separable(cc_shape("exponential", 0.2), c(a = 1, b = 2), 0.7),
+    years = 10
+  )
+  f <- fit(cc_powered_exponential(power = 1), cbind(a, b) ~ 0, data, xy, replicate = "year")
+  expect_gte(f$loglik, update(f, model = cc_separable("exponential"))$loglik)
+})
+
 test_that("the powered exponential equals RandomFields", {
   skip_if_not_installed("RandomFields")
   model <- cc_powered_exponential(1:2, c(1, 0.5), c(0.5, 0.8), 0.5, 0.7, 0.9)

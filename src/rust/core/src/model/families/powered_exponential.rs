@@ -7,7 +7,7 @@
 use super::correlated;
 use crate::dual::Dual;
 use crate::model::correlation::{Bounds, Coupling};
-use crate::model::domain::Domain;
+use crate::model::domain::{Domain, Link};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
 use crate::{Error, Result};
 
@@ -42,7 +42,11 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)> {
     let start = (1.6 * reader.guess.smoothness).min(0.9);
     let least = (0..2).filter_map(|i| reader.fixed(node, "power", i)).fold(LEAST_POWER, f64::max);
-    let domain = Domain::between(least.min(1.0).into(), 2.0.into(), start.max(least) + 0.02);
+    let mut domain = Domain::between(least.min(1.0).into(), 2.0.into(), start.max(least) + 0.02);
+    // Beside a power of one, a cross power just above one allows none either.
+    if least >= 1.0 && reader.fixed(node, "cross_power", 0).is_none() {
+        (domain.search, domain.link) = ([0.0; 2], Link::Discrete);
+    }
     let cross = reader.read(
         node,
         "cross_power",

@@ -51,13 +51,13 @@ pub fn lower_geostrophic(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Ter
     };
     // The search moves the standard deviation of the wind, which the data show, with a sign.
     let gradient = sd * steepness.sqrt() / shape.range;
-    let unit =
-        typical(&reader.sd_unit[1..]) * reader.share.sqrt() / (gradient + f64::MIN_POSITIVE.sqrt());
+    let unit = typical(&reader.sd_unit[1..]) / (gradient + f64::MIN_POSITIVE.sqrt());
+    let size = unit.value * reader.share.sqrt();
     reader.start_group();
     let domain = Domain {
         map: Map::Linear { origin: Dual::ZERO, unit },
-        alternatives: vec![unit.value, -unit.value],
-        ..Domain::real(1.0, reader.guess.sign * unit.value)
+        alternatives: vec![size, -size],
+        ..Domain::real(1.0, reader.guess.sign * size)
     };
     let wind = reader.read(node, "coupling", 0, domain)? * gradient;
 

@@ -4,7 +4,7 @@
 //!
 //! The inputs are the log range and the log tail.
 
-use statrs::function::gamma::{digamma, ln_gamma};
+use statrs::function::gamma::digamma;
 
 use super::local::held;
 use super::{Function, LARGEST_LOG, Outputs, Pairs, SHAPE_LIMITS, over};
@@ -46,7 +46,7 @@ impl Function for VaryingCauchy {
             let (tail, u) = (0.5 * (x.tail.value + y.tail.value), pairs.squared_lag(pair));
             if tail != known_tail {
                 let slope = if out.is_differentiated { digamma(tail) } else { 0.0 };
-                (known_tail, log_gamma) = (tail, Dual::new(ln_gamma(tail), slope));
+                (known_tail, log_gamma) = (tail, Dual::new(libm::lgamma(tail), slope));
             }
             let log_distance = if u > 0.0 { 0.5 * u.ln() } else { 0.0 };
             let powered = if u > 0.0 { (self.power * log_distance).exp() } else { 0.0 };
