@@ -31,7 +31,8 @@
 #' cc_check(cc_matern() + cc_nugget())
 #'
 #' # Equation (9) of Genton and Kleiber (2015) holds in the plane, and not in three dimensions.
-#' latent <- cc_latent(cc_shape("exponential", 1), sd = 1, position = 0:1, interaction = 1, sign = 1)
+#' shape <- cc_shape("exponential", range = 1)
+#' latent <- cc_latent(shape, sd = 1, position = 0:1, interaction = 1, sign = 1)
 #' cc_check(latent, dimension = 2)
 #' cc_check(latent, dimension = 3, spacing = 1.6)
 #'

@@ -42,7 +42,7 @@ refit_split <- function(held, shared, task) {
   trend <- c("coefficients", "coefficient_covariance")
   solver <- replace(shared$solver, trend, estimate[trend])
   observations <- bind_model(estimate$model, whole)$observations
-  law <- validate(estimate$model, observations, solver, list(held))
+  law <- validate(estimate$model, observations, solver, list(held), is_refitted = TRUE)
   c(law, converged = estimate$converged)
 }
 

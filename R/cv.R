@@ -105,8 +105,9 @@ cc_cv <- function(
 #'
 #' @param solver A list from `kriging_solver()`.
 #' @param held A list of integer vectors.
+#' @param is_refitted Logical: was the model fitted to the values that the one split keeps?
 #' @noRd
-validate <- function(model, observations, solver, held) {
+validate <- function(model, observations, solver, held, is_refitted = FALSE) {
   task <- start_task("Cross-validating")
   split <- rep(seq_along(held), lengths(held))
   reply <- task$run(
@@ -115,7 +116,8 @@ validate <- function(model, observations, solver, held) {
     observations,
     solver,
     unlist(held),
-    split
+    split,
+    is_refitted
   )
   if (identical(reply$failure, "collinear")) {
     stop_crosscov(c(

@@ -111,6 +111,23 @@ kernel_options <- function(kernel, nodes) {
   c(options, if (!is.null(nodes)) list(nodes = check_count(nodes, least = 3)))
 }
 
+prepare_convolution <- function(node, context) {
+  if (length(ask_family(node, "traits")) > 0) {
+    check_directions(context$space, "cc_convolution")
+  }
+  if (!is.null(node$parameters$offset)) {
+    node$parameters$offset <- expand_shifts(node$parameters$offset, "offset", context)
+  }
+  if (!is.null(node$parameters$ratio)) {
+    expand <- function(name) {
+      expand_parameter(node$parameters[[name]], "variable", name, context$variables)
+    }
+    angle <- expand("angle")
+    node$parameters$angle <- replace(angle, is.na(angle) & expand("ratio") %in% 1, 0)
+  }
+  if (node$options$kernel == "sampled") prepare_kernels(node, context) else node
+}
+
 family_convolution <- list(
   title = function(node) {
     lattice <- if (!is.null(node$options$nodes)) sprintf(" at %d nodes an axis", node$options$nodes)
@@ -150,20 +167,5 @@ family_convolution <- list(
       if (is_sampled || !is.null(node$parameters$offset)) "asymmetric"
     )
   },
-  prepare = function(node, context) {
-    if (length(ask_family(node, "traits")) > 0) {
-      check_directions(context$space, "cc_convolution")
-    }
-    if (!is.null(node$parameters$offset)) {
-      node$parameters$offset <- expand_shifts(node$parameters$offset, "offset", context)
-    }
-    if (!is.null(node$parameters$ratio)) {
-      expand <- function(name) {
-        expand_parameter(node$parameters[[name]], "variable", name, context$variables)
-      }
-      angle <- expand("angle")
-      node$parameters$angle <- replace(angle, is.na(angle) & expand("ratio") %in% 1, 0)
-    }
-    if (node$options$kernel == "sampled") prepare_kernels(node, context) else node
-  }
+  prepare = prepare_convolution
 )

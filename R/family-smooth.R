@@ -39,8 +39,8 @@
 #' )
 #' cc_covariance(smooth, data.frame(lon = c(-105, -104), lat = 39))
 #'
-#' late <- subset(colorado, year >= 1990)
-#' fit(smooth + cc_nugget(), cbind(tmin, tmax) ~ elevation, late, c("lon", "lat"), replicate = "year")
+#' late <- subset(colorado, year %in% 1990:1992)
+#' fit(smooth + cc_nugget(), cbind(tmin, tmax) ~ elevation, late, replicate = "year")
 #' @export
 cc_smooth_covariance <- function(
   formula,

@@ -132,8 +132,10 @@ slopes_name <- function(parameter) {
 
 as_varying_formula <- function(formula, arg) {
   if (!rlang::is_formula(formula, lhs = FALSE)) {
-    other <- if (arg == "sd") ', "empirical"' else ""
-    stop_crosscov("{.arg {arg}} must be a formula such as {.code ~ elevation}{other} or NULL.")
+    stop_crosscov(c(
+      "{.arg {arg}} must be a formula such as {.code ~ elevation}, or NULL.",
+      i = if (arg == "sd") 'With replicates it can also be "empirical".'
+    ))
   }
   detach_formula(formula, character())
 }

@@ -10,7 +10,8 @@
 #' scaled to 1 at zero, and let \eqn{e} be the direction of the lag. In \eqn{d} dimensions,
 #' \deqn{C_{\mathrm{curl}}(h) = \sigma^2 (\phi I + r \phi' e e^T), \quad C_{\mathrm{div}}(h) =
 #'   \sigma^2 (\phi I + r \phi' (I - e e^T) / (d - 1)).}{
-#'   C_curl(h) = sd^2 (phi I + r phi' e e'),  C_div(h) = sd^2 (phi I + r phi' (I - e e') / (d - 1)).}
+#'   C_curl(h) = sd^2 (phi I + r phi' e e'),
+#'   C_div(h) = sd^2 (phi I + r phi' (I - e e') / (d - 1)).}
 #' Both are always valid. For a Matérn potential, \eqn{\phi} is the Matérn with one degree of
 #' smoothness less, which is the smoothness of the field.
 #'

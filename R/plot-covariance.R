@@ -103,6 +103,11 @@ autoplot.cc_fit <- function(
   if (missing(directions)) {
     directions <- if (what == "map") 12 else default_directions(object$model)
   }
+  fit_beside_estimates(object, type, breaks, directions, robust, what)
+}
+# nolint end
+
+fit_beside_estimates <- function(object, type, breaks, directions, robust, what) {
   breaks <- breaks %||% if (is.null(directions)) 15 else 8
   estimate_from <- function(values) {
     observations <- replace(object$observations, "value", list(values))
@@ -126,7 +131,6 @@ autoplot.cc_fit <- function(
   }
   plot + ggplot2::labs(caption = "Model: the mean estimate from 50 simulations at the data's sites")
 }
-# nolint end
 
 #' @rdname plot.cc_empirical
 #' @exportS3Method ggplot2::autoplot

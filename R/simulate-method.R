@@ -141,6 +141,10 @@ choose_grid <- function(model, observations, core, method, size) {
   if (!is_asked && (method != "auto" || size$factor <= quick_factor)) {
     return(NULL)
   }
+  find_grid(model, observations, core, is_asked, size)
+}
+
+find_grid <- function(model, observations, core, is_asked, size) {
   if (has_trait(model, "varying_correlation")) {
     return(no_grid(is_asked, "the correlations of this model vary over space"))
   }

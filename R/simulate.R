@@ -22,7 +22,7 @@
 #' variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
 #'
 #' **Circulant embedding** works on a grid along the coordinate axes in one to three dimensions, in
-#' any order of rows and with any cells missing. The model may be lagged, anisotropic, or scaled by
+#' any order of rows and with any cells missing. The model must be stationary, but for the `sd` of
 #' [cc_varying()]. A grid of longitude and latitude is not regular in km, so it takes another
 #' method. An embedding that is not positive is enlarged; if none within reach is, a message names
 #' the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which

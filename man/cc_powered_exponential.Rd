@@ -43,7 +43,8 @@ It is valid if \eqn{\beta_{12}^2 \le T_{11} T_{22} / T_{12}^2} at every distance
 }
 \details{
 The condition is sufficient, and holds for marginal powers up to 1. It allows no correlation if
-\code{cross_power} is below either \code{power}. For smoother variables use \code{\link[=cc_matern]{cc_matern()}}, or
+\code{cross_power} is below either \code{power}. Beside a \code{power} fixed at 1, an open \code{cross_power} is 1,
+since the bound is zero just above. For smoother variables use \code{\link[=cc_matern]{cc_matern()}}, or
 \code{\link[=cc_convolution]{cc_convolution()}}, whose Gaussian kernels give a power of 2.
 }
 \examples{

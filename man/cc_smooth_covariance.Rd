@@ -72,8 +72,8 @@ smooth <- cc_smooth_covariance(cbind(tmin, tmax) ~ elevation, early, c("lon", "l
 )
 cc_covariance(smooth, data.frame(lon = c(-105, -104), lat = 39))
 
-late <- subset(colorado, year >= 1990)
-fit(smooth + cc_nugget(), cbind(tmin, tmax) ~ elevation, late, c("lon", "lat"), replicate = "year")
+late <- subset(colorado, year \%in\% 1990:1992)
+fit(smooth + cc_nugget(), cbind(tmin, tmax) ~ elevation, late, replicate = "year")
 }
 \references{
 Jun, Szunyogh, Genton, Zhang and Bishop (2011) and Kleiber, Katz and Rajagopalan

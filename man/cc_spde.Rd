@@ -33,11 +33,12 @@ A \code{cc_model} for two variables, whose order matters.
 \description{
 The first variable drives the second. With independent white noises \eqn{W_i} and the operators
 \eqn{H_{ij} = b_{ij} (\mathrm{range}^{-2} - \Delta)^{\alpha_{ij} / 2}}{
-H_ij = b_ij (range^-2 - Laplacian)^(alpha_ij / 2)}, the variables solve \eqn{H_{11} Z_1 = W_1} and
-\eqn{H_{21} Z_1 + H_{22} Z_2 = W_2}. So the second has a part that it shares with the first and a
-part of its own, each a Matérn field \eqn{M} (see \code{\link[=cc_shape]{cc_shape()}}) with its own smoothness:
-\deqn{C_{11} = \sigma_1^2 M(\nu_1), \quad C_{12} = \sigma_1 \sigma_2 \beta M((\nu_1 + \nu_s) / 2),
-  \quad C_{22} = \sigma_2^2 (R^2 M(\nu_s) + (1 - R^2) M(\nu_2)).}{
+H_ij = b_ij (range^-2 - Laplacian)^(alpha_ij / 2)}, the variables solve \eqn{H_{11} Z_1 = W_1}
+and \eqn{H_{21} Z_1 + H_{22} Z_2 = W_2}. So the second has a part that it shares with the first
+and a part of its own, each a Matérn field \eqn{M} (see \code{\link[=cc_shape]{cc_shape()}}) with its own smoothness:
+\deqn{C_{11} = \sigma_1^2 M(\nu_1), \quad
+  C_{12} = \sigma_1 \sigma_2 \beta M((\nu_1 + \nu_s) / 2), \quad
+  C_{22} = \sigma_2^2 (R^2 M(\nu_s) + (1 - R^2) M(\nu_2)).}{
   C_11 = sd_1^2 M(nu_1),  C_12 = sd_1 sd_2 cor M((nu_1 + nu_s) / 2),
   C_22 = sd_2^2 (R^2 M(nu_s) + (1 - R^2) M(nu_2)).}
 \eqn{R} is \code{cor} over the bound of the parsimonious \code{\link[=cc_matern]{cc_matern()}} for \eqn{\nu_1} and

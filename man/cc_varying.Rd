@@ -95,7 +95,8 @@ Matérn has the mean \eqn{\bar\nu}{nu} of the two smoothnesses, and the further 
 \eqn{\Gamma(\bar\nu) / \sqrt{\Gamma(\nu_i(x)) \Gamma(\nu_j(y))}}{
 Gamma(nu) / sqrt(Gamma(nu_i(x)) Gamma(nu_j(y)))}. \code{cor} is \eqn{R} times these factors where the
 slopes have no effect, so its bound is tighter than in the stationary model. The full Matérn, and
-a flexible one with an excess, have no such form. In an LMC the latent fields have the slopes.
+a flexible one with an excess, have no such form. A range that the variables share is shared only
+there too: for one each, take the flexible Matérn. In an LMC the latent fields have the slopes.
 
 A local smoothness or tail is held between 0.01 and 100, and \eqn{a} and \eqn{b} within 5 of
 zero.

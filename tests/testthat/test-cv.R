@@ -114,3 +114,15 @@ test_that("cc_compare() refuses likelihoods that cannot be compared", {
   )
   expect_refused(cc_compare(f, restricted), "different methods")
 })
+
+test_that("a refitted model need not be regular on the values that it never saw", {
+  data <- example_data(20, years = 3)
+  twin <- transform(data[data$x == data$x[[1]], ], x = x + 1e-10)
+  model <- cc_separable(cc_shape("gaussian", 0.1), c(1, 2), 0.5)
+  f <- fit(model + cc_nugget(0.1), cbind(a, b) ~ 1, rbind(data, twin), xy, replicate = "year")
+  held <- list(which(f$observations$row > 60))
+  exact <- cc_model(update(f, model = model, data = data))
+  check <- function(...) validate(exact, f$observations, list(name = "exact"), held, ...)
+  expect_refused(check(), "singular")
+  expect_close(check(is_refitted = TRUE)$error, 0, 1e-6)
+})

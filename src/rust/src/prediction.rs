@@ -109,6 +109,7 @@ fn core_cross_validate(
     solver: Robj,
     held: Robj,
     split: Robj,
+    is_refitted: bool,
     control: Robj,
 ) -> Robj {
     reply(|| {
@@ -120,7 +121,7 @@ fn core_cross_validate(
         let validation = runtime::run(&control, |job| {
             let dataset = Dataset::new(&observations, job)?;
             let kernel = Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter);
-            solver.cross_validate(&dataset, &kernel, &splits, job)
+            solver.cross_validate(&dataset, &kernel, &splits, is_refitted, job)
         })?;
         Ok(list!(error = validation.errors, variance = validation.variances))
     })

@@ -64,10 +64,11 @@ impl Solver {
         dataset: &Dataset,
         kernel: &Kernel,
         splits: &[Vec<usize>],
+        is_refitted: bool,
         job: Job<'_>,
     ) -> Result<Validation> {
         match self {
-            Self::Exact => exact::cross_validate(dataset, kernel, splits, job),
+            Self::Exact => exact::cross_validate(dataset, kernel, splits, is_refitted, job),
             Self::Local(search) => {
                 Local::new(dataset, kernel, search, job)?.cross_validate(splits, job)
             }

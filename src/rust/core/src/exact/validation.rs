@@ -27,17 +27,22 @@ struct Innovations {
 }
 
 /// `splits` holds the numbers of the observations that each split holds out.
+///
+/// A kernel that `is_refitted` to the kept values of one split may be singular on all the values,
+/// so those are then never factorised. The caller has checked that the split supports the trend.
 pub fn cross_validate(
     dataset: &Dataset,
     kernel: &Kernel,
     splits: &[Vec<usize>],
+    is_refitted: bool,
     job: Job<'_>,
 ) -> Result<Validation> {
     let removals = removals(dataset, splits, job)?;
     let workspace = Workspace::default();
     job.announce(removals.iter().map(Vec::len).sum());
     let solved = each_pattern(dataset, job, |index, job| {
-        solve_pattern(&dataset.patterns[index], &removals[index], kernel, &workspace, job)
+        let solve = if is_refitted && splits.len() == 1 { solve_kept } else { solve_pattern };
+        solve(&dataset.patterns[index], &removals[index], kernel, &workspace, job)
     })?;
 
     let mut whole = NormalEquations::zero(dataset.trend.offset.nrows());
@@ -102,10 +107,37 @@ fn solve_pattern(
         job.advance(1);
         match precision.among(&removal.points, job)? {
             Some(block) => from_inverse(pattern, removal, block, &weighted, job),
-            None => from_kept(pattern, removal, kernel, &weighted, workspace, job),
+            None => {
+                let mut innovations = from_kept(pattern, removal, kernel, workspace, job)?;
+                let [weighted, all] =
+                    [&weighted, &pattern.columns].map(|x| x.of_replicates(&removal.replicates));
+                innovations.change.add(&weighted, &all, -1.0);
+                Ok(innovations)
+            }
         }
     })?;
     Ok((whole, innovations))
+}
+
+/// [`solve_pattern`] for one split, with the normal equations of the replicates that lose nothing.
+fn solve_kept(
+    pattern: &Pattern,
+    removals: &[Removal],
+    kernel: &Kernel,
+    workspace: &Workspace,
+    job: Job<'_>,
+) -> Result<(NormalEquations, Vec<Innovations>)> {
+    let is_intact = |t: &usize| removals.iter().all(|removal| !removal.replicates.contains(t));
+    let intact = Vec::from_iter((0..pattern.replicates.len()).filter(is_intact));
+    let mut equations = NormalEquations::zero(pattern.columns.width);
+    if !intact.is_empty() {
+        let mut whitened = pattern.columns.of_replicates(&intact);
+        factorise(pattern, kernel, workspace, job)?.solve(whitened.matrix.as_mut(), job)?;
+        equations.add(&whitened, &whitened, 1.0);
+    }
+    let solve =
+        |removal| from_kept(pattern, removal, kernel, workspace, job).inspect(|_| job.advance(1));
+    Ok((equations, removals.iter().map(solve).collect::<Result<_>>()?))
 }
 
 /// `factor` starts as the inverse among the held-out points.
@@ -136,11 +168,11 @@ fn from_inverse(
     })
 }
 
+/// The change in the result is the normal equations of the kept values alone.
 fn from_kept(
     pattern: &Pattern,
     removal: &Removal,
     kernel: &Kernel,
-    weighted: &Columns,
     workspace: &Workspace,
     job: Job<'_>,
 ) -> Result<Innovations> {
@@ -182,6 +214,5 @@ fn from_kept(
     }
     let mut change = NormalEquations::zero(all.width);
     change.add(&whitened, &whitened, 1.0);
-    change.add(&weighted.of_replicates(&removal.replicates), &all, -1.0);
     Ok(Innovations { columns, variances, change })
 }

@@ -7,7 +7,7 @@
 use super::correlated;
 use crate::dual::Dual;
 use crate::model::correlation::{Bounds, Coupling};
-use crate::model::domain::{Domain, Link};
+use crate::model::domain::{Domain, Link, Map};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
 use crate::{Error, Result};
 
@@ -23,8 +23,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
     let (power, cross_power) = read_powers(node, reader)?;
     let range = reader.each(|reader, variable| reader.range(node, "range", variable, 1.0))?;
-    let stretch = range[0].value.min(range[1].value) / (reader.guess.reach * reader.hints.extent);
-    let cross_range = reader.range(node, "cross_range", 0, stretch)?;
+    let cross_range = read_cross_range(node, reader, &range, cross_power)?;
     let shapes = [(range[0], power[0]), (range[1], power[1]), (cross_range, cross_power)].map(
         |(range, power)| Shape {
             kind: ShapeKind::PoweredExponential,
@@ -62,6 +61,25 @@ fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)
         reader.read(node, "power", variable, domain)
     })?;
     Ok((power, cross))
+}
+
+/// At equal powers the bound drops to zero once `range^−κ` between the variables is below the mean
+/// of theirs. The search is relative to that edge, and stays within it if the powers are fixed alike.
+fn read_cross_range(
+    node: &Node,
+    reader: &mut Reader<'_>,
+    range: &[Dual],
+    power: Dual,
+) -> Result<Dual> {
+    let edge = range[0] * Dual::ONE.midpoint((range[0] / range[1]).pow(power)).pow(-1.0 / power);
+    let are_alike = (0..2).all(|i| reader.fixed(node, "power", i) == Some(power.value));
+    let is_cross_fixed = power.value == 1.0 || reader.fixed(node, "cross_power", 0).is_some();
+    let domain = Domain {
+        map: Map::Linear { origin: Dual::ZERO, unit: edge },
+        search: [1e-3, if are_alike && is_cross_fixed { 1.0 } else { 10.0 }],
+        ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
+    };
+    reader.read(node, "cross_range", 0, domain)
 }
 
 /// The shapes are the two marginal ones and that between the variables.
