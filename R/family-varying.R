@@ -47,8 +47,9 @@
 #' a flexible one with an excess, have no such form. A range that the variables share is shared only
 #' there too: for one each, take the flexible Matérn. In an LMC the latent fields have the slopes.
 #'
-#' A local smoothness or tail is held between 0.01 and 100, and \eqn{a} and \eqn{b} within 5 of
-#' zero.
+#' A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
+#' and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
+#' realisation often has several modes in these slopes: see `starts` in the `control` of [fit()].
 #'
 #' @section Correlation and loadings:
 #' \eqn{R_{ij}} becomes \eqn{l_i(x) \cdot l_j(y)}{l_i(x) . l_j(y)}, where \eqn{l_i} is row \eqn{i}

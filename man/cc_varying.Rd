@@ -98,8 +98,9 @@ slopes have no effect, so its bound is tighter than in the stationary model. The
 a flexible one with an excess, have no such form. A range that the variables share is shared only
 there too: for one each, take the flexible Matérn. In an LMC the latent fields have the slopes.
 
-A local smoothness or tail is held between 0.01 and 100, and \eqn{a} and \eqn{b} within 5 of
-zero.
+A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
+and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
+realisation often has several modes in these slopes: see \code{starts} in the \code{control} of \code{\link[=fit]{fit()}}.
 }
 
 \section{Correlation and loadings}{

@@ -40,6 +40,10 @@ conformance_models <- function() {
     powered_exponential = list(cc_powered_exponential()),
     separable = list(cc_separable("spherical") + cc_separable("exponential")),
     shape = lapply(names(shape_defaults), cc_separable),
+    smooth = list(
+      cc_smooth_covariance(cbind(a, b) ~ 1, example_data(20, years = 9), xy, replicate = "year") +
+        cc_nugget()
+    ),
     spde = list(cc_spde()),
     tapered = list(cc_tapered(cc_lagged(cc_matern()), 0.7)),
     varying = list(
@@ -63,6 +67,9 @@ conformance_cases <- function(model) {
   has <- function(pattern) grepl(pattern, format(model))
   if (has("geostrophic")) {
     return(data.frame(p = c(3, 3), d = 2))
+  }
+  if (has("smoothed")) {
+    return(data.frame(p = c(2, 2), d = 2))
   }
   cases <- data.frame(p = c(2, 3, 1, 4), d = c(2, 3, 2, 1))
   if (has("full|bivariate|SPDE|sampled")) {

@@ -1,6 +1,5 @@
 test_that("every registered family has models in the suite", {
-  # A smoothed covariance is made from data, and meets these claims in its own tests.
-  expect_setequal(c(names(conformance_models()), "smooth"), names(families()))
+  expect_setequal(names(conformance_models()), names(families()))
 })
 
 estimators <- list(
@@ -81,7 +80,7 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
     open <- with_nugget(model)
     truth <- random_model(open, case, 3, spread = 0.3)
     draws <- simulate(truth, 60, 1, case$data, case$coords)
-    years <- lapply(1:60, function(year) cbind(case$data[1:3], year, draws[,, year]))
+    years <- lapply(1:60, function(year) cbind(case$data[1:3], year, draws[, , year]))
     data <- do.call(rbind, years)
     f <- fit(open, case$formula, data, case$coords, replicate = "year")
     expect_true(f$converged)

@@ -6,8 +6,8 @@
 
 use statrs::function::gamma::digamma;
 
-use super::local::held;
-use super::{Function, LARGEST_LOG, Outputs, Pairs, SHAPE_LIMITS, over};
+use super::local::{LARGEST_LOG, SHAPE_LIMITS, held};
+use super::{Function, Outputs, Pairs, over};
 use crate::dual::Dual;
 
 #[derive(Debug)]

@@ -16,7 +16,7 @@ use crate::special::matern_surface::log_jet;
 
 /// Inputs are held within these limits, so that a covariate far outside the data overflows nothing.
 pub const LARGEST_LOG: f64 = 50.0;
-pub const LARGEST_STRETCH: f64 = 5.0;
+const LARGEST_STRETCH: f64 = 5.0;
 pub const SHAPE_LIMITS: [f64; 2] = [0.01, 100.0];
 
 #[derive(Debug)]

@@ -14,7 +14,7 @@ use std::fmt::Debug;
 use rustfft::num_complex::Complex64;
 
 pub use cauchy::VaryingCauchy;
-pub use local::{LARGEST_LOG, LARGEST_STRETCH, Local, SHAPE_LIMITS};
+pub use local::Local;
 pub use overlap::Overlap;
 pub use product::Product;
 pub use vector::{Slope, VectorEntry};
