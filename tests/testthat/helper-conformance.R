@@ -107,7 +107,8 @@ random_model <- function(model, case, seed, on_edge = FALSE, spread = 0.6) {
   bound <- bind_model(model, input)
   objective <- open_objective(bound$model, bound$observations, list(method = "ml"), start_task(""))
   values <- model_entries(bound$model)$value
-  x <- objective$starts(values[is.na(values)])[[2]]
+  starts <- objective$starts(values[is.na(values)])
+  x <- starts[[min(2, length(starts))]]
   box <- objective$describe(x)
   withr::local_seed(seed)
   is_share <- box$upper - box$lower <= 2
