@@ -6,22 +6,20 @@
 //! moves the entry's share of that interval, which is a partial correlation.
 
 use super::domain::{Domain, Link, Map, ROUNDING};
-use super::functions::Product;
 use super::reader::Reader;
-use super::variation::Slopes;
-use super::{Custom, Node, Surface, Term, lower_pairs, pairs};
+use super::{Node, pairs};
 use crate::dual::Dual;
 use crate::{Error, Result};
 
 /// A symmetric matrix with unit diagonal, of which some entries are settled.
-struct Correlations {
-    order: usize,
+pub struct Correlations {
+    pub order: usize,
     entries: Vec<Option<Dual>>,
 }
 
 /// The entries that a free correlation is held within when others build on it: at ±1 their
 /// intervals would close with an infinite derivative.
-const INNER_LIMIT: f64 = 1.0 - 1e-6;
+pub const INNER_LIMIT: f64 = 1.0 - 1e-6;
 
 impl Correlations {
     fn unsettled(order: usize) -> Self {
@@ -30,11 +28,11 @@ impl Correlations {
         Self { order, entries }
     }
 
-    fn get(&self, i: usize, j: usize) -> Dual {
+    pub fn get(&self, i: usize, j: usize) -> Dual {
         self.entries[i * self.order + j].unwrap_or_default()
     }
 
-    fn set(&mut self, i: usize, j: usize, value: Dual) {
+    pub fn set(&mut self, i: usize, j: usize, value: Dual) {
         self.entries[i * self.order + j] = Some(value);
         self.entries[j * self.order + i] = Some(value);
     }
@@ -94,26 +92,6 @@ impl Correlations {
         }
         (-rest[n * n - 2], rest[(n - 1) * (n - 1) + n - 3].sqrt() * rest[n * n - 1].sqrt())
     }
-
-    /// The rows of the Cholesky factor over their last entries. The others move with the slopes.
-    fn varying_root(&self, slopes: &Slopes) -> Vec<Vec<Surface>> {
-        let mut root: Vec<Vec<Dual>> = vec![Vec::new(); self.order];
-        for (i, j) in lower_pairs(self.order) {
-            let left = self.get(i, j) - (0..j).map(|k| root[i][k] * root[j][k]).sum::<Dual>();
-            let value = match i == j {
-                true if left.value > f64::EPSILON => left.sqrt(),
-                true => f64::EPSILON.sqrt().into(),
-                false => left / root[j][j],
-            };
-            root[i].push(value);
-        }
-        let surfaces = |(i, row): (usize, &Vec<Dual>)| {
-            let moving =
-                (0..i).map(|j| slopes.surface(row[j] / row[i], entry(self.order, i, j), 0));
-            moving.chain([Surface { intercept: Dual::ONE, slopes: Vec::new() }]).collect()
-        };
-        root.iter().enumerate().map(surfaces).collect()
-    }
 }
 
 /// How a family limits its correlations.
@@ -127,47 +105,18 @@ impl Bounds<'_> {
     pub const NONE: Bounds<'static> = Bounds { of_pair: &|_, _| Dual::ONE, depend_on: &[] };
 }
 
-/// How the variables of a component are tied together.
-pub struct Coupling {
-    /// The correlations or, where they vary, their bounds.
-    weights: Correlations,
-    /// Where they vary, each variable's row of a root of `R(x)`, up to its length.
-    roots: Option<Vec<Vec<Surface>>>,
-}
-
-impl Coupling {
-    /// Reads `cor`, and takes its slopes if it has any.
-    pub fn read(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Self> {
-        let Some(slopes) = reader.variation.take("cor") else {
-            return Ok(Self { weights: settle_all(reader, node, bounds, 1.0)?.cor, roots: None });
-        };
-        let State { shares, cor: mut weights, .. } = settle_all(reader, node, bounds, INNER_LIMIT)?;
-        pairs(shares.order).for_each(|(i, j)| weights.set(i, j, (bounds.of_pair)(i, j)));
-        Ok(Self { weights, roots: Some(shares.varying_root(&slopes)) })
-    }
-
-    /// The term times the correlation of its two variables.
-    pub fn apply(&self, term: Term) -> Term {
-        let (i, j) = (term.row, term.col);
-        let factor = self.roots.as_ref().filter(|_| i > 0).map(|roots| {
-            Custom::new(Product { is_normalised: true }, [roots[i].clone(), roots[j].clone()])
-        });
-        Term { weight: term.weight * self.weights.get(i, j), factor, ..term }
-    }
-}
-
 /// Reads the `cor` of a pair of variables, for a family in which it cannot vary.
 pub fn read_single(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Dual> {
     Ok(settle_all(reader, node, bounds, 1.0)?.cor.get(1, 0))
 }
 
 /// The position of a pair in [`pairs`].
-fn entry(order: usize, i: usize, j: usize) -> usize {
+pub fn entry(order: usize, i: usize, j: usize) -> usize {
     j * (2 * order - j - 1) / 2 + i - j - 1
 }
 
 /// `limit` is the share of its interval that the last free entry may reach.
-fn settle_all<'a>(
+pub fn settle_all<'a>(
     reader: &mut Reader<'_>,
     node: &'a Node,
     bounds: &'a Bounds<'a>,
@@ -210,12 +159,12 @@ fn settle_all<'a>(
     Ok(state)
 }
 
-struct State<'a> {
+pub struct State<'a> {
     node: &'a Node,
     bounds: &'a Bounds<'a>,
     /// The matrix `R`.
-    shares: Correlations,
-    cor: Correlations,
+    pub shares: Correlations,
+    pub cor: Correlations,
 }
 
 impl State<'_> {

@@ -5,6 +5,7 @@
 //! alone validates, parameterises, starts and, through dual numbers, differentiates the family.
 
 mod correlation;
+mod coupling;
 mod domain;
 mod families;
 pub mod functions;

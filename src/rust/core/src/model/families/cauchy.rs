@@ -7,7 +7,8 @@
 use super::correlated;
 use crate::Result;
 use crate::dual::Dual;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::functions::VaryingCauchy;
 use crate::model::shape::{read_power, read_tail};
 use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};

@@ -8,7 +8,8 @@
 
 use super::correlated;
 use crate::dual::Dual;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
 use crate::model::shape::{WENDLAND_STRETCH, read_derivatives};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};

@@ -7,7 +7,8 @@
 use super::correlated;
 use super::nonstationary::Geometry;
 use crate::dual::Dual;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::domain::{Domain, Link};
 use crate::model::reader::SMOOTHNESS_LIMIT;
 use crate::model::{Node, Reader, Shape, Term};

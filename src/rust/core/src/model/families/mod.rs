@@ -19,7 +19,7 @@ mod tapered;
 mod varying;
 mod vector;
 
-use super::correlation::Coupling;
+use super::coupling::Coupling;
 use super::reader::Reader;
 use super::{Node, Shape, Term, lower_pairs};
 use crate::dual::Dual;

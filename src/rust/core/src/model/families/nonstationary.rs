@@ -1,7 +1,8 @@
 //! Shapes whose range, smoothness or anisotropy varies over space, for the families that allow it.
 
 use crate::dual::Dual;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::functions::Local;
 use crate::model::variation::Slopes;
 use crate::model::{Custom, Node, Radial, Reader, Shape, ShapeKind, Term, lower_pairs};

@@ -1,7 +1,8 @@
 //! Measurement error: `sd_i sd_j cor_ij` between the values of one sample.
 
 use crate::Result;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::{Node, Reader, Term, lower_pairs, pairs};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {

@@ -6,7 +6,8 @@
 
 use super::correlated;
 use crate::dual::Dual;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::domain::{Domain, Link, Map};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
 use crate::{Error, Result};

@@ -3,7 +3,8 @@
 use super::correlated;
 use super::nonstationary::Geometry;
 use crate::Result;
-use crate::model::correlation::{Bounds, Coupling};
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
 use crate::model::{Node, Reader, Shape, Term};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
