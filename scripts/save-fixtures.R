@@ -11,7 +11,7 @@ sites <- data.frame(
 )
 truth <- cc_matern(sd = c(a = 1, b = 2), range = 60, smoothness = 1, cor = 0.6) + cc_nugget(0.3)
 draws <- simulate(truth, 4, newdata = sites)
-data <- do.call(rbind, lapply(1:4, function(year) cbind(sites, year, draws[,, year])))
+data <- do.call(rbind, lapply(1:4, function(year) cbind(sites, year, draws[, , year])))
 models <- list(
   cc_matern(),
   cc_matern("full"),

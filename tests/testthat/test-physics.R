@@ -43,13 +43,13 @@ test_that("predicted and simulated fields obey their constraint", {
     for (case in cases) {
       sites <- random_sites(40, d)
       truth <- case[[1]](sd = 1, range = 0.2, smoothness = 4)
-      data <- cbind(sites, simulate(truth + cc_nugget(0.1), seed = 1, newdata = sites)[,, 1])
+      data <- cbind(sites, simulate(truth + cc_nugget(0.1), seed = 1, newdata = sites)[, , 1])
       formula <- if (d == 2) cbind(u, v) ~ 1 else cbind(u, v, w) ~ 1
       f <- fit(case[[1]](smoothness = 4) + cc_nugget(), formula, data, names(sites))
       fields <- list(
         function(x) predict(f, x)[paste0(c("u", "v", "w")[1:d], "_pred")],
-        function(x) simulate(truth, seed = 2, newdata = x)[,, 1],
-        function(x) simulate(f, seed = 3, newdata = x, type = "signal")[,, 1]
+        function(x) simulate(truth, seed = 2, newdata = x)[, , 1],
+        function(x) simulate(f, seed = 3, newdata = x, type = "signal")[, , 1]
       )
       for (k in 1:3) {
         jacobian <- jacobian_at(fields[[k]], rep(0.4, d), 1e-3)
@@ -64,7 +64,7 @@ test_that("a fit finds the sign of the coupling, and geopotential improves the w
   sites <- random_sites(200)
   for (coupling in c(0.1, -0.1)) {
     truth <- cc_geostrophic(sd = 10, range = 0.12, smoothness = 3, coupling = coupling)
-    draw <- simulate(truth + cc_nugget(c(0.1, 0.3, 0.3)), seed = 1, newdata = sites)[,, 1]
+    draw <- simulate(truth + cc_nugget(c(0.1, 0.3, 0.3)), seed = 1, newdata = sites)[, , 1]
     data <- cbind(sites, draw)
     data[-(1:25), c("u", "v")] <- NA
     f <- quietly(fit(cc_geostrophic() + cc_nugget(), cbind(potential, u, v) ~ 0, data, xy))
