@@ -11,7 +11,7 @@ MANIFEST := --manifest-path src/rust/Cargo.toml
 .PHONY: local setup-run setup-develop
 
 test: setup-develop local
-	cargo test $(MANIFEST) --locked --release --package crosscov-core
+	cargo test $(MANIFEST) --locked --release --workspace
 	$(RSCRIPT) scripts/test.R
 
 demo: local

@@ -59,7 +59,8 @@ cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
   }
   # The core lets a model of this class past the bounds that only keep it valid.
   trial <- resolve_detached(structure(model, class = c("cc_trial", class(model))), dimension)
-  if (!is_stationary(trial) || anyNA(model_entries(trial)$value)) {
+  is_flat <- !is_great_circle(trial$space) && is.null(trial$space$time)
+  if (!is_flat || !is_stationary(trial) || anyNA(model_entries(trial)$value)) {
     stop(resolved)
   }
   result <- search_lattices(model_of_lags(trial), trial$space$dimension, spacing)

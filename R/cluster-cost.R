@@ -33,6 +33,7 @@ evaluation_seconds <- function(observations, estimator) {
     if (is_likelihood(estimator$method)) estimator$solver$name else "pairs",
     exact = 3 * sum(factor_seconds(sizes)),
     vecchia = 2 * sum(sizes) * neighbourhood_seconds(estimator$solver$neighbours),
+    areal = ,
     sparse = 5e-5 * sum(sizes),
     pairs = 1e-5 * length(observations$value)
   )
@@ -43,7 +44,7 @@ evaluation_seconds <- function(observations, estimator) {
 #' @noRd
 solver_doubles <- function(solver, observations) {
   size <- as.double(largest_replicate(observations))
-  switch(solver$name, exact = size^2, sparse = 300 * size, 50 * size)
+  switch(solver$name, exact = size^2, areal = , sparse = 300 * size, 50 * size)
 }
 
 fit_cost <- function(fits, observations, estimator) {
@@ -60,6 +61,7 @@ kriging_cost <- function(values, solver, observations) {
   seconds <- switch(
     solver$name,
     exact = c(3e-11 * size^2 * values, factor_seconds(size)),
+    areal = c(1e-7 * values, 2e-5 * size),
     sparse = c(1e-4 * values, 2e-5 * size),
     local = c(neighbourhood_seconds(around) * values / length(solver$neighbours), 1e-6 * size)
   )

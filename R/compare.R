@@ -6,8 +6,8 @@
 #' @param ... Objects of class `cc_fit`, named as the table should name them, or one list of them.
 #'   They must be likelihood fits of the same values by the same method, and REML fits must share
 #'   their trend.
-#' @param folds,holdout,repeats,seed,variables,refit As in [cc_cv()]. Without `folds` or `holdout`
-#'   there are no scores.
+#' @param folds,holdout,repeats,seed,variables,refit,by As in [cc_cv()]. Without `folds` or
+#'   `holdout` there are no scores.
 #' @return A data frame with the lowest AIC first: `model`, `df`, `logLik`, `AIC`, `BIC` and, given
 #'   splits, `rmse_<variable>` and `crps_<variable>`.
 #' @examples
@@ -24,7 +24,8 @@ cc_compare <- function(
   repeats = 1,
   seed = NULL,
   variables = NULL,
-  refit = FALSE
+  refit = FALSE,
+  by = "site"
 ) {
   fits <- list(...)
   expressions <- as.list(substitute(list(...)))[-1]
@@ -39,9 +40,9 @@ cc_compare <- function(
   if (!is.null(folds) || !is.null(holdout)) {
     table <- cbind(
       table,
-      score_table(fits, folds %||% "loo", holdout, repeats, variables, refit, seed)
+      score_table(fits, folds %||% "loo", holdout, repeats, variables, refit, seed, by)
     )
-  } else if (!missing(repeats) || !is.null(variables) || !missing(refit)) {
+  } else if (!missing(repeats) || !is.null(variables) || !missing(refit) || !missing(by)) {
     stop_crosscov("Scores need splits: give {.arg folds} or {.arg holdout}.")
   }
   table <- table[order(table$AIC), ]
@@ -51,13 +52,13 @@ cc_compare <- function(
 
 #' The scores of every fit on the same splits
 #' @noRd
-score_table <- function(fits, folds, holdout, repeats, variables, refit, seed) {
+score_table <- function(fits, folds, holdout, repeats, variables, refit, seed, by) {
   if (is.list(folds)) {
     check_same_rows(fits)
   }
   seed <- seed %||% sample.int(.Machine$integer.max, 1)
   row <- function(f) {
-    scores <- cc_cv(f, folds, holdout, repeats, variables, refit, seed)$scores
+    scores <- cc_cv(f, folds, holdout, repeats, variables, refit, seed, by = by)$scores
     names <- paste0(c("rmse_", "crps_"), rep(scores$variable, each = 2))
     stats::setNames(c(rbind(scores$rmse, scores$crps)), names)
   }

@@ -18,13 +18,12 @@
 #' @export
 cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distance = "auto", ...) {
   check_no_dots(...)
-  check_no_time(time)
   model <- cc_model(model)
-  if (!is.null(y)) {
-    model$space <- common_space(x, y, coords, distance, model$space)
+  if (!is.null(y) && !is_areal(model)) {
+    model$space <- common_space(x, y, coords, time, distance, model)
     distance <- model$space$distance
   }
-  placed <- place_model(model, x, coords, distance, "x")
+  placed <- place_model(model, x, coords, time, distance, "x")
   model <- placed$model
   rows <- placed$targets
   cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"), "y")
@@ -42,18 +41,22 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
     "Evaluate it in blocks, with `x` and `y`."
   )
   task <- start_task("Evaluating covariances")
-  core_value(task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y)))
+  reply <- task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y))
+  if (is_student(model)) core_value(reply) * t_variance(model_df(model)) else core_value(reply)
 }
 
 #' The space of two sets of sites together, so that a projection favours neither
 #' @noRd
-common_space <- function(x, y, coords, distance, remembered) {
+common_space <- function(x, y, coords, time, distance, model) {
+  check_supplied(x)
+  remembered <- model$space
+  coords <- coords_beside_time(x, coords, time, remembered, "x")
   sites <- read_sites(x, coords, remembered, only_sites = TRUE, "x")
   others <- read_like(y, new_space(sites, "euclidean", remembered), "y")$coordinates
   if (ncol(others) == ncol(sites$coordinates)) {
     sites$coordinates <- rbind(sites$coordinates, others)
   }
-  new_space(sites, distance, remembered)
+  settle_space(sites, distance, model, remembered, new_clock(sites$table, time, model, "x"))
 }
 
 #' Read more sites in a space. A matrix without names has its columns in the space's order.

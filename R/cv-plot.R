@@ -2,7 +2,8 @@
 #'
 #' For each variable: the observed against the predicted values, the standardised errors against
 #' the predictions, and their normal quantile plot. If the model is right, the points follow the
-#' lines. Only the first repeat is shown. The ggplot2 package is needed.
+#' lines. Only the first repeat is shown, and Student errors are carried to the normal scale.
+#' The ggplot2 package is needed.
 #'
 #' @param x,object A result of [cc_cv()].
 #' @param ... Must be empty.
@@ -29,7 +30,7 @@ autoplot.cc_cv <- function(object, ...) {
   reach <- stats::qnorm((1 + object$level) / 2)
   parts <- lapply(object$scores$variable, function(variable) {
     own <- first[first$variable == variable, ]
-    z <- (own$observed - own$predicted) / own$se
+    z <- normal_scores((own$observed - own$predicted) / own$se, own[["df"]])
     panel <- paste0(variable, "\n", views)
     list(
       points = data.frame(
@@ -59,4 +60,12 @@ autoplot.cc_cv <- function(object, ...) {
     ggplot2::facet_wrap("panel", ncol = 3, scales = "free") +
     ggplot2::labs(x = NULL, y = NULL, caption = paste("Cross-validation:", object$design)) +
     plot_theme()
+}
+
+#' Standardised errors as the normal quantiles of their probabilities
+#'
+#' @param df `NULL` if they are normal already.
+#' @noRd
+normal_scores <- function(z, df) {
+  if (is.null(df)) z else -sign(z) * stats::qnorm(stats::pt(-abs(z) * sqrt(t_variance(df)), df))
 }

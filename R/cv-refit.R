@@ -39,7 +39,7 @@ refit_split <- function(held, shared, task) {
     shared$control,
     task
   )
-  trend <- c("coefficients", "coefficient_covariance")
+  trend <- intersect(trend_parts, names(shared$solver))
   solver <- replace(shared$solver, trend, estimate[trend])
   observations <- bind_model(estimate$model, whole)$observations
   law <- validate(estimate$model, observations, solver, list(held), is_refitted = TRUE)

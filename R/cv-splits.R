@@ -4,7 +4,8 @@
 #' @return A list of `held` (the observations of each split), each split's `repetition` and `fold`,
 #'   and a `description`.
 #' @noRd
-make_splits <- function(f, folds, holdout, repeats, variables) {
+make_splits <- function(f, folds, holdout, repeats, variables, by = "site") {
+  by <- check_choice(by, c("site", "time"))
   check_names(variables, f$schema$variables, "variable")
   eligible <- which(
     f$schema$variables[f$observations$variable] %in% (variables %||% f$schema$variables)
@@ -21,7 +22,8 @@ make_splits <- function(f, folds, holdout, repeats, variables) {
   plan <- if (is.list(folds)) {
     row_plan(folds, eligible, f$observations$row[eligible], f$schema$rows)
   } else {
-    site_plan(folds, holdout, unname(split(eligible, ranked_sites(f)[eligible])))
+    ranks <- if (by == "site") ranked_sites(f) else ranked_times(f)
+    site_plan(folds, holdout, unname(split(eligible, ranks[eligible])), paste0(by, "s"))
   }
   held <- lapply(seq_len(repeats), function(repetition) plan$draw())
   list(
@@ -44,16 +46,24 @@ ranked_sites <- function(f) {
   group_rows(matrix_columns(own_coordinates(f)))[match(site, site)]
 }
 
+ranked_times <- function(f) {
+  if (is.null(f$observations$time)) {
+    stop_crosscov('{.code by = "time"} needs a fit with a {.arg time}.')
+  }
+  group_rows(list(f$observations$time))
+}
+
 #' @param by_site A list: the observations at each site.
+#' @param noun A string: `"sites"`, or `"times"` if those take their place.
 #' @return A list of `draw()`, which gives the splits of one repeat, and a `description`.
 #' @noRd
-site_plan <- function(folds, holdout, by_site) {
+site_plan <- function(folds, holdout, by_site, noun) {
   count <- length(by_site)
   gather <- function(sites) sort(unlist(by_site[sites]))
   if (!is.null(holdout)) {
     size <- round(check_share(holdout) * count)
     if (size < 1 || size >= count) {
-      stop_crosscov("{.code holdout = {holdout}} would hold out {size} of {count} sites.")
+      stop_crosscov("{.code holdout = {holdout}} would hold out {size} of {count} {noun}.")
     }
     # Each repeat is a uniform sample, but the sites take turns, which steadies the average.
     uses <- integer(count)
@@ -62,24 +72,24 @@ site_plan <- function(folds, holdout, by_site) {
       uses[sites] <<- uses[sites] + 1L
       list(gather(sites))
     }
-    return(list(draw = draw, description = sprintf("%d of %d sites held out", size, count)))
+    return(list(draw = draw, description = sprintf("%d of %d %s held out", size, count, noun)))
   }
   if (identical(folds, "loo")) {
     return(list(
       draw = function() by_site,
-      description = sprintf("each of %d sites left out in turn", count)
+      description = sprintf("each of %d %s left out in turn", count, noun)
     ))
   }
   if (!is_number(folds) || !folds %in% seq_len(count)[-1]) {
     stop_crosscov(
-      '{.arg folds} must be "loo", a count from 2 to the {count} sites, or a list of row numbers,
+      '{.arg folds} must be "loo", a count from 2 to the {count} {noun}, or a list of row numbers,
        not {describe_value(folds)}.'
     )
   }
   draw <- function() {
     unname(lapply(split(sample.int(count), rep_len(seq_len(folds), count)), gather))
   }
-  list(draw = draw, description = sprintf("%d folds of %d sites", folds, count))
+  list(draw = draw, description = sprintf("%d folds of %d %s", folds, count, noun))
 }
 
 row_plan <- function(folds, eligible, rows, row_count) {

@@ -2,15 +2,16 @@
 #'
 #' Holds data out, predicts them from the rest, and scores the predictions and their errors.
 #'
-#' Whole sites are held out, in all replicates. With `variables`, the other variables stay, which
-#' shows what they add. A list in `folds` holds out exactly the rows that it names.
+#' Whole sites are held out, in all replicates and at all times, or with `by = "time"` whole
+#' times. With `variables`, the other variables stay, which shows what they add.
+#' A list in `folds` holds out exactly the rows that it names.
 #'
 #' The trend is estimated again in every split. The covariance parameters are those of the fit
 #' unless `refit = TRUE`, so scores are a little optimistic, and more so with the empirical
 #' standard deviations of [cc_varying()]. In return all splits share the work of one factorisation.
 #'
-#' A fit that used [cc_vecchia()] predicts from the nearest values that are kept. Its trend, too, is
-#' then that of the fit unless `refit = TRUE`.
+#' A fit that used [cc_vecchia()] predicts from the nearest values that are kept. Its trend, and the
+#' scale of each replicate of a [cc_student()], are then those of the fit unless `refit = TRUE`.
 #'
 #' # Scores
 #' Each pools the held-out values of a repeat, and is then averaged over the repeats.
@@ -35,9 +36,11 @@
 #' @param seed `NULL` or a whole number, as in [simulate()][simulate.cc_fit].
 #' @param ... Must be empty.
 #' @param level A number: the coverage of the prediction intervals.
+#' @param by A string: `"site"`, or `"time"` for `folds` and `holdout` to count times. The kept
+#'   times lie on both sides; for forecasts, give [predict()][predict.cc_fit] the past as `data`.
 #' @return A `cc_cv`, which [plot()][plot.cc_cv] diagnoses: a list of the data frames `scores`, with
 #'   a row for each variable, and `predictions`, with the `repetition`, `fold`, `row`, `variable`,
-#'   `observed`, `predicted` and `se` of each held-out value.
+#'   `observed`, `predicted` and `se` of each held-out value, and for [cc_student()] its `df`.
 #' @examples
 #' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
 #'   coords = c("lon", "lat")
@@ -54,7 +57,8 @@ cc_cv <- function(
   refit = FALSE,
   seed = NULL,
   ...,
-  level = 0.95
+  level = 0.95,
+  by = "site"
 ) {
   check_no_dots(...)
   f <- check_fit(f)
@@ -68,7 +72,7 @@ cc_cv <- function(
     "The predictions of these splits",
     "Use fewer repeats."
   )
-  splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables))
+  splits <- with_seed(seed, make_splits(f, folds, holdout, repeats, variables, by))
   solver <- kriging_solver(f)
   check_solver_memory(solver, f$observations, 3)
 
@@ -81,6 +85,7 @@ cc_cv <- function(
   held <- unlist(splits$held)
   observations <- f$observations
   observed <- observations$value[held] + observations$offset[held]
+  df <- if (is_student(f$model)) held_out_df(f, splits$held) else Inf
   predictions <- list2DF(list(
     repetition = rep(splits$repetition, lengths(splits$held)),
     fold = rep(splits$fold, lengths(splits$held)),
@@ -88,8 +93,9 @@ cc_cv <- function(
     variable = f$schema$variables[observations$variable[held]],
     observed = observed,
     predicted = observed - law$error,
-    se = sqrt(pmax(law$variance, 0))
+    se = sqrt(pmax(law$variance, 0) * t_variance(df))
   ))
+  predictions$df <- if (is_student(f$model)) df
   structure(
     list(
       scores = score_predictions(predictions, f$schema$variables, level),
@@ -99,6 +105,14 @@ cc_cv <- function(
     ),
     class = "cc_cv"
   )
+}
+
+#' The degrees of freedom of each held-out value: the model's, plus the values its replicate keeps
+#' @noRd
+held_out_df <- function(f, held) {
+  replicate <- f$observations$replicate[unlist(held)]
+  removal <- group_rows(list(rep(seq_along(held), lengths(held)), replicate))
+  predictive_df(f$model, f$observations, replicate) - tabulate(removal)[removal]
 }
 
 #' The errors and variances of held-out observations under a complete model
@@ -113,7 +127,7 @@ validate <- function(model, observations, solver, held, is_refitted = FALSE) {
   reply <- task$run(
     core_cross_validate,
     encode_model(model),
-    observations,
+    weigh(observations, solver[["weights"]]),
     solver,
     unlist(held),
     split,
@@ -125,22 +139,25 @@ validate <- function(model, observations, solver, held, is_refitted = FALSE) {
       i = "Hold out less, or merge the rare levels of a factor."
     ))
   }
-  core_value(reply, observations$row)
+  law <- core_value(reply, observations$row)
+  weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
+  list(error = law$error / sqrt(weight), variance = law$variance / weight)
 }
 
 score_predictions <- function(predictions, variables, level) {
   error <- predictions$predicted - predictions$observed
-  se <- predictions$se
-  z <- error / se
+  df <- predictions[["df"]] %||% Inf
+  scale <- predictions$se / sqrt(t_variance(df))
+  z <- error / scale
   losses <- cbind(
     count = 1,
     rmse = error^2,
     mae = abs(error),
     bias = error,
-    msse = z^2,
-    crps = se * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi)),
-    log_score = log(se) - stats::dnorm(z, log = TRUE),
-    coverage = abs(z) <= stats::qnorm((1 + level) / 2)
+    msse = (error / predictions$se)^2,
+    crps = scale * t_crps(z, df),
+    log_score = log(scale) - stats::dt(z, df, log = TRUE),
+    coverage = abs(z) <= stats::qt((1 + level) / 2, df)
   )
   variables <- intersect(variables, predictions$variable)
   score <- function(variable) {

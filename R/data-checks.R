@@ -6,6 +6,9 @@
 #' @param observations,schema Lists from `read_observations()`.
 #' @noRd
 check_compatible <- function(model, observations, schema) {
+  if (is_areal(model)) {
+    return(check_one_value_an_area(observations))
+  }
   nuggets <- nodes_of(model, "nugget")
   has_error <- Reduce(
     `|`,
@@ -25,7 +28,7 @@ check_compatible <- function(model, observations, schema) {
 }
 
 check_distinct_sites <- function(observations, is_exact, schema) {
-  series <- group_rows(list(observations$replicate, observations$variable))
+  series <- group_rows(c(occasion_columns(observations), list(observations$variable)))
   coordinates <- observations$coordinates[is_exact, , drop = FALSE]
   pairs <- core_value(core_close_pairs(coordinates, series[is_exact], 1e-11))
   if (nrow(pairs) > 0) {
@@ -80,16 +83,5 @@ check_informative <- function(observations, schema, free) {
         i = "Leave it out."
       ))
     }
-  }
-}
-
-#' Refuse a time column, which no spatial component would use
-#' @noRd
-check_no_time <- function(time) {
-  if (!is.null(time)) {
-    stop_crosscov(c(
-      "{.arg time} is given, but no component of the model depends on time.",
-      i = "To treat the times as independent repeats, name the column with {.arg replicate}."
-    ))
   }
 }

@@ -5,7 +5,7 @@
 #' @inheritParams fit.cc_model
 #' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
 #' @return A list of `observations`, `schema` and the data as a plain `table`. The observations are
-#'   what the core reads, with the `row` and the `offset` of each. The schema is what is needed to
+#'   what the core reads, with the `row`, the `offset` and any `time` of each. The schema is what is needed to
 #'   read targets the same way: `formulas`, `variables`, `expressions`, `trends`, `space`, the
 #'   `variable` and `replicate` columns, the `replicates` seen, the number of `rows`, and the
 #'   `missing` counts.
@@ -17,15 +17,22 @@ read_observations <- function(
   variable,
   replicate,
   distance,
-  model = NULL
+  model = NULL,
+  time = NULL
 ) {
-  remembered <- model$space
+  check_supplied(data)
+  remembered <- model_space(model, data, coords)
   sites <- read_sites(data, coords, remembered)
   table <- sites$table
   if (nrow(table) == 0) {
     stop_crosscov("{.arg data} has no rows.")
   }
   formulas <- as_formulas(formula, names(table))
+  clock <- new_clock(table, time, model, "data")
+  if (isTRUE(clock$column %in% colnames(sites$coordinates))) {
+    stop_crosscov("{.var {clock$column}} is both the time and a coordinate: take it out of {.arg coords}.")
+  }
+  times <- read_times(table, list(time = clock), "data")
   labels <- read_labels(table, variable, "data")
   repeats <- read_labels(table, replicate, "data") %||% rep(1L, nrow(table))
   responses <- read_responses(formulas, table, labels)
@@ -34,9 +41,10 @@ read_observations <- function(
   }
   is_placed <- stats::complete.cases(sites$coordinates) &
     !is.na(repeats) &
+    has_time(times) &
     has_values(table, intersect(model_columns(model), names(table)))
   if (!any(is_placed)) {
-    stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate)}}.")
+    stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate, clock$column)}}.")
   }
 
   reserved <- c(variable, replicate, unlist(lapply(responses, function(x) all.vars(x$expression))))
@@ -53,8 +61,8 @@ read_observations <- function(
   report_dropped(responses, parts, nrow(table))
 
   sites$coordinates <- sites$coordinates[row, , drop = FALSE]
-  space <- new_space(sites, distance, remembered)
-  space$units <- used_units(sites, formulas, parts, model)
+  space <- settle_space(sites, distance, model, remembered, clock)
+  space$units <- used_units(sites, formulas, parts, model, clock$column)
   replicates <- label_levels(repeats[row])
   observations <- list(
     row = row,
@@ -66,6 +74,7 @@ read_observations <- function(
     offset = unlist(lapply(parts, `[[`, "offset"), use.names = FALSE),
     design = block_diagonal(lapply(parts, `[[`, "design"))
   )
+  observations$time <- times[row]
   observations$sample <- if (is.null(labels)) row else pair_samples(observations)
   schema <- list(
     formulas = formulas,
@@ -84,12 +93,13 @@ read_observations <- function(
 
 #' The units of the columns that a fit reads
 #' @noRd
-used_units <- function(sites, formulas, parts, model) {
+used_units <- function(sites, formulas, parts, model, time) {
   used <- c(
     colnames(sites$coordinates),
     unlist(lapply(formulas, all.vars)),
     unlist(lapply(parts, function(part) part$trend$columns)),
-    model_columns(model)
+    model_columns(model),
+    time
   )
   if (any(names(sites$units) %in% used)) sites$units[names(sites$units) %in% used]
 }
@@ -144,16 +154,22 @@ block_diagonal <- function(blocks) {
   result
 }
 
-#' The number of each observation's site, and of its site within its replicate
+#' The number of each observation's site, or of its site within its replicate and time
 #' @noRd
 site_numbers <- function(observations, by_replicate = FALSE) {
   group_rows(c(
     matrix_columns(observations$coordinates),
-    if (by_replicate) list(observations$replicate)
+    if (by_replicate) occasion_columns(observations)
   ))
 }
 
-#' The samples of long data: the k-th value of each variable at a site in a replicate
+#' The replicate of each observation, and its time if it has one
+#' @noRd
+occasion_columns <- function(observations) {
+  observations[intersect(c("replicate", "time"), names(observations))]
+}
+
+#' The samples of long data: the k-th value of each variable at a site on one occasion
 #' @noRd
 pair_samples <- function(observations) {
   visit <- site_numbers(observations, by_replicate = TRUE)

@@ -13,6 +13,9 @@
 read_sites <- function(data, coords = NULL, space = NULL, only_sites = FALSE, arg = "data") {
   check_supplied(data, arg)
   data <- convert_units(data, space$units, arg)
+  if (is_areal_space(space)) {
+    return(read_areas(data, space, arg))
+  }
   if (inherits(data, c("sf", "sfc", "Spatial"))) {
     sites <- read_spatial_sites(data, space, arg)
     sites$units <- column_units(data)

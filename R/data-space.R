@@ -1,6 +1,10 @@
 # How distance is measured.
 
-distances <- c("auto", "euclidean", "projected", "chordal")
+distances <- c("auto", "euclidean", "projected", "chordal", "great_circle")
+
+# Those for which sites are points in three dimensions, on a sphere of this radius in km.
+global_distances <- c("chordal", "great_circle")
+earth_radius <- 6371
 
 # Within this many km of its centre, the projection distorts distances by less than 1%.
 projection_limit <- 1500
@@ -16,6 +20,29 @@ find_lon_lat <- function(names) {
   if (length(lon) == 1 && length(lat) == 1 && lon != lat) c(lon, lat)
 }
 
+#' The space in which a model meets some sites
+#'
+#' @param model `NULL`, or a `cc_model`.
+#' @param time A list from `new_clock()`, or `NULL`.
+#' @inheritParams new_space
+#' @return A list from `new_space()` or `model_space()`, with its `time` if it has one.
+#' @noRd
+settle_space <- function(sites, distance, model, remembered, time) {
+  if (is_areal_space(remembered)) {
+    if (!identical(distance, "auto")) {
+      stop_crosscov("{.fn cc_car} goes by neighbours, so it takes no {.arg distance}.")
+    }
+    return(remembered)
+  }
+  is_open <- identical(distance, "auto") && !isTRUE(remembered$is_geographic)
+  if (is_open && has_trait(model, "global") && has_degrees(sites, remembered)) {
+    distance <- "chordal"
+  }
+  space <- new_space(sites, distance, remembered)
+  space$time <- time
+  space
+}
+
 #' Settle the distance for some sites
 #'
 #' @param sites A list from `read_sites()`.
@@ -27,7 +54,7 @@ find_lon_lat <- function(names) {
 new_space <- function(sites, distance, remembered = NULL) {
   distance <- check_choice(distance, distances)
   coords <- colnames(sites$coordinates)
-  is_geographic <- distance %in% c("projected", "chordal") || has_degrees(sites, remembered)
+  is_geographic <- distance %in% c("projected", global_distances) || has_degrees(sites, remembered)
   is_inherited <- distance == "auto" && is_geographic && isTRUE(remembered$is_geographic)
   space <- list(
     distance = if (is_inherited) {
@@ -120,7 +147,7 @@ check_lon_lat <- function(lon_lat) {
   lon_lat
 }
 
-#' Coordinates between which the space's distance is Euclidean
+#' Coordinates between which the space's distance is Euclidean or, on the great circle, its arc
 #'
 #' @param coordinates A numeric matrix without `NA`, with the columns of `space$coords`.
 #' @noRd
@@ -134,7 +161,9 @@ embed_sites <- function(coordinates, space) {
   coordinates <- coordinates[, space$axes, drop = FALSE]
   switch(
     space$distance,
+    areal = ,
     euclidean = unname(coordinates),
+    great_circle = ,
     chordal = core_value(core_chordal(check_lon_lat(coordinates))),
     projected = core_value(core_project(
       check_lon_lat(coordinates),
@@ -144,22 +173,50 @@ embed_sites <- function(coordinates, space) {
   )
 }
 
-#' Refuse a component that needs the same directions everywhere
+is_great_circle <- function(space) {
+  identical(space$distance, "great_circle")
+}
+
+#' Distances as they are between the coordinates of `embed_sites()`
 #' @noRd
-check_directions <- function(space, constructor) {
-  if (space$distance == "chordal") {
+embed_distances <- function(distances, space) {
+  if (!is_great_circle(space)) {
+    return(distances)
+  }
+  chords <- 2 * earth_radius * sin(pmin(distances / 2 / earth_radius, pi))
+  # A limit beyond the antipode must not lose it to rounding.
+  ifelse(distances < pi * earth_radius, chords, distances)
+}
+
+#' Refuse a component, or its parameter `arg`, that needs the same directions everywhere
+#' @noRd
+check_directions <- function(space, constructor, arg = NULL) {
+  if (space$distance %in% global_distances) {
     stop_crosscov(c(
-      "{.fn {constructor}} needs directions in a plane, which chordal distance does not have.",
+      "{if (!is.null(arg)) sprintf('The `%s` of ', arg) else ''}{.fn {constructor}} needs directions in
+       a plane, which {sub('_', ' ', space$distance)} distance does not have.",
       i = "Use {.code distance = \"projected\"}."
     ))
   }
+}
+
+axis_names <- function(space) {
+  switch(
+    space$distance,
+    projected = c("east", "north"),
+    great_circle = ,
+    chordal = c("x", "y", "z"),
+    space$coords[space$axes]
+  )
 }
 
 describe_space <- function(space) {
   switch(
     space$distance,
     euclidean = sprintf("euclidean, in the units of %s", paste(space$coords, collapse = ", ")),
+    areal = "none; areas depend on their neighbours",
     chordal = "chordal, in km",
+    great_circle = "great circle, in km",
     projected = sprintf(
       "projected about lon %.2f, lat %.2f, in km",
       space$centre[[1]],

@@ -22,6 +22,9 @@ read_targets <- function(f, newdata, needs_replicate = TRUE) {
 #' @noRd
 read_places <- function(data, coords, space, only_sites, arg) {
   check_supplied(data, arg)
+  if (is_areal_space(space)) {
+    return(read_sites(data, coords, space, only_sites, arg))
+  }
   if (inherits(data, "SpatRaster")) {
     return(terra_places(data))
   }
@@ -65,11 +68,7 @@ move_places <- function(places, rows, coordinates) {
 fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
   schema <- f$schema
   table <- sites$table
-  replicate <- rep(1L, nrow(table))
-  if (!is.null(schema$replicate) && (needs_replicate || schema$replicate %in% names(table))) {
-    labels <- label_text(read_labels(table, schema$replicate, "newdata"))
-    replicate <- match(labels, c(schema$replicates, setdiff(labels, c(schema$replicates, NA))))
-  }
+  replicate <- target_replicates(schema, table, needs_replicate)
   linear <- lapply(schema$trends, trend_design, table, "newdata", is_training)
   collect <- function(name) do.call(cbind, unname(lapply(linear, `[[`, name)))
   targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
@@ -82,6 +81,16 @@ fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
   targets
 }
 
+#' The number of each row's replicate. Those that the fit never saw come after its own.
+#' @noRd
+target_replicates <- function(schema, table, is_needed = TRUE) {
+  if (is.null(schema$replicate) || !(is_needed || schema$replicate %in% names(table))) {
+    return(rep(1L, nrow(table)))
+  }
+  labels <- label_text(read_labels(table, schema$replicate, "newdata"))
+  match(labels, c(schema$replicates, setdiff(labels, c(schema$replicates, NA))))
+}
+
 #' Sites with no trend
 #'
 #' @param sites A list from `read_sites()`.
@@ -91,7 +100,8 @@ fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
 #'   and `offset`.
 #' @noRd
 new_targets <- function(sites, model, is_known, arg = "newdata") {
-  rows <- which(rowSums(is_known) > 0 & stats::complete.cases(sites$coordinates))
+  times <- read_times(sites$table, model$space, arg)
+  rows <- which(rowSums(is_known) > 0 & stats::complete.cases(sites$coordinates) & has_time(times))
   coordinates <- embed_sites(sites$coordinates[rows, , drop = FALSE], model$space)
   covariates <- model_covariates(model, take_rows(sites$table, rows), coordinates, arg)
   kept <- !is.na(rowSums(covariates))
@@ -105,6 +115,7 @@ new_targets <- function(sites, model, is_known, arg = "newdata") {
     owner = integer(),
     replicate = rep(1L, length(rows))
   )
+  core$time <- times[rows]
   list(sites = sites, is_known = is_known, rows = rows, core = core, offset = 0)
 }
 
@@ -129,11 +140,14 @@ spread_targets <- function(values, targets, layers = 1) {
 #'
 #' @return A list of the resolved `model` and the `targets`.
 #' @noRd
-place_model <- function(model, data, coords, distance, arg) {
+place_model <- function(model, data, coords, time, distance, arg) {
   model <- check_model(model)
-  places <- read_places(data, coords, model$space, only_sites = TRUE, arg)
-  sites <- locate(check_points(places, arg), model$space)
-  space <- new_space(sites, distance, model$space)
+  check_supplied(data, arg)
+  remembered <- model_space(model, data, coords)
+  coords <- coords_beside_time(data, coords, time, remembered, arg)
+  places <- read_places(data, coords, remembered, only_sites = TRUE, arg)
+  sites <- locate(check_points(places, arg), remembered)
+  space <- settle_space(sites, distance, model, remembered, new_clock(sites$table, time, model, arg))
   variables <- model_variables(model, space$dimension)
   model <- check_complete(resolve_model(model, variables, space, sites$table))
   list(model = model, targets = model_targets(model, sites, arg))

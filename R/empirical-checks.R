@@ -61,8 +61,8 @@ check_sectors <- function(directions, space) {
   if (space$dimension == 3) {
     stop_crosscov(c(
       "Directions need sites in a plane or on a line, but these are in three dimensions.",
-      i = if (space$distance == "chordal") "Use {.code distance = \"projected\"}.",
-      i = if (space$distance != "chordal") {
+      i = if (space$is_geographic) "Use {.code distance = \"projected\"}.",
+      i = if (!space$is_geographic) {
         "Give two {.arg coords}, with layers as {.arg replicate}."
       }
     ))

@@ -32,17 +32,27 @@
 #' an edge belongs to the sector clockwise of it. With one coordinate, `directions = 2` gives
 #' positive lags the direction 0 and negative ones 180.
 #'
+#' # Time lags
+#' With `time`, every bin is estimated at each time lag \eqn{u}, with `var1` later than `var2` by
+#' \eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference between
+#' the two, and transport as one between opposite directions.
+#'
 #' @inheritParams fit.cc_model
 #' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
 #' @param breaks Numeric: increasing limits of distance, or the number of equal bins up to a third
 #'   of the diagonal of the sites' bounding box.
 #' @param directions `NULL` to pool all directions, or an even integer: the number of sectors.
 #' @param robust Logical: resist outliers?
-#' @param time Must be `NULL`. Name independent times with `replicate`.
+#' @param time A string: the column of times. Numbers keep their unit, and dates count in days.
+#' @param time_lags Numeric: the time lags, from zero up. By default none and the first three
+#'   multiples of the usual gap between times.
+#' @param time_tolerance A number: a pair has a time lag if it is nearer to it than this. By default,
+#'   half the usual gap.
 #' @return A data frame of class `cc_empirical`, which [plot()][plot.cc_empirical] draws, with
 #'   `var1`, `var2`, the mean `distance`, `pairs` and `estimate`. Each pair of variables comes in
 #'   one order: the other is the opposite direction. With `directions` it also has `direction`, in
-#'   degrees, and the mean lag vector `lag_x` and, in a plane, `lag_y`.
+#'   degrees, and the mean lag vector `lag_x` and, in a plane, `lag_y`. With `time` it has
+#'   `time_lag`.
 #' @references Cressie, N. and Hawkins, D. M. (1980). Robust estimation of the variogram: I.
 #'   *Mathematical Geology* 12, 115-125.
 #' @family exploration
@@ -66,19 +76,22 @@ cc_empirical <- function(
   variable = NULL,
   replicate = NULL,
   time = NULL,
-  distance = "auto"
+  distance = "auto",
+  time_lags = NULL,
+  time_tolerance = NULL
 ) {
   check_no_dots(...)
-  check_timeless(time)
-  input <- read_observations(formula, data, coords, variable, replicate, distance)
-  empirical_estimates(input$observations, input$schema, type, breaks, directions, robust)
+  input <- read_observations(formula, data, coords, variable, replicate, distance, time = time)
+  timing <- new_timing(time_lags, time_tolerance, input$observations$time)
+  empirical_estimates(input$observations, input$schema, type, breaks, directions, robust, timing)
 }
 
 #' `cc_empirical()` for data that are already read
 #'
 #' @param observations,schema Lists from `read_observations()`.
+#' @param timing A list from `new_timing()`, or `NULL`.
 #' @return A `cc_empirical`. Its attribute `settings` is a list of `type`, `robust`, `breaks`,
-#'   `directions`, `variables` and `space`.
+#'   `directions`, `variables`, `space` and any `timing`.
 #' @noRd
 empirical_estimates <- function(
   observations,
@@ -86,7 +99,8 @@ empirical_estimates <- function(
   type = "covariance",
   breaks = 15,
   directions = NULL,
-  robust = FALSE
+  robust = FALSE,
+  timing = NULL
 ) {
   settings <- list(
     type = check_choice(type, names(estimator_titles)),
@@ -96,11 +110,16 @@ empirical_estimates <- function(
     variables = schema$variables,
     space = schema$space
   )
+  settings$timing <- timing
   if (settings$type == "variogram") {
     check_shared_sites(observations, schema)
   }
   has_intercept <- vapply(schema$trends, function(trend) 0 %in% trend$assign, TRUE)
-  bins <- bin_pairs(observations, settings, centred = which(has_intercept))
+  bins <- over_time_lags(timing, function(lag) {
+    settings$window <- if (!is.null(timing)) lag + c(-1, 1) * timing$tolerance
+    bins <- bin_pairs(observations, settings, centred = which(has_intercept))
+    take_rows(bins, lag >= 0 | bins$first != bins$second)
+  })
   if (nrow(bins) == 0) {
     stop_crosscov(c(
       "No pair of sites lies within the {.arg breaks}, which end at {max(settings$breaks)}.",
@@ -112,6 +131,7 @@ empirical_estimates <- function(
     var2 = schema$variables[bins$second],
     bins[c("distance", "pairs", "estimate")]
   )
+  table$time_lag <- bins$time_lag
   if (!is.null(directions)) {
     table$direction <- ifelse(bins$ring == 0, NA_real_, bins$sector * 360 / directions)
     lags <- if (schema$space$dimension == 1) {
@@ -132,7 +152,8 @@ estimator_titles <- c(
 
 #' The core's estimates, with variables, rings and sectors as numbers
 #'
-#' @param settings A list of `type`, `robust`, `breaks`, `directions` and `variables`.
+#' @param settings A list of `type`, `robust`, `breaks`, `directions`, `variables`, `space` and any
+#'   `window` of time lags.
 #' @param centred Integer: the variables that a robust estimate centres on their median.
 #' @param replicates A string: `"pooled"`, or `"apart"` for rows of each replicate.
 #' @noRd
@@ -144,7 +165,9 @@ bin_pairs <- function(observations, settings, centred = integer(), replicates = 
     replicates = replicates,
     breaks = settings$breaks,
     sectors = settings$directions %||% 1L,
-    centred = centred
+    centred = centred,
+    is_spherical = is_great_circle(settings$space),
+    window = settings$window
   )
   cells <- as.double(length(request$breaks)) * request$sectors
   check_memory(

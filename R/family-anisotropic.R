@@ -31,6 +31,7 @@ cc_anisotropic <- function(model, ratio = NA, angle = NA, ...) {
 
 family_anisotropic <- list(
   title = function(node) sprintf("anisotropic (%s)", describe_sum(node$children)),
+  wrap = function(model) cc_anisotropic(model),
   layout = c(ratio = "plain", angle = "plain"),
   traits = "anisotropic",
   dimension = function(node) if (length(node$parameters$angle) == 3) 3,

@@ -121,6 +121,8 @@ family_compact <- list(
     paste(node$options$type, if (is_askey) "Askey" else "Wendland")
   },
   varies = "cor",
+  example = function() cc_compact(),
+  traits = "spherical",
   layout = function(node) {
     type <- check_choice(node$options$type, compact_types)
     layout <- c(

@@ -22,6 +22,8 @@ cc_independent <- function(shapes = "matern", sd = NA, ...) {
 
 family_independent <- list(
   title = function(node) paste("independent", describe_shapes(node)),
+  example = function() cc_independent(),
+  traits = "spherical",
   layout = c(sd = "variable"),
   varies = function(node) varying_geometry(node$children),
   variables = function(node) if (length(node$children) > 1) c(shapes = length(node$children)),

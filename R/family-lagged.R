@@ -35,6 +35,7 @@ cc_lagged <- function(model, shift = NA, ...) {
 
 family_lagged <- list(
   title = function(node) sprintf("lagged (%s)", describe_sum(node$children)),
+  wrap = function(model) cc_lagged(model),
   layout = c(shift = "rows"),
   traits = "asymmetric",
   dimension = function(node) ncol(node$parameters$shift),
@@ -70,7 +71,7 @@ expand_shifts <- function(shift, arg, context) {
        each coordinate."
     )
   }
-  axes <- if (space$distance == "projected") c("east", "north") else space$coords[space$axes]
+  axes <- axis_names(space)
   if (setequal(colnames(shift), axes)) {
     shift <- shift[, axes, drop = FALSE]
   }

@@ -53,6 +53,7 @@ cc_latent <- function(
 
 family_latent <- list(
   title = function(node) sprintf("latent dimensions (%s)", describe_shapes(node)),
+  example = function() cc_latent(),
   layout = c(
     sd = "variable",
     position = "rows",
@@ -66,20 +67,21 @@ family_latent <- list(
       node$parameters <- node$parameters["sd"]
       return(node)
     }
-    position <- node$parameters$position
-    if (identical(position, NA_real_)) {
-      position <- ifelse(lower.tri(matrix(0, p, p - 1)), NA_real_, 0)
-    }
-    position <- if (length(position) == 1) matrix(position, p) else as.matrix(position)
-    node$parameters$position <- anchor_columns(expand_parameter(
-      position,
-      "rows",
-      "position",
-      context$variables
-    ))
+    node$parameters$position <- expand_positions(node$parameters$position, context$variables)
     if (identical(node$parameters$sign, -1)) {
       node$parameters$sign <- c(1, rep(-1, p - 1))
     }
     node
   }
 )
+
+#' Positions as a matrix of variables by latent axes
+#' @noRd
+expand_positions <- function(position, variables) {
+  p <- length(variables)
+  if (identical(position, NA_real_)) {
+    position <- ifelse(lower.tri(matrix(0, p, p - 1)), NA_real_, 0)
+  }
+  position <- if (length(position) == 1) matrix(position, p) else as.matrix(position)
+  anchor_columns(expand_parameter(position, "rows", "position", variables))
+}

@@ -14,6 +14,16 @@
 #'   \eqn{\mathrm{range}^{-2}}{1 / range^2} is the mean of theirs plus `excess_decay`. Its bound on
 #'   `cor` is sufficient, and tighter than the exact one.
 #'
+#' # On the great circle
+#' The smoothness is at most 1/2, and other bounds hold, each sufficient. The parsimonious model
+#' needs \eqn{\beta_{ij} \sqrt{u_{ii} u_{jj}} / u_{ij}} to be a correlation matrix, with
+#' \eqn{u = \Gamma(\nu) \Gamma(1/2 - \nu)}; a smoothness of exactly 1/2 correlates only with another,
+#' so fixing one there fixes all. The other models of two variables need
+#' \eqn{\beta^2 \le T_{11} T_{22} / T_{12}^2} at every distance, where \eqn{T} is the third
+#' derivative of \eqn{M}. A flexible model of more variables has the smoothness 1/2, and
+#' \eqn{\beta_{ij} (\mathrm{range}_i \mathrm{range}_j / \mathrm{range}_{ij}^2)^{3/2}}{
+#' beta_ij (range_i range_j / range_ij^2)^(3/2)} must be a correlation matrix.
+#'
 #' @param type A string: `"parsimonious"`, `"full"` or `"flexible"`.
 #' @param sd Numeric: the standard deviation of each variable. `NA` estimates.
 #' @param range Numeric: the common range, or one for each variable.
@@ -102,6 +112,8 @@ implied_decay <- function(range, cross_range) {
 
 family_matern <- list(
   title = function(node) paste(node$options$type, "Mat\u00e9rn"),
+  example = function() cc_matern(),
+  traits = "spherical",
   layout = function(node) {
     type <- check_choice(node$options$type, matern_types)
     c(

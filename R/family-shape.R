@@ -71,6 +71,7 @@ family_shape <- list(
     family <- check_choice(node$options$family, names(shape_defaults))
     sub("matern", "Mat\u00e9rn", sub("_", " ", family))
   },
+  traits = "spherical",
   layout = c(range = "plain", smoothness = "plain", power = "plain", tail = "plain")
 )
 

@@ -55,6 +55,8 @@ cc_tapered <- function(model, support, smoothness = 1, ...) {
 
 family_tapered <- list(
   title = function(node) sprintf("tapered (%s)", describe_sum(node$children)),
+  wrap = function(model) cc_tapered(model, support = 1),
+  traits = "spherical",
   layout = c(support = "plain", smoothness = "plain")
 )
 

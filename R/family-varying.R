@@ -232,12 +232,18 @@ family_varying <- list(
       toString(paste(names(sources), sources))
     )
   },
+  wrap = function(model) cc_varying(model, sd = ~x),
   layout = function(node) {
     is_by_variable <- slope_owners(node, varying_parameters) == "variable"
     stats::setNames(ifelse(is_by_variable, "rows", "plain"), slopes_name(varying_parameters))
   },
   traits = function(node) {
-    c("nonstationary", if (any(names(node$options$formulas) != "sd")) "varying_correlation")
+    varying <- names(node$options$formulas)
+    c(
+      "nonstationary",
+      if (any(varying != "sd")) "varying_correlation",
+      if (all(varying %in% c("sd", "cor", "loadings"))) "spherical"
+    )
   },
   prepare = function(node, context) {
     if (is_empirical(node)) {

@@ -110,14 +110,22 @@ new_potential <- function(family, type, sd, range, smoothness, more = list()) {
 #' @param family,title Strings.
 #' @param scalars Character: the variables that come before the components of the vector.
 #' @param dimensions Integer: the numbers of coordinates that it can have.
+#' @param more A named list: its further parameters.
 #' @noRd
-potential_family <- function(family, title, scalars = character(), dimensions = 2:3) {
+potential_family <- function(
+  family,
+  title,
+  scalars = character(),
+  dimensions = 2:3,
+  more = list()
+) {
   default_names <- function(dimension) c(scalars, c("u", "v", "w")[seq_len(dimension)])
   list(
     title = function(node) {
       type <- check_choice(node$options$type, potential_types)
       paste(title, if (type == "matern") "Mat\u00e9rn" else type)
     },
+    example = function() new_potential(family, "matern", NA, NA, NA, more),
     layout = c(sd = "plain", range = "plain", smoothness = "plain", coupling = "plain"),
     traits = c("constrained", "anisotropic", if (length(scalars) > 0) "asymmetric"),
     names = function(node, dimension) node$options$variables %||% default_names(dimension),
@@ -141,4 +149,10 @@ potential_family <- function(family, title, scalars = character(), dimensions = 
 
 family_divergence_free <- potential_family("divergence_free", "divergence-free")
 family_curl_free <- potential_family("curl_free", "curl-free")
-family_geostrophic <- potential_family("geostrophic", "geostrophic", "potential", dimensions = 2)
+family_geostrophic <- potential_family(
+  "geostrophic",
+  "geostrophic",
+  "potential",
+  dimensions = 2,
+  more = list(coupling = NA_real_)
+)

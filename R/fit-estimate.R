@@ -81,17 +81,20 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   }
   c(
     list(model = model, status = status),
-    result[c("loglik", "coefficients", "coefficient_covariance")],
+    result[intersect(c("loglik", trend_parts), names(result))],
     peak[c("converged", "iterations", "message")]
   )
 }
 
-#' The `coefficients` and `coefficient_covariance` of generalised least squares
+# What an estimate of the trend has. Only the replicates of a Student field have weights.
+trend_parts <- c("coefficients", "coefficient_covariance", "weights")
+
+#' The `trend_parts` of generalised least squares
 #' @noRd
 estimate_trend <- function(model, observations, solver, task) {
-  if (ncol(observations$design) == 0) {
+  if (ncol(observations$design) == 0 && !is_student(model)) {
     return(list(coefficients = numeric(), coefficient_covariance = matrix(0, 0, 0)))
   }
   objective <- open_objective(model, observations, list(method = "ml", solver = solver), task)
-  objective$evaluate(NULL, 0)[c("coefficients", "coefficient_covariance")]
+  objective$evaluate(NULL, 0)[trend_parts]
 }

@@ -59,7 +59,11 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   if (estimator$method == "wls") {
     estimator$bins <- empirical_bins(observations, model, estimator)
   }
+  if (estimator$method == "pairwise") {
+    estimator$cutoff <- embed_distances(estimator$cutoff, model$space)
+  }
   shared <- list(model = encode_model(model), observations = observations, estimator = estimator)
   handle <- core_value(task$run(core_objective, shared$model, observations, estimator))
-  wrap(handle, remote_sums(shared, task))
+  # The weights of a Student field need all the sums before any can be made.
+  wrap(handle, if (!is_student(model)) remote_sums(shared, task))
 }

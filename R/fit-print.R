@@ -38,9 +38,10 @@ fit_header <- function(f) {
   c(
     Model = format(f$model),
     Formula = paste(vapply(schema$formulas, deparse1, ""), collapse = "; "),
-    Values = paste0(counts, "; at ", max(site_numbers(f$observations)), " sites", replicates),
+    Values = paste0(counts, "; at ", describe_sites(f), replicates),
     `Known errors` = if (!is.null(schema$error_sd)) toString(stats::na.omit(schema$error_sd)),
     Distance = describe_space(schema$space),
+    Time = describe_time(schema$space),
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
     Solver = describe_solver(f$solver),
     Taper = taper_caveat(f$model, any(is_estimated(f))),
@@ -54,6 +55,15 @@ fit_header <- function(f) {
         stats::BIC(f)
       )
     }
+  )
+}
+
+describe_sites <- function(f) {
+  times <- length(unique(f$observations$time))
+  paste0(
+    max(site_numbers(f$observations)),
+    if (is_areal(f$model)) " areas" else " sites",
+    if (times > 0) cli::pluralize(" and {times} time{?s}")
   )
 }
 

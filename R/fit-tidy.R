@@ -106,7 +106,8 @@ augment.cc_fit <- function(x, newdata = NULL, ...) {
     ))
   }
   prediction <- predict(x, newdata, ...)
-  names <- setdiff(names(prediction), c(x$schema$space$coords, attr(prediction, "sf_column")))
+  places <- c(x$schema$space$coords, x$schema$space$time$column, attr(prediction, "sf_column"))
+  names <- setdiff(names(prediction), places)
   columns <- lapply(names, function(name) prediction[[name]])
   add_columns(newdata, stats::setNames(columns, paste0(".", names)))
 }

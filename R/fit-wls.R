@@ -36,7 +36,7 @@ wls_estimator <- function(breaks, model, observations) {
 #' The bins as the core reads them
 #' @noRd
 empirical_bins <- function(observations, model, estimator) {
-  settings <- c(estimator, list(robust = FALSE, variables = model$variables))
+  settings <- c(estimator, list(robust = FALSE, variables = model$variables, space = model$space))
   of_type <- function(type) {
     bins <- bin_pairs(observations, c(settings, type = type))
     bins$is_variogram <- estimator$uses_variogram[cbind(bins$first, bins$second)]
@@ -54,7 +54,7 @@ empirical_bins <- function(observations, model, estimator) {
     bins$estimate <- bins$estimate - known_semivariance(bins, observations, settings)
   }
   lag <- if (is.null(estimator$directions)) {
-    cbind(bins$distance)
+    cbind(embed_distances(bins$distance, model$space))
   } else {
     # The mean of the lags in a sector is shorter than their mean length.
     mean_lag <- cbind(if (model$space$dimension == 2) bins$east, bins$north)

@@ -18,6 +18,12 @@
 #' radius 6371, `"projected"` is the azimuthal equidistant projection about the centre of the sites,
 #' and `"chordal"` is the straight line through the globe.
 #'
+#' `"great_circle"` is the distance along the surface. Only rough models are valid there: a Matérn
+#' smoothness up to 1/2, a power up to 1, and compact shapes, of which Wendland's may reach at most
+#' half way round. A fit stays within these limits, and within bounds on `cor` that hold on the
+#' sphere (see [cc_matern()]). Chords allow every smoothness, and differ from arcs by under 1% up to
+#' 3,000 km. [cc_compatibility] lists the models for each distance.
+#'
 #' `"auto"` sees longitude and latitude in a geographic CRS, or in columns named like `lon` and
 #' `lat`. It then projects if every site is within 1,500 km of the centre, where distortion is under
 #' 1%, and otherwise takes chords.
@@ -44,12 +50,14 @@
 #' @param object A `cc_model`: see [cc_models].
 #' @param formula A formula, or a list of formulas.
 #' @param data A data frame, a matrix, or sf or sp points.
-#' @param coords Character: one to three coordinate columns. Spatial points need none.
+#' @param coords Character: one to three coordinate columns. Spatial points need none. For
+#'   [cc_car()], the column that identifies the area, if any.
 #' @param variable A string: the column of long data that names the variable.
 #' @param replicate A string: the column that labels independent realisations, such as years.
-#' @param time A string: the time column of a model that depends on time. A purely spatial model
-#'   refuses it.
-#' @param distance A string: `"auto"`, `"euclidean"`, `"projected"` or `"chordal"`.
+#' @param time A string: the column of times, for [cc_spacetime()]. Numbers keep their unit, and
+#'   dates count in days. A purely spatial model refuses it.
+#' @param distance A string: `"auto"`, `"euclidean"`, `"projected"`, `"chordal"` or
+#'   `"great_circle"`.
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
 #'   likelihood, `"pairwise"` or `"wls"`.
 #' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
@@ -95,15 +103,15 @@ fit.cc_model <- function(
   breaks = NULL
 ) {
   check_no_dots(...)
-  check_no_time(time)
   object <- check_model(object)
   method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
-  input <- read_observations(formula, data, coords, variable, replicate, distance, object)
+  input <- read_observations(formula, data, coords, variable, replicate, distance, object, time)
   input$schema$error_sd <- error_sd
   bound <- bind_model(object, input)
   observations <- bound$observations
   model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
+  check_estimator(method, model, observations)
   estimator <- new_estimator(method, cutoff, breaks, model, observations)
   estimator$solver <- choose_solver(approx, model, observations)
   check_solver_memory(estimator$solver, observations, 1 + (free > 0 && is_likelihood(method)))
@@ -140,6 +148,7 @@ fit.cc_model <- function(
     coords = coords,
     variable = variable,
     replicate = replicate,
+    time = time,
     distance = distance,
     method = method,
     approx = approx,

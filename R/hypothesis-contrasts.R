@@ -61,7 +61,8 @@ replicate_moments <- function(input, breaks, sectors) {
     robust = FALSE,
     breaks = as_breaks(breaks %||% neighbour_breaks(observations), observations$coordinates),
     directions = sectors,
-    variables = input$schema$variables
+    variables = input$schema$variables,
+    space = input$schema$space
   )
   bins <- bin_pairs(observations, settings, replicates = "apart")
   keys <- bins[c("first", "second", "ring", "sector")]

@@ -28,9 +28,9 @@
 #' test takes as long as some hundreds of fits, and its least p-value is `1 / (nsim + 1)`.
 #'
 #' # Accuracy
-#' In simulations at 50 sites and the 5% level, contrasts rejected a true symmetry in 5 to 6% of
-#' data sets, and a true separability in 1 to 2%. The bootstrap did so in 7% and 9%, with standard
-#' errors of 4 and 2 points, so read its p-values near 0.05 with caution.
+#' In simulations at 50 sites, both tests of symmetry held their level. Contrasts rejected a true
+#' separability too seldom and the bootstrap too often, so read its p-values near 0.05 with caution.
+#' `docs/tests.md` in the source has the figures.
 #'
 #' @inheritParams cc_empirical
 #' @param method A string: `"contrasts"`, `"bootstrap"`, or `"auto"`, which takes contrasts from ten

@@ -1,6 +1,6 @@
 #' The log-likelihood of a complete model
 #'
-#' The Gaussian log-likelihood with all its constants, and with the trend at its best value.
+#' The log-likelihood with all its constants, and with the trend at its best value.
 #'
 #' @param model A complete `cc_model`.
 #' @inheritParams fit.cc_model
@@ -29,13 +29,13 @@ cc_loglik <- function(
 ) {
   check_no_dots(...)
   check_flag(gradient)
-  check_no_time(time)
   model <- cc_model(model)
   method <- check_choice(method, c("ml", "reml"))
-  input <- read_observations(formula, data, coords, variable, replicate, distance, model)
+  input <- read_observations(formula, data, coords, variable, replicate, distance, model, time)
   input$schema$error_sd <- error_sd
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
+  check_estimator(method, model, input$observations)
   solver <- choose_solver(approx, model, input$observations)
   check_solver_memory(solver, input$observations, 1 + gradient)
   check_compatible(model, input$observations, input$schema)

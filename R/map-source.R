@@ -37,7 +37,9 @@ result_places <- function(x) {
   if (!isTRUE(first > 1)) {
     stop_not_a_result()
   }
-  read_sites(x, names(x)[seq_len(first - 1)], arg = "x")
+  places <- names(x)[seq_len(first - 1)]
+  # A date is not a coordinate. A time in numbers is taken for one, and is dropped if it is constant.
+  read_sites(x, utils::head(places[!vapply(unclass(x)[places], is_dated, TRUE)], 3), arg = "x")
 }
 
 stop_not_a_result <- function() {
@@ -113,7 +115,7 @@ oriented <- function(coordinates, is_geographic = FALSE) {
   if (ncol(coordinates) == 3) {
     is_flat <- apply(coordinates, 2, function(x) length(unique(x[!is.na(x)])) < 2)
     if (!any(is_flat)) {
-      stop_crosscov("A map has two dimensions: predict on one slice of the three.")
+      stop_crosscov("A map has two dimensions: predict on one slice of the three, or at one time.")
     }
     coordinates <- coordinates[, -max(which(is_flat)), drop = FALSE]
   }

@@ -125,6 +125,7 @@ encode_model <- function(model) {
     labels = enc2utf8(entries$label),
     variables = length(model$variables),
     dimension = model$space$dimension,
+    is_spherical = is_great_circle(model$space),
     is_on_trial = inherits(model, "cc_trial")
   )
 }

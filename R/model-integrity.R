@@ -95,13 +95,19 @@ is_space <- function(space) {
   is_absent_or <- function(name, test) is.null(space[[name]]) || test(space[[name]])
   is_record(space) &&
     all(
-      rlang::is_string(space[["distance"]], setdiff(distances, "auto")),
+      rlang::is_string(space[["distance"]], c(setdiff(distances, "auto"), "areal")),
       is.character(space[["coords"]]) && length(space[["coords"]]) %in% 1:3,
       is.numeric(space[["axes"]]) && setequal(space[["axes"]], seq_along(space[["coords"]])),
       rlang::is_bool(space[["is_geographic"]]),
       is_absent_or("crs", rlang::is_string),
+      is_absent_or("time", is_clock),
+      identical(space[["distance"]], "areal") == is_record(space[["areas"]]),
       is_absent_or("units", is.character),
       identical(space[["distance"]], "projected") == !is.null(space[["centre"]]),
       is_absent_or("centre", function(centre) rlang::is_double(centre, n = 2, finite = TRUE))
     )
+}
+
+is_clock <- function(time) {
+  is_record(time) && rlang::is_string(time[["column"]]) && rlang::is_bool(time[["is_dated"]])
 }

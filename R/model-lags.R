@@ -12,15 +12,21 @@ detached_model <- function(model, dimension, purpose) {
 
 resolve_detached <- function(model, dimension) {
   check_dimension(dimension)
-  space <- model$space
-  if (is.null(space)) {
-    origin <- matrix(0, 1, dimension %||% implied_dimension(model))
-    space <- new_space(read_sites(origin, only_sites = TRUE), "euclidean")
-  }
+  space <- model_space(model) %||% blank_space(model, dimension)
   if (!is.null(dimension) && dimension != space$dimension) {
     stop_crosscov("The model was fitted in {space$dimension} dimension{?s}, not {dimension}.")
   }
   resolve_model(model, model$variables %||% model_variables(model, space$dimension), space)
+}
+
+#' A space for a model that has met no sites
+#' @noRd
+blank_space <- function(model, dimension) {
+  is_global <- has_trait(model, "global")
+  origin <- matrix(0, 1, if (is_global) 2 else dimension %||% implied_dimension(model))
+  space <- new_space(read_sites(origin, only_sites = TRUE), if (is_global) "chordal" else "euclidean")
+  space$time <- if (has_trait(model, "temporal")) list(column = "time", is_dated = FALSE)
+  space
 }
 
 check_dimension <- function(dimension) {
@@ -58,38 +64,44 @@ is_directional <- function(model) {
 #' The covariances of a resolved model's signal at some lags
 #'
 #' @param lags A numeric matrix with a row for each lag.
+#' @param time_lag A number.
 #' @return An array, lags by variables by variables.
 #' @noRd
-lag_covariances <- function(model, lags) {
+lag_covariances <- function(model, lags, time_lag = 0) {
   p <- length(model$variables)
-  array(origin_covariance(model, lags, with_nugget = FALSE), c(nrow(lags), p, p))
+  array(origin_covariance(model, lags, with_nugget = FALSE, time_lag), c(nrow(lags), p, p))
 }
 
-origin_covariance <- function(model, lags = 0, with_nugget) {
-  as_sites <- function(x) {
+origin_covariance <- function(model, lags = 0, with_nugget, time_lag = 0) {
+  as_sites <- function(x, time) {
     coordinates <- matrix(as.double(x), NROW(x), model$space$dimension)
-    list(coordinates = coordinates, covariates = coordinates[, 0, drop = FALSE])
+    if (is_great_circle(model$space)) {
+      coordinates <- cbind(embed_distances(sqrt(rowSums(coordinates^2)), model$space), 0, 0)
+    }
+    covariates <- coordinates[, 0, drop = FALSE]
+    list(coordinates = coordinates, covariates = covariates, time = rep(as.double(time), NROW(x)))
   }
   task <- start_task("Evaluating covariances")
-  reply <- task$run(core_covariance, encode_model(model), as_sites(lags), as_sites(0), with_nugget)
-  core_value(reply)
+  ends <- list(as_sites(lags, time_lag), as_sites(0, 0))
+  reply <- task$run(core_covariance, encode_model(model), ends[[1]], ends[[2]], with_nugget)
+  core_value(reply) * t_variance(model_df(model))
 }
 
 #' What `cc_empirical()` estimates, under a resolved stationary model
 #'
-#' At distance zero the pairs are taken to be within a sample, or for a variogram, between samples.
+#' At no lag the pairs are taken to be within a sample, or for a variogram, between samples.
 #'
 #' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
 #' @param distances A numeric vector.
 #' @param headings A matrix of unit vectors, over which the result is averaged.
 #' @return An array, distances by variables by variables.
 #' @noRd
-lag_expectations <- function(model, type, distances, headings) {
+lag_expectations <- function(model, type, distances, headings, time_lag = 0) {
   n <- length(distances)
   p <- length(model$variables)
-  covariances <- lag_covariances(model, distances %x% headings)
+  covariances <- lag_covariances(model, distances %x% headings, time_lag)
   covariances <- colMeans(array(covariances, c(nrow(headings), n, p, p)))
-  if (type != "variogram") {
+  if (type != "variogram" && time_lag == 0) {
     is_shared <- rep(distances == 0, p^2) & rep(type == "covariance" | diag(p) == 0, each = n)
     total <- origin_covariance(model, with_nugget = TRUE)
     covariances[is_shared] <- rep(total, each = n)[is_shared]
@@ -138,7 +150,7 @@ sector_headings <- function(dimension, direction = NA, width = 0) {
 #' @noRd
 model_reach <- function(model, level = 0.05) {
   dimension <- model$space$dimension
-  distances <- 10^seq(-15, 15, by = 0.05)
+  distances <- 10^seq(-15, if (is_great_circle(model$space)) 4.2 else 15, by = 0.05)
   headings <- if (dimension == 1) {
     matrix(1)
   } else {

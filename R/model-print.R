@@ -5,6 +5,7 @@ print.cc_model <- function(x, digits = 4, ...) {
   cat("Cross-covariance model: ", format(x), "\n", sep = "")
   if (!is.null(x$space)) {
     cat("Distance: ", describe_space(x$space), "\n", sep = "")
+    cat(sprintf("Time: %s\n", describe_time(x$space)))
   }
   cat("\n")
   print_parameters(x, digits)

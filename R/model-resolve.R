@@ -62,7 +62,7 @@ model_variables <- function(model, dimension) {
 #' @return A `cc_model` that also has `variables`.
 #' @noRd
 resolve_model <- function(model, variables, space, table = NULL, observations = NULL) {
-  count <- implied_variables(model)$count
+  count <- implied_variables(check_composition(model))$count
   if (!is.null(count) && count != length(variables)) {
     stop_crosscov(
       "{.arg {names(count)}} is for {unname(count)} variable{?s}, but the data have
@@ -77,6 +77,7 @@ resolve_model <- function(model, variables, space, table = NULL, observations = 
         "Could not apply the {node$family} component to these data."
       )
     }
+    check_spherical(node, space)
     names <- names(node$parameters)
     node$parameters[] <- Map(
       expand_parameter,

@@ -49,7 +49,7 @@ new_model <- function(components, space = NULL) {
     class = "cc_model"
   )
   implied_variables(model)
-  model
+  check_composition(model)
 }
 
 #' One component of a model, or one shape of a component

@@ -6,7 +6,8 @@
 #' The panel in row \eqn{i} and column \eqn{j} shows \eqn{C_{ij}(h)}, the covariance of variable
 #' \eqn{i} at \eqn{s + h} with variable \eqn{j} at \eqn{s}. By direction, opposite sectors share a
 #' colour, the one in the legend lying right of zero, so an asymmetric cross-covariance looks
-#' lopsided. A ring at distance zero is the model's value with its nugget.
+#' lopsided. A ring at distance zero is the model's value with its nugget. With time lags, each has
+#' a colour, variable \eqn{i} is the later one, and each direction has its own panels.
 #'
 #' Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 #' covariances lie below a true model by about the variance of the estimated trend; variograms are
@@ -19,7 +20,8 @@
 #'   estimates.
 #' @param what A string: `"curves"`, `"map"` for a map over the lags in a plane, or `"surfaces"` for
 #'   maps of [cc_surfaces()]. A fit with [cc_varying()] shows those if no other argument is given.
-#' @param type,breaks,robust As in [cc_empirical()].
+#' @param type,breaks,robust,time_lags As in [cc_empirical()]. The time lags of a model alone are by
+#'   default multiples of its range in time.
 #' @param directions `NULL`, or an even integer: the number of directions. By default 12 for the map
 #'   of a fit, 8 for an anisotropic model, 4 for a lagged one, and otherwise all are pooled.
 #' @param cutoff A number: the longest distance. By default, where the correlations fall to 0.05.
@@ -85,16 +87,19 @@ autoplot.cc_fit <- function(
   directions = NULL,
   robust = FALSE,
   what = "curves",
-  ...
+  ...,
+  time_lags = NULL
 ) {
   check_no_dots(...)
   object <- upgrade(object)
+  check_has_distances(object$model, "A plot of covariances")
   is_plain_call <- all(
     missing(type),
     missing(breaks),
     missing(directions),
     missing(robust),
-    missing(what)
+    missing(what),
+    missing(time_lags)
   )
   if (identical(what, "surfaces") || (is_plain_call && has_mappable_surfaces(object))) {
     return(autoplot.cc_surfaces(cc_surfaces(object)))
@@ -103,15 +108,16 @@ autoplot.cc_fit <- function(
   if (missing(directions)) {
     directions <- if (what == "map") 12 else default_directions(object$model)
   }
-  fit_beside_estimates(object, type, breaks, directions, robust, what)
+  timing <- new_timing(time_lags, NULL, object$observations$time)
+  fit_beside_estimates(object, type, breaks, directions, robust, what, timing)
 }
 # nolint end
 
-fit_beside_estimates <- function(object, type, breaks, directions, robust, what) {
+fit_beside_estimates <- function(object, type, breaks, directions, robust, what, timing) {
   breaks <- breaks %||% if (is.null(directions)) 15 else 8
   estimate_from <- function(values) {
     observations <- replace(object$observations, "value", list(values))
-    empirical_estimates(observations, object$schema, type, breaks, directions, robust)
+    empirical_estimates(observations, object$schema, type, breaks, directions, robust, timing)
   }
   estimate <- estimate_from(object$observations$value)
   observations <- object$observations
@@ -142,7 +148,8 @@ autoplot.cc_model <- function(
   directions = NULL,
   what = "curves",
   dimension = NULL,
-  ...
+  ...,
+  time_lags = NULL
 ) {
   check_no_dots(...)
   what <- check_picture(what)
@@ -150,16 +157,19 @@ autoplot.cc_model <- function(
   if (!is.null(cutoff) && !(is_number(cutoff) && cutoff > 0)) {
     stop_crosscov("{.arg cutoff} must be a positive distance, not {describe_value(cutoff)}.")
   }
+  timing <- model_timing(model, time_lags)
+  reach <- 1.2 * model_reach(model) + model_shift(model) + model_drift(model, timing)
   settings <- list(
     type = check_choice(type, names(estimator_titles)),
     robust = FALSE,
-    breaks = c(0, cutoff %||% (1.2 * model_reach(model) + model_shift(model))),
+    breaks = c(0, cutoff %||% reach),
     directions = check_sectors(
       if (missing(directions)) default_directions(model) else directions,
       model$space
     ),
     variables = model$variables,
-    space = model$space
+    space = model$space,
+    timing = timing
   )
   if (what == "map") {
     return(lag_maps(list(model = model_surface(model, settings$type)), settings))
@@ -190,6 +200,9 @@ default_directions <- function(model) {
 #' @noRd
 model_beside <- function(model, settings) {
   check_stationary(model, "curve apart from its own fit, which plot() can draw")
+  if (has_trait(model, "temporal") && is.null(settings$timing)) {
+    stop_crosscov("The model depends on time, so the estimates need a {.arg time} too.")
+  }
   measure <- c("distance", "dimension")
   if (
     !is.null(model$space) &&
@@ -213,6 +226,10 @@ model_beside <- function(model, settings) {
 #' @param width A number: the degrees over which each direction is averaged.
 #' @noRd
 model_curves <- function(model, settings, width) {
+  over_time_lags(settings$timing, function(lag) curves_at(model, settings, width, lag))
+}
+
+curves_at <- function(model, settings, width, time_lag) {
   distances <- max(settings$breaks) * c(0, 1e-9, 1:150 / 150)
   pairs <- upper_pairs(length(model$variables))
   sectors <- settings$directions
@@ -220,7 +237,7 @@ model_curves <- function(model, settings, width) {
     if (is.null(sectors)) NA else (seq_len(sectors) - 1) * 360 / sectors,
     function(direction) {
       headings <- sector_headings(model$space$dimension, direction, width)
-      values <- lag_expectations(model, settings$type, distances, headings)
+      values <- lag_expectations(model, settings$type, distances, headings, time_lag)
       index <- cbind(
         seq_along(distances),
         pairs[rep(seq_len(nrow(pairs)), each = length(distances)), ]

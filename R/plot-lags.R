@@ -6,6 +6,9 @@
 #' @param settings A list like the attribute of such a result.
 #' @noRd
 lag_panels <- function(estimates, curves, settings) {
+  if (!is.null(settings$timing)) {
+    return(time_panels(estimates, curves, settings))
+  }
   is_directed <- !is.null(settings$directions)
   plot <- ggplot2::ggplot(mapping = ggplot2::aes(.data$x, .data$estimate)) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey65", linewidth = 0.3) +
@@ -97,6 +100,7 @@ in_panels <- function(rows, settings) {
   mirrored <- rows[rows$var1 != rows$var2, ]
   mirrored[c("var1", "var2")] <- mirrored[c("var2", "var1")]
   mirrored$direction <- (mirrored$direction + 180) %% 360
+  mirrored$time_lag <- if (!is.null(settings$timing)) -mirrored$time_lag
   rows <- rbind(rows, mirrored)
 
   sectors <- settings$directions %||% 2
@@ -128,15 +132,6 @@ with_unit <- function(label, space, unit = "km") {
   if (space$distance == "euclidean") label else sprintf("%s (%s)", label, unit)
 }
 
-axis_names <- function(space) {
-  switch(
-    space$distance,
-    projected = c("east", "north"),
-    chordal = c("x", "y", "z"),
-    space$coords[space$axes]
-  )
-}
-
 #' Maps over the lags in a disc, for each pair of variables
 #'
 #' @param layers A named list of `NULL` or functions of a matrix of lags, which give a list with the
@@ -144,6 +139,9 @@ axis_names <- function(space) {
 #' @noRd
 lag_maps <- function(layers, settings) {
   space <- settings$space
+  if (!is.null(settings$timing)) {
+    stop_crosscov('A map of lags has no room for time lags. Use {.code what = "curves"}.')
+  }
   if (space$dimension != 2) {
     stop_crosscov(
       "A map of lags needs two dimensions, not {space$dimension}. Use {.code what = \"curves\"}."

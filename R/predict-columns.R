@@ -1,4 +1,4 @@
-# From a normal predictive law to the columns that were asked for, on the scale that was asked for.
+# From a normal or Student predictive law to the columns that were asked for, on the scale that was asked for.
 
 #' What to report of each variable
 #'
@@ -122,7 +122,7 @@ read_levels <- function(quantiles) {
   stats::setNames(as.vector(quantiles), sprintf("q%s", percent))
 }
 
-#' @param law A list from `co_krige()`.
+#' @param law A list from `co_krige()`, with the degrees of freedom `df` of each row.
 #' @param report A list from `new_report()`.
 #' @noRd
 prediction_columns <- function(law, report) {
@@ -143,12 +143,12 @@ prediction_columns <- function(law, report) {
 
 variable_columns <- function(law, report, k) {
   mean <- law$mean[, k]
-  sd <- sqrt(law$covariance[, k, k])
+  scale <- sqrt(law$covariance[, k, k])
   rate <- report$rate[[k]]
   shift <- report$shift[[k]]
   is_log <- !is.na(rate)
   quantile <- function(probability) {
-    z <- mean + stats::qnorm(probability) * sd
+    z <- mean + stats::qt(probability, law$df) * scale
     if (is_log) exp(rate * z) - shift else z
   }
   tails <- if (!is.null(report$level)) (1 + c(lower = -1, upper = 1) * report$level) / 2
@@ -162,7 +162,8 @@ variable_columns <- function(law, report, k) {
   limit <- report$threshold[[k]]
   if (!is.na(limit)) {
     limit <- if (is_log) log(max(0, limit + shift)) / rate else limit
-    columns$prob <- stats::pnorm(limit, mean, sd, lower.tail = FALSE)
+    excess <- ifelse(scale == 0 & mean == limit, -Inf, (mean - limit) / scale)
+    columns$prob <- stats::pt(excess, law$df)
   }
   columns
 }
@@ -177,7 +178,7 @@ lognormal_mean <- function(law, report, k) {
 #' @noRd
 reported_covariance <- function(law, report, i, j) {
   logs <- Filter(function(k) !is.na(report$rate[[k]]), c(i, j))
-  value <- law$covariance[, i, j] * prod(report$rate[logs])
+  value <- law$covariance[, i, j] * t_variance(law$df) * prod(report$rate[logs])
   if (length(logs) == 2) {
     value <- expm1(value)
   }

@@ -2,7 +2,7 @@
 
 #' A fit with other observations, and the same covariance model and form of trend
 #'
-#' It has no `coefficients`: whoever needs them estimates them from the observations.
+#' A Gaussian one has no `coefficients`: whoever needs them estimates them from the observations.
 #'
 #' @param data Data laid out like the fit's, or `NULL` to keep those.
 #' @noRd
@@ -15,7 +15,9 @@ with_data <- function(f, data) {
   sites <- read_sites(data, schema$space$coords, schema$space)
   table <- sites$table
   repeats <- read_labels(table, schema$replicate, "data") %||% rep(1L, nrow(table))
+  times <- read_times(table, schema$space, "data")
   is_placed <- stats::complete.cases(sites$coordinates) &
+    has_time(times) &
     !is.na(repeats) &
     has_values(table, intersect(model_columns(f$model), names(table)))
   responses <- read_known_responses(schema, table)
@@ -46,12 +48,15 @@ with_data <- function(f, data) {
     offset = collect("offset"),
     design = block_diagonal(lapply(parts, `[[`, "design"))
   )
+  observations$time <- times[row]
   observations$sample <- if (is.null(schema$variable)) row else pair_samples(observations)
   bound <- bind_model(f$model, list(observations = observations, schema = schema, table = table))
   check_compatible(bound$model, bound$observations, schema)
   f[c("observations", "schema", "data")] <- list(bound$observations, schema, data)
   f$solver <- choose_solver(f$arguments$approx, bound$model, f$observations)
-  f[c("coefficients", "coefficient_covariance")] <- NULL
+  f[trend_parts] <- if (is_student(f$model)) {
+    estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))
+  }
   f
 }
 

@@ -10,6 +10,9 @@
 kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NULL) {
   variables <- f$schema$variables
   is_asked <- !is.null(neighbours) || !is.null(max_distance)
+  if (is_asked) {
+    check_has_distances(f$model, "Local co-kriging")
+  }
   trend <- check_choice(trend %||% if (is_asked) "local" else "global", c("local", "global"))
   if (!is_asked && f$solver$name == "vecchia") {
     share <- function(count) count %/% length(variables)
@@ -24,10 +27,13 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   fitted <- if (is.null(f[["coefficients"]])) {
     estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))
   } else {
-    f[c("coefficients", "coefficient_covariance")]
+    f[intersect(trend_parts, names(f))]
   }
+  max_distance <- embed_distances(max_distance, f$schema$space)
   search <- list(neighbours = neighbours, max_distance = max_distance)
-  c(name = "local", search, follows_model = !is_asked, refits_trend = trend == "local", fitted)
+  # Only the model can say what distance a time is worth.
+  follows_model <- !is_asked || !is.null(f$schema$space$time)
+  c(name = "local", search, follows_model = follows_model, refits_trend = trend == "local", fitted)
 }
 
 #' A positive limit for each variable, from one for all or a vector that may be named

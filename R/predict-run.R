@@ -7,9 +7,26 @@
 #' @param core The `core` of some targets.
 #' @param arguments A function of some of its rows, which lists the further arguments for them.
 #' @param unit Integer: the row of the result to which each target belongs, in increasing order.
-#' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`.
+#' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`. For a Student
+#'   field, the covariance is the matrix of squared scales.
 #' @noRd
 run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core$replicate)) {
+  weights <- f[["weights"]]
+  f$observations <- weigh(f$observations, weights)
+  law <- share_kriging(core_function, f, weigh(core, weights), arguments, unit)
+  if (!is.null(weights)) {
+    weight <- weights_of(core$replicate[!duplicated(unit)], weights)
+    law$mean <- law$mean / sqrt(weight)
+    law$covariance <- law$covariance / weight
+  }
+  law
+}
+
+point_kriging <- function(model) {
+  if (is_areal(model)) core_predict_areas else core_predict
+}
+
+share_kriging <- function(core_function, f, core, arguments, unit) {
   check_solver_memory(f$solver, f$observations, 1)
   task <- start_task("Predicting")
   shared <- list(
@@ -19,7 +36,7 @@ run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core
     solver = f$solver
   )
   units <- max(unit, 0)
-  cost <- kriging_cost(units * length(f$schema$variables), f$solver, f$observations)
+  cost <- kriging_cost(units * length(f$model$variables), f$solver, f$observations)
   team <- if (units > 1) find_team(cost, task)
   if (is.null(team)) {
     return(krige_chunk(c(list(core), arguments(seq_along(unit))), shared, task))

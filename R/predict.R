@@ -9,7 +9,7 @@
 #'
 #' # Local co-kriging
 #' `neighbours` and `max_distance` are gstat's `nmax` and `maxdist`: they go by plain distance from
-#' the target, or from the centre of a block. Where a neighbourhood is empty or cannot support the
+#' the target, or from the centre of a block; with times, see [cc_spacetime()]. Where a neighbourhood is empty or cannot support the
 #' trend, the fitted trend is used, and a message counts those targets. Under the fitted trend a
 #' standard error takes the error of the trend to be independent of the neighbours' own.
 #'
@@ -58,7 +58,7 @@
 #'
 #' @param object A `cc_fit`.
 #' @param newdata A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
-#'   with the fit's coordinates, covariates and replicate column. A replicate that the fit never saw
+#'   with the fit's coordinates, time, covariates and replicate column. A replicate that the fit never saw
 #'   gets the unconditional law. By default, the data.
 #' @param type A string: `"observation"` predicts a new measurement, and `"signal"` the field
 #'   without the nugget.
@@ -87,8 +87,8 @@
 #'   written.
 #' @param overwrite Logical: may that file be replaced?
 #' @return A data frame of class `cc_prediction`, which [plot()][cc_map] maps, with a row for each
-#'   row of `newdata`: the coordinates, then `<variable>_pred` and `<variable>_se`. On request it
-#'   has `<variable>_lower` and `_upper`, quantiles such as `_q90`, the probability `_prob`, and
+#'   row of `newdata`: the coordinates and any time, then `<variable>_pred` and `<variable>_se`. On
+#'   request it has `<variable>_lower` and `_upper`, quantiles such as `_q90`, the probability `_prob`, and
 #'   `cov_<a>_<b>`. Rows that lack a coordinate or a covariate get `NA`. Spatial objects come back
 #'   in their own class and CRS, with these columns as attributes or layers; [cc_map()] maps them.
 #' @examples
@@ -140,6 +140,7 @@ predict.cc_fit <- function(
 ) {
   check_no_dots(...)
   f <- with_data(upgrade(object), data)
+  check_prediction(f$model, block, collocated, scale)
   with_nugget <- check_choice(type, c("observation", "signal")) == "observation"
   level <- check_share(level)
   report <- new_report(f$schema, scale, threshold, quantiles)
@@ -157,10 +158,11 @@ predict.cc_fit <- function(
   columns_at <- function(places) {
     law <- law_at(f, places, support, collocated, with_nugget, is_training = is.null(newdata))
     unsupported <<- unsupported + law$unsupported
+    law$df <- predictive_df(f$model, f$observations, target_replicates(f$schema, places$table))
     prediction_columns(law, report)
   }
   result <- if (is.null(raster)) {
-    as_prediction(columns_at(places), newdata %||% f$data, places)
+    as_prediction(columns_at(places), newdata %||% f$data, places, f$schema$space)
   } else {
     fill_raster(raster, columns_at, points_per_chunk(f), filename)
   }
@@ -189,7 +191,8 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
 #'   `unsupported`, the number of targets that fell back on the fitted trend.
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
-  spread_law(run_kriging(core_predict, f, targets$core, function(rows) list(with_nugget)), targets)
+  law <- run_kriging(point_kriging(f$model), f, targets$core, function(rows) list(with_nugget))
+  spread_law(law, targets)
 }
 
 spread_law <- function(law, targets) {
@@ -214,10 +217,12 @@ points_per_chunk <- function(f) {
   max(1, floor(min(getOption("crosscov.memory"), 2^28) / bytes))
 }
 
-as_prediction <- function(columns, newdata, places) {
+as_prediction <- function(columns, newdata, places, space) {
+  force(columns)
   if (inherits(newdata, "stars")) {
     return(as_stars_result(columns, newdata))
   }
+  columns <- list2DF(c(places$table[space$time$column], columns))
   if (is_spatial(newdata)) {
     return(as_spatial_result(columns, newdata))
   }

@@ -2,6 +2,7 @@
 #'
 #' Each entry is a list of:
 #' * `title(node)`: a string for printing.
+#' * `example()`, or for a wrapper `wrap(model)`: a typical model, for the table of what works.
 #' * `layout`: the arrangement of each parameter (see `expand_parameter()`).
 #' * `prepare(node, context)`, optional: the node with whatever depends on the variables or on the
 #'   space filled in. `context` has `variables`, `space`, and whichever there are of `table` (the
@@ -15,13 +16,16 @@
 #' * `arrays(node)`, optional: a named list of the numbers, besides parameters, that the core needs.
 #' * `varies`, optional: the parameters that `cc_varying()` can make vary, besides `sd`.
 #' * `traits`, optional: those of `"nonstationary"`, `"varying_correlation"`, `"anisotropic"`,
-#'   `"asymmetric"` and `"constrained"` (by a differential equation) that hold.
+#'   `"asymmetric"`, `"constrained"` (by a differential equation), `"spherical"` (valid on the great
+#'   circle), `"global"` (for the globe only), `"temporal"` and `"areal"` that hold.
 #'
 #' `layout`, `varies` and `traits` are character vectors, or functions of the node that give one.
 #' @noRd
 families <- function() {
   list(
     anisotropic = family_anisotropic,
+    axial = family_axial,
+    car = family_car,
     cauchy = family_cauchy,
     compact = family_compact,
     convolution = family_convolution,
@@ -38,7 +42,9 @@ families <- function() {
     separable = family_separable,
     shape = family_shape,
     smooth = family_smooth,
+    spacetime = family_spacetime,
     spde = family_spde,
+    student = family_student,
     tapered = family_tapered,
     varying = family_varying
   )

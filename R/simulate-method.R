@@ -28,6 +28,9 @@ check_method <- function(method) {
 #' @return A matrix with a column for each draw, stacked by variable.
 #' @noRd
 plan_and_draw <- function(model, observations, core, request) {
+  if (is_areal(model)) {
+    return(draw_areas(model, observations, core, request))
+  }
   size <- simulation_size(model, observations, core, request)
   if (!is.null(observations)) {
     check_solver_memory(request$solver, observations, 1)
@@ -59,6 +62,14 @@ plan_and_draw <- function(model, observations, core, request) {
     cholesky = plan_cholesky(request, size),
     vecchia = plan_vecchia(request, size)
   )
+  draw_values(model, observations, core, request)
+}
+
+draw_areas <- function(model, observations, core, request) {
+  if (!request$method %in% c("auto", "cholesky")) {
+    check_has_distances(model, "This {.arg method}")
+  }
+  request[c("method", "most_bytes")] <- list("sparse", Inf)
   draw_values(model, observations, core, request)
 }
 
@@ -145,6 +156,9 @@ choose_grid <- function(model, observations, core, method, size) {
 }
 
 find_grid <- function(model, observations, core, is_asked, size) {
+  if (has_trait(model, "temporal")) {
+    return(no_grid(is_asked, "the model depends on time"))
+  }
   if (has_trait(model, "varying_correlation")) {
     return(no_grid(is_asked, "the correlations of this model vary over space"))
   }

@@ -6,7 +6,7 @@
 simulate_observations <- function(model, observations, nsim, seed) {
   # Sorting the samples makes the draws independent of the order of the rows.
   sample <- group_rows(c(
-    list(observations$replicate),
+    occasion_columns(observations),
     matrix_columns(observations$coordinates),
     list(observations$sample)
   ))
@@ -18,7 +18,8 @@ simulate_observations <- function(model, observations, nsim, seed) {
     owner = integer(),
     replicate = observations$replicate[first]
   )
-  draws <- plan_and_draw(model, NULL, core, new_request(nsim, seed, "observation", "auto"))
+  core$time <- observations$time[first]
+  draws <- draw_field(model, NULL, core, new_request(nsim, seed, "observation", "auto"))
   values <- draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
   if (is.null(observations$error_variance)) {
     return(values)

@@ -1,6 +1,6 @@
 #' Simulate fields
 #'
-#' Draws Gaussian realisations of every variable, from a complete model or from a fit.
+#' Draws realisations of every variable, from a complete model or from a fit.
 #'
 #' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 #' that [predict()][predict.cc_fit] gives, the error of the trend included; free draws vary about
@@ -22,7 +22,7 @@
 #' variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
 #'
 #' **Circulant embedding** works on a grid along the coordinate axes in one to three dimensions, in
-#' any order of rows and with any cells missing. The model must be stationary, but for the `sd` of
+#' any order of rows and with any cells missing. The model must be spatial and stationary, but for the `sd` of
 #' [cc_varying()]. A grid of longitude and latitude is not regular in km, so it takes another
 #' method. An embedding that is not positive is enlarged; if none within reach is, a message names
 #' the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which
@@ -45,7 +45,7 @@
 #'   was. A draw depends on the seed and its own number, not on `nsim` or the threads.
 #' @param newdata The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
 #'   cells are masked if they are `NA` in every layer. For a fit they need its covariates, and are
-#'   by default its own data.
+#'   by default its own data. For [cc_car()] they are by default all the areas.
 #' @inheritParams cc_covariance
 #' @param method `"auto"`, `"cholesky"`, `"circulant"`, `"vecchia"` or a [cc_vecchia()].
 #' @param type A string: `"observation"` includes the nugget and `"signal"` leaves it out.
@@ -97,6 +97,7 @@ simulate.cc_fit <- function(
   request <- new_request(nsim, seed, type, method)
   if (conditional) {
     request$solver <- kriging_solver(object)
+    request$weights <- object[["weights"]]
     return(as_draws(draw(object$model, object$observations, targets, request), newdata))
   }
   core <- targets$core
@@ -120,10 +121,13 @@ simulate.cc_model <- function(
   ...
 ) {
   check_no_dots(...)
-  check_no_time(time)
+  if (missing(newdata) && is_areal(check_model(object))) {
+    object$space <- NULL
+    newdata <- seq_len(model_space(object)$areas$count)
+  }
   check_supplied(newdata)
   check_grid_memory(newdata)
-  placed <- place_model(object, newdata, coords, distance, "newdata")
+  placed <- place_model(object, newdata, coords, time, distance, "newdata")
   request <- new_request(nsim, seed, type, method)
   as_draws(draw(placed$model, NULL, placed$targets, request), newdata)
 }
@@ -157,7 +161,7 @@ draw <- function(model, observations, targets, request) {
   )
   values <- numeric()
   if (length(targets$core$replicate) > 0) {
-    values <- plan_and_draw(model, observations, targets$core, request)
+    values <- draw_field(model, observations, targets$core, request)
   }
   # Each step is skipped or made in place where it can be: a copy takes as long as a draw.
   if (!all(targets$is_known)) {

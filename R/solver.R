@@ -2,13 +2,14 @@
 #'
 #' Conditions each value on a few earlier ones and not on all, so that time and memory grow in
 #' proportion to the data. Give it as `approx` to [fit()][fit.cc_model] or [cc_loglik()]. It works
-#' for every model, with covariates, replicates and REML, and with all values as neighbours it is
+#' for every model of distances, with covariates, replicates and REML, and with all values as neighbours it is
 #' exact. `vignette("large-data")` shows its error.
 #'
 #' Each variable is put in max-min order, and the orders are merged from coarse to fine. Every
 #' variable has a share of each neighbourhood, however sparse it is: a value's own variable weighs
 #' as much as all variables together, which makes two thirds for two variables. Nearness follows the
-#' model's anisotropy and lags, so the neighbours are chosen again as those are estimated.
+#' model's anisotropy, lags, velocity and range in time, so the neighbours are chosen again as
+#' those are estimated.
 #'
 #' [predict()][predict.cc_fit] and [cc_cv()] then use the fitted trend and twice as many
 #' neighbours, shared equally between the variables.
@@ -57,17 +58,22 @@ largest_replicate <- function(observations) {
 #' @inheritParams fit.cc_model
 #' @param model A resolved `cc_model`.
 #' @param observations A list from `read_observations()`.
-#' @return A list of `name` (`"exact"`, `"sparse"` or `"vecchia"`) and, for the last, `neighbours`.
+#' @return A list of `name` (`"exact"`, `"sparse"`, `"areal"` or `"vecchia"`) and, for the last,
+#'   `neighbours`.
 #' @noRd
 choose_solver <- function(approx, model, observations) {
   size <- largest_replicate(observations)
   if (inherits(approx, "cc_vecchia")) {
+    check_has_distances(model, "{.fn cc_vecchia}")
     return(vecchia_solver(approx$neighbours, size))
   }
   if (!rlang::is_string(approx, c("auto", "exact"))) {
     stop_crosscov(
       '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
     )
+  }
+  if (is_areal(model)) {
+    return(list(name = "areal"))
   }
   if (approx == "exact" || size <= large_size || is_meant_sparse(model)) {
     return(list(name = if (is_compact(model)) "sparse" else "exact"))
@@ -100,6 +106,7 @@ describe_solver <- function(solver) {
     solver$name,
     vecchia = format(cc_vecchia(solver$neighbours)),
     sparse = "exact, with compact support",
+    areal = "exact, with a sparse precision matrix",
     "exact"
   )
 }

@@ -37,6 +37,9 @@ cc_spectrum <- function(model, frequencies = NULL, ..., dimension = NULL) {
   frequencies <- as_frequencies(frequencies)
   model <- detached_model(model_or_fit(model), dimension %||% ncol(frequencies), "spectrum")
   space <- model$space
+  if (is_great_circle(space) || !is.null(space$time)) {
+    stop_crosscov("A spectrum is for models in flat space, and not for the great circle or time.")
+  }
   frequencies <- frequencies %||% default_frequencies(model)
   if (!is.matrix(frequencies)) {
     frequencies <- outer(frequencies, seq_len(space$dimension) == 1)
@@ -49,6 +52,7 @@ cc_spectrum <- function(model, frequencies = NULL, ..., dimension = NULL) {
   check_spectrum_memory(nrow(frequencies), model$variables)
   task <- start_task("Evaluating the spectrum")
   ordinates <- core_value(task$run(core_spectrum, encode_model(model), frequencies))
+  ordinates$density <- ordinates$density * t_variance(model_df(model))
   new_spectrum(ordinates, frequencies, list(variables = model$variables, space = space))
 }
 

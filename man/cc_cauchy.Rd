@@ -50,6 +50,8 @@ Gneiting and Schlather (2004) for one variable; Ma (2011) and Kleiber and Porcu
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
 \code{\link{cc_divergence_free}()},
@@ -65,7 +67,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

@@ -23,7 +23,8 @@ cc_coherence(
 \item{data}{A data frame, a matrix, or sf or sp points, with every variable in every cell of a
 regular grid, in each replicate.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{...}{Must be empty.}
 
@@ -37,7 +38,7 @@ cosine bell, so that strong frequencies do not leak into weak ones.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{time}{Must be \code{NULL}. Name independent times with \code{replicate}.}
+\item{time}{A string: the column of times. Numbers keep their unit, and dates count in days.}
 
 \item{distance}{A string, as in \link[=fit.cc_model]{fit()}. A grid of longitude and latitude is
 regular only with \code{"euclidean"}, which gives frequencies in radians per degree.}

@@ -11,7 +11,8 @@ cc_compare(
   repeats = 1,
   seed = NULL,
   variables = NULL,
-  refit = FALSE
+  refit = FALSE,
+  by = "site"
 )
 }
 \arguments{
@@ -19,8 +20,8 @@ cc_compare(
 They must be likelihood fits of the same values by the same method, and REML fits must share
 their trend.}
 
-\item{folds, holdout, repeats, seed, variables, refit}{As in \code{\link[=cc_cv]{cc_cv()}}. Without \code{folds} or \code{holdout}
-there are no scores.}
+\item{folds, holdout, repeats, seed, variables, refit, by}{As in \code{\link[=cc_cv]{cc_cv()}}. Without \code{folds} or
+\code{holdout} there are no scores.}
 }
 \value{
 A data frame with the lowest AIC first: \code{model}, \code{df}, \code{logLik}, \code{AIC}, \code{BIC} and, given

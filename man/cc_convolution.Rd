@@ -84,6 +84,8 @@ as section 2.2 of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_divergence_free}()},
@@ -99,7 +101,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

@@ -25,10 +25,11 @@ fitted with another.}
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}
 
-\item{time}{A string: the time column of a model that depends on time. A purely spatial model
-refuses it.}
+\item{time}{A string: the column of times, for \code{\link[=cc_spacetime]{cc_spacetime()}}. Numbers keep their unit, and
+dates count in days. A purely spatial model refuses it.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 
 \item{...}{Must be empty.}
 }

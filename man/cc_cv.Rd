@@ -13,7 +13,8 @@ cc_cv(
   refit = FALSE,
   seed = NULL,
   ...,
-  level = 0.95
+  level = 0.95,
+  by = "site"
 )
 }
 \arguments{
@@ -36,25 +37,29 @@ vectors of row numbers.}
 \item{...}{Must be empty.}
 
 \item{level}{A number: the coverage of the prediction intervals.}
+
+\item{by}{A string: \code{"site"}, or \code{"time"} for \code{folds} and \code{holdout} to count times. The kept
+times lie on both sides; for forecasts, give \link[=predict.cc_fit]{predict()} the past as \code{data}.}
 }
 \value{
 A \code{cc_cv}, which \link[=plot.cc_cv]{plot()} diagnoses: a list of the data frames \code{scores}, with
 a row for each variable, and \code{predictions}, with the \code{repetition}, \code{fold}, \code{row}, \code{variable},
-\code{observed}, \code{predicted} and \code{se} of each held-out value.
+\code{observed}, \code{predicted} and \code{se} of each held-out value, and for \code{\link[=cc_student]{cc_student()}} its \code{df}.
 }
 \description{
 Holds data out, predicts them from the rest, and scores the predictions and their errors.
 }
 \details{
-Whole sites are held out, in all replicates. With \code{variables}, the other variables stay, which
-shows what they add. A list in \code{folds} holds out exactly the rows that it names.
+Whole sites are held out, in all replicates and at all times, or with \code{by = "time"} whole
+times. With \code{variables}, the other variables stay, which shows what they add.
+A list in \code{folds} holds out exactly the rows that it names.
 
 The trend is estimated again in every split. The covariance parameters are those of the fit
 unless \code{refit = TRUE}, so scores are a little optimistic, and more so with the empirical
 standard deviations of \code{\link[=cc_varying]{cc_varying()}}. In return all splits share the work of one factorisation.
 
-A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts from the nearest values that are kept. Its trend, too, is
-then that of the fit unless \code{refit = TRUE}.
+A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts from the nearest values that are kept. Its trend, and the
+scale of each replicate of a \code{\link[=cc_student]{cc_student()}}, are then those of the fit unless \code{refit = TRUE}.
 }
 \section{Scores}{
 Each pools the held-out values of a repeat, and is then averaged over the repeats.\tabular{lll}{

@@ -16,7 +16,9 @@ cc_empirical(
   variable = NULL,
   replicate = NULL,
   time = NULL,
-  distance = "auto"
+  distance = "auto",
+  time_lags = NULL,
+  time_tolerance = NULL
 )
 }
 \arguments{
@@ -24,7 +26,8 @@ cc_empirical(
 
 \item{data}{A data frame, a matrix, or sf or sp points.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{type}{A string: \code{"covariance"}, \code{"variogram"} or \code{"pseudo"}.}
 
@@ -41,15 +44,23 @@ of the diagonal of the sites' bounding box.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{time}{Must be \code{NULL}. Name independent times with \code{replicate}.}
+\item{time}{A string: the column of times. Numbers keep their unit, and dates count in days.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
+
+\item{time_lags}{Numeric: the time lags, from zero up. By default none and the first three
+multiples of the usual gap between times.}
+
+\item{time_tolerance}{A number: a pair has a time lag if it is nearer to it than this. By default,
+half the usual gap.}
 }
 \value{
 A data frame of class \code{cc_empirical}, which \link[=plot.cc_empirical]{plot()} draws, with
 \code{var1}, \code{var2}, the mean \code{distance}, \code{pairs} and \code{estimate}. Each pair of variables comes in
 one order: the other is the opposite direction. With \code{directions} it also has \code{direction}, in
-degrees, and the mean lag vector \code{lag_x} and, in a plane, \code{lag_y}.
+degrees, and the mean lag vector \code{lag_x} and, in a plane, \code{lag_y}. With \code{time} it has
+\code{time_lag}.
 }
 \description{
 Averages over the pairs of sites in each bin of distance, or of distance and direction, for every
@@ -84,6 +95,12 @@ cross-variogram counts each pair of sites twice.
 Directions are equal sectors of the full circle, centred on angles clockwise from north; a lag on
 an edge belongs to the sector clockwise of it. With one coordinate, \code{directions = 2} gives
 positive lags the direction 0 and negative ones 180.
+}
+
+\section{Time lags}{
+With \code{time}, every bin is estimated at each time lag \eqn{u}, with \code{var1} later than \code{var2} by
+\eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference between
+the two, and transport as one between opposite directions.
 }
 
 \examples{

@@ -27,16 +27,18 @@ cc_loglik(
 
 \item{data}{A data frame, a matrix, or sf or sp points.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{variable}{A string: the column of long data that names the variable.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{time}{A string: the time column of a model that depends on time. A purely spatial model
-refuses it.}
+\item{time}{A string: the column of times, for \code{\link[=cc_spacetime]{cc_spacetime()}}. Numbers keep their unit, and
+dates count in days. A purely spatial model refuses it.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
 likelihood, \code{"pairwise"} or \code{"wls"}.}
@@ -58,7 +60,7 @@ A number. With \code{gradient = TRUE} its attribute \code{gradient} holds the de
 parameter, on the scale of \code{\link[=cc_parameters]{cc_parameters()}}.
 }
 \description{
-The Gaussian log-likelihood with all its constants, and with the trend at its best value.
+The log-likelihood with all its constants, and with the trend at its best value.
 }
 \examples{
 model <- cc_matern(sd = c(260, 2.6), range = 96, smoothness = c(1.6, 0.6), cor = -0.5) +

@@ -57,6 +57,17 @@ exact: the cross-spectrum may nowhere exceed the geometric mean of the two spect
 \code{cor} is sufficient, and tighter than the exact one.
 }
 }
+\section{On the great circle}{
+The smoothness is at most 1/2, and other bounds hold, each sufficient. The parsimonious model
+needs \eqn{\beta_{ij} \sqrt{u_{ii} u_{jj}} / u_{ij}} to be a correlation matrix, with
+\eqn{u = \Gamma(\nu) \Gamma(1/2 - \nu)}; a smoothness of exactly 1/2 correlates only with another,
+so fixing one there fixes all. The other models of two variables need
+\eqn{\beta^2 \le T_{11} T_{22} / T_{12}^2} at every distance, where \eqn{T} is the third
+derivative of \eqn{M}. A flexible model of more variables has the smoothness 1/2, and
+\eqn{\beta_{ij} (\mathrm{range}_i \mathrm{range}_j / \mathrm{range}_{ij}^2)^{3/2}}{
+beta_ij (range_i range_j / range_ij^2)^(3/2)} must be a correlation matrix.
+}
+
 \examples{
 cc_matern(sd = c(1.6, 0.2), range = 370, smoothness = c(1.3, 0.5), cor = -0.5)
 cc_matern("full", excess_smoothness = NA) + cc_nugget()
@@ -68,6 +79,8 @@ equation (10) of Genton and Kleiber (2015).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -83,7 +96,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

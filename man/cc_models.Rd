@@ -34,6 +34,8 @@ cc_matern(smoothness = c(tmin = 0.5, tmax = NA))
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -49,7 +51,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

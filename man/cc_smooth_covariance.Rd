@@ -20,13 +20,15 @@ cc_smooth_covariance(
 
 \item{data}{A data frame, a matrix, or sf or sp points.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{variable}{A string: the column of long data that names the variable.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 
 \item{bandwidth}{A positive number in the units of distance, several to choose from, or \code{NA} to
 choose among the default candidates.}
@@ -82,6 +84,8 @@ Jun, Szunyogh, Genton, Zhang and Bishop (2011) and Kleiber, Katz and Rajagopalan
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -97,7 +101,9 @@ Other models:
 \code{\link{cc_powered_exponential}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

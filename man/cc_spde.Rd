@@ -59,6 +59,8 @@ Hu, Simpson, Lindgren and Rue (2013).
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -75,6 +77,8 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()},
 \code{\link{cc_varying}()}
 }

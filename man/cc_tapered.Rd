@@ -47,6 +47,8 @@ Kaufman, Schervish and Nychka (2008), for the bias.
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -63,7 +65,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_varying}()}
 }
 \concept{models}

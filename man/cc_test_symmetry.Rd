@@ -43,15 +43,17 @@ cc_test_separability(
 
 \item{data}{A data frame, a matrix, or sf or sp points.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{variable}{A string: the column of long data that names the variable.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{time}{Must be \code{NULL}. Name independent times with \code{replicate}.}
+\item{time}{A string: the column of times. Numbers keep their unit, and dates count in days.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 
 \item{method}{A string: \code{"contrasts"}, \code{"bootstrap"}, or \code{"auto"}, which takes contrasts from ten
 replicates up.}
@@ -107,9 +109,9 @@ test takes as long as some hundreds of fits, and its least p-value is \code{1 / 
 }
 
 \section{Accuracy}{
-In simulations at 50 sites and the 5\% level, contrasts rejected a true symmetry in 5 to 6\% of
-data sets, and a true separability in 1 to 2\%. The bootstrap did so in 7\% and 9\%, with standard
-errors of 4 and 2 points, so read its p-values near 0.05 with caution.
+In simulations at 50 sites, both tests of symmetry held their level. Contrasts rejected a true
+separability too seldom and the bootstrap too often, so read its p-values near 0.05 with caution.
+\code{docs/tests.md} in the source has the figures.
 }
 
 \examples{

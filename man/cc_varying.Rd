@@ -134,6 +134,8 @@ and Sirmans (2004) and Kleiber and Genton (2013), as sections 4 and 6.1 of Gento
 \seealso{
 Other models: 
 \code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
@@ -150,7 +152,9 @@ Other models:
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
 \code{\link{cc_spde}()},
+\code{\link{cc_student}()},
 \code{\link{cc_tapered}()}
 }
 \concept{models}

@@ -15,14 +15,15 @@ A \code{cc_vecchia}.
 \description{
 Conditions each value on a few earlier ones and not on all, so that time and memory grow in
 proportion to the data. Give it as \code{approx} to \link[=fit.cc_model]{fit()} or \code{\link[=cc_loglik]{cc_loglik()}}. It works
-for every model, with covariates, replicates and REML, and with all values as neighbours it is
+for every model of distances, with covariates, replicates and REML, and with all values as neighbours it is
 exact. \code{vignette("large-data")} shows its error.
 }
 \details{
 Each variable is put in max-min order, and the orders are merged from coarse to fine. Every
 variable has a share of each neighbourhood, however sparse it is: a value's own variable weighs
 as much as all variables together, which makes two thirds for two variables. Nearness follows the
-model's anisotropy and lags, so the neighbours are chosen again as those are estimated.
+model's anisotropy, lags, velocity and range in time, so the neighbours are chosen again as
+those are estimated.
 
 \link[=predict.cc_fit]{predict()} and \code{\link[=cc_cv]{cc_cv()}} then use the fitted trend and twice as many
 neighbours, shared equally between the variables.

@@ -30,16 +30,18 @@
 
 \item{data}{A data frame, a matrix, or sf or sp points.}
 
-\item{coords}{Character: one to three coordinate columns. Spatial points need none.}
+\item{coords}{Character: one to three coordinate columns. Spatial points need none. For
+\code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
 
 \item{variable}{A string: the column of long data that names the variable.}
 
 \item{replicate}{A string: the column that labels independent realisations, such as years.}
 
-\item{time}{A string: the time column of a model that depends on time. A purely spatial model
-refuses it.}
+\item{time}{A string: the column of times, for \code{\link[=cc_spacetime]{cc_spacetime()}}. Numbers keep their unit, and
+dates count in days. A purely spatial model refuses it.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
 likelihood, \code{"pairwise"} or \code{"wls"}.}
@@ -91,6 +93,12 @@ realisations with one trend, and may differ in their sites.
 \code{"euclidean"} uses the coordinates as they are. For longitude and latitude, in km on a sphere of
 radius 6371, \code{"projected"} is the azimuthal equidistant projection about the centre of the sites,
 and \code{"chordal"} is the straight line through the globe.
+
+\code{"great_circle"} is the distance along the surface. Only rough models are valid there: a Matérn
+smoothness up to 1/2, a power up to 1, and compact shapes, of which Wendland's may reach at most
+half way round. A fit stays within these limits, and within bounds on \code{cor} that hold on the
+sphere (see \code{\link[=cc_matern]{cc_matern()}}). Chords allow every smoothness, and differ from arcs by under 1\% up to
+3,000 km. \link{cc_compatibility} lists the models for each distance.
 
 \code{"auto"} sees longitude and latitude in a geographic CRS, or in columns named like \code{lon} and
 \code{lat}. It then projects if every site is within 1,500 km of the centre, where distortion is under

@@ -20,7 +20,8 @@ A ggplot object. \code{plot()} draws it and returns it invisibly.
 \description{
 For each variable: the observed against the predicted values, the standardised errors against
 the predictions, and their normal quantile plot. If the model is right, the points follow the
-lines. Only the first repeat is shown. The ggplot2 package is needed.
+lines. Only the first repeat is shown, and Student errors are carried to the normal scale.
+The ggplot2 package is needed.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

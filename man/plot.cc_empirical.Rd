@@ -24,7 +24,8 @@ autoplot.cc_fit(
   directions = NULL,
   robust = FALSE,
   what = "curves",
-  ...
+  ...,
+  time_lags = NULL
 )
 
 autoplot.cc_model(
@@ -34,7 +35,8 @@ autoplot.cc_model(
   directions = NULL,
   what = "curves",
   dimension = NULL,
-  ...
+  ...,
+  time_lags = NULL
 )
 }
 \arguments{
@@ -48,7 +50,8 @@ estimates.}
 \item{what}{A string: \code{"curves"}, \code{"map"} for a map over the lags in a plane, or \code{"surfaces"} for
 maps of \code{\link[=cc_surfaces]{cc_surfaces()}}. A fit with \code{\link[=cc_varying]{cc_varying()}} shows those if no other argument is given.}
 
-\item{type, breaks, robust}{As in \code{\link[=cc_empirical]{cc_empirical()}}.}
+\item{type, breaks, robust, time_lags}{As in \code{\link[=cc_empirical]{cc_empirical()}}. The time lags of a model alone are by
+default multiples of its range in time.}
 
 \item{directions}{\code{NULL}, or an even integer: the number of directions. By default 12 for the map
 of a fit, 8 for an anisotropic model, 4 for a lagged one, and otherwise all are pooled.}
@@ -69,7 +72,8 @@ their pairs, and lines for a model. The ggplot2 package is needed.
 The panel in row \eqn{i} and column \eqn{j} shows \eqn{C_{ij}(h)}, the covariance of variable
 \eqn{i} at \eqn{s + h} with variable \eqn{j} at \eqn{s}. By direction, opposite sectors share a
 colour, the one in the legend lying right of zero, so an asymmetric cross-covariance looks
-lopsided. A ring at distance zero is the model's value with its nugget.
+lopsided. A ring at distance zero is the model's value with its nugget. With time lags, each has
+a colour, variable \eqn{i} is the later one, and each direction has its own panels.
 
 Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 covariances lie below a true model by about the variance of the estimated trend; variograms are

@@ -40,7 +40,7 @@ was. A draw depends on the seed and its own number, not on \code{nsim} or the th
 
 \item{newdata}{The sites: a data frame, a matrix, spatial points, or a stars or terra grid, whose
 cells are masked if they are \code{NA} in every layer. For a fit they need its covariates, and are
-by default its own data.}
+by default its own data. For \code{\link[=cc_car]{cc_car()}} they are by default all the areas.}
 
 \item{conditional}{Logical: should the draws honour the data?}
 
@@ -55,10 +55,11 @@ by default its own data.}
 \item{coords}{Character: the coordinate columns. By default those of the fit, longitude and
 latitude, or all the columns of a table that has at most three.}
 
-\item{time}{A string: the time column of a model that depends on time. A purely spatial model
-refuses it.}
+\item{time}{A string: the column of times, for \code{\link[=cc_spacetime]{cc_spacetime()}}. Numbers keep their unit, and
+dates count in days. A purely spatial model refuses it.}
 
-\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"} or \code{"chordal"}.}
+\item{distance}{A string: \code{"auto"}, \code{"euclidean"}, \code{"projected"}, \code{"chordal"} or
+\code{"great_circle"}.}
 }
 \value{
 An array of class \code{cc_draws}, rows by variables by \code{nsim}, with the coordinates in its
@@ -69,7 +70,7 @@ A grid comes back in its own class, which \code{\link[=cc_map]{cc_map()}} maps. 
 attribute for each variable and a dimension \code{draw}, and is in memory even if \code{newdata} was not.
 }
 \description{
-Draws Gaussian realisations of every variable, from a complete model or from a fit.
+Draws realisations of every variable, from a complete model or from a fit.
 }
 \details{
 Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
@@ -94,7 +95,7 @@ for as long as that is no larger than a dense one of 10,000 values. If it is sin
 variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
 
 \strong{Circulant embedding} works on a grid along the coordinate axes in one to three dimensions, in
-any order of rows and with any cells missing. The model must be stationary, but for the \code{sd} of
+any order of rows and with any cells missing. The model must be spatial and stationary, but for the \code{sd} of
 \code{\link[=cc_varying]{cc_varying()}}. A grid of longitude and latitude is not regular in km, so it takes another
 method. An embedding that is not positive is enlarged; if none within reach is, a message names
 the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which

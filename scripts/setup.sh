@@ -7,7 +7,8 @@ r_packages=(cli generics rlang ggplot2)
 programs=(Rscript:r-base-dev cc:r-base-dev)
 if [ "${1:-run}" = develop ]; then
   r_packages+=(callr data.table fields future future.batchtools gstat httpuv knitr lintr pkgload
-    RandomFields remotes rmarkdown roxygen2 sf sp stars terra testthat tibble units withr)
+    RandomFields remotes rmarkdown roxygen2 sf sp spatialreg spdep stars terra testthat tibble units
+    withr)
   programs+=(pandoc:pandoc qpdf:qpdf git:git)
 fi
 

@@ -1,15 +1,27 @@
 cone <- function(v) pmax(1 - sqrt(rowSums(v^2)), 0)
 lopsided <- function(v) cone(v) * (1 + 2 * v[, 1])
 
+on_great_circle <- function(model) structure(model, distance = "great_circle")
+
+# The neighbours on a lattice with diagonals one way, so that they do not form two classes.
+lattice_adjacency <- function(rows, columns) {
+  cells <- expand.grid(seq_len(rows), seq_len(columns))
+  steps <- lapply(cells, function(x) outer(x, x, "-"))
+  pmax(abs(steps[[1]]), abs(steps[[2]])) == 1 & steps[[1]] != steps[[2]]
+}
+
 # Models with everything left to estimate, by family. A family without an entry fails the suite.
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
-    cauchy = list(cc_cauchy()),
+    axial = list(cc_axial(), on_great_circle(cc_axial(degree = 0) + cc_separable("exponential"))),
+    car = list(cc_car(lattice_adjacency(10, 7))),
+    cauchy = list(cc_cauchy(), on_great_circle(cc_cauchy())),
     compact = list(
       cc_compact(),
       cc_compact("flexible", smoothness = 0),
-      cc_compact("full", cross_power = NA)
+      cc_compact("full", cross_power = NA),
+      on_great_circle(cc_compact())
     ),
     convolution = list(
       cc_convolution(),
@@ -34,7 +46,10 @@ conformance_models <- function() {
     matern = list(
       cc_matern(),
       cc_matern("full", excess_smoothness = NA),
-      cc_matern("flexible", excess_smoothness = NA, excess_decay = NA)
+      cc_matern("flexible", excess_smoothness = NA, excess_decay = NA),
+      on_great_circle(cc_matern()),
+      on_great_circle(cc_matern("full", excess_smoothness = NA)),
+      on_great_circle(cc_matern("flexible"))
     ),
     nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
     powered_exponential = list(cc_powered_exponential()),
@@ -44,7 +59,16 @@ conformance_models <- function() {
       cc_smooth_covariance(cbind(a, b) ~ 1, example_data(20, years = 9), xy, replicate = "year") +
         cc_nugget()
     ),
+    spacetime = list(
+      cc_spacetime(),
+      cc_spacetime(time_exponent = NA, delay = NA, velocity = NA, latent_velocity = NA),
+      cc_anisotropic(cc_spacetime(position = 0, velocity = NA)) + cc_separable("exponential")
+    ),
     spde = list(cc_spde()),
+    student = list(
+      cc_student(cc_matern() + cc_nugget()),
+      cc_student(cc_car(lattice_adjacency(10, 7)) + cc_nugget(), df = 12)
+    ),
     tapered = list(cc_tapered(cc_lagged(cc_matern()), 0.7)),
     varying = list(
       cc_varying(cc_matern(), ~w),
@@ -62,9 +86,16 @@ conformance_models <- function() {
   )
 }
 
+is_global <- function(model) {
+  has_trait(model, "global") || !is.null(attr(model, "distance"))
+}
+
 # The numbers of variables and dimensions in which a model is tried. The first is in the plane.
 conformance_cases <- function(model) {
   has <- function(pattern) grepl(pattern, format(model))
+  if (is_global(model) || is_areal(model)) {
+    return(data.frame(p = if (has("full")) c(2, 2) else c(2, 3, 1), d = 2))
+  }
   if (has("geostrophic")) {
     return(data.frame(p = c(3, 3), d = 2))
   }
@@ -88,23 +119,48 @@ with_nugget <- function(model) {
   if (length(nodes_of(model, "nugget")) > 0) model else model + cc_nugget()
 }
 
-# Sites, a covariate and correlated noise for each variable.
-conformance_data <- function(n, p, d, seed = 1) {
+# Sites, a covariate and correlated noise for each variable, in the space that a model needs.
+conformance_data <- function(n, p, d, model = NULL, seed = 1) {
   sites <- random_sites(n, d, seed)
   values <- withr::with_seed(seed, matrix(rnorm(n * p) + rnorm(n), n))
   colnames(values) <- letters[seq_len(p)]
-  list(
-    data = cbind(sites, w = cos(5 * sites$x), values),
-    coords = names(sites),
-    formula = as.formula(sprintf("cbind(%s) ~ 1", toString(colnames(values))))
+  case <- list(
+    data = cbind(sites, w = cos(5 * sites$x), area = seq_len(n), t = seq_len(n) %% 5, values),
+    coords = if (is_areal(model)) "area" else names(sites),
+    time = if (has_trait(model, "temporal")) "t",
+    distance = attr(model, "distance") %||% if (is_global(model)) "chordal" else "auto",
+    formula = as.formula(sprintf("cbind(%s) ~ 1", toString(colnames(values)))),
+    cutoff = if (is_global(model)) 8000 else 0.4
   )
+  if (is_global(model)) {
+    case$data[c("x", "y")] <- list(360 * sites$x - 180, asin(2 * sites$y - 1) * 180 / pi)
+  }
+  case
+}
+
+bind_case <- function(model, case) {
+  input <- read_observations(
+    case$formula,
+    case$data,
+    case$coords,
+    NULL,
+    NULL,
+    case$distance,
+    model,
+    case$time
+  )
+  # A second replicate, which is never evaluated, lets the degrees of freedom be free.
+  observations <- input$observations
+  input$observations$replicate[[1]] <- 1L + is_student(model)
+  bound <- bind_model(model, input)
+  bound$observations$replicate <- observations$replicate
+  bound
 }
 
 # A complete model, at a random point near the optimiser's start. With `on_edge`, the coordinates
 # whose box is the valid region go to its ends.
 random_model <- function(model, case, seed, on_edge = FALSE, spread = 0.6) {
-  input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
-  bound <- bind_model(model, input)
+  bound <- bind_case(model, case)
   objective <- open_objective(bound$model, bound$observations, list(method = "ml"), start_task(""))
   values <- model_entries(bound$model)$value
   starts <- objective$starts(values[is.na(values)])

@@ -36,3 +36,9 @@ shared_file <- function(name) {
   skip_if_not(file.exists(path), paste("CROSSCOV_DATA does not name a folder with", name))
   path
 }
+
+# Sites spread evenly over the globe.
+globe_sites <- function(n) {
+  sites <- random_sites(n)
+  data.frame(lon = 360 * sites$x - 180, lat = asin(2 * sites$y - 1) * 180 / pi)
+}

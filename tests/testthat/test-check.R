@@ -55,10 +55,10 @@ test_that("the bounds of the families are sharp where they are said to be exact"
 
 test_that("open and nonstationary models need no data, and an asymmetry is caught", {
   for (model in unlist(conformance_models(), recursive = FALSE)) {
-    expect_identical(
-      cc_check(model + cc_nugget(rep(NA, conformance_cases(model)$p[[1]])))$verdict,
-      "valid by construction"
-    )
+    if (!is_student(model)) {
+      model <- model + cc_nugget(rep(NA, conformance_cases(model)$p[[1]]))
+    }
+    expect_identical(cc_check(model)$verdict, "valid by construction")
   }
   expect_output(print(cc_check(cc_varying(cc_matern(), "empirical"))), "Valid by construction")
   expect_refused(cc_check(cc_matern(smoothness = c(0.5, 1.5), cor = 0.9)), "must be between")

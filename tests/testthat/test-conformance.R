@@ -2,11 +2,17 @@ test_that("every registered family has models in the suite", {
   expect_setequal(names(conformance_models()), names(families()))
 })
 
-estimators <- list(
-  list(method = "reml"),
-  list(method = "reml", solver = list(name = "vecchia", neighbours = 6L)),
-  new_estimator("pairwise", cutoff = 0.4, breaks = NULL)
-)
+estimators_of <- function(model, case) {
+  method <- if (is_student(model)) "ml" else "reml"
+  if (is_areal(model)) {
+    return(list(list(method = method, solver = list(name = "areal"))))
+  }
+  c(
+    list(list(method = method)),
+    list(list(method = method, solver = list(name = "vecchia", neighbours = 6L))),
+    if (!is_student(model)) list(new_estimator("pairwise", case$cutoff, breaks = NULL))
+  )
+}
 
 expect_true_gradient <- function(estimator, bound) {
   objective <- open_objective(bound$model, bound$observations, estimator, start_task(""))
@@ -22,10 +28,10 @@ expect_true_gradient <- function(estimator, bound) {
 
 for (model in unlist(conformance_models(), recursive = FALSE)) {
   cases <- conformance_cases(model)
-  describe_test <- function(claim) paste0(format(model), ": ", claim)
+  describe_test <- function(claim) paste(format(model), attr(model, "distance"), "-", claim)
 
   test_that(describe_test("the matrix is positive semidefinite, also on the edge"), {
-    for (case in Map(conformance_data, 50, cases$p, cases$d)) {
+    for (case in Map(conformance_data, 50, cases$p, cases$d, list(model))) {
       for (seed in 1:4) {
         complete <- random_model(model, case, seed, on_edge = seed > 1, spread = 1.2)
         sigma <- cc_covariance(complete, case$data, coords = case$coords)
@@ -37,7 +43,7 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
   })
 
   test_that(describe_test("C_ij(h) = C_ji(-h), and the model survives saveRDS()"), {
-    case <- conformance_data(12, cases$p[[1]], 2)
+    case <- conformance_data(12, cases$p[[1]], 2, model)
     complete <- random_model(model, case, 1)
     between <- function(model, x, y) {
       cc_covariance(model, case$data[x, ], case$data[y, ], case$coords)
@@ -50,16 +56,18 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
 
   test_that(describe_test("the gradient matches differences"), {
     for (k in 1:2) {
-      case <- conformance_data(if (k == 1) 70 else 15, cases$p[[k]], cases$d[[k]])
-      input <- read_observations(case$formula, case$data, case$coords, NULL, NULL, "auto", model)
-      bound <- bind_model(with_nugget(model), input)
-      lapply(estimators, expect_true_gradient, bound)
+      case <- conformance_data(if (k == 1) 70 else 15, cases$p[[k]], cases$d[[k]], model)
+      lapply(estimators_of(model, case), expect_true_gradient, bind_case(with_nugget(model), case))
     }
   })
 
-  test_that(describe_test("Vecchia's approximation with all neighbours is exact"), {
-    for (case in Map(conformance_data, 12, cases$p, cases$d)) {
+  test_that(describe_test("Vecchia's approximation with all neighbours is exact, or refused"), {
+    for (case in Map(conformance_data, 12, cases$p, cases$d, list(model))) {
       exact <- fit(random_model(with_nugget(model), case, 1), case$formula, case$data, case$coords)
+      if (is_areal(model)) {
+        expect_refused(update(exact, approx = cc_vecchia(50)), "needs distances")
+        next
+      }
       near <- update(exact, approx = cc_vecchia(50))
       expect_close(near$loglik, exact$loglik, 1e-8)
       expect_close(quietly(predict(near)), predict(exact), 1e-8)
@@ -67,22 +75,23 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
   })
 
   test_that(describe_test("draws have the model's covariance"), {
-    case <- conformance_data(8, cases$p[[1]], 2)
+    case <- conformance_data(8, cases$p[[1]], 2, model)
     complete <- random_model(model, case, 2)
     sigma <- cc_covariance(complete, case$data, coords = case$coords)
     draws <- matrix(simulate(complete, 20000, 1, case$data, case$coords), ncol = 20000)
-    errors <- sqrt((outer(diag(sigma), diag(sigma)) + sigma^2) / 20000)
+    kurtosis <- 1 + 2 / (model_df(complete) - 4)
+    errors <- sqrt((kurtosis * (outer(diag(sigma), diag(sigma)) + 2 * sigma^2) - sigma^2) / 20000)
     expect_close((tcrossprod(draws) / 20000 - sigma) / errors, 0, 4.5)
   })
 
   test_that(describe_test("a fit recovers the model, predicts and cross-validates"), {
-    case <- conformance_data(40, cases$p[[1]], 2)
+    case <- conformance_data(40, cases$p[[1]], 2, model)
     open <- with_nugget(model)
     truth <- random_model(open, case, 3, spread = 0.3)
     draws <- simulate(truth, 60, 1, case$data, case$coords)
-    years <- lapply(1:60, function(year) cbind(case$data[1:3], year, draws[, , year]))
+    years <- lapply(1:60, function(year) cbind(case$data[1:5], year, draws[, , year]))
     data <- do.call(rbind, years)
-    f <- fit(open, case$formula, data, case$coords, replicate = "year")
+    f <- fit(open, case$formula, data, case$coords, NULL, "year", case$time, case$distance)
     expect_true(f$converged)
     # Twice the gain over the truth is chi-squared, which holds also where parameters trade off.
     gain <- f$loglik - cc_loglik(truth, case$formula, data, case$coords, replicate = "year")

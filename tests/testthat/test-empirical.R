@@ -178,7 +178,7 @@ test_that("bad input is refused by name", {
   expect_refused(estimate(breaks = c(0, 2, 1)), "increase")
   expect_refused(estimate(breaks = c(50, 60)), "No pair")
   expect_refused(estimate(directions = c(0, 90)), "even number")
-  expect_refused(estimate(time = "w"), "replicate")
+  expect_refused(estimate(time = "w", time_lags = -1), "time_lags")
   long <- data.frame(
     data[xy],
     name = rep(c("a", "b"), each = 20),

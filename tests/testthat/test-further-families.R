@@ -38,13 +38,13 @@ test_that("the powered exponential has its reference bounds", {
 })
 
 test_that("with powers fixed at 1, a fit of the powered exponential finds the correlation", {
-  data <- example_data(
-    40,
-    cc_separable(cc_shape("exponential", 0.2), c(a = 1, b = 2), 0.7),
-    years = 10
-  )
-  f <- fit(cc_powered_exponential(power = 1), cbind(a, b) ~ 0, data, xy, replicate = "year")
-  expect_gte(f$loglik, update(f, model = cc_separable("exponential"))$loglik)
+  truth <- cc_separable(cc_shape("exponential", 0.2), c(a = 1, b = 2), 0.7)
+  for (seed in c(1, 5, 6)) {
+    data <- example_data(40, truth, years = 10, seed = seed)
+    f <- fit(cc_powered_exponential(power = 1), cbind(a, b) ~ 0, data, xy, replicate = "year")
+    expect_true(f$converged)
+    expect_gte(f$loglik, update(f, model = cc_separable("exponential"))$loglik)
+  }
 })
 
 test_that("the powered exponential equals RandomFields", {

@@ -56,7 +56,7 @@ test_that("a fit is drawn with the estimates of its own data", {
   )
   expect_draws(subset(estimate, pairs > 20), model = f)
   varying <- fit(cc_varying(example_model(), ~w, sd_slopes = 0.5), cbind(a, b) ~ 1, data, xy)
-  expect_match(ggplot2::autoplot(varying)$labels$caption, "50 simulations")
+  expect_match(ggplot2::autoplot(varying, what = "curves")$labels$caption, "50 simulations")
   expect_refused(plot(estimate, model = varying), "its own fit")
 })
 

@@ -1,5 +1,6 @@
 //! Models without data.
 
+use crosscov_core::areal::{Field, Plans};
 use crosscov_core::geometry::{Points, Sites, diameter};
 use crosscov_core::kernel::{Errors, Kernel, Part};
 use crosscov_core::model::{Hints, Source};
@@ -30,7 +31,7 @@ fn core_is_compact(model: Robj) -> Robj {
 fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Robj) -> Robj {
     reply(|| {
         let model = input::model(&model)?;
-        let (x, y, terms) = (input::sites(&x)?, input::sites(&y)?, model.terms()?);
+        let (x, y, lowered) = (input::sites(&x)?, input::sites(&y)?, model.complete()?);
         let stack = |sites: &Sites| {
             Points::all_variables(sites, &Vec::from_iter(0..sites.len()), model.variables)
         };
@@ -41,9 +42,18 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
             let out =
                 MatMut::from_column_major_slice_mut(result.data_mut(), rows.len(), cols.len());
             runtime::run(&control, |job| {
+                if lowered.autoregression.is_some() {
+                    let (plans, errors) = (Plans::default(), input::errors(with_nugget));
+                    return Field::new(&lowered, &plans, job)?.fill_matrix(
+                        [&rows, &cols],
+                        errors,
+                        out,
+                        job,
+                    );
+                }
                 let kernel = Kernel::new(
                     model.variables,
-                    &terms,
+                    &lowered.terms,
                     &[],
                     diameter(x.locations.iter().chain(&y.locations)),
                 );

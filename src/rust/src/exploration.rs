@@ -25,7 +25,9 @@ fn core_empirical(observations: Robj, request: Robj, control: Robj) -> Robj {
         let is_robust = choice(&request, "estimator", &[("classical", false), ("robust", true)])?;
         let is_pooled = choice(&request, "replicates", &[("pooled", true), ("apart", false)])?;
         let sectors = count(&field(&request, "sectors")?)?;
-        let bins = Bins::new(numbers(&field(&request, "breaks")?)?, sectors)?;
+        let mut bins = Bins::new(numbers(&field(&request, "breaks")?)?, sectors)?;
+        bins.is_arc = field(&request, "is_spherical")?.as_bool() == Some(true);
+        bins.window = input::optional(&request, "window")?.try_into().ok();
         let centred = indices(&field(&request, "centred")?)?;
         let centred: Vec<bool> = (0..variables).map(|v| centred.contains(&v)).collect();
         let parts = runtime::run(&control, |job| {

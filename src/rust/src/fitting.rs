@@ -1,5 +1,6 @@
 //! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
 
+use crosscov_core::areal::Plans;
 use crosscov_core::data::Dataset;
 use crosscov_core::inference::{Method, Order};
 use crosscov_core::model::{Link, Record};
@@ -39,6 +40,7 @@ fn likelihood(method: Method, estimator: &Robj) -> Outcome<Criterion> {
             method,
             Vecchia::new(input::count(&input::field(&solver, "neighbours")?)?),
         ),
+        Some("areal") => Criterion::Areal(method, Plans::default()),
         _ => Criterion::Exact(method),
     })
 }
@@ -176,6 +178,8 @@ fn core_evaluate(
             information = matrix(evaluation.likelihood.information.as_ref()),
             coefficients = vector(evaluation.coefficients.as_ref()),
             coefficient_covariance = matrix(evaluation.coefficient_covariance.as_ref()),
+            weights =
+                evaluation.tails.map_or_else(|| ().into(), |tails| Robj::from(tails.weights())),
             is_discrete = is_discrete
         ))
     })

@@ -34,6 +34,12 @@ pub fn numbers(values: &Robj) -> Outcome<&[f64]> {
     values.as_real_slice().ok_or_else(|| malformed("numbers"))
 }
 
+/// The numbers in an element of a list, or none if it is absent.
+pub fn optional(list: &Robj, name: &str) -> Outcome<Vec<f64>> {
+    let present = field(list, name).ok().filter(|values| !values.is_null());
+    present.map_or(Ok(Vec::new()), |values| numbers(&values).map(<[f64]>::to_vec))
+}
+
 /// Numbers with `NA` as `None`.
 pub fn optional_numbers(values: &Robj) -> Outcome<Vec<Option<f64>>> {
     Ok(numbers(values)?.iter().map(|&x| (!x.is_nan()).then_some(x)).collect())
@@ -75,6 +81,7 @@ pub fn errors(with_nugget: bool) -> Errors {
 pub fn sites(list: &Robj) -> Outcome<Sites> {
     Ok(Sites {
         locations: locations(&field(list, "coordinates")?)?,
+        times: optional(list, "time")?,
         covariates: matrix(&field(list, "covariates")?)?.to_owned(),
     })
 }
@@ -87,8 +94,7 @@ pub fn observations(list: &Robj, variables: usize) -> Outcome<Observations> {
         sample: indices(&field(list, "sample")?)?,
         sites: sites(list)?,
         value: numbers(&field(list, "value")?)?.to_vec(),
-        known_errors: field(list, "error_variance")
-            .map_or(Ok(Vec::new()), |x| numbers(&x).map(<[f64]>::to_vec))?,
+        known_errors: optional(list, "error_variance")?,
         design: matrix(&field(list, "design")?)?.to_owned(),
     })
 }
@@ -151,6 +157,7 @@ pub fn model(list: &Robj) -> Outcome<Model> {
         labels: strings(&field(list, "labels")?)?,
         variables: count(&field(list, "variables")?)?,
         dimension: count(&field(list, "dimension")?)?,
+        is_spherical: field(list, "is_spherical")?.as_bool() == Some(true),
         is_on_trial: field(list, "is_on_trial")?.as_bool() == Some(true),
     })
 }

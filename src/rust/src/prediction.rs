@@ -1,6 +1,7 @@
 //! Co-kriging and cross-validation.
 
 use crosscov_core::Result;
+use crosscov_core::areal::{self, Field, Plans};
 use crosscov_core::data::{Dataset, Targets, positions_by_label};
 use crosscov_core::geometry::diameter;
 use crosscov_core::inference::{Blocks, Prediction, Predictor, collocate};
@@ -51,6 +52,30 @@ fn core_predict(
             data.predict(targets, input::errors(with_nugget), job)
         })
         .map(|prediction| law(prediction, &[]))
+    })
+}
+
+/// [`core_predict`] for a model of areas, which has one solver.
+#[extendr]
+fn core_predict_areas(
+    model: Robj,
+    observations: Robj,
+    solver: Robj,
+    targets: Robj,
+    with_nugget: bool,
+    control: Robj,
+) -> Robj {
+    drop(solver);
+    reply(|| {
+        let (model, targets) = (input::model(&model)?, input::targets(&targets)?);
+        let observations = input::observations(&observations, model.variables)?;
+        let prediction = runtime::run(&control, |job| {
+            let (lowered, plans) = (model.complete()?, Plans::default());
+            let (field, dataset) =
+                (Field::new(&lowered, &plans, job)?, Dataset::new(&observations, job)?);
+            areal::predict(&field, &dataset, &targets, input::errors(with_nugget), job)
+        })?;
+        Ok(law(prediction, &[]))
     })
 }
 
@@ -120,8 +145,14 @@ fn core_cross_validate(
         splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
         let validation = runtime::run(&control, |job| {
             let dataset = Dataset::new(&observations, job)?;
-            let kernel = Kernel::new(model.variables, &model.terms()?, &[], dataset.diameter);
-            solver.cross_validate(&dataset, &kernel, &splits, is_refitted, job)
+            let (lowered, plans) = (model.complete()?, Plans::default());
+            let degrees = lowered.degrees.map(|degrees| degrees.value);
+            if lowered.autoregression.is_some() {
+                let field = Field::new(&lowered, &plans, job)?;
+                return areal::cross_validate(&dataset, (&field, degrees), &splits, job);
+            }
+            let kernel = Kernel::new(model.variables, &lowered.terms, &[], dataset.diameter);
+            solver.cross_validate(&dataset, (&kernel, degrees), &splits, is_refitted, job)
         })?;
         Ok(list!(error = validation.errors, variance = validation.variances))
     })
@@ -130,6 +161,7 @@ fn core_cross_validate(
 extendr_module! {
     mod prediction;
     fn core_predict;
+    fn core_predict_areas;
     fn core_predict_blocks;
     fn core_predict_collocated;
     fn core_cross_validate;

@@ -1,5 +1,6 @@
 //! Simulation.
 
+use crosscov_core::areal::{self, Field, Plans};
 use crosscov_core::data::{Dataset, Observations, Targets};
 use crosscov_core::geometry::{Location, diameter};
 use crosscov_core::job::Job;
@@ -128,11 +129,23 @@ fn draw(
     draws: Draws<'_>,
     job: Job<'_>,
 ) -> Result<bool> {
+    let (lowered, plans) = (model.complete()?, Plans::default());
+    if lowered.autoregression.is_some() {
+        let dataset = data.map(|data| Dataset::new(&data.0, job)).transpose()?;
+        areal::simulate(
+            &Field::new(&lowered, &plans, job)?,
+            dataset.as_ref(),
+            targets,
+            draws,
+            job,
+        )?;
+        return Ok(true);
+    }
     let observed = data.map_or(&[][..], |data| &data.0.sites.locations);
     let locations = [&targets.sites.locations[..], observed];
     let Some(method) = choice.prepare(model, locations, job)? else { return Ok(false) };
     let extent = diameter(locations.into_iter().flatten());
-    let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
+    let kernel = Kernel::new(model.variables, &lowered.terms, &[], extent);
     match (data, &method) {
         (None, Method::Cholesky(_)) => exact::simulate(&kernel, targets, draws, job),
         (None, _) => simulation::simulate(&kernel, targets, &method, draws, job),

@@ -36,6 +36,10 @@ impl Dual {
         self.chain(self.value.ln(), self.value.recip())
     }
 
+    pub fn ln_1p(self) -> Self {
+        self.chain(self.value.ln_1p(), (1.0 + self.value).recip())
+    }
+
     /// The square root, with rounding below zero taken as zero.
     pub fn sqrt(self) -> Self {
         if self.value <= 0.0 {

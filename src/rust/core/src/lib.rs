@@ -3,7 +3,9 @@
 //! A [`model::Model`] lowers its parameters to a list of terms, a [`kernel::Kernel`] turns those
 //! into tiles of covariances and derivatives, and the solvers build likelihoods,
 //! co-kriging and simulation from those alone. Solvers know no family, and families no solver.
+//! A model for areas has a precision matrix in place of a kernel, and the solver [`areal`].
 
+pub mod areal;
 pub mod batch;
 pub mod data;
 pub mod definiteness;

@@ -58,17 +58,20 @@ impl Solver {
         }
     }
 
-    /// `splits` holds the numbers of the observations that each split holds out.
+    /// `splits` holds the numbers of the observations that each split holds out. Only the exact
+    /// solver uses the `degrees` of a Student field; the local one needs data that are weighed.
     pub fn cross_validate(
         &self,
         dataset: &Dataset,
-        kernel: &Kernel,
+        (kernel, degrees): (&Kernel, Option<f64>),
         splits: &[Vec<usize>],
         is_refitted: bool,
         job: Job<'_>,
     ) -> Result<Validation> {
         match self {
-            Self::Exact => exact::cross_validate(dataset, kernel, splits, is_refitted, job),
+            Self::Exact => {
+                exact::cross_validate(dataset, (kernel, degrees), splits, is_refitted, job)
+            }
             Self::Local(search) => {
                 Local::new(dataset, kernel, search, job)?.cross_validate(splits, job)
             }

@@ -1,5 +1,6 @@
 //! Observations in the form that solvers use: grouped by pattern, in a canonical order.
 
+mod peaks;
 mod pilot;
 mod summary;
 mod trend;
@@ -121,6 +122,13 @@ pub struct Pattern {
     pub columns: Columns,
 }
 
+impl Pattern {
+    /// The numbers of the replicates at some positions.
+    pub fn numbers(&self, positions: &[usize]) -> Vec<usize> {
+        positions.iter().map(|&position| self.replicates[position]).collect()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Dataset {
     pub variables: usize,
@@ -185,7 +193,7 @@ impl Dataset {
 }
 
 /// `(variable, observation, sample)` in an order that does not depend on the order of the rows: by
-/// variable, then by the coordinates in turn.
+/// variable, then by the coordinates in turn and by time.
 fn canonical_entries(
     observations: &Observations,
     members: &[usize],
@@ -193,7 +201,7 @@ fn canonical_entries(
 ) -> Result<Vec<(usize, usize, u32)>> {
     let Observations { sites, sample, variable, .. } = observations;
     let mut keys: Vec<_> =
-        members.iter().map(|&k| (sites.locations[k], sample[k], variable[k], k)).collect();
+        members.iter().map(|&k| (sites.event(k), sample[k], variable[k], k)).collect();
     job.sort_by(&mut keys, &|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal))?;
     let mut by_variable = vec![Vec::new(); observations.variables];
     for (sample, rank) in keys.chunk_by(|a, b| a.1 == b.1).zip(0..) {
@@ -208,15 +216,12 @@ fn canonical_entries(
 /// Everything on which the covariance matrix depends.
 fn fingerprint(observations: &Observations, entries: &[(usize, usize, u32)]) -> Vec<u64> {
     let Observations { sites, known_errors, .. } = observations;
-    let mut words = Vec::with_capacity(entries.len() * (4 + sites.covariates.ncols()));
+    let mut words = Vec::with_capacity(entries.len() * (5 + sites.covariates.ncols()));
     for &(variable, site, sample) in entries {
         words.push((variable as u64) << 32 | u64::from(sample));
         words.extend(known_errors.get(site).map(|x| x.to_bits()));
         words.extend(
-            sites.locations[site]
-                .iter()
-                .chain(sites.covariates.row(site).iter())
-                .map(|x| x.to_bits()),
+            sites.event(site).iter().chain(sites.covariates.row(site).iter()).map(|x| x.to_bits()),
         );
     }
     words

@@ -1,5 +1,6 @@
 //! A small part of the data, on which many starting values can be tried cheaply.
 
+use super::summary::paced;
 use super::{Columns, Dataset, Pattern, Trend};
 use crate::geometry::{Points, squared_distance};
 
@@ -18,8 +19,9 @@ impl Dataset {
             .cbrt()
     }
 
-    /// Residuals without a trend, that cost about as much as a matrix of `order` rows.
-    pub fn pilot(&self, order: usize) -> Self {
+    /// Residuals without a trend, that cost about as much as a matrix of `order` rows. A unit of
+    /// time counts as the distance `pace`.
+    pub fn pilot(&self, order: usize, pace: f64) -> Self {
         let mut by_size: Vec<&Pattern> = self.patterns.iter().collect();
         by_size.sort_by_key(|pattern| {
             std::cmp::Reverse(pattern.points.len() * pattern.replicates.len())
@@ -28,7 +30,7 @@ impl Dataset {
         let each = (order as f64 / (by_size.len() as f64).cbrt()) as usize / self.variables;
         let thin = |pattern: &Pattern| {
             let kept: Vec<usize> =
-                (0..self.variables).flat_map(|v| choose(&pattern.points, v, each)).collect();
+                (0..self.variables).flat_map(|v| choose(&pattern.points, v, each, pace)).collect();
             let replicates = pattern.replicates.len().min(REPLICATES);
             let matrix = pattern.columns.select(&kept).values().subcols(0, replicates).to_owned();
             let observations = &pattern.observations[..replicates];
@@ -47,16 +49,16 @@ impl Dataset {
 }
 
 /// At most `count` points of a variable: a cluster for the short lags and a spread for the long.
-fn choose(points: &Points, variable: usize, count: usize) -> Vec<usize> {
+fn choose(points: &Points, variable: usize, count: usize, pace: f64) -> Vec<usize> {
     let mut all: Vec<usize> = points.span(variable).collect();
     if all.len() <= count {
         return all;
     }
     let mean = |axis: usize| {
-        (0..points.len()).map(|k| points.location(k)[axis]).sum::<f64>() / points.len() as f64
+        (0..points.len()).map(|k| paced(points, k, pace)[axis]).sum::<f64>() / points.len() as f64
     };
     let centre = std::array::from_fn(mean);
-    let from_centre = |k: usize| squared_distance(centre, points.location(k));
+    let from_centre = |k: usize| squared_distance(centre, paced(points, k, pace));
     let by_distance = |&a: &usize, &b: &usize| from_centre(a).total_cmp(&from_centre(b));
     let step = all.len() / (SORTED * count.max(1));
     if step > 1 {

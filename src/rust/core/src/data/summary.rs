@@ -1,65 +1,51 @@
 //! Summaries of the data, from which starting values come.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use faer::Mat;
 
 use super::{Dataset, Pattern};
-use crate::geometry::{Location, Points, squared_distance};
+use crate::geometry::{Event, Location, Points, squared_distance};
 use crate::model::{Hints, pairs};
 
 /// Sites of each variable whose neighbours are looked up.
-const PROBES: usize = 200;
+pub(super) const PROBES: usize = 200;
 /// Patterns that are probed.
-const PATTERNS: usize = 8;
-/// How many site spacings away a peak of the cross-covariance is looked for.
-const LAG_CELLS: f64 = 8.0;
+pub(super) const PATTERNS: usize = 8;
 
 impl Dataset {
     pub fn hints(&self) -> Hints {
         let mut hints = Hints::neutral(self.variables);
         hints.sd = (0..self.variables).map(|variable| self.residual_sd(variable)).collect();
-        for (i, j) in pairs(self.variables) {
-            let correlation = self.nearby_correlation(i, j);
-            (hints.correlation[(i, j)], hints.correlation[(j, i)]) = (correlation, correlation);
-        }
         if self.diameter > 0.0 {
             hints.extent = self.diameter;
         }
         hints.spacing = self.spacing().unwrap_or(hints.extent);
         hints.covariate_scale =
             self.patterns.first().map_or(Vec::new(), |p| covariate_scales(&p.points));
-        for variable in 1..self.variables {
-            hints.peak_lags[variable] = self.peak_lags(variable, hints.spacing);
+        let timing = self.timing();
+        (hints.time_step, hints.duration) = timing.unwrap_or((hints.time_step, hints.duration));
+        for (i, j) in pairs(self.variables) {
+            let correlation = self.nearby_correlation(i, j, hints.pace());
+            (hints.correlation[(i, j)], hints.correlation[(j, i)]) = (correlation, correlation);
         }
+        self.find_peaks(&mut hints, timing.is_some());
         hints
     }
 
-    /// The strongest cells of the empirical cross-covariance of `variable` with the first, on a
-    /// grid of lags.
-    fn peak_lags(&self, variable: usize, spacing: f64) -> Vec<Location> {
-        let reach = (LAG_CELLS * spacing).min(0.3 * self.diameter);
-        let mut cells: BTreeMap<[i32; 3], (f64, f64)> = BTreeMap::new();
-        for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
-            let nearby = |a| band(points, 0, points.location(a), reach).map(move |b| (a, b));
-            for (a, b) in probes(points, variable).flat_map(nearby) {
-                let (x, y) = (points.location(a), points.location(b));
-                if squared_distance(x, y) <= reach * reach {
-                    let key = std::array::from_fn(|k| ((x[k] - y[k]) / spacing).round() as i32);
-                    let cell = cells.entry(key).or_default();
-                    cell.0 += columns.values().row(a) * columns.values().row(b).transpose();
-                    cell.1 += columns.replicates as f64;
-                }
-            }
-        }
-        // Shrinking keeps a cell with few pairs from winning by chance.
-        let typical = cells.values().map(|cell| cell.1).sum::<f64>() / cells.len() as f64;
-        let strength = |cell: &(f64, f64)| (cell.0 / (cell.1 + 0.2 * typical)).abs();
-        let mut cells: Vec<_> = cells.into_iter().collect();
-        cells.sort_by(|a, b| strength(&b.1).total_cmp(&strength(&a.1)));
-        // On a grid the cells' centres are observed lags, where a rough model has a cusp.
-        cells.iter().take(4).map(|(key, _)| key.map(|k| (f64::from(k) + 0.05) * spacing)).collect()
+    /// The usual step and the duration, if there are several times. Values scattered over space
+    /// and time get the step of a cubic lattice.
+    fn timing(&self) -> Option<(f64, f64)> {
+        let points = &self.patterns.iter().max_by_key(|pattern| pattern.points.len())?.points;
+        let mut times = points.times().to_vec();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let mut gaps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        gaps.sort_by(f64::total_cmp);
+        let (median, duration) = (*gaps.get(gaps.len() / 2)?, gaps.iter().sum::<f64>());
+        let moves = (1..points.len()).filter(|&k| points.location(k) != points.location(k - 1));
+        let scatter = moves.count() as f64 / (points.len() as f64).powf(4.0 / 3.0);
+        Some((median.max(duration * scatter), duration))
     }
 
     fn residual_sd(&self, variable: usize) -> f64 {
@@ -72,13 +58,13 @@ impl Dataset {
     }
 
     /// The correlation between each site of one variable and the nearest of the other.
-    fn nearby_correlation(&self, i: usize, j: usize) -> f64 {
+    fn nearby_correlation(&self, i: usize, j: usize, pace: f64) -> f64 {
         let mut moments = Mat::<f64>::zeros(2, 2);
         for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
             let (sparse, dense) =
                 if points.span(i).len() <= points.span(j).len() { (i, j) } else { (j, i) };
-            for probe in probes(points, sparse) {
-                let Some((_, near)) = nearest(points, probe, dense, -1.0) else { continue };
+            for probe in probes(points, sparse, PROBES) {
+                let Some((_, near)) = nearest(points, probe, dense, -1.0, pace) else { continue };
                 let rows = if sparse == i { [probe, near] } else { [near, probe] };
                 let pair = columns.select(&rows);
                 moments += pair.values() * pair.values().transpose();
@@ -93,8 +79,8 @@ impl Dataset {
         for Pattern { points, .. } in self.patterns.iter().take(PATTERNS) {
             for variable in 0..self.variables {
                 gaps.extend(
-                    probes(points, variable)
-                        .filter_map(|k| Some(nearest(points, k, variable, 0.0)?.0)),
+                    probes(points, variable, PROBES)
+                        .filter_map(|k| Some(nearest(points, k, variable, 0.0, 0.0)?.0)),
                 );
             }
         }
@@ -113,24 +99,42 @@ fn covariate_scales(points: &Points) -> Vec<f64> {
     (0..points.covariate_count()).map(scale).collect()
 }
 
-fn probes(points: &Points, variable: usize) -> impl Iterator<Item = usize> {
+pub(super) fn probes(
+    points: &Points,
+    variable: usize,
+    count: usize,
+) -> impl Iterator<Item = usize> {
     let span = points.span(variable);
-    span.clone().step_by(span.len().div_ceil(PROBES).max(1))
+    span.clone().step_by(span.len().div_ceil(count).max(1))
 }
 
 /// The points of `variable` whose first coordinate, by which they are sorted, is within `reach`.
-fn band(points: &Points, variable: usize, centre: Location, reach: f64) -> Range<usize> {
+pub(super) fn band(points: &Points, variable: usize, centre: Location, reach: f64) -> Range<usize> {
     let span = points.span(variable);
     let first = points.group(variable, span.clone()).coordinates()[0];
     let count = |offset: f64| span.start + first.partition_point(|&x| x - centre[0] < offset);
     count(-1.01 * reach - f64::MIN_POSITIVE)..count(1.01 * reach + f64::MIN_POSITIVE)
 }
 
-/// The squared distance and position of the nearest point of `variable` farther than `beyond`.
-fn nearest(points: &Points, from: usize, variable: usize, beyond: f64) -> Option<(f64, usize)> {
+/// A point's event, with a unit of time as the distance `pace`.
+pub(super) fn paced(points: &Points, point: usize, pace: f64) -> Event {
+    let [x, y, z, time] = points.event(point);
+    [x, y, z, pace * time]
+}
+
+/// The squared distance and position of the nearest point of `variable` farther than `beyond`. A unit
+/// of time counts as the distance `pace`.
+fn nearest(
+    points: &Points,
+    from: usize,
+    variable: usize,
+    beyond: f64,
+    pace: f64,
+) -> Option<(f64, usize)> {
     let (origin, span) = (points.location(from), points.span(variable));
+    let paced = |k: usize| paced(points, k, pace);
     let among = |range: Range<usize>| {
-        let candidates = range.map(|k| (squared_distance(origin, points.location(k)), k));
+        let candidates = range.map(|k| (squared_distance(paced(from), paced(k)), k));
         candidates.filter(|candidate| candidate.0 > beyond).min_by(|a, b| a.0.total_cmp(&b.0))
     };
     // A few points beside the origin bound the distance, and so the band to search.

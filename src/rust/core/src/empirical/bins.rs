@@ -16,6 +16,10 @@ pub struct Bins {
     breaks: Vec<f64>,
     /// The sine and cosine of the edges in half of the circle.
     edges: Vec<(f64, f64)>,
+    /// Distance is the great circle's arc over a lag.
+    pub is_arc: bool,
+    /// If given, only pairs count whose time lag lies strictly between these limits.
+    pub window: Option<[f64; 2]>,
 }
 
 impl Bins {
@@ -27,7 +31,13 @@ impl Bins {
             return Err(Error::Invalid("The number of directions must be even.".into()));
         }
         let edge = |k: usize| (TAU * (k as f64 + 0.5) / sectors as f64 - EDGE_TURN).sin_cos();
-        Ok(Self { breaks: breaks.to_vec(), edges: (0..sectors / 2).map(edge).collect() })
+        let edges = (0..sectors / 2).map(edge).collect();
+        Ok(Self { breaks: breaks.to_vec(), edges, is_arc: false, window: None })
+    }
+
+    /// Whether a pair counts in one order if it does in the other.
+    pub(super) fn is_simultaneous(&self) -> bool {
+        self.window.is_none_or(|[low, high]| low == -high)
     }
 
     pub(super) fn sectors(&self) -> usize {

@@ -98,10 +98,10 @@ impl<'a> Estimator<'a> {
             let mut sums = vec![Sums::default(); self.bins.cells()];
             for (pattern, replicates) in parts {
                 let series = |pair| Series::new(pattern, pair, replicates.clone(), &self.scales);
-                let (rows, cols) = match self.is_even([i, j]) {
-                    true => (series([i, j]), None),
-                    false => (series([i, i]), Some(series([j, j]))),
-                };
+                let sides =
+                    if self.kind == Kind::Variogram { [[i, j]; 2] } else { [[i, i], [j, j]] };
+                let rows = series(sides[0]);
+                let cols = (!self.is_even([i, j])).then(|| series(sides[1]));
                 let comparison = Comparison {
                     rows: &rows,
                     cols: cols.as_ref(),
@@ -120,7 +120,7 @@ impl<'a> Estimator<'a> {
 
     /// Whether `(k, l)` and `(l, k)` give the same value, so that one visit does for both.
     fn is_even(&self, [i, j]: [usize; 2]) -> bool {
-        i == j || self.kind == Kind::Variogram
+        (i == j || self.kind == Kind::Variogram) && self.bins.is_simultaneous()
     }
 
     fn summarise(&self, variables: [usize; 2], sums: &[Sums]) -> Vec<Estimate> {
@@ -137,7 +137,7 @@ impl<'a> Estimator<'a> {
                 }
                 if cell.count > 0.0 {
                     // gstat counts each pair of a cross-variogram in both orders.
-                    let is_doubled = self.kind == Kind::Variogram && variables[0] != variables[1];
+                    let is_doubled = self.is_even(variables) && variables[0] != variables[1];
                     estimates.push(Estimate {
                         variables,
                         ring,

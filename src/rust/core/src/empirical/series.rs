@@ -80,6 +80,8 @@ type Site = (Location, [usize; 2]);
 #[derive(Debug)]
 pub struct Series {
     pub coordinates: [Vec<f64>; 3],
+    /// Empty, or increasing.
+    pub times: Vec<f64>,
     /// Sites by replicates, for each of the two variables.
     pub values: [Mat<f64>; 2],
     pub blocks: Vec<Bounds>,
@@ -99,7 +101,11 @@ impl Series {
             Some((points.location(k), [k, second.start + partner]))
         };
         let mut sites: Vec<Site> = points.span(variables[0]).filter_map(site).collect();
-        arrange(&mut sites);
+        let time = |site: &Site| points.times().get(site.1[0]).copied();
+        match points.times() {
+            [] => arrange(&mut sites),
+            times => sites.sort_by(|a, b| times[a.1[0]].total_cmp(&times[b.1[0]])),
+        }
         let residuals = pattern.columns.values().get(.., replicates);
         let values = |side: usize| {
             let Scale { centre, spread } = scales[variables[side]];
@@ -109,6 +115,7 @@ impl Series {
         };
         Self {
             coordinates: std::array::from_fn(|k| sites.iter().map(|site| site.0[k]).collect()),
+            times: sites.iter().filter_map(time).collect(),
             values: [values(0), values(1)],
             blocks: sites.chunks(BLOCK).map(Bounds::around).collect(),
         }
@@ -116,6 +123,12 @@ impl Series {
 
     pub fn replicates(&self) -> usize {
         self.values[0].ncols()
+    }
+
+    /// The sites whose times lie before `time` by more than the first limit and less than the second.
+    pub fn before(&self, time: f64, [low, high]: [f64; 2]) -> Range<usize> {
+        let start = self.times.partition_point(|&own| time - own >= high);
+        start..self.times.partition_point(|&own| time - own > low)
     }
 
     /// The sites of a block.

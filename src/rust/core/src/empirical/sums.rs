@@ -7,6 +7,7 @@ use pulp::{Simd, WithSimd};
 use super::Bins;
 use super::series::{BLOCK, Bounds, Series};
 use crate::Result;
+use crate::geometry::sphere::arc;
 use crate::job::Job;
 use crate::simd::vectorised;
 
@@ -130,7 +131,9 @@ impl Comparison<'_> {
             terms: [[0.0; BLOCK]; 2],
         };
         for (block, bounds) in self.rows.blocks.iter().enumerate().skip(first).step_by(TASKS) {
-            for other in if self.cols.is_some() { 0 } else { block }..cols.blocks.len() {
+            let span = self.rows.span(block);
+            let partners = self.partners(span.start).start..self.partners(span.end - 1).end;
+            for other in partners.start / BLOCK..partners.end.div_ceil(BLOCK) {
                 if bounds.distances(&cols.blocks[other])[0] <= self.bins.cutoff() {
                     job.check()?;
                     vectorised(
@@ -154,6 +157,19 @@ impl Comparison<'_> {
         Ok(copies.iter().map(merge).collect())
     }
 
+    /// The columns that a row may be paired with. Both ends rise with the row.
+    #[inline(always)]
+    fn partners(&self, row: usize) -> Range<usize> {
+        let cols = self.cols.unwrap_or(self.rows);
+        let all = match self.bins.window {
+            Some(window) => cols.before(self.rows.times[row], window),
+            None => 0..cols.values[0].nrows(),
+        };
+        // A value times itself is a covariance, but less itself it says nothing.
+        let first = if self.cols.is_none() { row + usize::from(self.takes_differences) } else { 0 };
+        all.start.max(first)..all.end
+    }
+
     #[inline(always)]
     fn add_blocks(
         &self,
@@ -165,14 +181,11 @@ impl Comparison<'_> {
         let cols = self.cols.unwrap_or(self.rows);
         for row in self.rows.span(block) {
             let site = std::array::from_fn(|k| self.rows.coordinates[k][row]);
-            let reach = Bounds::point(site).distances(&cols.blocks[other]);
-            if reach[0] > self.bins.cutoff() {
+            let mut reach = Bounds::point(site).distances(&cols.blocks[other]);
+            let (span, partners) = (cols.span(other), self.partners(row));
+            let span = span.start.max(partners.start)..span.end.min(partners.end);
+            if reach[0] > self.bins.cutoff() || span.is_empty() {
                 continue;
-            }
-            let mut span = cols.span(other);
-            if self.cols.is_none() {
-                // A value times itself is a covariance, but less itself it says nothing.
-                span.start = span.start.max(row + usize::from(self.takes_differences));
             }
             let len = span.len().min(BLOCK);
             let axis = |k: usize| &cols.coordinates[k][span.start..][..len];
@@ -181,6 +194,9 @@ impl Comparison<'_> {
                 let h = [site[0] - x[k], site[1] - y[k], site[2] - z[k]];
                 (strip.lags[0][k], strip.lags[1][k]) = (h[0], h[1]);
                 strip.distances[k] = (h[0] * h[0] + h[1] * h[1] + h[2] * h[2]).sqrt();
+            }
+            if self.bins.is_arc {
+                reach.iter_mut().chain(&mut strip.distances[..len]).for_each(|x| *x = arc(*x));
             }
             self.fill_terms(row, span, &mut strip.terms);
             let rings = self.bins.rings_between(reach);

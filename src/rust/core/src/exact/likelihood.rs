@@ -7,24 +7,27 @@ use faer::{Col, Mat};
 use super::factor::Factor;
 use super::regression::{Regression, each_pattern};
 use crate::Result;
-use crate::inference::{Likelihood, Method, Order};
+use crate::inference::{Likelihood, Method, Order, STEERING_REPLICATES, Tails};
 use crate::job::Job;
 use crate::linalg::log_determinant;
 
-/// Replicates of a pattern that enter the average information. It only steers the optimiser.
-const STEERING_REPLICATES: usize = 24;
-
+/// `tails` are those of [`Regression::reweight`].
 pub fn likelihood(
     regression: &Regression<'_>,
-    method: Method,
+    (method, tails): (Method, Option<&Tails>),
     order: Order,
     job: Job<'_>,
 ) -> Result<Likelihood> {
     let (parameters, width) = (regression.kernel.parameters(), regression.root.nrows());
-    let mut deviance = regression.dataset.count() as f64 * TAU.ln();
+    let mut deviance = match tails {
+        None => regression.dataset.count() as f64 * TAU.ln(),
+        Some(tails) => -2.0 * tails.log_densities().map(|density| density.value).sum::<f64>(),
+    };
     for pattern in &regression.whitened {
         deviance += pattern.columns.replicates as f64 * pattern.log_determinant;
-        deviance += pattern.columns.values().squared_norm_l2();
+        if tails.is_none() {
+            deviance += pattern.columns.values().squared_norm_l2();
+        }
     }
     if method == Method::Restricted {
         deviance -= width as f64 * TAU.ln() + log_determinant(regression.root.as_ref());
@@ -37,7 +40,7 @@ pub fn likelihood(
     let mut explained = Mat::<f64>::zeros(width, parameters);
     for part in each_pattern(regression.dataset, job, |index, job| {
         regression.with_factor(index, job, |factor| {
-            differentiate(regression, index, factor, method, order, job)
+            differentiate(regression, index, factor, (method, tails), order, job)
         })
     })? {
         total.gradient += part.gradient;
@@ -60,7 +63,7 @@ fn differentiate(
     regression: &Regression<'_>,
     index: usize,
     factor: &Factor<'_>,
-    method: Method,
+    (method, tails): (Method, Option<&Tails>),
     order: Order,
     job: Job<'_>,
 ) -> Result<Share> {
@@ -97,9 +100,15 @@ fn differentiate(
     };
     for replicate in 0..steering {
         let products = products.subcols(replicate * parameters, parameters);
-        share.information +=
-            products.transpose() * products * (0.5 * replicates as f64 / steering as f64);
-        share.explained += columns.design(replicate).transpose() * products;
+        let mut information = products.transpose() * products;
+        let mut explained = columns.design(replicate).transpose() * products;
+        if let Some(tails) = tails {
+            let number = regression.dataset.patterns[index].replicates[replicate];
+            let pull = products.transpose() * columns.values().col(replicate);
+            tails.discount(number, pull, &mut information, &mut explained);
+        }
+        share.information += information * (0.5 * replicates as f64 / steering as f64);
+        share.explained += explained;
     }
     Ok(share)
 }

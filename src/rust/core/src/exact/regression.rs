@@ -5,7 +5,7 @@ use faer::{Col, Mat};
 use super::factor::Factor;
 use crate::Result;
 use crate::data::{Columns, Dataset, Pattern};
-use crate::inference::{NormalEquations, standardise};
+use crate::inference::{Moments, NormalEquations, Tails, standardise};
 use crate::job::Job;
 use crate::kernel::Kernel;
 use crate::linalg::Workspace;
@@ -63,6 +63,25 @@ impl<'a> Regression<'a> {
         let basis = &dataset.trend.basis;
         let coefficients = &dataset.trend.offset + basis * estimate;
         Ok(Self { dataset, kernel, workspace, whitened, coefficients, root: basis * root })
+    }
+
+    /// Takes the trend of a Student field, and weighs the residuals. Only the likelihood may follow.
+    pub fn reweight(&mut self, degrees: f64) -> Result<Tails> {
+        let mut moments = Moments::default();
+        for (pattern, Whitened { columns, .. }) in self.dataset.patterns.iter().zip(&self.whitened)
+        {
+            moments.add(&pattern.replicates, columns, columns, 1.0);
+        }
+        let tails = moments.reweight(degrees, self.root.nrows())?;
+        for (pattern, Whitened { columns, .. }) in
+            self.dataset.patterns.iter().zip(&mut self.whitened)
+        {
+            standardise(columns, &tails.estimate, &tails.root);
+            tails.weigh(&pattern.replicates, columns);
+        }
+        self.coefficients += &self.root * &tails.estimate;
+        self.root = &self.root * &tails.root;
+        Ok(tails)
     }
 
     /// Runs `work` on the Cholesky factor of a pattern.

@@ -4,27 +4,18 @@
 //! few values are held out it comes from the inverse of the whole matrix (Dubrule 1983), and when
 //! most are, from a factorisation of the kept ones.
 
-use faer::{Col, Mat, MatMut};
+use faer::{Mat, MatMut};
 
 use super::factor::Factor;
 use super::precision::Precision;
 use super::regression::{each_pattern, factorise};
-use crate::data::{Columns, Dataset, Pattern};
+use crate::Result;
+use crate::data::{Dataset, Pattern};
 use crate::geometry::Points;
-use crate::inference::{NormalEquations, Removal, Validation, removals, standardise};
+use crate::inference::{Innovations, Ledger, Removal, Validation, assemble, removals};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Part};
-use crate::linalg::{Breakdown, Triangle, Workspace, add_product, cholesky, invert};
-use crate::{Error, Result};
-
-/// What the kept data say about a removal.
-struct Innovations {
-    /// Held-out values and designs, less their simple kriging predictions.
-    columns: Columns,
-    variances: Vec<f64>,
-    /// The change in the normal equations of the whole pattern.
-    change: NormalEquations,
-}
+use crate::linalg::{Workspace, add_product};
 
 /// `splits` holds the numbers of the observations that each split holds out.
 ///
@@ -32,71 +23,36 @@ struct Innovations {
 /// so those are then never factorised. The caller has checked that the split supports the trend.
 pub fn cross_validate(
     dataset: &Dataset,
-    kernel: &Kernel,
+    (kernel, degrees): (&Kernel, Option<f64>),
     splits: &[Vec<usize>],
     is_refitted: bool,
     job: Job<'_>,
 ) -> Result<Validation> {
     let removals = removals(dataset, splits, job)?;
     let workspace = Workspace::default();
+    let blank = Ledger::new(dataset, degrees);
     job.announce(removals.iter().map(Vec::len).sum());
     let solved = each_pattern(dataset, job, |index, job| {
         let solve = if is_refitted && splits.len() == 1 { solve_kept } else { solve_pattern };
-        solve(&dataset.patterns[index], &removals[index], kernel, &workspace, job)
+        solve(&dataset.patterns[index], &removals[index], (kernel, &blank), &workspace, job)
     })?;
-
-    let mut whole = NormalEquations::zero(dataset.trend.offset.nrows());
-    solved.iter().for_each(|pattern| whole.absorb(&pattern.0));
-    let mut by_split: Vec<Vec<_>> = splits.iter().map(|_| Vec::new()).collect();
-    for (removal, innovations) in
-        removals.iter().flatten().zip(solved.into_iter().flat_map(|pattern| pattern.1))
-    {
-        by_split[removal.split].push((removal, innovations));
-    }
-    let mut result = Validation::unknown(splits);
-    for parts in by_split {
-        let (estimate, root) = kept_trend(&whole, parts.iter().map(|part| &part.1.change))?;
-        for (removal, mut innovations) in parts {
-            standardise(&mut innovations.columns, &estimate, &root);
-            for (replicate, places) in removal.places.iter().enumerate() {
-                for (k, &place) in places.iter().enumerate() {
-                    let trend_variance =
-                        innovations.columns.design(replicate).row(k).squared_norm_l2();
-                    result.errors[place] = innovations.columns.values()[(k, replicate)];
-                    result.variances[place] = innovations.variances[k] + trend_variance;
-                }
-            }
-        }
-    }
-    Ok(result)
-}
-
-fn kept_trend<'a>(
-    whole: &NormalEquations,
-    changes: impl Iterator<Item = &'a NormalEquations>,
-) -> Result<(Col<f64>, Mat<f64>)> {
-    let mut kept = whole.clone();
-    changes.for_each(|change| kept.absorb(change));
-    let (estimate, root) = kept.solve()?;
-    // What the subtraction leaves of a column that lost all its data is rounding error.
-    let is_lost = (0..root.nrows()).any(|k| root[(k, k)].powi(2) * whole.matrix[(k, k)] > 1e10);
-    if is_lost { Err(Error::Collinear) } else { Ok((estimate, root)) }
+    assemble(dataset, splits, &removals, solved)
 }
 
 /// The normal equations of the whole pattern, and the innovations of each removal.
 fn solve_pattern(
     pattern: &Pattern,
     removals: &[Removal],
-    kernel: &Kernel,
+    (kernel, blank): (&Kernel, &Ledger),
     workspace: &Workspace,
     job: Job<'_>,
-) -> Result<(NormalEquations, Vec<Innovations>)> {
+) -> Result<(Ledger, Vec<Innovations>)> {
     let factor = factorise(pattern, kernel, workspace, job)?;
     let mut weighted = pattern.columns.clone();
     factor.solve(weighted.matrix.as_mut(), job)?;
     factor.solve_transposed(weighted.matrix.as_mut(), job)?;
-    let mut whole = NormalEquations::zero(weighted.width);
-    whole.add(&weighted, &pattern.columns, 1.0);
+    let mut whole = blank.clone();
+    whole.add(&pattern.replicates, &weighted, &pattern.columns, 1.0);
 
     // Removals that run side by side may each hold a factor.
     let is_tight = 2.0 * factor.cost().bytes() * (job.threads() + 1) as f64 > job.memory;
@@ -106,12 +62,12 @@ fn solve_pattern(
     let innovations = job.map(removals.iter().collect(), |removal, job| {
         job.advance(1);
         match precision.among(&removal.points, job)? {
-            Some(block) => from_inverse(pattern, removal, block, &weighted, job),
+            Some(block) => {
+                Innovations::from_inverse(pattern, removal, block, (&weighted, blank), job)
+            }
             None => {
-                let mut innovations = from_kept(pattern, removal, kernel, workspace, job)?;
-                let [weighted, all] =
-                    [&weighted, &pattern.columns].map(|x| x.of_replicates(&removal.replicates));
-                innovations.change.add(&weighted, &all, -1.0);
+                let mut innovations = from_kept(pattern, removal, (kernel, blank), workspace, job)?;
+                innovations.subtract_whole(pattern, removal, &weighted);
                 Ok(innovations)
             }
         }
@@ -123,56 +79,29 @@ fn solve_pattern(
 fn solve_kept(
     pattern: &Pattern,
     removals: &[Removal],
-    kernel: &Kernel,
+    (kernel, blank): (&Kernel, &Ledger),
     workspace: &Workspace,
     job: Job<'_>,
-) -> Result<(NormalEquations, Vec<Innovations>)> {
+) -> Result<(Ledger, Vec<Innovations>)> {
     let is_intact = |t: &usize| removals.iter().all(|removal| !removal.replicates.contains(t));
     let intact = Vec::from_iter((0..pattern.replicates.len()).filter(is_intact));
-    let mut equations = NormalEquations::zero(pattern.columns.width);
+    let mut equations = blank.clone();
     if !intact.is_empty() {
         let mut whitened = pattern.columns.of_replicates(&intact);
         factorise(pattern, kernel, workspace, job)?.solve(whitened.matrix.as_mut(), job)?;
-        equations.add(&whitened, &whitened, 1.0);
+        equations.add(&pattern.numbers(&intact), &whitened, &whitened, 1.0);
     }
-    let solve =
-        |removal| from_kept(pattern, removal, kernel, workspace, job).inspect(|_| job.advance(1));
+    let solve = |removal| {
+        from_kept(pattern, removal, (kernel, blank), workspace, job).inspect(|_| job.advance(1))
+    };
     Ok((equations, removals.iter().map(solve).collect::<Result<_>>()?))
-}
-
-/// `factor` starts as the inverse among the held-out points.
-fn from_inverse(
-    pattern: &Pattern,
-    removal: &Removal,
-    mut factor: Mat<f64>,
-    weighted: &Columns,
-    job: Job<'_>,
-) -> Result<Innovations> {
-    let held = &removal.points;
-    if let Some(Breakdown(k)) = cholesky(factor.as_mut(), job)? {
-        return Err(Error::Singular { observation: pattern.observations[0][held[k]] });
-    }
-    let lower = Triangle::lower(factor.as_ref());
-    let mut columns = weighted.select(held).of_replicates(&removal.replicates);
-    lower.solve(columns.matrix.as_mut(), job)?;
-    let mut change = NormalEquations::zero(columns.width);
-    change.add(&columns, &columns, -1.0);
-    lower.transpose().solve(columns.matrix.as_mut(), job)?;
-
-    let mut covariance = Mat::zeros(held.len(), held.len());
-    invert(covariance.as_mut(), factor.as_ref(), job)?;
-    Ok(Innovations {
-        columns,
-        variances: (0..held.len()).map(|k| covariance[(k, k)]).collect(),
-        change,
-    })
 }
 
 /// The change in the result is the normal equations of the kept values alone.
 fn from_kept(
     pattern: &Pattern,
     removal: &Removal,
-    kernel: &Kernel,
+    (kernel, blank): (&Kernel, &Ledger),
     workspace: &Workspace,
     job: Job<'_>,
 ) -> Result<Innovations> {
@@ -212,7 +141,7 @@ fn from_kept(
             variances[k] -= explained.values.col(column).squared_norm_l2();
         }
     }
-    let mut change = NormalEquations::zero(all.width);
-    change.add(&whitened, &whitened, 1.0);
+    let mut change = blank.clone();
+    change.add(&pattern.numbers(&removal.replicates), &whitened, &whitened, 1.0);
     Ok(Innovations { columns, variances, change })
 }

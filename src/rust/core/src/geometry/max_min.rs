@@ -4,22 +4,22 @@
 //! next point is found by following that down, and choosing it changes only the branches nearer
 //! than their own distance, so the whole order takes O(n log n).
 
+use super::squared_distance;
 use super::tree::{Branch, Found, Query, Tree};
-use super::{Location, squared_distance};
 use crate::Result;
 use crate::job::Job;
 
 /// The distance of a point that is in the order already.
 const CHOSEN: f64 = -1.0;
 
-struct Frontier<'a> {
-    tree: &'a Tree,
+struct Frontier<'a, const N: usize> {
+    tree: &'a Tree<N>,
     /// Squared distances from the chosen points: of each point, and the largest in each branch.
     points: Vec<f64>,
     branches: Vec<f64>,
 }
 
-impl Tree {
+impl<const N: usize> Tree<N> {
     /// The labels in max-min order from the middle, each with its squared distance from the
     /// earlier ones.
     pub fn max_min_order(&self, job: Job<'_>) -> Result<Vec<Found>> {
@@ -51,9 +51,9 @@ impl Tree {
     }
 }
 
-impl Frontier<'_> {
+impl<const N: usize> Frontier<'_, N> {
     /// Lowers the distances in a branch to those from `chosen`, and returns the largest.
-    fn approach(&mut self, branch: Branch, chosen: Location) -> f64 {
+    fn approach(&mut self, branch: Branch, chosen: [f64; N]) -> f64 {
         if self.tree.gap(branch, chosen) < self.branches[branch.node] {
             self.branches[branch.node] = match branch.halves() {
                 Some([left, right]) => {

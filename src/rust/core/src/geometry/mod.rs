@@ -1,11 +1,13 @@
 //! Where the observations are.
 
+mod graph;
 mod interpolation;
 mod max_min;
 mod points;
 pub mod sphere;
 mod tree;
 
+pub use graph::Graph;
 pub use interpolation::inverse_distance;
-pub use points::{Group, Location, Points, Sites, close_pairs, diameter, squared_distance};
+pub use points::{Event, Group, Location, Points, Sites, close_pairs, diameter, squared_distance};
 pub use tree::{Found, Query, Tree, by_place};

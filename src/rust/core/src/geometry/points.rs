@@ -7,8 +7,11 @@ use faer::Mat;
 /// Cartesian coordinates. Unused dimensions are zero.
 pub type Location = [f64; 3];
 
-pub fn squared_distance(a: Location, b: Location) -> f64 {
-    (0..3).map(|k| (a[k] - b[k]).powi(2)).sum()
+/// A location and a time, which is zero where there is none.
+pub type Event = [f64; 4];
+
+pub fn squared_distance<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
+    (0..N).map(|k| (a[k] - b[k]).powi(2)).sum()
 }
 
 /// The diagonal of the bounding box.
@@ -42,10 +45,22 @@ pub fn close_pairs(locations: &[Location], group: &[usize], tolerance: f64) -> V
 #[derive(Debug, Clone)]
 pub struct Sites {
     pub locations: Vec<Location>,
+    /// Empty if there are none.
+    pub times: Vec<f64>,
     pub covariates: Mat<f64>,
 }
 
 impl Sites {
+    /// Without times or covariates.
+    pub fn at(locations: Vec<Location>) -> Self {
+        Self { covariates: Mat::zeros(locations.len(), 0), times: Vec::new(), locations }
+    }
+
+    pub fn event(&self, site: usize) -> Event {
+        let [x, y, z] = self.locations[site];
+        [x, y, z, self.times.get(site).copied().unwrap_or(0.0)]
+    }
+
     pub fn len(&self) -> usize {
         self.locations.len()
     }
@@ -59,6 +74,8 @@ impl Sites {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Points {
     coordinates: [Vec<f64>; 3],
+    /// Empty if there are none.
+    times: Vec<f64>,
     covariates: Vec<Vec<f64>>,
     /// Values of one sample share their measurement error. Increasing within a variable.
     samples: Vec<u32>,
@@ -75,6 +92,11 @@ impl Points {
             |value: &dyn Fn(usize) -> f64| entries.iter().map(|entry| value(entry.1)).collect();
         Self {
             coordinates: std::array::from_fn(|k| gather(&|site| sites.locations[site][k])),
+            times: if sites.times.is_empty() {
+                Vec::new()
+            } else {
+                gather(&|site| sites.times[site])
+            },
             covariates: sites
                 .covariates
                 .col_iter()
@@ -99,15 +121,15 @@ impl Points {
 
     /// The points at increasing positions `kept`.
     pub fn select(&self, kept: &[usize]) -> Self {
-        let gather = |values: &Vec<f64>| kept.iter().map(|&k| values[k]).collect();
+        let gather = |values: &Vec<f64>| match values.is_empty() {
+            true => Vec::new(),
+            false => kept.iter().map(|&k| values[k]).collect(),
+        };
         Self {
             coordinates: self.coordinates.each_ref().map(gather),
             covariates: self.covariates.iter().map(gather).collect(),
-            known_errors: if self.known_errors.is_empty() {
-                Vec::new()
-            } else {
-                gather(&self.known_errors)
-            },
+            times: gather(&self.times),
+            known_errors: gather(&self.known_errors),
             samples: kept.iter().map(|&k| self.samples[k]).collect(),
             starts: self.starts.iter().map(|&start| kept.partition_point(|&k| k < start)).collect(),
         }
@@ -127,6 +149,7 @@ impl Points {
         for (out, values) in columns.zip(source.coordinates.iter().chain(&source.covariates)) {
             copy(out, values, chosen);
         }
+        copy(&mut self.times, &source.times, chosen);
         copy(&mut self.samples, &source.samples, chosen);
         copy(&mut self.known_errors, &source.known_errors, chosen);
     }
@@ -159,10 +182,21 @@ impl Points {
         std::array::from_fn(|k| self.coordinates[k][point])
     }
 
+    /// Empty if there are none.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    pub fn event(&self, point: usize) -> Event {
+        let [x, y, z] = self.location(point);
+        [x, y, z, self.times.get(point).copied().unwrap_or(0.0)]
+    }
+
     /// A site for each point.
     pub fn sites(&self) -> Sites {
         Sites {
             locations: (0..self.len()).map(|point| self.location(point)).collect(),
+            times: self.times.clone(),
             covariates: Mat::from_fn(self.len(), self.covariates.len(), |i, j| {
                 self.covariates[j][i]
             }),
@@ -213,6 +247,10 @@ impl<'a> Group<'a> {
 
     pub fn location(&self, k: usize) -> Location {
         self.points.location(self.start + k)
+    }
+
+    pub fn times(&self) -> &'a [f64] {
+        self.slice(&self.points.times)
     }
 
     pub fn covariate(&self, column: usize) -> &'a [f64] {

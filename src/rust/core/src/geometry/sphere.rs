@@ -20,6 +20,12 @@ pub fn chordal(site: LonLat) -> Location {
     unit_vector(site).map(|x| x * EARTH_RADIUS_KM)
 }
 
+/// The length of the great circle's arc over a chord.
+#[inline(always)]
+pub fn arc(chord: f64) -> f64 {
+    2.0 * EARTH_RADIUS_KM * (chord * (0.5 / EARTH_RADIUS_KM)).min(1.0).asin()
+}
+
 /// The direction of the sites' mean unit vector.
 pub fn centre(sites: impl Iterator<Item = LonLat>) -> LonLat {
     let [x, y, z] =

@@ -18,8 +18,8 @@ pub type Found = (f64, u32);
 
 /// Which points a search wants.
 #[derive(Debug, Clone, Copy)]
-pub struct Query {
-    pub centre: Location,
+pub struct Query<const N: usize = 3> {
+    pub centre: [f64; N],
     /// The most points to find.
     pub count: usize,
     pub squared_radius: f64,
@@ -27,18 +27,23 @@ pub struct Query {
     pub before: u32,
 }
 
-impl Query {
-    pub fn nearest(centre: Location, count: usize) -> Self {
+impl<const N: usize> Query<N> {
+    pub fn nearest(centre: [f64; N], count: usize) -> Self {
         Self { centre, count, squared_radius: f64::INFINITY, before: u32::MAX }
     }
 }
 
 /// The bounding box of a branch, and its least label.
-#[derive(Debug, Clone, Copy, Default)]
-struct Cell {
-    low: Location,
-    high: Location,
+#[derive(Debug, Clone, Copy)]
+struct Cell<const N: usize> {
+    low: [f64; N],
+    high: [f64; N],
     earliest: u32,
+}
+
+impl<const N: usize> Cell<N> {
+    const EMPTY: Self =
+        Self { low: [f64::INFINITY; N], high: [f64::NEG_INFINITY; N], earliest: u32::MAX };
 }
 
 /// A node, and the positions of its points.
@@ -71,18 +76,18 @@ impl Branch {
 }
 
 #[derive(Debug, Clone)]
-pub struct Tree {
-    cells: Vec<Cell>,
+pub struct Tree<const N: usize = 3> {
+    cells: Vec<Cell<N>>,
     /// Each location with its label, leaf by leaf, and within a leaf by label.
-    pub(super) entries: Vec<(Location, u32)>,
+    pub(super) entries: Vec<([f64; N], u32)>,
 }
 
-impl Tree {
+impl<const N: usize> Tree<N> {
     /// Labels the locations from zero.
-    pub fn new(locations: impl IntoIterator<Item = Location>, job: Job<'_>) -> Result<Self> {
+    pub fn new(locations: impl IntoIterator<Item = [f64; N]>, job: Job<'_>) -> Result<Self> {
         let mut entries: Vec<_> = locations.into_iter().zip(0..).collect();
         let leaves = entries.len().div_ceil(LEAF).next_power_of_two();
-        let mut cells = vec![Cell::default(); 2 * leaves - 1];
+        let mut cells = vec![Cell::EMPTY; 2 * leaves - 1];
         build(&mut cells, &mut entries, job)?;
         Ok(Self { cells, entries })
     }
@@ -128,15 +133,15 @@ impl Tree {
 
     /// The squared distance to the bounding box of a branch.
     #[inline]
-    pub(super) fn gap(&self, branch: Branch, x: Location) -> f64 {
+    pub(super) fn gap(&self, branch: Branch, x: [f64; N]) -> f64 {
         let Cell { low, high, .. } = &self.cells[branch.node];
         let larger = |a: f64, b: f64| if a > b { a } else { b };
-        (0..3).map(|k| larger(larger(low[k] - x[k], x[k] - high[k]), 0.0).powi(2)).sum()
+        (0..N).map(|k| larger(larger(low[k] - x[k], x[k] - high[k]), 0.0).powi(2)).sum()
     }
 
     /// Replaces `found` by the nearest points whose labels `admit` accepts, in an order that only
     /// the tree and the query decide. Of points equally far, the smaller label wins.
-    pub fn nearest(&self, query: Query, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
+    pub fn nearest(&self, query: Query<N>, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
         found.clear();
         if query.count > 0 {
             let mut search = Search { tree: self, query, admit, found, room: query.count };
@@ -148,7 +153,7 @@ impl Tree {
     }
 
     /// Visits the label of every point within a distance of `centre`.
-    pub fn within(&self, centre: Location, radius: f64, mut visit: impl FnMut(u32)) {
+    pub fn within(&self, centre: [f64; N], radius: f64, mut visit: impl FnMut(u32)) {
         let mut open = vec![self.root()];
         while let Some(branch) = open.pop() {
             match branch.halves() {
@@ -174,9 +179,12 @@ pub fn by_place(
 }
 
 /// Splits the widest axis at its median.
-fn build(cells: &mut [Cell], entries: &mut [(Location, u32)], job: Job<'_>) -> Result<()> {
+fn build<const N: usize>(
+    cells: &mut [Cell<N>],
+    entries: &mut [([f64; N], u32)],
+    job: Job<'_>,
+) -> Result<()> {
     let (cell, below) = cells.split_first_mut().expect("a branch has a node");
-    *cell = Cell { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3], earliest: u32::MAX };
     for &(x, label) in &*entries {
         cell.low = std::array::from_fn(|k| cell.low[k].min(x[k]));
         cell.high = std::array::from_fn(|k| cell.high[k].max(x[k]));
@@ -187,7 +195,7 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)], job: Job<'_>) -> R
         return job.check();
     }
     let width = |k: usize| cell.high[k] - cell.low[k];
-    let axis = (1..3).fold(0, |widest, k| if width(k) > width(widest) { k } else { widest });
+    let axis = (1..N).fold(0, |widest, k| if width(k) > width(widest) { k } else { widest });
     let middle = entries.len() / 2;
     entries
         .select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1)));
@@ -199,17 +207,17 @@ fn build(cells: &mut [Cell], entries: &mut [(Location, u32)], job: Job<'_>) -> R
 
 /// Candidates pile up and are trimmed now and then, which mispredicts far fewer branches than
 /// keeping them sorted.
-struct Search<'a, F> {
-    tree: &'a Tree,
+struct Search<'a, F, const N: usize> {
+    tree: &'a Tree<N>,
     /// Its radius shrinks at each trim.
-    query: Query,
+    query: Query<N>,
     admit: F,
     found: &'a mut Vec<Found>,
     /// The number of candidates at which to trim.
     room: usize,
 }
 
-impl<F: Fn(u32) -> bool> Search<'_, F> {
+impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
     fn visit(&mut self, branch: Branch) {
         let Query { centre, before, .. } = self.query;
         let Some([left, right]) = branch.halves() else { return self.scan(branch) };

@@ -24,7 +24,7 @@ pub struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     /// `block` numbers the block of each point from zero, without gaps. The points of a block
-    /// share a replicate, and their `weight`s sum to one.
+    /// share a replicate and a time, and their `weight`s sum to one.
     pub fn new(points: &'a Targets, block: &[usize], weight: &'a [f64]) -> Self {
         Self { points, weight, members: positions_by_label(block) }
     }
@@ -51,6 +51,11 @@ impl<'a> Blocks<'a> {
         Targets {
             sites: Sites {
                 locations: (0..count).map(centre).collect(),
+                times: self
+                    .members
+                    .iter()
+                    .filter_map(|own| sites.times.get(own[0]).copied())
+                    .collect(),
                 covariates: rows(sites.covariates.as_ref()),
             },
             replicate: self.members.iter().map(|members| replicate[members[0]]).collect(),

@@ -2,6 +2,11 @@
 
 use faer::{Col, Mat};
 
+use super::Tails;
+
+/// Replicates of a pattern that enter the average information. It only steers the optimiser.
+pub const STEERING_REPLICATES: usize = 24;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
     Maximum,
@@ -48,4 +53,6 @@ pub struct Evaluation {
     pub likelihood: Likelihood,
     pub coefficients: Col<f64>,
     pub coefficient_covariance: Mat<f64>,
+    /// Of a Student field. The likelihood's derivatives then hold the degrees of freedom fixed.
+    pub tails: Option<Tails>,
 }

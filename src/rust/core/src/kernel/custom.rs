@@ -5,12 +5,15 @@ use super::pairing::Pairing;
 use crate::geometry::Group;
 use crate::model::functions::{Inputs, Outputs, Pairs};
 use crate::model::{Custom, Profile, Surface};
+use crate::simd::add_multiple;
 
 /// A function on some pairs.
 #[derive(Debug, Default)]
 pub struct Call {
     pub out: Outputs,
     pub lags: [Vec<f64>; 3],
+    /// The time between the two values of each pair, if the term depends on it.
+    pub durations: Vec<f64>,
     ends: Vec<[usize; 2]>,
     inputs: [Inputs; 2],
 }
@@ -44,12 +47,22 @@ impl Call {
                 lags.resize(pairs.count(), 0.0);
                 metric.map_lags(pairs, lags, |lag| dot(axis, lag) * scale);
             }
+            if let Some(velocity) = metric.velocity {
+                let (times, sign) = (pairs.groups().map(|group| [group.times()]), scale.signum());
+                self.durations.resize(pairs.count(), 0.0);
+                pairs.update(times, &mut self.durations, |_, [s], [t]| sign * (s - t));
+                for (k, lags) in self.lags.iter_mut().enumerate() {
+                    let speed = dot(metric.axis(k), velocity) * metric.inverse_range;
+                    add_multiple(lags, -speed, &self.durations);
+                }
+            }
         }
         self.out.prepare(pairs.count(), custom.inputs.each_ref().map(Vec::len), is_differentiated);
         let pairs = Pairs {
             ends: &self.ends,
             inputs: &self.inputs,
             lags: self.lags.each_ref().map(Vec::as_slice),
+            durations: &self.durations,
             profile: radial.map_or(&Profile::Gaussian, |radial| &radial.1),
         };
         custom.function.evaluate(&pairs, &mut self.out);
@@ -66,6 +79,14 @@ impl Call {
             }
             first.copy_from_slice(&self.out.by_shape[0]);
             second.copy_from_slice(&self.out.by_shape[1]);
+        }
+    }
+
+    /// Writes the derivative by one coordinate of the lag, times the range.
+    pub fn differentiate_along(&self, metric: &Metric, coordinate: usize, out: &mut [f64]) {
+        out.fill(0.0);
+        for (a, gradient) in self.out.by_lag.iter().enumerate() {
+            add_multiple(out, metric.axis(a)[coordinate], gradient);
         }
     }
 

@@ -169,15 +169,21 @@ impl Jets {
             (Coefficient::Shape(k), _) => (&self.lanes[2 + k], weight),
             (Coefficient::Shift(k), Some((metric, _))) if piece.custom.is_some() => {
                 let product = room(&mut self.product, pairs.count());
-                product.fill(0.0);
-                for (a, gradient) in self.signal.out.by_lag.iter().enumerate() {
-                    add_multiple(product, metric.axis(a)[k], gradient);
-                }
+                self.signal.differentiate_along(metric, k, product);
                 (product, weight * metric.inverse_range)
+            }
+            (Coefficient::Velocity(k), Some((metric, _))) => {
+                let product = room(&mut self.product, pairs.count());
+                self.signal.differentiate_along(metric, k, product);
+                multiply(product, &self.signal.durations);
+                (product, -weight * metric.inverse_range)
             }
             (Coefficient::Axis(a, b), Some((metric, _))) if piece.custom.is_some() => {
                 let product = room(&mut self.product, pairs.count());
                 metric.map_lags(pairs, product, |lag| lag[b]);
+                if let Some(velocity) = metric.velocity {
+                    add_multiple(product, -velocity[b], &self.signal.durations);
+                }
                 multiply(product, &self.signal.out.by_lag[a]);
                 (product, weight * metric.inverse_range)
             }

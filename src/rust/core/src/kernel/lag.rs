@@ -1,6 +1,7 @@
 //! From two locations to the squared scaled distance `u = |A (x − y + shift)|² / range²`.
 
 use super::Pairing;
+use crate::geometry::sphere::arc;
 use crate::geometry::{Group, Location};
 use crate::model::Radial;
 use crate::simd::vectorised;
@@ -10,6 +11,9 @@ pub struct Metric {
     pub inverse_range: f64,
     shift: Location,
     axes: Option<[Location; 3]>,
+    is_arc: bool,
+    /// Only a term with a function has one.
+    pub velocity: Option<Location>,
 }
 
 impl Metric {
@@ -18,6 +22,8 @@ impl Metric {
             inverse_range: radial.shape.range.value.recip(),
             shift: radial.shift.map(|x| x.value),
             axes: radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value))),
+            is_arc: radial.is_arc,
+            velocity: radial.motion.map(|motion| motion.velocity.map(|x| x.value)),
         }
     }
 
@@ -27,6 +33,7 @@ impl Metric {
 
     /// A bound on `u` between points at most `diameter` apart.
     pub fn largest(&self, diameter: f64) -> f64 {
+        let diameter = if self.is_arc { arc(diameter) } else { diameter };
         let stretch = self
             .axes
             .map_or(1.0, |axes| axes.iter().map(|&axis| dot(axis, axis)).fold(0.0, f64::max));
@@ -49,6 +56,9 @@ impl Metric {
     pub fn squared_lags(&self, pairs: &impl Pairing, out: &mut [f64]) {
         let scale = self.inverse_range;
         match self.axes {
+            _ if self.is_arc => {
+                self.map_lags(pairs, out, |h| (arc(dot(h, h).sqrt()) * scale).powi(2))
+            }
             None => self.map_lags(pairs, out, |h| {
                 let z = [h[0] * scale, h[1] * scale, h[2] * scale];
                 dot(z, z)

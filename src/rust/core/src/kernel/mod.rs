@@ -84,11 +84,12 @@ impl Kernel {
                 Form::Nugget => None,
                 Form::Radial(radial) => Some(ready(radial)),
             };
+            let is_arc = matches!(&term.form, Form::Radial(radial) if radial.is_arc);
             let piece = Piece {
                 weight: term.weight.value,
                 radial,
                 scaling: term.scaling.clone(),
-                taper: term.taper.map(|shape| ready(&Radial::plain(shape))),
+                taper: term.taper.map(|shape| ready(&Radial { is_arc, ..Radial::plain(shape) })),
                 custom: term.custom_signal().cloned(),
                 factor: term.factor.clone(),
                 jacobian,

@@ -78,7 +78,7 @@ impl<'a> Local<'a> {
     ) -> Result<Neighbourhoods> {
         let mut neighbours = Neighbourhoods::new(self.dataset.variables);
         self.finders[pattern]
-            .surround(chosen.iter().map(|&site| sites.locations[site]), &mut neighbours)?;
+            .surround(chosen.iter().map(|&site| sites.event(site)), &mut neighbours)?;
         Ok(neighbours)
     }
 

@@ -57,12 +57,7 @@ impl Local<'_> {
             for &(removal, k) in held {
                 let (point, variable) = (removal.points[k], points.variable(removal.points[k]));
                 let is_kept = |other: u32| removal.points.binary_search(&(other as usize)).is_err();
-                self.finders[index].add(
-                    variable,
-                    points.location(point),
-                    is_kept,
-                    &mut neighbours,
-                )?;
+                self.finders[index].add(variable, points.event(point), is_kept, &mut neighbours)?;
             }
             batch.gather(points, &neighbours, 0..held.len(), &last);
             batch.factorise(self.kernel, |point| pattern.observations[0][point], job)?;

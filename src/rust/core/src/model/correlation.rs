@@ -215,6 +215,11 @@ impl State<'_> {
         }
         match causes.is_empty() {
             true => String::new(),
+            false if reader.is_spherical() => format!(
+                "for a model known to be valid on the great circle, given {}. Other bounds hold \
+                 for `distance = \"chordal\"`",
+                causes.join(", ")
+            ),
             false => format!(
                 "for a valid model in {}-D, given {}",
                 reader.dimension(),

@@ -54,7 +54,7 @@ fn varying_root(shares: &Correlations, slopes: &Slopes) -> Vec<Vec<Surface>> {
     }
     let surfaces = |(i, row): (usize, &Vec<Dual>)| {
         let moving = (0..i).map(|j| slopes.surface(row[j] / row[i], entry(shares.order, i, j), 0));
-        moving.chain([Surface { intercept: Dual::ONE, slopes: Vec::new() }]).collect()
+        moving.chain([Dual::ONE.into()]).collect()
     };
     root.iter().enumerate().map(surfaces).collect()
 }

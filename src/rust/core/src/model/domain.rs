@@ -27,6 +27,8 @@ pub enum Map {
     Linear { origin: Dual, unit: Dual },
     /// `unit · √x`: a standard deviation whose variance is searched, with a gradient at zero.
     Root { unit: f64 },
+    /// From `low` to `high`, for a parameter whose effect goes by the log of its gap to an end.
+    Logistic { low: f64, high: f64 },
     /// `x` in radians, as degrees from zero up to `period`.
     Angle { period: f64 },
 }
@@ -42,6 +44,7 @@ impl Map {
             Self::Linear { origin, unit } => origin + unit * x,
             // A vanishing floor keeps the derivative of the square finite and exact.
             Self::Root { unit } => Dual::new(x.value.max(1e-120), x.slope).sqrt() * unit,
+            Self::Logistic { low, high } => low + (high - low) / (1.0 + (-x).exp()),
             Self::Angle { period } => {
                 Dual::new(x.value.to_degrees().rem_euclid(period), x.slope.to_degrees())
             }
@@ -54,6 +57,7 @@ impl Map {
             Self::Linear { unit, .. } if unit.value == 0.0 => 0.0,
             Self::Linear { origin, unit } => (value - origin.value) / unit.value,
             Self::Root { unit } => (value / unit).powi(2),
+            Self::Logistic { low, high } => ((value - low).max(0.0) / (high - value).max(0.0)).ln(),
             Self::Angle { .. } => value.to_radians(),
         }
     }
@@ -123,6 +127,12 @@ impl Domain {
         Self { valid: [self.valid[0], high], ..self }
     }
 
+    /// Both valid and searched up to `high`.
+    pub fn capped(self, high: f64) -> Self {
+        let end = self.map.invert(high);
+        Self { search: self.search.map(|x| x.min(end)), ..self.at_most(high) }
+    }
+
     pub fn or_zero(self) -> Self {
         Self { valid: [0.0, self.valid[1]], ..self }
     }
@@ -147,6 +157,7 @@ impl Domain {
         let must = match (low == f64::MIN_POSITIVE, low.is_finite(), high.is_finite()) {
             (true, _, false) => "positive".to_owned(),
             (true, _, true) => format!("above 0 and at most {}", brief(high)),
+            (_, true, true) if low == high && low != 0.0 => brief(low),
             (_, true, true) => format!("between {} and {}", brief(low), brief(high)),
             (_, true, false) => format!("at least {}", brief(low)),
             _ => "finite".to_owned(),

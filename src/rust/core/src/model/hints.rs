@@ -21,6 +21,13 @@ pub struct Hints {
     pub covariate_scale: Vec<f64>,
     /// For each variable, the lags at which its covariance with the first is strongest.
     pub peak_lags: Vec<Vec<Location>>,
+    /// The usual gap between times, and the time from the first to the last.
+    pub time_step: f64,
+    pub duration: f64,
+    /// For each variable, the times by which it seems to follow the first.
+    pub peak_delays: Vec<Vec<f64>>,
+    /// The lags by which the variables seem to move in a time step.
+    pub peak_drifts: Vec<Location>,
 }
 
 impl Hints {
@@ -34,7 +41,16 @@ impl Hints {
             widest_support: f64::INFINITY,
             covariate_scale: Vec::new(),
             peak_lags: vec![Vec::new(); variables],
+            time_step: 1.0,
+            duration: 10.0,
+            peak_delays: vec![Vec::new(); variables],
+            peak_drifts: Vec::new(),
         }
+    }
+
+    /// The distance that a unit of time counts for, before any model says so.
+    pub fn pace(&self) -> f64 {
+        self.spacing / self.time_step
     }
 }
 

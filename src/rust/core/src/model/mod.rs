@@ -4,12 +4,14 @@
 //! read states the valid region, the optimiser's coordinate and a starting value, so that function
 //! alone validates, parameterises, starts and, through dual numbers, differentiates the family.
 
+mod autoregression;
 mod correlation;
 mod coupling;
 mod domain;
 mod families;
 pub mod functions;
 mod hints;
+mod infimum;
 mod profile;
 mod reader;
 mod shape;
@@ -19,14 +21,16 @@ mod variation;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+pub use autoregression::Autoregression;
 pub use domain::Link;
 pub use hints::{Guess, Hints};
 pub use profile::Profile;
 pub use reader::{Record, Source};
 pub use shape::{Shape, ShapeKind};
-pub use term::{Coefficient, Custom, Form, Radial, Role, Scaling, Surface, Term};
+pub use term::{Coefficient, Custom, Form, Motion, Radial, Role, Scaling, Surface, Term};
 
 use crate::dual::Dual;
+use crate::geometry::Graph;
 use crate::{Error, Result};
 use reader::Reader;
 
@@ -43,6 +47,7 @@ pub struct Node {
     pub children: Vec<Node>,
     /// What a family derives from `arrays`, once.
     pub derived: OnceLock<Vec<Arc<functions::Overlap>>>,
+    pub graph: OnceLock<Arc<Graph>>,
 }
 
 impl Node {
@@ -79,6 +84,8 @@ pub struct Model {
     pub labels: Vec<String>,
     pub variables: usize,
     pub dimension: usize,
+    /// Sites lie on the globe, and distance runs along the great circle.
+    pub is_spherical: bool,
     /// Lets through values beyond the bounds that only keep the model positive definite.
     pub is_on_trial: bool,
 }
@@ -87,6 +94,10 @@ pub struct Model {
 #[derive(Debug, Clone)]
 pub struct Lowered {
     pub terms: Vec<Term>,
+    /// The signal of a model for areas. Its terms are then measurement errors.
+    pub autoregression: Option<Autoregression>,
+    /// The degrees of freedom of a Student field, whose scale the rest describes.
+    pub degrees: Option<Dual>,
     /// One for each of [`Model::values`].
     pub records: Vec<Record>,
     /// Constraints that fixed values put on free ones. The model is valid where none is negative.
@@ -103,15 +114,26 @@ impl Model {
     /// Evaluates the model. Slopes are derivatives along the coordinate `seed` of `source`.
     pub fn lower(&self, hints: &Hints, source: Source<'_>, seed: Option<usize>) -> Result<Lowered> {
         let mut reader = Reader::new(self, hints, source, seed);
-        let terms = families::lower_sum(&self.components, &mut reader)?;
+        let mut terms = families::lower_sum(&self.components, &mut reader)?;
+        if self.is_spherical {
+            terms.iter_mut().try_for_each(Term::bend)?;
+        }
         reader.finish(terms)
     }
 
-    /// The terms of a model with nothing left to estimate.
-    pub fn terms(&self) -> Result<Vec<Term>> {
+    /// A model with nothing left to estimate.
+    pub fn complete(&self) -> Result<Lowered> {
         match self.values.iter().position(Option::is_none) {
             Some(slot) => Err(Error::Invalid(format!("`{}` has no value.", self.labels[slot]))),
-            None => Ok(self.lower(&Hints::neutral(self.variables), Source::Fixed, None)?.terms),
+            None => self.lower(&Hints::neutral(self.variables), Source::Fixed, None),
+        }
+    }
+
+    /// The terms of a complete model that has no other signal.
+    pub fn terms(&self) -> Result<Vec<Term>> {
+        match self.complete()? {
+            Lowered { autoregression: None, terms, .. } => Ok(terms),
+            _ => Err(Error::Invalid("A model for areas is not a function of distance.".into())),
         }
     }
 

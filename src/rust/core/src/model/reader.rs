@@ -1,15 +1,22 @@
 //! Hands a family its parameters, from fixed values, a starting guess or the optimiser.
 
+use std::f64::consts::PI;
+
 use super::domain::{Domain, Link, Map};
 use super::variation::Variation;
-use super::{Guess, Hints, Lowered, Model, Node, Term};
+use super::{Autoregression, Guess, Hints, Lowered, Model, Node, Term};
 use crate::dual::Dual;
+use crate::geometry::sphere::EARTH_RADIUS_KM;
 use crate::{Error, Result};
 
 /// The largest smoothness that is searched. Beyond it a Matérn is a Gaussian to the likelihood.
 const SMOOTHNESS_CAP: f64 = 20.0;
 /// The largest smoothness for which the Matérn table is accurate.
 pub const SMOOTHNESS_LIMIT: f64 = 100.0;
+
+/// Why a shape must be rough on the sphere (Gneiting 2013).
+pub const ROUGH_ON_SPHERE: &str =
+    "for a valid model on the great circle. For a smoother one, use `distance = \"chordal\"`";
 
 /// Where the free parameters come from. Slices have an entry for every value of the model.
 #[derive(Debug, Clone, Copy)]
@@ -55,6 +62,9 @@ pub struct Reader<'a> {
     pub widest_support: f64,
     /// What varies over space in the component being read.
     pub variation: Variation,
+    /// See [`Lowered`].
+    pub autoregression: Option<Autoregression>,
+    pub degrees: Option<Dual>,
 }
 
 impl<'a> Reader<'a> {
@@ -78,6 +88,8 @@ impl<'a> Reader<'a> {
             sd_unit: hints.sd.clone(),
             widest_support: hints.widest_support,
             variation: Variation::default(),
+            autoregression: None,
+            degrees: None,
         }
     }
 
@@ -89,7 +101,8 @@ impl<'a> Reader<'a> {
         };
         let records =
             self.records.into_iter().zip(&self.model.labels).map(used).collect::<Result<_>>()?;
-        Ok(Lowered { terms, records, slacks: self.slacks })
+        let Self { autoregression, degrees, slacks, .. } = self;
+        Ok(Lowered { terms, autoregression, degrees, records, slacks })
     }
 
     pub fn variables(&self) -> usize {
@@ -98,6 +111,10 @@ impl<'a> Reader<'a> {
 
     pub fn dimension(&self) -> usize {
         self.model.dimension
+    }
+
+    pub fn is_spherical(&self) -> bool {
+        self.model.is_spherical
     }
 
     fn slot(&self, node: &Node, name: &str, entry: usize) -> Result<usize> {
@@ -156,7 +173,9 @@ impl<'a> Reader<'a> {
         };
         let boxed =
             |value: f64| domain.map.invert(value).max(domain.search[0]).min(domain.search[1]);
-        let at = |working: f64| (domain.map.apply(Dual::new(working, slope)), working);
+        // A value that the search cannot move may sit where a bound has no finite slope.
+        let rate = if domain.search[0] < domain.search[1] { slope } else { 0.0 };
+        let at = |working: f64| (domain.map.apply(Dual::new(working, rate)), working);
         let (value, working) = match (self.model.values[slot], self.source) {
             (Some(value), _) => (Dual::new(checked(value)?, slope), f64::NAN),
             (None, Source::Working(working)) => at(working[slot]),
@@ -205,9 +224,20 @@ impl<'a> Reader<'a> {
         self.read(node, name, entry, self.range_domain(stretch, f64::INFINITY))
     }
 
-    /// The range of a compact shape.
-    pub fn support_domain(&self, stretch: f64) -> Domain {
-        self.range_domain(stretch, self.widest_support)
+    /// The range of a compact shape with this many `derivatives`.
+    pub fn support_domain(&self, stretch: f64, derivatives: u8) -> Domain {
+        self.limit_support(self.range_domain(stretch, self.widest_support), derivatives)
+    }
+
+    /// On the sphere, a compact shape with derivatives must end before the antipode.
+    pub fn limit_support(&self, domain: Domain, derivatives: u8) -> Domain {
+        if !self.is_spherical() || derivatives == 0 {
+            return domain;
+        }
+        domain.capped(PI * EARTH_RADIUS_KM).because(
+            "(half the circumference) for a valid model on the great circle. For a longer one, \
+             use `distance = \"chordal\"`",
+        )
     }
 
     pub fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
@@ -224,7 +254,12 @@ impl<'a> Reader<'a> {
 
     /// A Matérn smoothness, which starts at `stretch` times the guess.
     pub fn smoothness_domain(&self, stretch: f64) -> Domain {
-        Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], stretch * self.guess.smoothness)
+        let start = stretch * self.guess.smoothness;
+        if self.is_spherical() {
+            let domain = Domain::positive(1.0, [0.02, 0.5], start.min(0.45));
+            return domain.at_most(0.5).because(ROUGH_ON_SPHERE);
+        }
+        Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], start)
             .at_most(SMOOTHNESS_LIMIT)
             .because("(the \"gaussian\" shape is the limit of a large smoothness)")
     }

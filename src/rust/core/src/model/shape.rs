@@ -2,7 +2,7 @@
 
 use super::Node;
 use super::domain::{Domain, Link};
-use super::reader::Reader;
+use super::reader::{ROUGH_ON_SPHERE, Reader};
 use crate::dual::Dual;
 use crate::{Error, Result};
 
@@ -68,6 +68,11 @@ impl Shape {
                 (ShapeKind::Matern, [smoothness, unused], Self::matern_stretch(smoothness))
             }
             "exponential" => (ShapeKind::Matern, [0.5.into(), unused], 1.0),
+            "gaussian" if reader.is_spherical() => {
+                return Err(Error::Invalid(format!(
+                    "The Gaussian shape is too smooth {ROUGH_ON_SPHERE}."
+                )));
+            }
             "gaussian" => (ShapeKind::Gaussian, [unused; 2], 1.0),
             "powered_exponential" => {
                 (ShapeKind::PoweredExponential, [read_power(reader, node)?, unused], 1.0)
@@ -84,10 +89,12 @@ impl Shape {
             }
             other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
         };
-        let range = match kind.is_compact() {
-            true => reader.read(node, "range", 0, reader.support_domain(stretch))?,
-            false => reader.range(node, "range", 0, stretch)?,
+        let domain = match kind {
+            ShapeKind::Spherical => reader.support_domain(stretch, 0),
+            ShapeKind::Wendland(derivatives) => reader.support_domain(stretch, derivatives),
+            _ => reader.range_domain(stretch, f64::INFINITY),
         };
+        let range = reader.read(node, "range", 0, domain)?;
         Ok(Self { kind, range, parameters })
     }
 }
@@ -97,8 +104,10 @@ pub(super) fn read_tail(reader: &mut Reader<'_>, node: &Node, entry: usize) -> R
 }
 
 pub(super) fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
-    let start = (2.0 * reader.guess.smoothness).min(1.7);
-    reader.read(node, "power", 0, Domain::positive(1.0, [0.05, 2.0], start).at_most(2.0))
+    let (most, reason) = if reader.is_spherical() { (1.0, ROUGH_ON_SPHERE) } else { (2.0, "") };
+    let start = (2.0 * reader.guess.smoothness).min(0.85 * most);
+    let domain = Domain::positive(1.0, [0.05, most], start).at_most(most);
+    reader.read(node, "power", 0, domain.because(reason))
 }
 
 pub(super) fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {

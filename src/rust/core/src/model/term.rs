@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::Shape;
 use super::functions::Function;
 use crate::dual::Dual;
+use crate::{Error, Result};
 
 /// One summand of `cov(Z_row(x), Z_col(y))`, for `row ≥ col`.
 #[derive(Debug, Clone)]
@@ -39,6 +40,21 @@ pub struct Radial {
     pub axes: Option<[[Dual; 3]; 3]>,
     /// A function of the scaled lag that takes the place of the shape, and may use it.
     pub custom: Option<Custom>,
+    /// The distance is the great circle's arc over the lag.
+    pub is_arc: bool,
+    /// Without it the term is the same at all times.
+    pub motion: Option<Motion>,
+}
+
+/// How a term with a function depends on the time `u` between two values.
+#[derive(Debug, Clone, Copy)]
+pub struct Motion {
+    /// The lag is less `velocity · u`.
+    pub velocity: [Dual; 3],
+    /// For the choice of neighbours: the `u` at which the term peaks.
+    pub delay: f64,
+    /// For the same: the distance over which correlation falls as it does in a unit of time.
+    pub pace: f64,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -52,6 +68,12 @@ pub struct Scaling {
 pub struct Surface {
     pub intercept: Dual,
     pub slopes: Vec<Scaling>,
+}
+
+impl From<Dual> for Surface {
+    fn from(intercept: Dual) -> Self {
+        Self { intercept, slopes: Vec::new() }
+    }
 }
 
 /// A function, and what it is told of the row's and of the column's site.
@@ -77,6 +99,7 @@ pub enum Coefficient {
     Range,
     Shape(usize),
     Shift(usize),
+    Velocity(usize),
     Axis(usize, usize),
     /// The slope on `covariate` at the row (side 0) or the column (side 1).
     Scaling {
@@ -95,7 +118,14 @@ pub enum Coefficient {
 impl Radial {
     /// Without a shift or an anisotropy.
     pub fn plain(shape: Shape) -> Self {
-        Self { shape, shift: [Dual::ZERO; 3], axes: None, custom: None }
+        Self {
+            shape,
+            shift: [Dual::ZERO; 3],
+            axes: None,
+            custom: None,
+            is_arc: false,
+            motion: None,
+        }
     }
 }
 
@@ -142,6 +172,16 @@ impl Term {
         Self { form: Form::Radial(Box::new(radial)), ..Self::nugget(row, col, weight) }
     }
 
+    /// Measures distance along the great circle. A function keeps the chord that it is made for.
+    pub(super) fn bend(&mut self) -> Result<()> {
+        let Form::Radial(radial) = &mut self.form else { return Ok(()) };
+        if radial.axes.is_some() || radial.shift.iter().any(|x| x.value != 0.0) {
+            return Err(Error::Invalid("The great circle has no fixed directions.".into()));
+        }
+        radial.is_arc = radial.custom.is_none();
+        Ok(())
+    }
+
     /// The function that takes the place of the shape.
     pub fn custom_signal(&self) -> Option<&Custom> {
         match &self.form {
@@ -173,6 +213,9 @@ impl Term {
             all.push((Coefficient::Range, radial.shape.range));
             all.extend((0..2).map(|k| (Coefficient::Shape(k), radial.shape.parameters[k])));
             all.extend((0..3).map(|k| (Coefficient::Shift(k), radial.shift[k])));
+            for motion in radial.motion.iter() {
+                all.extend((0..3).map(|k| (Coefficient::Velocity(k), motion.velocity[k])));
+            }
             for (a, axis) in radial.axes.iter().flatten().enumerate() {
                 all.extend((0..3).map(|b| (Coefficient::Axis(a, b), axis[b])));
             }

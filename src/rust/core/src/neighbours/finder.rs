@@ -1,7 +1,7 @@
 //! The nearest values of each variable to any place.
 
-use super::{LARGEST, Neighbourhoods, places, twins};
-use crate::geometry::{Found, Location, Points, Query, Tree};
+use super::{Index, LARGEST, Neighbourhoods, places, twins};
+use crate::geometry::{Event, Found, Points, Query};
 use crate::job::Job;
 use crate::kernel::Alignment;
 use crate::{Error, Result};
@@ -14,7 +14,7 @@ pub struct Reach {
 }
 
 impl Reach {
-    fn around(self, centre: Location) -> Query {
+    fn around(self, centre: Event) -> Query<4> {
         Query { squared_radius: self.radius.powi(2), ..Query::nearest(centre, self.count) }
     }
 }
@@ -24,7 +24,7 @@ impl Reach {
 pub struct Finder {
     alignment: Alignment,
     /// Variables at the same sites share a tree.
-    trees: Vec<Tree>,
+    trees: Vec<Index>,
     tree_of: Vec<usize>,
     /// The position of each variable's first point.
     starts: Vec<u32>,
@@ -40,7 +40,7 @@ impl Finder {
     ) -> Result<Self> {
         let (originals, tree_of) = twins(points, alignment);
         let trees = job
-            .map(originals, |variable, job| Tree::new(places(points, alignment, variable), job))?;
+            .map(originals, |variable, job| Index::new(places(points, alignment, variable), job))?;
         let starts = (0..points.variables()).map(|v| points.span(v).start as u32).collect();
         let reach = reach.iter().map(|&own| Reach { count: own.count.min(LARGEST + 1), ..own });
         Ok(Self { alignment: alignment.clone(), trees, tree_of, starts, reach: reach.collect() })
@@ -50,7 +50,7 @@ impl Finder {
     /// Where a lag makes them look to different places, they share it.
     pub fn surround(
         &self,
-        sites: impl Iterator<Item = Location>,
+        sites: impl Iterator<Item = Event>,
         out: &mut Neighbourhoods,
     ) -> Result<()> {
         let variables = self.reach.len();
@@ -80,7 +80,7 @@ impl Finder {
     pub fn add(
         &self,
         variable: usize,
-        x: Location,
+        x: Event,
         admit: impl Fn(u32) -> bool,
         out: &mut Neighbourhoods,
     ) -> Result<()> {
@@ -101,7 +101,7 @@ impl Finder {
     fn share_out(
         &self,
         variable: usize,
-        centres: &[Location],
+        centres: &[Event],
         found: &mut Vec<Found>,
         chosen: &mut Vec<u32>,
     ) {

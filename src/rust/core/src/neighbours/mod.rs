@@ -4,24 +4,26 @@
 //! cannot crowd a sparse one out.
 
 mod finder;
+mod index;
 mod sequence;
 
 pub use finder::{Finder, Reach};
 pub use sequence::Sequence;
 
-use crate::geometry::{Location, Points};
+use crate::geometry::{Event, Points};
 use crate::kernel::Alignment;
+use index::Index;
 
 /// The most values in a neighbourhood. A batch of such systems takes several hundred megabytes.
 pub const LARGEST: usize = 2000;
 
-/// A variable's locations, in coordinates in which it is isotropic.
+/// A variable's events, in coordinates in which it is isotropic.
 fn places(
     points: &Points,
     alignment: &Alignment,
     variable: usize,
-) -> impl Iterator<Item = Location> {
-    points.span(variable).map(move |k| alignment.straighten(variable, points.location(k)))
+) -> impl Iterator<Item = Event> + Clone {
+    points.span(variable).map(move |k| alignment.straighten(variable, points.event(k)))
 }
 
 /// The variables with places of their own, and for each variable which of those it shares.

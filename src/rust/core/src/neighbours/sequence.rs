@@ -1,8 +1,8 @@
 //! An order of all values, and each value's neighbours among those before it.
 
-use super::{Neighbourhoods, places, twins};
+use super::{Index, Neighbourhoods, places, twins};
 use crate::Result;
-use crate::geometry::{Found, Location, Points, Query, Tree};
+use crate::geometry::{Found, Points, Query};
 use crate::job::Job;
 use crate::kernel::Alignment;
 
@@ -11,7 +11,7 @@ use crate::kernel::Alignment;
 pub struct Sequence {
     alignment: Alignment,
     /// Each variable's points, labelled by their ranks.
-    trees: Vec<Tree>,
+    trees: Vec<Index>,
     /// The increasing ranks of each variable.
     ranks: Vec<Vec<u32>>,
     /// The point at each rank.
@@ -23,7 +23,7 @@ impl Sequence {
         let variables = points.variables();
         let (originals, shared) = twins(points, alignment);
         let sorted = job.map(originals, |variable, job| {
-            let tree = Tree::new(places(points, alignment, variable), job)?;
+            let tree = Index::new(places(points, alignment, variable), job)?;
             Ok((tree.max_min_order(job)?, tree))
         })?;
         let sorted = |variable: usize| &sorted[shared[variable]];
@@ -64,7 +64,7 @@ impl Sequence {
 
     /// The ranks of a variable, in an order in which consecutive points are close.
     pub fn by_place(&self, variable: usize) -> impl ExactSizeIterator<Item = u32> {
-        self.trees[variable].labels()
+        self.trees[variable].labels().into_iter()
     }
 
     /// For each of some `ranks`, `count` neighbours among the points before it, or all of those.
@@ -78,7 +78,7 @@ impl Sequence {
             self.ranks.iter().map(|ranks| ranks.get(count).copied().unwrap_or(u32::MAX)).max();
         for &before in ranks {
             let point = self.order[before as usize] as usize;
-            let (own, x): (usize, Location) = (points.variable(point), points.location(point));
+            let (own, x) = (points.variable(point), points.event(point));
             let scarce = (Some(before) < plenty).then(|| {
                 let earlier = self.ranks.iter().map(|ranks| ranks.partition_point(|&k| k < before));
                 quotas(own, count, &earlier.collect::<Vec<_>>())

@@ -48,7 +48,7 @@ fn covariance(
     if i < j {
         return covariance(kernel, [j, i], lag.map(|x| -x), scratch);
     }
-    let sites = Sites { locations: vec![[0.0; 3], lag], covariates: Mat::zeros(2, 0) };
+    let sites = Sites::at(vec![[0.0; 3], lag]);
     let points =
         Points::new(&sites, kernel.variables(), &[(j, 0, 0), (i, 1, u32::from(lag != [0.0; 3]))]);
     kernel.with_jacobian(&points.group(i, 1..2), &points.group(j, 0..1), scratch)

@@ -5,6 +5,7 @@ pub mod pairwise;
 
 use faer::{Col, Mat};
 
+use crate::areal::{self, Field};
 use crate::data::Dataset;
 use crate::exact::{self, Regression};
 use crate::inference::{Evaluation, Method, Order};
@@ -13,12 +14,13 @@ use crate::kernel::{Alignment, Kernel};
 use crate::linalg::Workspace;
 use crate::model::{Guess, Hints, Lowered, Model, Source};
 use crate::sparse::widest_support;
-use crate::vecchia::{Share, Sums, Vecchia};
+use crate::vecchia::{Pooling, Share, Sums, Vecchia};
 use crate::{Error, Result};
 
 pub enum Criterion {
     Exact(Method),
     Vecchia(Method, Vecchia),
+    Areal(Method, areal::Plans),
     Pairwise(pairwise::Pairs),
     LeastSquares(Vec<least_squares::Bin>),
 }
@@ -45,6 +47,17 @@ impl Neighbourhood {
         Mat::from_fn(free.len(), self.directions.len(), |i, j| {
             self.directions[j].records[free[i]].value.slope
         })
+    }
+
+    /// Adds the derivatives through the degrees of freedom of a Student field.
+    fn chain_degrees(&self, evaluation: &mut Evaluation) {
+        let Some(tails) = &evaluation.tails else { return };
+        let rates: Col<f64> =
+            self.directions.iter().map(|along| along.degrees.unwrap_or_default().slope).collect();
+        let scores = || tails.log_densities().map(|density| density.slope);
+        evaluation.likelihood.gradient += &rates * scores().sum::<f64>();
+        evaluation.likelihood.information +=
+            &rates * rates.transpose() * scores().map(|score| score * score).sum::<f64>();
     }
 
     pub fn slack_jacobian(&self) -> Mat<f64> {
@@ -78,6 +91,8 @@ impl Objective {
         let (small, medium, size) =
             (280.max(60 * p), 4000.max(1000 * p), self.dataset.effective_order());
         let (order, criterion) = match &self.criterion {
+            // A factor of all the areas is needed for any part of them.
+            Criterion::Areal(..) => return None,
             Criterion::Vecchia(_, vecchia) if size > 2.5 * medium as f64 => {
                 (medium, Criterion::Vecchia(Method::Maximum, Vecchia::new(vecchia.neighbours)))
             }
@@ -91,7 +106,7 @@ impl Objective {
         };
         Some(Self {
             model: self.model.clone(),
-            dataset: self.dataset.pilot(order),
+            dataset: self.dataset.pilot(order, self.hints.pace()),
             hints: self.hints.clone(),
             criterion,
             workspace: Workspace::default(),
@@ -144,14 +159,14 @@ impl Objective {
         })
     }
 
-    fn kernel(&self, point: Neighbourhood) -> Result<Kernel> {
+    fn kernel(&self, point: &Neighbourhood) -> Result<Kernel> {
         if !point.centre.is_valid() {
             return Err(Error::Invalid(
                 "The fixed correlations are not valid at these values.".into(),
             ));
         }
         let directions: Vec<_> =
-            point.directions.into_iter().map(|direction| direction.terms).collect();
+            point.directions.iter().map(|direction| direction.terms.clone()).collect();
         Ok(Kernel::new(
             self.model.variables,
             &point.centre.terms,
@@ -178,7 +193,7 @@ impl Objective {
         Ok(self
             .vecchia()?
             .1
-            .sums(&self.dataset, &self.kernel(point)?, order, share, job)?
+            .sums(&self.dataset, &self.kernel(&point)?, (order, Pooling::Equal), share, job)?
             .into_numbers())
     }
 
@@ -188,35 +203,70 @@ impl Objective {
     }
 
     pub fn evaluate(&self, point: Neighbourhood, order: Order, job: Job<'_>) -> Result<Evaluation> {
-        let kernel = self.kernel(point)?;
-        let likelihood = match &self.criterion {
-            Criterion::Exact(method) => return self.exact(&kernel, *method, order, job),
-            Criterion::Vecchia(method, vecchia) => {
-                let sums = vecchia.sums(&self.dataset, &kernel, order, Share::ALL, job)?;
-                return sums.evaluation(&self.dataset, *method);
-            }
-            Criterion::Pairwise(pairs) => pairs.evaluate(&self.dataset, &kernel, order, job)?,
-            Criterion::LeastSquares(bins) => least_squares::evaluate(bins, &kernel),
-        };
-        Ok(Evaluation {
+        let (dataset, kernel) = (&self.dataset, self.kernel(&point)?);
+        let degrees = point.centre.degrees.map(|degrees| degrees.value);
+        let without_trend = |likelihood| Evaluation {
             likelihood,
             coefficients: Col::zeros(0),
             coefficient_covariance: Mat::zeros(0, 0),
-        })
+            tails: None,
+        };
+        let mut evaluation = match (&self.criterion, degrees) {
+            (Criterion::Exact(method), _) => self.exact(&kernel, (*method, degrees), order, job)?,
+            (Criterion::Areal(method, plans), _) => {
+                let field = Field::new(&point.centre, plans, job)?;
+                areal::likelihood(
+                    dataset,
+                    (&field, &point.directions),
+                    (*method, degrees),
+                    order,
+                    job,
+                )?
+            }
+            (Criterion::Vecchia(method, vecchia), None) => vecchia
+                .sums(dataset, &kernel, (order, Pooling::Equal), Share::ALL, job)?
+                .evaluation(dataset, *method)?,
+            // The weights need a pass of their own, which does without derivatives.
+            (Criterion::Vecchia(_, vecchia), Some(degrees)) => {
+                let plain =
+                    Kernel::new(dataset.variables, &point.centre.terms, &[], dataset.diameter);
+                let apart = vecchia.sums(
+                    dataset,
+                    &plain,
+                    (Order::Value, Pooling::Apart),
+                    Share::ALL,
+                    job,
+                )?;
+                let tails = apart.moments.reweight(degrees, dataset.trend.offset.nrows())?;
+                vecchia
+                    .sums(dataset, &kernel, (order, Pooling::Weighed(&tails)), Share::ALL, job)?
+                    .student_evaluation(dataset, tails)?
+            }
+            (Criterion::Pairwise(pairs), _) => {
+                without_trend(pairs.evaluate(dataset, &kernel, order, job)?)
+            }
+            (Criterion::LeastSquares(bins), _) => {
+                without_trend(least_squares::evaluate(bins, &kernel))
+            }
+        };
+        point.chain_degrees(&mut evaluation);
+        Ok(evaluation)
     }
 
     fn exact(
         &self,
         kernel: &Kernel,
-        method: Method,
+        (method, degrees): (Method, Option<f64>),
         order: Order,
         job: Job<'_>,
     ) -> Result<Evaluation> {
-        let regression = Regression::new(&self.dataset, kernel, &self.workspace, job)?;
+        let mut regression = Regression::new(&self.dataset, kernel, &self.workspace, job)?;
+        let tails = degrees.map(|degrees| regression.reweight(degrees)).transpose()?;
         Ok(Evaluation {
-            likelihood: exact::likelihood(&regression, method, order, job)?,
+            likelihood: exact::likelihood(&regression, (method, tails.as_ref()), order, job)?,
             coefficient_covariance: &regression.root * regression.root.transpose(),
             coefficients: regression.coefficients,
+            tails,
         })
     }
 }

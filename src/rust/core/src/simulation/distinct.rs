@@ -25,7 +25,9 @@ impl Distinct {
             Some(&site) => sites.covariates[(site, j)],
             None => own.covariates[(i - count, j)],
         };
+        let times = chosen.iter().filter_map(|&site| sites.times.get(site));
         let all = Sites {
+            times: times.chain(&own.times).copied().collect(),
             covariates: Mat::from_fn(count + data.len(), sites.covariates.ncols(), covariate),
             locations: locations.chain(own.locations.iter().copied()).collect(),
         };
@@ -72,9 +74,9 @@ impl Distinct {
     }
 }
 
-/// By location, the last coordinate first as in most grids, and then by covariates.
+/// By time and location, the last coordinate first as in most grids, and then by covariates.
 pub(super) fn compare_sites(sites: &Sites, a: usize, b: usize) -> Ordering {
-    let location = |site: usize| sites.locations[site].into_iter().rev();
+    let location = |site: usize| sites.event(site).into_iter().rev();
     let covariates = |site: usize| sites.covariates.row(site).iter();
     let order = location(a).partial_cmp(location(b)).unwrap_or(Ordering::Equal);
     order.then_with(|| covariates(a).partial_cmp(covariates(b)).unwrap_or(Ordering::Equal))

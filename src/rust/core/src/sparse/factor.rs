@@ -10,7 +10,7 @@ use memmap2::MmapMut;
 
 use super::background::abandonable;
 use super::links::COLUMNS;
-use super::{Cost, Dissection, Plan};
+use super::{Cost, Dissection, Finder, Plan};
 use crate::geometry::Points;
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
@@ -23,8 +23,8 @@ const LONGEST_SUM: usize = 8192;
 const LIFT: f64 = 1e-11;
 
 #[derive(Debug)]
-pub struct Factor {
-    pub(super) plan: Arc<Plan>,
+pub struct Factor<F = Finder> {
+    pub(super) plan: Arc<Plan<F>>,
     values: MmapMut,
 }
 
@@ -62,9 +62,12 @@ impl Factor {
             )
         })
     }
+}
 
-    fn of(
-        plan: Arc<Plan>,
+impl<F: Send + Sync + 'static> Factor<F> {
+    /// The factor of a matrix with these entries on the plan's pattern.
+    pub fn of(
+        plan: Arc<Plan<F>>,
         covariances: Vec<f64>,
         job: Job<'_>,
     ) -> Result<std::result::Result<Self, Breakdown>> {
@@ -98,7 +101,7 @@ impl Factor {
         self.plan.cost
     }
 
-    pub fn plan(&self) -> Arc<Plan> {
+    pub fn plan(&self) -> Arc<Plan<F>> {
         self.plan.clone()
     }
 
@@ -133,7 +136,7 @@ fn covariances(plan: &Plan, kernel: &Kernel, errors: Errors, job: Job<'_>) -> Re
 }
 
 /// faer's factor, and the rank at which it stopped, if it did.
-fn factorise(plan: Arc<Plan>, covariances: &[f64]) -> Result<(Factor, Option<usize>)> {
+fn factorise<F>(plan: Arc<Plan<F>>, covariances: &[f64]) -> Result<(Factor<F>, Option<usize>)> {
     let (symbolic, count) = (&plan.symbolic, plan.symbolic.len_val());
     let mut values = map_memory(count * size_of::<f64>())?;
     let need = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());

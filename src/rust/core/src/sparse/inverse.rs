@@ -9,7 +9,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Mat, MatMut, MatRef};
 use rayon::Scope;
 
-use super::{Factor, Plan};
+use super::{Factor, Finder, Plan};
 use crate::Result;
 use crate::job::Job;
 use crate::linalg::{Triangle, add_product, invert};
@@ -18,14 +18,14 @@ use crate::linalg::{Triangle, add_product, invert};
 const GATHERED: usize = 96;
 
 #[derive(Debug)]
-pub struct Inverse {
-    plan: Arc<Plan>,
+pub struct Inverse<F = Finder> {
+    plan: Arc<Plan<F>>,
     /// Laid out like the factor's supernodes. Entries above the diagonal mean nothing.
     blocks: Vec<OnceLock<Mat<f64>>>,
 }
 
-impl Inverse {
-    pub fn new(factor: &Factor, job: Job<'_>) -> Result<Self> {
+impl<F: Send + Sync + 'static> Inverse<F> {
+    pub fn new(factor: &Factor<F>, job: Job<'_>) -> Result<Self> {
         let (plan, count) = (factor.plan.clone(), factor.plan.supernodes());
         job.afford(plan.bytes(2.0))?;
         // The roots are the children of one more node.
@@ -57,7 +57,7 @@ impl Inverse {
         Some(block)
     }
 
-    fn block(&self, factor: &Factor, index: usize, job: Job<'_>) -> Result<Mat<f64>> {
+    fn block(&self, factor: &Factor<F>, index: usize, job: Job<'_>) -> Result<Mat<f64>> {
         let (triangle, below) = factor.blocks(index);
         let mut gains = below.to_owned();
         Triangle::lower(triangle).transpose().solve(gains.as_mut().transpose_mut(), job)?;
@@ -116,14 +116,14 @@ impl Inverse {
 }
 
 /// The walk from the roots of the elimination tree, on which threads share the branches.
-struct Descent<'a> {
-    inverse: &'a Inverse,
-    factor: &'a Factor,
+struct Descent<'a, F> {
+    inverse: &'a Inverse<F>,
+    factor: &'a Factor<F>,
     children: Vec<Vec<usize>>,
     job: Job<'a>,
 }
 
-impl Descent<'_> {
+impl<F: Send + Sync + 'static> Descent<'_, F> {
     fn below<'s>(&'s self, parent: usize, scope: &Scope<'s>) {
         for &index in &self.children[parent] {
             scope.spawn(move |scope| {

@@ -1,4 +1,5 @@
-//! Sparse Cholesky factors, for models whose covariances vanish beyond a distance.
+//! Sparse Cholesky factors, for models whose covariances vanish beyond a distance, and for
+//! precision matrices.
 //!
 //! A dissection orders the points and tells the cost before anything large exists. A [`Plan`]
 //! adds the pattern of the matrix and faer's supernodal analysis, and serves every kernel with the

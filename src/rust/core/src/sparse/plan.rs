@@ -27,8 +27,9 @@ const REMEMBERED: usize = 16;
 
 /// A point's *rank* is its place in the order of elimination, and so its row in the factor.
 #[derive(Debug)]
-pub struct Plan {
-    pub(super) finder: Finder,
+pub struct Plan<F = Finder> {
+    /// What found the pattern, if anything did.
+    pub(super) finder: F,
     pub(super) cost: Cost,
     /// The lower triangle of the matrix, in the points' own order.
     pub(super) pattern: SymbolicSparseColMat<u32>,
@@ -74,12 +75,6 @@ impl Plan {
         Ok(Some(plan))
     }
 
-    /// The memory of `copies` matrices of the factor's size, with the covariances that fill them.
-    pub(super) fn bytes(&self, copies: f64) -> f64 {
-        // A covariance and its row, and faer's permuted copy of both.
-        copies * self.cost.bytes() + 24.0 * self.pattern.row_idx().len() as f64
-    }
-
     pub(super) fn new(
         points: &Points,
         support: Support,
@@ -90,29 +85,7 @@ impl Plan {
         cost.check(job)?;
         let finder = Finder::new(points, support, job)?;
         let pattern = finder.pattern(job)?;
-        let mut ranks = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&point, rank)| ranks[point as usize] = rank);
-        let mut plan = abandonable(100.0 * cost.entries, job, move || {
-            let permutation = PermRef::new_checked(&order, &ranks, order.len());
-            let symbolic = factorize_symbolic_cholesky(
-                pattern.as_ref(),
-                Side::Lower,
-                SymmetricOrdering::Custom(permutation),
-                CholeskySymbolicParams {
-                    supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
-                    ..Default::default()
-                },
-            );
-            let symbolic = symbolic.map_err(|_| Error::Memory { bytes: cost.bytes() as usize })?;
-            let (cost, owners) = (Cost::default(), Vec::new());
-            Ok(Self { finder, cost, pattern, symbolic, order, ranks, owners })
-        })?;
-        for index in 0..plan.supernodes() {
-            let Supernode { columns, below, .. } = plan.supernode(index);
-            plan.cost = plan.cost.with_block(columns.len(), below.len());
-            plan.owners.resize(columns.end, index as u32);
-        }
-        Ok(plan)
+        Self::analyse(finder, pattern, Some(order), 100.0 * cost.entries, job)
     }
 
     /// The points that any variable reaches from any of the locations, in order.
@@ -122,6 +95,63 @@ impl Plan {
         job: Job<'_>,
     ) -> Result<Vec<usize>> {
         self.finder.near(locations, job)
+    }
+
+    /// The rows in a column of the matrix, from the diagonal down, and their points.
+    pub(super) fn column(&self, col: usize) -> (Vec<usize>, Points) {
+        let rows: Vec<usize> = self.pattern.row_idx_of_col(col).collect();
+        let points = self.finder.points.select(&rows);
+        (rows, points)
+    }
+}
+
+impl Plan<()> {
+    /// The plan for a given lower triangle, in a minimum-degree order.
+    pub fn of_pattern(pattern: SymbolicSparseColMat<u32>, job: Job<'_>) -> Result<Self> {
+        let operations = 1e3 * pattern.row_idx().len() as f64;
+        let plan = Self::analyse((), pattern, None, operations, job)?;
+        plan.cost.check(job).map(|()| plan)
+    }
+}
+
+impl<F: Send + 'static> Plan<F> {
+    /// faer's symbolic analysis, which takes about `operations`.
+    fn analyse(
+        finder: F,
+        pattern: SymbolicSparseColMat<u32>,
+        order: Option<Vec<u32>>,
+        operations: f64,
+        job: Job<'_>,
+    ) -> Result<Self> {
+        let mut plan = abandonable(operations, job, move || {
+            let mut ranks = vec![0; pattern.ncols()];
+            order.iter().flatten().zip(0..).for_each(|(&point, rank)| ranks[point as usize] = rank);
+            let ordering = order.as_ref().map_or(SymmetricOrdering::Amd, |order| {
+                SymmetricOrdering::Custom(PermRef::new_checked(order, &ranks, order.len()))
+            });
+            let parameters = CholeskySymbolicParams {
+                supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+                ..Default::default()
+            };
+            let symbolic =
+                factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, ordering, parameters)
+                    .map_err(|_| Error::Memory { bytes: size_of_val(pattern.row_idx()) })?;
+            let (order, ranks) = symbolic.perm().expect("an order was asked for").arrays();
+            let (order, ranks, cost) = (order.to_vec(), ranks.to_vec(), Cost::default());
+            Ok(Self { finder, cost, pattern, symbolic, order, ranks, owners: Vec::new() })
+        })?;
+        for index in 0..plan.supernodes() {
+            let Supernode { columns, below, .. } = plan.supernode(index);
+            plan.cost = plan.cost.with_block(columns.len(), below.len());
+            plan.owners.resize(columns.end, index as u32);
+        }
+        Ok(plan)
+    }
+
+    /// The memory of `copies` matrices of the factor's size, with the covariances that fill them.
+    pub(super) fn bytes(&self, copies: f64) -> f64 {
+        // A covariance and its row, and faer's permuted copy of both.
+        copies * self.cost.bytes() + 24.0 * self.pattern.row_idx().len() as f64
     }
 
     fn structure(&self) -> &SymbolicSupernodalCholesky<u32> {
@@ -152,13 +182,6 @@ impl Plan {
     /// The rows below a supernode all belong to its parent, or lie below that too.
     pub(super) fn parent(&self, index: usize) -> Option<usize> {
         self.supernode(index).below.first().map(|&rank| self.owner(rank))
-    }
-
-    /// The rows in a column of the matrix, from the diagonal down, and their points.
-    pub(super) fn column(&self, col: usize) -> (Vec<usize>, Points) {
-        let rows: Vec<usize> = self.pattern.row_idx_of_col(col).collect();
-        let points = self.finder.points.select(&rows);
-        (rows, points)
     }
 }
 

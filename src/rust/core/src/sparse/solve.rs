@@ -17,7 +17,7 @@ const BATCH: usize = 64;
 /// Rows below a supernode that are updated at a time, few enough to stay in the cache.
 const ROWS: usize = 192;
 
-impl Factor {
+impl<F: Send + Sync + 'static> Factor<F> {
     /// `columns ← L⁻¹ · columns`.
     pub fn solve(&self, columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
         self.in_batches(columns, job, |work, job| {

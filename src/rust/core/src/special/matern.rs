@@ -36,13 +36,24 @@ impl Matern {
 
     /// `M(u)` and `u M'(u)` for `u > 0`, each with its derivative in the smoothness.
     pub fn value_and_slope(&self, u: f64) -> (Dual, Dual) {
+        let (log_height, value, slope) = self.scaled(u);
+        let factor = log_height.exp() / self.normaliser;
+        (factor * value, factor * slope)
+    }
+
+    /// `log M(u)` and `u M'(u) / M(u)`, which exist also where `M` underflows.
+    pub fn log_value_and_rate(&self, u: f64) -> (Dual, Dual) {
+        let (log_height, value, slope) = self.scaled(u);
+        (log_height + (value / self.normaliser).ln(), slope / value)
+    }
+
+    /// The log of the integrand's peak, and the two integrals relative to it.
+    fn scaled(&self, u: f64) -> (Dual, Dual, Dual) {
         let nu = self.smoothness;
         let peak = 0.5 * (nu + (nu * nu + u).sqrt());
         let pull = 0.25 * u / peak;
-        let height = (nu * (pull / nu).ln_1p() - 2.0 * pull).exp() / self.normaliser;
-        let factor = Dual::new(height, height * (peak.ln() - self.digamma));
         let (mass, pulled) = integrate(nu, peak, pull);
-        (factor * mass, -factor * pulled)
+        (Dual::new(nu * (pull / nu).ln_1p() - 2.0 * pull, peak.ln() - self.digamma), mass, -pulled)
     }
 
     pub fn jet(&self, u: f64) -> Jet {

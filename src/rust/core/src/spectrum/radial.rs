@@ -105,7 +105,7 @@ impl Transform {
     fn correlations(&self, radii: &[f64]) -> Vec<f64> {
         let on_axis = |radii: &[f64]| {
             let locations = radii.iter().map(|&r| [r, 0.0, 0.0]).collect();
-            let sites = Sites { locations, covariates: Mat::zeros(radii.len(), 0) };
+            let sites = Sites::at(locations);
             Points::all_variables(&sites, &Vec::from_iter(0..radii.len()), 1)
         };
         let (points, origin) = (on_axis(radii), on_axis(&[0.0]));

@@ -10,7 +10,7 @@ pub use sums::Sums;
 
 use crate::Result;
 use crate::data::Dataset;
-use crate::inference::Order;
+use crate::inference::{Order, Tails};
 use crate::job::Job;
 use crate::kernel::{Alignment, Kernel};
 use crate::neighbours::{Neighbourhoods, Sequence};
@@ -34,6 +34,15 @@ impl Share {
     fn of(self, total: usize) -> Range<usize> {
         total * self.index / self.count..total * (self.index + 1) / self.count
     }
+}
+
+/// How replicates enter the sums.
+#[derive(Debug, Clone, Copy)]
+pub enum Pooling<'a> {
+    Equal,
+    /// Each has its own moments, and none enters the products.
+    Apart,
+    Weighed(&'a Tails),
 }
 
 /// The conditioning sets, found when first needed.
@@ -106,7 +115,7 @@ impl Vecchia {
         &self,
         dataset: &Dataset,
         kernel: &Kernel,
-        order: Order,
+        (order, pooling): (Order, Pooling<'_>),
         share: Share,
         job: Job<'_>,
     ) -> Result<Sums> {
@@ -116,7 +125,7 @@ impl Vecchia {
         let tasks = chunks.chunks(chunks.len().div_ceil(TASKS).max(1)).collect();
         let width = dataset.trend.offset.nrows();
         let parts = job.map(tasks, |chunks, job| {
-            let mut pass = Pass::new(kernel, width, order);
+            let mut pass = Pass::new(kernel, width, order, pooling);
             for Chunk { pattern, ranks, neighbours } in chunks {
                 let (sequence, pattern) = (&plan.sequences[*pattern], &dataset.patterns[*pattern]);
                 let neighbours = neighbours

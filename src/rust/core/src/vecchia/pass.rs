@@ -7,10 +7,10 @@
 
 use faer::Mat;
 
-use super::Sums;
+use super::{Pooling, Sums};
 use crate::Result;
 use crate::batch::{Batch, LANES, Lanes};
-use crate::data::{Columns, Pattern};
+use crate::data::Pattern;
 use crate::inference::Order;
 use crate::job::Job;
 use crate::kernel::Kernel;
@@ -24,6 +24,7 @@ const ROWS: usize = 32 * LANES;
 pub(super) struct Pass<'a> {
     kernel: &'a Kernel,
     order: Order,
+    pooling: Pooling<'a>,
     batch: Batch,
     last_row: Vec<Lanes>,
     /// Each column of the data, then each `w`.
@@ -41,13 +42,14 @@ struct Tally {
 }
 
 impl<'a> Pass<'a> {
-    pub fn new(kernel: &'a Kernel, width: usize, order: Order) -> Self {
+    pub fn new(kernel: &'a Kernel, width: usize, order: Order, pooling: Pooling<'a>) -> Self {
         let sums = Sums::zero(width, kernel.parameters());
         let errors = Mat::zeros(ROWS, sums.products.ncols());
         let tally = Tally { sums, errors, filled: 0, by_column: Vec::new() };
         Self {
             kernel,
             order,
+            pooling,
             batch: Batch::default(),
             last_row: Vec::new(),
             vectors: Vec::new(),
@@ -90,7 +92,13 @@ impl<'a> Pass<'a> {
                 tally.add_information(rates, order, replicates);
             }
             tally.find_errors(data, rates, order);
-            tally.add_replicates(columns, job)?;
+            match self.pooling {
+                Pooling::Apart => tally.add_moments(pattern, last.len()),
+                Pooling::Equal => tally.add_replicates(pattern, |_| 1.0, job)?,
+                Pooling::Weighed(tails) => {
+                    tally.add_replicates(pattern, |k| tails.weight(k).sqrt(), job)?
+                }
+            }
         }
         Ok(())
     }
@@ -134,11 +142,34 @@ impl Tally {
         );
     }
 
-    fn add_replicates(&mut self, columns: &Columns, job: Job<'_>) -> Result<()> {
-        for replicate in 0..columns.replicates {
+    /// Of a batch with `count` values.
+    fn add_moments(&mut self, Pattern { columns, replicates, .. }: &Pattern, count: usize) {
+        for (replicate, &number) in replicates.iter().enumerate() {
+            let wanted = || std::iter::once(replicate).chain(columns.design_columns(replicate));
+            let (total, products) = self.sums.moments.entry(number, columns.width);
+            *total += count as f64;
+            for (i, a) in wanted().enumerate() {
+                for (j, b) in wanted().enumerate() {
+                    products[(i, j)] += (self.by_column[a] * self.by_column[b]).sum();
+                }
+            }
+        }
+    }
+
+    /// `scale` takes the number of a replicate.
+    fn add_replicates(
+        &mut self,
+        Pattern { columns, replicates, .. }: &Pattern,
+        scale: impl Fn(usize) -> f64,
+        job: Job<'_>,
+    ) -> Result<()> {
+        for (replicate, &number) in replicates.iter().enumerate() {
+            let scale = Lanes::splat(scale(number));
             let wanted = || std::iter::once(replicate).chain(columns.design_columns(replicate));
             let blocks = self.by_column.chunks(columns.matrix.ncols());
-            for (at, error) in blocks.flat_map(|block| wanted().map(|k| block[k])).enumerate() {
+            for (at, error) in
+                blocks.flat_map(|block| wanted().map(|k| block[k] * scale)).enumerate()
+            {
                 self.errors.col_as_slice_mut(at)[self.filled..][..LANES].copy_from_slice(&error.0);
             }
             self.filled += LANES;

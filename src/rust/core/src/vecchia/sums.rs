@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use faer::{Col, Mat};
 
 use crate::data::Dataset;
-use crate::inference::{Evaluation, Likelihood, Method, NormalEquations};
+use crate::inference::{Evaluation, Likelihood, Method, Moments, NormalEquations, Tails};
 use crate::linalg::log_determinant;
 use crate::{Error, Result};
 
@@ -19,6 +19,8 @@ pub struct Sums {
     pub(super) products: Mat<f64>,
     /// The expected information.
     pub(super) information: Mat<f64>,
+    /// Empty unless the pass kept the replicates apart.
+    pub moments: Moments,
 }
 
 impl Sums {
@@ -28,6 +30,7 @@ impl Sums {
             log_determinant: Col::zeros(1 + parameters),
             products: Mat::zeros(1 + width, (1 + width) * (1 + parameters)),
             information: Mat::zeros(parameters, parameters),
+            moments: Moments::default(),
         }
     }
 
@@ -35,6 +38,7 @@ impl Sums {
         self.log_determinant += &other.log_determinant;
         self.products += &other.products;
         self.information += &other.information;
+        self.moments.absorb(&other.moments);
     }
 
     fn entries(&mut self) -> impl Iterator<Item = &mut f64> {
@@ -83,6 +87,18 @@ impl Sums {
             coefficients: &dataset.trend.offset + &dataset.trend.basis * estimate,
             coefficient_covariance: &own_root * own_root.transpose(),
             likelihood: Likelihood { value, gradient, information: self.information },
+            tails: None,
         })
+    }
+
+    /// The sums must have been weighed by the `tails`.
+    pub fn student_evaluation(mut self, dataset: &Dataset, tails: Tails) -> Result<Evaluation> {
+        let value = tails.log_densities().map(|density| density.value).sum::<f64>()
+            - 0.5 * self.log_determinant[0];
+        self.information =
+            tails.information(&self.information, &self.log_determinant.get(1..).to_owned());
+        let mut evaluation = self.evaluation(dataset, Method::Maximum)?;
+        (evaluation.likelihood.value, evaluation.tails) = (value, Some(tails));
+        Ok(evaluation)
     }
 }

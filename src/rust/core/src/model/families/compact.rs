@@ -24,8 +24,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         _ => reader.each(|reader, variable| mixture.read_power(reader, node, "power", variable))?,
     };
     let range = match kind {
-        "parsimonious" => vec![read_range(reader, node, 0)?; p],
-        _ => reader.each(|reader, variable| read_range(reader, node, variable))?,
+        "parsimonious" => vec![read_range(reader, node, mixture, 0)?; p],
+        _ => reader.each(|reader, variable| read_range(reader, node, mixture, variable))?,
     };
     let cross = match (kind, p) {
         ("parsimonious" | "flexible", _) => None,
@@ -50,8 +50,13 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 }
 
 /// A free support is searched from a fixed `cross_range` up.
-fn read_range(reader: &mut Reader<'_>, node: &Node, variable: usize) -> Result<Dual> {
-    let mut domain = reader.support_domain(WENDLAND_STRETCH);
+fn read_range(
+    reader: &mut Reader<'_>,
+    node: &Node,
+    mixture: Mixture,
+    variable: usize,
+) -> Result<Dual> {
+    let mut domain = reader.support_domain(WENDLAND_STRETCH, mixture.derivatives);
     if let Some(cross_range) = reader.fixed(node, "cross_range", 0) {
         let least = domain.map.invert(cross_range);
         domain.search = domain.search.map(|end| end.max(least));

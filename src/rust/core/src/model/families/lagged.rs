@@ -50,13 +50,19 @@ pub fn shift(terms: &mut [Term], shifts: &[[Dual; 3]]) {
 /// and rings around it.
 fn candidates(hints: &Hints, variable: usize, dimension: usize) -> Vec<Location> {
     let peaks = hints.peak_lags[variable].iter().map(|lag| lag.map(|x| -x));
+    peaks
+        .chain([[0.0; 3]])
+        .chain(rings(dimension, [0.3, 1.2, 2.5].map(|k| k * hints.spacing)))
+        .collect()
+}
+
+/// Vectors of each length, in directions all round.
+pub fn rings<const N: usize>(dimension: usize, radii: [f64; N]) -> Vec<Location> {
     let directions = (0..8).map(|k| (TAU * (f64::from(k) + 0.3) / 8.0).sin_cos());
     let directions: Vec<Location> = match dimension {
         1 => vec![[1.0, 0.0, 0.0], [-1.0, 0.0, 0.0]],
         _ => directions.zip([0.5, -0.5].iter().cycle()).map(|((y, x), &z)| [x, y, z]).collect(),
     };
-    let ring = |radius: f64| {
-        directions.iter().map(move |direction| direction.map(|x| x * radius * hints.spacing))
-    };
-    peaks.chain([[0.0; 3]]).chain([0.3, 1.2, 2.5].into_iter().flat_map(ring)).collect()
+    let ring = |radius: f64| directions.iter().map(move |direction| direction.map(|x| x * radius));
+    radii.into_iter().flat_map(ring).collect()
 }

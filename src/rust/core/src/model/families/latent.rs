@@ -19,7 +19,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     if sd.len() == 1 {
         return Ok(vec![Term::radial(0, 0, sd[0].square(), shape)]);
     }
-    let (interaction, exponent) = read_powers(node, reader)?;
+    let (interaction, exponent) = read_powers(node, reader, "exponent")?;
     let positions = read_positions(node, reader)?;
     let signs = read_signs(node, reader)?;
     let term = |(i, j): (usize, usize)| {
@@ -31,30 +31,34 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 }
 
 /// The norm. At zero it has a kink, and the slope is that of moving away.
-fn distance(offsets: impl Iterator<Item = Dual> + Clone) -> Dual {
+pub(super) fn distance(offsets: impl Iterator<Item = Dual> + Clone) -> Dual {
     match offsets.clone().map(Dual::square).sum::<Dual>() {
         squared if squared.value > 0.0 => squared.sqrt(),
         _ => Dual::new(0.0, offsets.map(|x| x.slope * x.slope).sum::<f64>().sqrt()),
     }
 }
 
-/// `β` and `e`. The one that is fixed bounds the other.
-fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Dual, Dual)> {
+/// `β` and `e`, which has this `name`. The one that is fixed bounds the other.
+pub(super) fn read_powers(
+    node: &Node,
+    reader: &mut Reader<'_>,
+    name: &str,
+) -> Result<(Dual, Dual)> {
     let half_dimension = reader.dimension() as f64 / 2.0;
-    let most = reader.fixed(node, "exponent", 0).map_or(1.0, |e| (e / half_dimension).min(1.0));
+    let most = reader.fixed(node, name, 0).map_or(1.0, |e| (e / half_dimension).min(1.0));
     let domain = Domain::between(Dual::ZERO, most.into(), 0.5 * most).because(format!(
-        "for a valid model in {}-D: it is at most 1, and at most 2 · exponent / dimension",
+        "for a valid model in {}-D: it is at most 1, and at most 2 · {name} / dimension",
         reader.dimension()
     ));
     let interaction =
         reader.read(node, "interaction", 0, domain.defined_on([0.0, f64::INFINITY]))?;
     let least = interaction * half_dimension;
     let domain = Domain::at_least(least, Dual::ONE, 10.0, least.value + 0.5);
-    Ok((interaction, reader.read(node, "exponent", 0, domain.defined_on([0.0, f64::INFINITY]))?))
+    Ok((interaction, reader.read(node, name, 0, domain.defined_on([0.0, f64::INFINITY]))?))
 }
 
 /// The positions, one latent axis at a time.
-fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Vec<Dual>>> {
+pub(super) fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Vec<Dual>>> {
     let p = reader.variables();
     let read_axis = |axis: usize| {
         let is_fixed = |i| reader.fixed(node, "position", axis * p + i);

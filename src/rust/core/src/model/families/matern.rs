@@ -4,8 +4,8 @@
 //! (2010), with exact bounds. The flexible one is that of Apanasovich, Genton and Sun (2012), whose
 //! bound is sufficient.
 
-use super::correlated;
 use super::nonstationary::Geometry;
+use super::{correlated, spherical_matern};
 use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
@@ -16,6 +16,9 @@ use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
+    if reader.is_spherical() && sd.len() > 1 {
+        return spherical_matern::lower(node, reader, &sd);
+    }
     let smoothness = reader.each(|reader, variable| reader.smoothness(node, variable))?;
     let mean = smoothness.iter().copied().sum::<Dual>() / sd.len() as f64;
     let stretch = Shape::matern_stretch(mean);
@@ -69,7 +72,7 @@ impl Margins {
         self.log_gamma_bound(i, j, self.mean_smoothness(i, j)).exp()
     }
 
-    fn mean_smoothness(&self, i: usize, j: usize) -> Dual {
+    pub fn mean_smoothness(&self, i: usize, j: usize) -> Dual {
         self.smoothness[i].midpoint(self.smoothness[j])
     }
 
@@ -90,10 +93,27 @@ impl Margins {
     }
 
     /// The shapes, with the given one between different variables.
-    fn shapes(&self, cross: impl Fn(usize, usize) -> Shape) -> impl Fn(usize, usize) -> Shape {
+    pub fn shapes(&self, cross: impl Fn(usize, usize) -> Shape) -> impl Fn(usize, usize) -> Shape {
         move |i, j| {
             if i == j { Shape::matern(self.range[i], self.smoothness[i]) } else { cross(i, j) }
         }
+    }
+
+    /// The shapes of the flexible model, for which it reads `excess_decay`.
+    pub fn read_flexible_shapes<'a>(
+        &'a self,
+        node: &Node,
+        reader: &mut Reader<'_>,
+        excess: Dual,
+    ) -> Result<impl Fn(usize, usize) -> Shape + use<'a>> {
+        let p = self.range.len();
+        let typical = (0..p).map(|i| self.mean_decay(i, i)).sum::<Dual>() / p as f64;
+        let domain = Domain::at_least(Dual::ZERO, typical, 100.0, 0.1 * typical.value);
+        let excess_decay = reader.read(node, "excess_decay", 0, domain)?;
+        Ok(self.shapes(move |i, j| {
+            let range = 1.0 / (self.mean_decay(i, j) + excess_decay).sqrt();
+            Shape::matern(range, self.mean_smoothness(i, j) + excess)
+        }))
     }
 }
 
@@ -159,13 +179,7 @@ fn flexible(
     margins: &Margins,
 ) -> Result<Vec<Term>> {
     let excess = read_excess_smoothness(node, reader)?;
-    let typical = (0..sd.len()).map(|i| margins.mean_decay(i, i)).sum::<Dual>() / sd.len() as f64;
-    let domain = Domain::at_least(Dual::ZERO, typical, 100.0, 0.1 * typical.value);
-    let excess_decay = reader.read(node, "excess_decay", 0, domain)?;
-    let shape = margins.shapes(|i, j| {
-        let range = 1.0 / (margins.mean_decay(i, j) + excess_decay).sqrt();
-        Shape::matern(range, margins.mean_smoothness(i, j) + excess)
-    });
+    let shape = margins.read_flexible_shapes(node, reader, excess)?;
     let log_u = |i, j| {
         let (Shape { range, parameters, .. }, mean) = (shape(i, j), margins.mean_smoothness(i, j));
         margins.log_g(parameters[0])

@@ -1,6 +1,8 @@
 //! The registry of families.
 
 mod anisotropic;
+mod axial;
+mod car;
 mod cauchy;
 mod compact;
 mod convolution;
@@ -14,7 +16,10 @@ mod nugget;
 mod powered_exponential;
 mod separable;
 mod smooth;
+mod spacetime;
 mod spde;
+mod spherical_matern;
+mod student;
 mod tapered;
 mod varying;
 mod vector;
@@ -29,6 +34,8 @@ type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
 
 const REGISTRY: &[(&str, Family)] = &[
     ("anisotropic", anisotropic::lower),
+    ("axial", axial::lower),
+    ("car", car::lower),
     ("cauchy", cauchy::lower),
     ("compact", compact::lower),
     ("convolution", convolution::lower),
@@ -44,7 +51,9 @@ const REGISTRY: &[(&str, Family)] = &[
     ("powered_exponential", powered_exponential::lower),
     ("separable", separable::lower),
     ("smooth", smooth::lower),
+    ("spacetime", spacetime::lower),
     ("spde", spde::lower),
+    ("student", student::lower),
     ("tapered", tapered::lower),
     ("varying", varying::lower),
 ];

@@ -2,13 +2,15 @@
 //! `C_ij = sd_i sd_j cor_ij exp(−y_ij)` with `y_ij = (|h| / range_ij)^κ_ij`.
 //!
 //! For marginal powers up to one, each entry mixes a compact shape over its support with a weight
-//! `T = κ y e^(−y) q(y)`, and `cor² ≤ inf T_11 T_22 / T_12²` is sufficient.
+//! `T = κ y e^(−y) q(y)`, and `cor² ≤ inf T_11 T_22 / T_12²` is sufficient. In three
+//! dimensions that shape is the spherical one, so the bound holds on the great circle too.
 
 use super::correlated;
 use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::{Domain, Link, Map};
+use crate::model::infimum::infimum;
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
 use crate::{Error, Result};
 
@@ -99,23 +101,7 @@ fn bound(shapes: [Shape; 3], dimension: usize) -> Dual {
         let decays = logs.map(Dual::exp);
         weights[0] + weights[1] - 2.0 * weights[2] + (2.0 * decays[2] - decays[0] - decays[1])
     };
-    let [low, high] = SPAN.map(f64::asinh);
-    let grid =
-        Vec::from_iter((0..=STEPS).map(|k| (low + (high - low) * k as f64 / STEPS as f64).sinh()));
-    let values = Vec::from_iter(grid.iter().map(|&x| log_ratio(x).value));
-    if values.iter().any(|x| x.is_nan()) {
-        return Dual::ZERO;
-    }
-    // A flat stretch has many dips of rounding error, and no need of refinement.
-    let is_dip = |&k: &usize| {
-        values[k] <= values[k - 1].min(values[k + 1])
-            && values[k - 1].max(values[k + 1]) > values[k] + 1e-12
-    };
-    let dips = (1..STEPS)
-        .filter(is_dip)
-        .map(|k| golden_section(|x| log_ratio(x).value, [grid[k - 1], grid[k + 1]]));
-    let lowest = (0..=STEPS).min_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
-    (0.5 * dips.map(log_ratio).fold(log_ratio(grid[lowest]), Dual::min)).exp()
+    infimum(log_ratio, SPAN, STEPS).map_or(Dual::ZERO, |least| (0.5 * least).exp())
 }
 
 /// `log |T| + y`. The plane takes the weight of three dimensions.
@@ -126,18 +112,4 @@ fn log_weight(power: Dual, log_y: Dual, dimension: usize) -> Dual {
         _ => x * (x + 4.0 - 3.0 * power) + (1.0 - power) * (3.0 - power),
     };
     power.ln() + log_y + (q * q.value.signum()).ln()
-}
-
-fn golden_section(function: impl Fn(f64) -> f64, [mut far, mut near]: [f64; 2]) -> f64 {
-    const SHARE: f64 = 0.381_966_011_250_105_1;
-    let mut best = near + SHARE * (far - near);
-    let mut least = function(best);
-    for _ in 0..36 {
-        let trial = best + SHARE * (far - best);
-        match function(trial) {
-            value if value < least => (near, best, least) = (best, trial, value),
-            _ => (far, near) = (near, trial),
-        }
-    }
-    best
 }

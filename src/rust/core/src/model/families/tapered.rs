@@ -11,9 +11,9 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     if reader.any_free(node, &["support"]) {
         return Err(Error::Invalid("The `support` of a taper must be a number.".into()));
     }
-    let domain = Domain { link: Link::Discrete, ..Domain::positive(1.0, [1.0; 2], 1.0) };
-    let support = reader.read(node, "support", 0, domain)?.value;
     let derivatives = read_derivatives(reader, node)?;
+    let domain = Domain { link: Link::Discrete, ..Domain::positive(1.0, [1.0; 2], 1.0) };
+    let support = reader.read(node, "support", 0, reader.limit_support(domain, derivatives))?.value;
     // Wendland's own power, which is valid in up to three dimensions.
     let parameters = [(f64::from(derivatives) + 2.0).into(), Dual::ZERO];
     let taper = Shape { kind: ShapeKind::Wendland(derivatives), range: support.into(), parameters };

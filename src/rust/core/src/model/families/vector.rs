@@ -30,7 +30,7 @@ fn lower_field(
         return Err(Error::Invalid(reason.into()));
     }
     let variance = read_sd(node, reader, typical(&reader.sd_unit))?.square();
-    let (_, shape) = read_shapes(node, reader)?;
+    let (_, shape) = read_potential_shapes(node, reader)?;
     let term =
         |(a, b)| Term::custom(a, b, variance, shape, Custom::of_lag(Arc::new(entry([a, b]))));
     Ok(lower_pairs(dimension).map(term).collect())
@@ -43,7 +43,7 @@ pub fn lower_geostrophic(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Ter
         return Err(Error::Invalid(reason.into()));
     }
     let sd = read_sd(node, reader, reader.sd_unit[0])?;
-    let (potential, shape) = read_shapes(node, reader)?;
+    let (potential, shape) = read_potential_shapes(node, reader)?;
     // The variance of a derivative of the potential, at a range and a variance of one.
     let steepness = match shape.kind {
         ShapeKind::Gaussian => 2.0.into(),
@@ -84,7 +84,10 @@ fn read_sd(node: &Node, reader: &mut Reader<'_>, unit: f64) -> Result<Dual> {
 }
 
 /// The shape of the potential, and that of which its derivatives are made.
-fn read_shapes(node: &Node, reader: &mut Reader<'_>) -> Result<(Shape, Shape)> {
+pub(super) fn read_potential_shapes(
+    node: &Node,
+    reader: &mut Reader<'_>,
+) -> Result<(Shape, Shape)> {
     if node.option("type") == "gaussian" {
         let shape = Shape::gaussian(reader.range(node, "range", 0, 1.5)?);
         return Ok((shape, shape));

@@ -3,20 +3,24 @@
 //! A function sees a list of pairs of sites and writes its value and its partial derivatives. The
 //! kernel chains those to the parameters, so a function knows neither parameters nor solvers.
 
+mod axial;
 mod cauchy;
 mod local;
 mod overlap;
 mod product;
+mod spacetime;
 mod vector;
 
 use std::fmt::Debug;
 
 use rustfft::num_complex::Complex64;
 
+pub use axial::Axial;
 pub use cauchy::VaryingCauchy;
 pub use local::Local;
 pub use overlap::Overlap;
 pub use product::Product;
+pub use spacetime::SpaceTime;
 pub use vector::{Slope, VectorEntry};
 
 use super::{Profile, Shape};
@@ -64,6 +68,8 @@ pub struct Pairs<'a> {
     pub inputs: &'a [Inputs; 2],
     /// `z = A (x − y + shift) / range`. A factor is not given it.
     pub lags: [&'a [f64]; 3],
+    /// The time from the column's value to the row's, for a term with a motion.
+    pub durations: &'a [f64],
     pub profile: &'a Profile,
 }
 

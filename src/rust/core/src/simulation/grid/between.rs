@@ -4,8 +4,6 @@
 //! nodes and earlier points. Bailey, Bandyopadhyay and Nychka (2022) use the nodes alone, which
 //! loses the dependence between close points.
 
-use faer::Mat;
-
 use crate::Result;
 use crate::geometry::{Points, Sites};
 use crate::job::Job;
@@ -41,14 +39,15 @@ impl Between {
         for (variable, x) in points.filter(|point| lattice.node_at(point.1).is_none()) {
             job.check()?;
             for other in 0..p {
-                let centre = kernel.alignment().shifted(variable, x, other);
+                let [centre @ .., _] =
+                    kernel.alignment().shifted(variable, [x[0], x[1], x[2], 0.0], other);
                 lattice.around(centre, NEIGHBOURS, |node| is_near[other * nodes + node] = true);
             }
         }
         let near = (0..is_near.len()).filter(|&place| is_near[place]);
         near.for_each(|place| add(place / nodes, [0.0; 3], Some(place % nodes)));
 
-        let sites = Sites { covariates: Mat::zeros(locations.len(), 0), locations };
+        let sites = Sites::at(locations);
         let Distinct { points, mut positions } = Distinct::new(&sites, p, &entries, job)?;
         let mut sources = vec![None; points.len()];
         positions.iter().zip(places).for_each(|(&point, place)| sources[point as usize] = place);

@@ -35,7 +35,7 @@ impl<'a> Lags<'a> {
 
     fn points(&self, locations: Vec<Location>) -> Points {
         let all = Vec::from_iter(0..locations.len());
-        let sites = Sites { covariates: Mat::zeros(all.len(), 0), locations };
+        let sites = Sites::at(locations);
         Points::all_variables(&sites, &all, self.kernel.variables())
     }
 

@@ -1,0 +1,108 @@
+# Rows as the areas of `cc_car()`. The number of its area is a row's one coordinate.
+
+# The column of an area's number, where the data name none.
+area_column <- ".area"
+
+is_areal_space <- function(space) {
+  identical(space$distance, "areal")
+}
+
+#' The space in which to read data for a model: the one that it remembers, or that of its areas
+#'
+#' @param model `NULL`, or a `cc_model`.
+#' @param coords As in `fit()`. One column identifies the areas, and several say nothing of them.
+#' @return `NULL`, or a list like those of `new_space()`. Its `areas` has their `count`, their
+#'   `names`, and the names of the `rows` that stand for them in order.
+#' @noRd
+model_space <- function(model, data = NULL, coords = NULL) {
+  if (!is_areal(model)) {
+    return(if (!is_areal_space(model$space)) model$space)
+  }
+  coords <- check_coords(coords)
+  if (length(coords) != 1 && is_areal_space(model$space)) {
+    return(model$space)
+  }
+  graph <- nodes_of(model, "car")[[1]]$options$graph
+  areas <- list(count = graph$areas, names = graph$names)
+  if (length(coords) != 1 && is.data.frame(data) && nrow(data) == graph$areas) {
+    areas$rows <- row.names(data)
+  }
+  list(
+    distance = "areal",
+    dimension = 1L,
+    coords = if (length(coords) == 1) coords else area_column,
+    axes = 1L,
+    is_geographic = FALSE,
+    areas = areas
+  )
+}
+
+#' `read_sites()` in a space of areas. A vector lists areas.
+#' @noRd
+read_areas <- function(data, space, arg) {
+  column <- space$coords
+  if (is.atomic(data) && is.null(dim(data))) {
+    data <- list2DF(stats::setNames(list(data), column))
+  }
+  if (is_spatial(data)) {
+    check_installed("sf", "for spatial data")
+    data <- sf::st_drop_geometry(as_sf(data))
+  }
+  table <- as_table(data, arg)
+  if (column == area_column && !column %in% names(table)) {
+    table[[column]] <- areas_of_rows(data, space$areas, arg)
+  }
+  area <- match_areas(read_labels(table, column, arg), space$areas, column)
+  list(
+    table = table,
+    coordinates = matrix(as.double(area), dimnames = list(NULL, column)),
+    is_geographic = FALSE,
+    is_named = TRUE,
+    units = column_units(data)
+  )
+}
+
+areas_of_rows <- function(data, areas, arg) {
+  is_named <- is.data.frame(data) && .row_names_info(data) > 0
+  if (is_named && all(row.names(data) %in% areas$rows)) {
+    return(match(row.names(data), areas$rows))
+  }
+  if (nrow(data) != areas$count) {
+    stop_crosscov(c(
+      "{.arg {arg}} has {nrow(data)} row{?s}, and not one for each of the {areas$count} areas.",
+      i = "Name the column that identifies the area with {.arg coords} in the fit, or give the
+           areas' numbers in a column {.var {area_column}}."
+    ))
+  }
+  seq_len(areas$count)
+}
+
+match_areas <- function(labels, areas, column) {
+  is_position <- is.numeric(labels) && (column == area_column || !all(looks_numeric(areas$names)))
+  known <- if (is_position || is.null(areas$names)) label_text(seq_len(areas$count)) else areas$names
+  if (anyDuplicated(known)) {
+    stop_crosscov("Two areas of the model are both called {.val {known[[anyDuplicated(known)]]}}.")
+  }
+  labels <- label_text(labels)
+  unknown <- setdiff(labels, c(known, NA))
+  if (length(unknown) > 0) {
+    stop_crosscov(c(
+      "{.var {column}} names areas that the model does not have: {first_few(unknown)}.",
+      i = "Its areas are {first_few(known)}."
+    ))
+  }
+  match(labels, known)
+}
+
+#' Refuse two values of one variable in one area and replicate
+#' @noRd
+check_one_value_an_area <- function(observations) {
+  cell <- group_rows(list(site_numbers(observations, by_replicate = TRUE), observations$variable))
+  if (anyDuplicated(cell)) {
+    rows <- observations$row[cell == cell[[anyDuplicated(cell)]]]
+    stop_crosscov(c(
+      "An area can have only one value of a variable, but rows {first_few(rows)} share theirs.",
+      i = "Average them, or name independent repeats with {.arg replicate}."
+    ))
+  }
+}

@@ -1,0 +1,95 @@
+# Time: which column holds it, and in which unit.
+
+#' The time of a space
+#'
+#' @param table A data frame.
+#' @param time `NULL`, or the name of a column.
+#' @param model A `cc_model`, or `NULL` if any data may have a time.
+#' @return `NULL`, or a list of the `column` and whether it `is_dated`, and so counts in days.
+#' @noRd
+new_clock <- function(table, time, model, arg) {
+  if (!is.null(model) && !has_trait(model, "temporal")) {
+    return(check_no_time(time))
+  }
+  remembered <- model$space$time
+  time <- time %||% remembered$column
+  if (is.null(time)) {
+    if (!is.null(model)) {
+      stop_crosscov("The model depends on time: name the time column with {.arg time}.")
+    }
+    return(NULL)
+  }
+  if (!rlang::is_string(time)) {
+    stop_crosscov("{.arg time} must be the name of one column, not {describe_value(time)}.")
+  }
+  time <- valid_text(time)
+  check_columns(table, time, arg)
+  list(column = time, is_dated = remembered$is_dated %||% is_dated(table[[time]]))
+}
+
+is_dated <- function(x) {
+  inherits(x, c("Date", "POSIXct", "difftime"))
+}
+
+#' The time of each row as a number, or `NULL` if the space has none
+#' @noRd
+read_times <- function(table, space, arg) {
+  if (is.null(space$time)) {
+    return(NULL)
+  }
+  column <- space$time$column
+  check_columns(table, column, arg)
+  x <- table[[column]]
+  if (is_text(x) && !all(is.na(x))) {
+    stop_crosscov(c(
+      "The time {.var {column}} is text.",
+      i = "Convert it with {.fn as.Date}, {.fn as.POSIXct} or {.fn as.numeric}."
+    ))
+  }
+  if (is_dated(x) != space$time$is_dated && !all(is.na(x))) {
+    kinds <- c("plain numbers", "dates, which count in days")[1 + c(is_dated(x), !is_dated(x))]
+    stop_crosscov("{.var {column}} in {.arg {arg}} holds {kinds[[1]]}, but the model's times are {kinds[[2]]}.")
+  }
+  if (inherits(x, "difftime")) {
+    x <- as.double(x, units = "days")
+  } else if (is_dated(x)) {
+    x <- as.double(x) / if (inherits(x, "POSIXct")) 86400 else 1
+  }
+  as_numbers(x, column)
+}
+
+#' Whether each row has a time, or `TRUE` if none is needed
+#' @noRd
+has_time <- function(times) {
+  if (is.null(times)) TRUE else !is.na(times)
+}
+
+#' The coordinate columns of a table that may hold nothing else but its time
+#' @noRd
+coords_beside_time <- function(data, coords, time, space, arg) {
+  time <- time %||% space$time$column
+  is_table <- (is.data.frame(data) || is.matrix(data)) && !is_spatial(data)
+  if (!is.null(coords) || !is_table || !rlang::is_string(time) || !time %in% colnames(data)) {
+    return(coords)
+  }
+  table <- as_table(data, arg)
+  find_coords(table[names(table) != time], space, TRUE, arg)
+}
+
+#' Refuse a time column, which no spatial component would use
+#' @noRd
+check_no_time <- function(time) {
+  if (!is.null(time)) {
+    stop_crosscov(c(
+      "{.arg time} is given, but no component of the model depends on time.",
+      i = "To treat the times as independent repeats, name the column with {.arg replicate}.",
+      i = "To model them, use {.fn cc_spacetime}."
+    ))
+  }
+}
+
+describe_time <- function(space) {
+  if (!is.null(space$time)) {
+    sprintf("%s, in %s", space$time$column, if (space$time$is_dated) "days" else "its own unit")
+  }
+}

@@ -1,0 +1,81 @@
+#' Heavy tails
+#'
+#' For replicates that differ in their spread, as stormy and calm days do. Each replicate is the
+#' trend plus \eqn{G / \sqrt{V}}, where \eqn{G} is a Gaussian field with the covariance of `model`,
+#' nugget included, and \eqn{V} is one gamma variable with shape and rate \eqn{k / 2}. It is valid
+#' for any `model`. Its covariance is \eqn{k / (k - 2)} times that of `model`, and it becomes
+#' Gaussian as \eqn{k} grows.
+#'
+#' Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's law with
+#' \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance times
+#' \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide where the
+#' replicate is wild. The intervals, quantiles and probabilities of [predict()][predict.cc_fit] and
+#' the scores of [cc_cv()] are those of this law, and a standard error is its standard deviation. The
+#' variance of the estimated trend is added to the squared scale, as for a Gaussian model.
+#'
+#' One realisation looks Gaussian whatever \eqn{k} is, so estimating `df` needs replicates. The model
+#' is fitted by maximum likelihood only. It takes no known errors, no collocated values and no
+#' `scale = "original"`, since the exponential of Student's law has no mean.
+#'
+#' @param model A `cc_model`: the whole of it, with its nugget.
+#' @param df A number above 2: the degrees of freedom \eqn{k}. `NA` estimates, up to 1,000.
+#' @inheritParams cc_matern
+#' @return A `cc_model`.
+#' @references Røislien and Omre (2006); Ma (2013).
+#' @family models
+#' @examples
+#' sites <- expand.grid(x = 1:4, y = 1:4, day = 1:60)
+#' gaussian <- cc_matern(sd = c(a = 1, b = 2), range = 2, smoothness = 1, cor = 0.5) + cc_nugget(0.2)
+#' draws <- simulate(cc_student(gaussian, df = 4), 60, seed = 1, newdata = sites[1:16, 1:2])
+#' data <- cbind(sites, a = c(draws[, "a", ]), b = c(draws[, "b", ]))
+#'
+#' f <- fit(cc_student(cc_matern() + cc_nugget()), cbind(a, b) ~ 1, data, c("x", "y"),
+#'   replicate = "day"
+#' )
+#' predict(f, data.frame(x = 2.5, y = 2.5, day = 1:3), interval = TRUE)
+#' @export
+cc_student <- function(model, df = NA, ...) {
+  check_no_dots(...)
+  df <- as_parameter(df, single = TRUE)
+  if (isTRUE(df <= 2)) {
+    stop_crosscov(
+      "{.arg df} must be above 2 for a finite variance, not {df}.",
+      class = "crosscov_invalid"
+    )
+  }
+  model <- check_model(model)
+  new_model(list(new_node("student", list(df = df), children = model$components)), model$space)
+}
+
+family_student <- list(
+  title = function(node) sprintf("Student (%s)", describe_sum(node$children)),
+  wrap = function(model) cc_student(model, df = 5),
+  layout = c(df = "plain"),
+  traits = "spherical",
+  prepare = function(node, context) {
+    if (is.na(node$parameters$df) && length(unique(context$observations$replicate)) == 1) {
+      stop_crosscov(c(
+        "{.arg df} cannot be estimated from one replicate: all its values share one random scale,
+         so it looks Gaussian whatever {.arg df} is.",
+        i = "Fix {.arg df}, or name independent repeats of the field with {.arg replicate}."
+      ))
+    }
+    node
+  }
+)
+
+#' The degrees of freedom of a model: `Inf` if it is Gaussian
+#' @noRd
+model_df <- function(model) {
+  c(lapply(nodes_of(model, "student"), function(node) node$parameters$df), Inf)[[1]]
+}
+
+is_student <- function(model) {
+  !identical(model_df(model), Inf)
+}
+
+#' The variance of Student's law with scale one
+#' @noRd
+t_variance <- function(df) {
+  1 / (1 - 2 / df)
+}

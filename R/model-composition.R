@@ -1,0 +1,95 @@
+# Components that do not go together, and methods that do not go with a model.
+
+#' Refuse a sum or a wrapper that is no model
+#' @noRd
+check_composition <- function(model) {
+  top <- model$components
+  if (length(top) == 1 && top[[1]]$family == "student") {
+    top <- top[[1]]$children
+  }
+  inner <- list(components = top)
+  if (is_student(inner)) {
+    stop_crosscov(c(
+      "{.fn cc_student} must hold the whole model, once: its tails come from one random scale for all
+       components.",
+      i = "Put the rest inside, as in {.code cc_student(model + cc_nugget())}."
+    ))
+  }
+  is_plain_nugget <- function(node) node$family == "nugget" && !correlates_errors(node)
+  others <- Filter(Negate(is_plain_nugget), top)
+  if (is_areal(inner) && !(length(others) == 1 && others[[1]]$family == "car")) {
+    stop_crosscov(c(
+      "{.fn cc_car} describes areas by a sparse precision matrix. It has no distances or lags for
+       a wrapper to act on, and a sum with it would not be sparse.",
+      i = "It takes an uncorrelated {.fn cc_nugget}, and {.fn cc_student} around both."
+    ))
+  }
+  model
+}
+
+#' Refuse a component that is not known to be valid on the great circle
+#' @noRd
+check_spherical <- function(node, space) {
+  if (space$distance == "great_circle" && !"spherical" %in% ask_family(node, "traits")) {
+    stop_crosscov(
+      class = "crosscov_invalid",
+      c(
+        "The model {describe_sum(list(node))} is not known to be valid on the great circle.",
+        i = 'Use {.code distance = "chordal"}.'
+      )
+    )
+  }
+}
+
+#' Refuse a method of estimation that a resolved model does not have
+#' @noRd
+check_estimator <- function(method, model, observations) {
+  if (is_student(model) && (method != "ml" || !is.null(observations$error_variance))) {
+    stop_crosscov(
+      'A Student model needs {.code method = "ml"} and takes no {.arg error_sd}: the other methods
+       are for Gaussian data, and known errors would not share a replicate\'s scale.'
+    )
+  }
+  if (is_areal(model) && !is_likelihood(method)) {
+    stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')
+  }
+  if (method == "wls" && has_trait(model, "temporal")) {
+    stop_crosscov(c(
+      '{.code method = "wls"} fits lags in space only.',
+      i = 'Use a likelihood, or {.code method = "pairwise"}.'
+    ))
+  }
+}
+
+#' Refuse a kind of prediction that a fit's model does not have
+#'
+#' @inheritParams predict.cc_fit
+#' @noRd
+check_prediction <- function(model, block, collocated, scale) {
+  if (is_areal(model) && (!isFALSE(block %||% FALSE) || length(collocated) > 0)) {
+    stop_crosscov(c(
+      "A model for areas takes no {.arg block} and no {.arg collocated}.",
+      i = "Add further values with {.arg data}, and average draws from {.fn simulate}."
+    ))
+  }
+  if (is_student(model) && length(collocated) > 0) {
+    stop_crosscov(c(
+      "A Student model takes no {.arg collocated} values, since each would change the tails.",
+      i = "Add them with {.arg data}."
+    ))
+  }
+  if (is_student(model) && identical(scale, "original")) {
+    stop_crosscov(c(
+      "The exponential of Student's law has no mean, so there is none on the original scale.",
+      i = "Transform the limits of an interval, or {.arg quantiles}."
+    ))
+  }
+}
+
+#' @param user A string: a cli template that names what needs distances.
+#' @noRd
+check_has_distances <- function(model, user) {
+  if (is_areal(model)) {
+    stop_crosscov(paste(user, "needs distances. A model for areas has none, and is exact at any size."))
+  }
+}

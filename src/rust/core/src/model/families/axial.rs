@@ -1,0 +1,66 @@
+//! Axially symmetric fields on the globe: see [`Axial`]. Its three weights are Legendre series in
+//! the sine of the latitude.
+//!
+//! The covariates are a site's unit vector, and then the polynomials from degree one up.
+
+use super::vector::read_potential_shapes;
+use crate::Result;
+use crate::dual::Dual;
+use crate::model::domain::Domain;
+use crate::model::functions::Axial;
+use crate::model::{Custom, Node, Reader, Scaling, Surface, Term, lower_pairs};
+
+const WEIGHTS: [&str; 3] = ["level", "north", "east"];
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let p = reader.variables();
+    let position = reader.take_covariates(3);
+    let polynomials = reader.take_covariates((node.slots("level").len() / p).saturating_sub(1));
+    let (_, shape) = read_potential_shapes(node, reader)?;
+    let mut inputs = Vec::new();
+    for variable in 0..p {
+        reader.start_group();
+        let mut surfaces = Vec::new();
+        for (weight, name) in WEIGHTS.into_iter().enumerate() {
+            let domain = constant_domain(node, reader, variable, weight);
+            let mut surface = Surface::from(reader.read(node, name, variable, domain)?);
+            for (covariate, degree) in polynomials.clone().zip(1..) {
+                let domain = Domain::real(reader.sd_unit[variable], 0.0);
+                let slope = reader.read(node, name, degree * p + variable, domain)?;
+                surface.slopes.push(Scaling { covariate, slope });
+            }
+            surfaces.push(surface);
+        }
+        surfaces.extend(position.clone().map(|covariate| Surface {
+            intercept: Dual::ZERO,
+            slopes: vec![Scaling { covariate, slope: Dual::ONE }],
+        }));
+        inputs.push(surfaces);
+    }
+    let custom = |i: usize, j: usize| Custom::new(Axial, [inputs[i].clone(), inputs[j].clone()]);
+    Ok(lower_pairs(p).map(|(i, j)| Term::custom(i, j, Dual::ONE, shape, custom(i, j))).collect())
+}
+
+/// A variable's own covariance hardly tells the signs of its slopes, so each pair of them is tried.
+fn constant_domain(node: &Node, reader: &Reader<'_>, variable: usize, weight: usize) -> Domain {
+    let unit = reader.sd_unit[variable];
+    let size = unit * reader.share.sqrt();
+    if weight == 0 {
+        let mut domain =
+            Domain::real(unit, 0.8 * size * reader.hints.correlation[(variable, 0)].signum());
+        // The field and its negative are the same model.
+        let mut slots =
+            WEIGHTS.iter().flat_map(|name| (0..node.slots(name).len()).map(move |k| (name, k)));
+        if variable == 0 && slots.all(|(name, k)| reader.fixed(node, name, k).unwrap_or(0.0) == 0.0)
+        {
+            domain.search[0] = 0.0;
+        }
+        return domain;
+    }
+    let signs = [[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]].map(|pair| pair[weight - 1]);
+    let start = 0.4 * size * reader.guess.sign * signs[variable % 4];
+    Domain {
+        alternatives: signs.map(|sign| 0.4 * size * sign).to_vec(),
+        ..Domain::real(unit, start)
+    }
+}

@@ -1,0 +1,77 @@
+//! The proper multivariate conditional autoregression of Gelfand and Vounatsou (2003): see
+//! [`Autoregression`]. `A Aᵀ` has the standard deviations `sd` and the correlations `cor`.
+
+use std::sync::Arc;
+
+use crate::dual::Dual;
+use crate::geometry::Graph;
+use crate::model::correlation::{Bounds, INNER_LIMIT, settle_all};
+use crate::model::domain::{Domain, Map};
+use crate::model::{Autoregression, Node, Reader, Term, lower_pairs};
+use crate::{Error, Result};
+
+/// A dependence stays this far from the ends at which the precision matrix is singular.
+const MARGIN: f64 = 1e-7;
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let graph = graph(node)?;
+    let sd = reader.each(|reader, variable| {
+        let domain = reader.sd_domain(reader.sd_unit[variable] * graph.mean_degree().sqrt());
+        reader.read(
+            node,
+            "sd",
+            variable,
+            Domain { valid: [f64::MIN_POSITIVE, f64::INFINITY], ..domain },
+        )
+    })?;
+    let dependence = reader.each(|reader, field| read_dependence(node, reader, &graph, field))?;
+    let cor = settle_all(reader, node, &Bounds::NONE, INNER_LIMIT)?.cor;
+    let mut root: Vec<Vec<Dual>> = vec![Vec::new(); sd.len()];
+    for (i, j) in lower_pairs(sd.len()) {
+        let left = cor.get(i, j) - (0..j).map(|k| root[i][k] * root[j][k]).sum::<Dual>();
+        if i == j && left.value < 1e-12 {
+            return Err(Error::Invalid(
+                "The `cor` of a model for areas must not be singular.".into(),
+            ));
+        }
+        let entry = if i == j { left.sqrt() } else { left / root[j][j] };
+        root[i].push(entry);
+    }
+    let loadings =
+        root.iter().zip(sd).map(|(row, sd)| row.iter().map(|&x| x * sd).collect()).collect();
+    reader.autoregression = Some(Autoregression { graph, loadings, dependence });
+    Ok(Vec::new())
+}
+
+/// The arrays hold the number of `areas`, and the two ends, from one, and the `weight` of each link.
+fn graph(node: &Node) -> Result<Arc<Graph>> {
+    if let Some(graph) = node.graph.get() {
+        return Ok(graph.clone());
+    }
+    let ends = |name| node.array(name).iter().map(|&area| (area as usize).wrapping_sub(1));
+    let links = ends("from").zip(ends("to")).zip(node.array("weight"));
+    let areas = node.array("areas").first().map_or(0, |&count| count as usize);
+    let graph = Graph::new(areas, links.map(|((a, b), &weight)| (a, b, weight)))?;
+    Ok(node.graph.get_or_init(|| Arc::new(graph)).clone())
+}
+
+/// Every graph allows the interval from −1 to 1, which is searched. The true lower end costs many
+/// factorisations, so it is found only for a fixed value beyond that.
+fn read_dependence(
+    node: &Node,
+    reader: &mut Reader<'_>,
+    graph: &Graph,
+    field: usize,
+) -> Result<Dual> {
+    let least = match reader.fixed(node, "dependence", field) {
+        Some(value) if value < MARGIN - 1.0 => graph.least_eigenvalue()?.recip(),
+        _ => -1.0,
+    };
+    let domain = Domain {
+        map: Map::Logistic { low: -1.0, high: 1.0 },
+        search: [-8.0, 14.0],
+        valid: [least * (1.0 - MARGIN), 1.0 - MARGIN],
+        ..Domain::real(1.0, 1.0 - (0.03 / reader.guess.reach).powi(2).min(0.7))
+    };
+    reader.read(node, "dependence", field, domain.because("for a proper model on these areas"))
+}

@@ -1,0 +1,138 @@
+//! Equations (13) to (15) of Genton and Kleiber (2015): a Matérn over space, time and a latent
+//! space of the variables, with delays and transport. See [`SpaceTime`] for the formula.
+
+use super::{lagged, latent};
+use crate::Result;
+use crate::dual::Dual;
+use crate::model::correlation::Bounds;
+use crate::model::coupling::Coupling;
+use crate::model::domain::Domain;
+use crate::model::functions::SpaceTime;
+use crate::model::{
+    Custom, Hints, Motion, Node, Radial, Reader, Shape, Surface, Term, lower_pairs,
+};
+
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let sd = reader.sd(node)?;
+    let smoothness = reader.smoothness(node, 0)?;
+    let stretch = Shape::matern_stretch(smoothness);
+    let shape = Shape::matern(reader.range(node, "range", 0, stretch)?, smoothness);
+    let (time_range, power) = read_memory(node, reader)?;
+    let (interaction, exponent) = latent::read_powers(node, reader, "time_exponent")?;
+    let space = LatentSpace::read(node, reader)?;
+    let delay = reader.each(|reader, variable| read_delay(node, reader, variable))?;
+    let velocity = read_velocity(node, reader, shape.range.value / stretch)?;
+    let bound = |i, j| (-space.widening(i, j)).exp();
+    let depend_on = &["position", "latent_interaction"];
+    let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
+
+    // The distance and the time at which the correlation halves.
+    let half_life =
+        time_range.value * (exponent.value.recip().exp2() - 1.0).powf(power.value.recip());
+    let pace = 2f64.ln() * shape.range.value / stretch / half_life;
+    let term = |(i, j): (usize, usize)| {
+        let (delay, widening) = (delay[i] - delay[j], space.widening(i, j));
+        let mut inputs = vec![delay, time_range.ln(), power, interaction, exponent];
+        let mut weight = sd[i] * sd[j];
+        if space.speeds.is_empty() {
+            inputs[1] = inputs[1] + widening;
+        } else {
+            weight = weight * widening.exp();
+            inputs.push(space.half_interaction);
+            inputs.extend(space.lag(i, j).chain(space.speeds.iter().copied()));
+        }
+        let inputs = [inputs.into_iter().map(Surface::from).collect(), Vec::new()];
+        let radial = Radial {
+            custom: Some(Custom::new(SpaceTime, inputs)),
+            motion: Some(Motion { velocity, delay: delay.value, pace }),
+            ..Radial::plain(shape)
+        };
+        cor.apply(Term::signal(i, j, weight, radial))
+    };
+    Ok(lower_pairs(sd.len()).map(term).collect())
+}
+
+/// The range and the power in time.
+fn read_memory(node: &Node, reader: &mut Reader<'_>) -> Result<(Dual, Dual)> {
+    let Hints { time_step, duration, .. } = *reader.hints;
+    let start = (reader.guess.reach * time_step * duration).sqrt();
+    let domain = Domain::positive(time_step, [1e-3, 1e3 * duration / time_step], start);
+    let range = reader.read(node, "time_range", 0, domain)?;
+    let domain = Domain::positive(1.0, [0.05, 2.0], (0.7 + 0.5 * reader.guess.smoothness).min(1.7));
+    Ok((range, reader.read(node, "time_power", 0, domain.at_most(2.0))?))
+}
+
+struct LatentSpace {
+    /// Axis by axis.
+    positions: Vec<Vec<Dual>>,
+    half_interaction: Dual,
+    /// The latent velocity. Empty if the model has none.
+    speeds: Vec<Dual>,
+}
+
+impl LatentSpace {
+    fn read(node: &Node, reader: &mut Reader<'_>) -> Result<Self> {
+        let positions = latent::read_positions(node, reader)?;
+        if positions.is_empty() {
+            return Ok(Self { positions, half_interaction: Dual::ZERO, speeds: Vec::new() });
+        }
+        let domain = Domain::between(Dual::ZERO, Dual::ONE, 0.7);
+        let half_interaction = 0.5 * reader.read(node, "latent_interaction", 0, domain)?;
+        let (unit, sign) = (reader.hints.time_step.recip(), reader.guess.sign);
+        let speed = |axis| {
+            reader.start_group();
+            let alternatives = [-1.0, -0.2, 0.2, 1.0].map(|k| k * unit).to_vec();
+            let domain = Domain::real(unit, 0.1 * sign * unit);
+            reader.read(
+                node,
+                "latent_velocity",
+                axis,
+                Domain { alternatives, search: [-1e3, 1e3], ..domain },
+            )
+        };
+        let speeds = (0..node.slots("latent_velocity").len()).map(speed).collect::<Result<_>>()?;
+        Ok(Self { positions, half_interaction, speeds })
+    }
+
+    fn lag(&self, i: usize, j: usize) -> impl Iterator<Item = Dual> + Clone {
+        self.positions.iter().map(move |axis| axis[i] - axis[j])
+    }
+
+    /// `γ log w` at no time lag.
+    fn widening(&self, i: usize, j: usize) -> Dual {
+        // The slope at the kink must be the one that the function takes.
+        let gap = match self.speeds.is_empty() {
+            true => latent::distance(self.lag(i, j)),
+            false => self.lag(i, j).map(Dual::square).sum::<Dual>().sqrt(),
+        };
+        self.half_interaction * gap.ln_1p()
+    }
+}
+
+/// The likelihood has a mode near each observed time lag, and a rough model a cusp on it.
+fn read_delay(node: &Node, reader: &mut Reader<'_>, variable: usize) -> Result<Dual> {
+    let Hints { time_step, duration, peak_delays, .. } = reader.hints;
+    let steps = [0.05, -0.5, 0.5, -1.05, 1.05, -2.05, 2.05].map(|k| k * time_step);
+    let alternatives: Vec<f64> = peak_delays[variable].iter().copied().chain(steps).collect();
+    let (domain, reach) = (Domain::real(*time_step, alternatives[0]), duration / time_step);
+    reader.start_group();
+    reader.read(node, "delay", variable, Domain { alternatives, search: [-reach, reach], ..domain })
+}
+
+/// Half of the starts take the drift that the data show, and half next to none.
+fn read_velocity(node: &Node, reader: &mut Reader<'_>, reach: f64) -> Result<[Dual; 3]> {
+    let Hints { time_step, spacing, extent, ref peak_drifts, .. } = *reader.hints;
+    let rings = lagged::rings(reader.dimension(), [0.05, 0.7].map(|k| k * reach));
+    let start = peak_drifts.first().filter(|_| reader.guess.sign > 0.0).unwrap_or(&rings[0]);
+    let mut velocity = [Dual::ZERO; 3];
+    reader.start_group();
+    for (axis, speed) in velocity.iter_mut().enumerate().take(node.slots("velocity").len()) {
+        let domain = Domain {
+            alternatives: peak_drifts.iter().chain(&rings).map(|x| x[axis] / time_step).collect(),
+            search: [-100.0, 100.0].map(|k| k * extent / spacing),
+            ..Domain::real(spacing / time_step, start[axis] / time_step)
+        };
+        *speed = reader.read(node, "velocity", axis, domain)?;
+    }
+    Ok(velocity)
+}

@@ -1,0 +1,54 @@
+//! A tree of events, which pays for a fourth axis only where there are times.
+
+use crate::Result;
+use crate::geometry::{Event, Found, Query, Tree};
+use crate::job::Job;
+
+#[derive(Debug, Clone)]
+pub enum Index {
+    Spatial(Tree<3>),
+    Timed(Tree<4>),
+}
+
+impl Index {
+    pub fn new(events: impl Iterator<Item = Event> + Clone, job: Job<'_>) -> Result<Self> {
+        match events.clone().all(|event| event[3] == 0.0) {
+            true => Tree::new(events.map(|[location @ .., _]| location), job).map(Self::Spatial),
+            false => Tree::new(events, job).map(Self::Timed),
+        }
+    }
+
+    /// See [`Tree::nearest`].
+    pub fn nearest(&self, query: Query<4>, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
+        let Query { centre: [centre @ .., time], count, squared_radius, before } = query;
+        match self {
+            Self::Spatial(tree) => {
+                let squared_radius = squared_radius - time * time;
+                tree.nearest(Query { centre, count, squared_radius, before }, admit, found);
+            }
+            Self::Timed(tree) => tree.nearest(query, admit, found),
+        }
+    }
+
+    pub fn max_min_order(&self, job: Job<'_>) -> Result<Vec<Found>> {
+        match self {
+            Self::Spatial(tree) => tree.max_min_order(job),
+            Self::Timed(tree) => tree.max_min_order(job),
+        }
+    }
+
+    pub fn relabel(&mut self, label: impl Fn(u32) -> u32) {
+        match self {
+            Self::Spatial(tree) => tree.relabel(label),
+            Self::Timed(tree) => tree.relabel(label),
+        }
+    }
+
+    /// The labels, in an order in which consecutive points are close.
+    pub fn labels(&self) -> Vec<u32> {
+        match self {
+            Self::Spatial(tree) => tree.labels().collect(),
+            Self::Timed(tree) => tree.labels().collect(),
+        }
+    }
+}
