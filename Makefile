@@ -28,6 +28,7 @@ lint: setup-develop local
 	cargo clippy $(MANIFEST) --locked --release --workspace --all-targets -- -D warnings
 	$$(R CMD config CC) -Wall -Wextra -pedantic -Werror -fsyntax-only src/entrypoint.c
 	$(RSCRIPT) scripts/lint.R
+	$(RSCRIPT) scripts/compatibility.R compare
 
 check: setup-develop
 	scripts/check.sh
@@ -43,6 +44,8 @@ document: setup-develop
 	./configure
 	cd src && R CMD SHLIB -o crosscov.so entrypoint.c
 	Rscript scripts/document.R
+	$(MAKE) local
+	$(RSCRIPT) scripts/compatibility.R
 
 clean:
 	rm -rf build src/rust/target src/Makevars src/*.o src/*.so

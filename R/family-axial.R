@@ -70,7 +70,7 @@ family_axial <- list(
   title = function(node) {
     sprintf("axially symmetric Mat\u00e9rn of degree %d", check_count(node$options$degree, 0))
   },
-  example = function() cc_axial(),
+  example = function(...) cc_axial(),
   layout = c(level = "rows", north = "rows", east = "rows", range = "plain", smoothness = "plain"),
   traits = c("spherical", "global", "nonstationary", "varying_correlation"),
   prepare = function(node, context) {

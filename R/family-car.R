@@ -60,7 +60,7 @@ cc_car <- function(adjacency, sd = NA, dependence = NA, cor = NA, ...) {
 
 family_car <- list(
   title = function(node) sprintf("CAR on %s areas", count_text(check_count(node$options$graph$areas))),
-  example = function() cc_car(abs(outer(1:8, 1:8, "-")) == 1),
+  example = function(...) cc_car(abs(outer(1:8, 1:8, "-")) == 1),
   layout = c(sd = "variable", dependence = "variable", cor = "pair"),
   traits = c("areal", "nonstationary"),
   arrays = function(node) node$options$graph[c("areas", "from", "to", "weight")],

@@ -41,7 +41,7 @@ cc_cauchy <- function(sd = NA, range = NA, power = NA, tail = NA, cor = NA, ...)
 
 family_cauchy <- list(
   title = function(node) "multivariate Cauchy",
-  example = function() cc_cauchy(),
+  example = function(...) cc_cauchy(),
   traits = "spherical",
   layout = c(sd = "variable", range = "variable", power = "plain", tail = "variable", cor = "pair"),
   varies = c("range", "tail", "cor")

@@ -121,7 +121,7 @@ family_compact <- list(
     paste(node$options$type, if (is_askey) "Askey" else "Wendland")
   },
   varies = "cor",
-  example = function() cc_compact(),
+  example = function(...) cc_compact(),
   traits = "spherical",
   layout = function(node) {
     type <- check_choice(node$options$type, compact_types)

@@ -138,7 +138,7 @@ family_convolution <- list(
       sampled = paste0("convolution of kernels sampled", lattice %||% " on a lattice")
     )
   },
-  example = function() cc_convolution(),
+  example = function(...) cc_convolution(),
   layout = function(node) {
     c(
       sd = "variable",

@@ -22,7 +22,7 @@ cc_independent <- function(shapes = "matern", sd = NA, ...) {
 
 family_independent <- list(
   title = function(node) paste("independent", describe_shapes(node)),
-  example = function() cc_independent(),
+  example = function(...) cc_independent(),
   traits = "spherical",
   layout = c(sd = "variable"),
   varies = function(node) varying_geometry(node$children),

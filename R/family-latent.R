@@ -53,7 +53,7 @@ cc_latent <- function(
 
 family_latent <- list(
   title = function(node) sprintf("latent dimensions (%s)", describe_shapes(node)),
-  example = function() cc_latent(),
+  example = function(...) cc_latent(),
   layout = c(
     sd = "variable",
     position = "rows",

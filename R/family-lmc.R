@@ -42,7 +42,7 @@ cc_lmc <- function(shapes = "matern", loadings = NA, rank = NULL, ...) {
 
 family_lmc <- list(
   title = function(node) sprintf("LMC (%s)", describe_shapes(node)),
-  example = function() cc_lmc(),
+  example = function(...) cc_lmc(),
   traits = "spherical",
   layout = c(loadings = "rows"),
   varies = function(node) c(varying_geometry(node$children), "loadings"),

@@ -112,7 +112,7 @@ implied_decay <- function(range, cross_range) {
 
 family_matern <- list(
   title = function(node) paste(node$options$type, "Mat\u00e9rn"),
-  example = function() cc_matern(),
+  example = function(...) cc_matern(),
   traits = "spherical",
   layout = function(node) {
     type <- check_choice(node$options$type, matern_types)

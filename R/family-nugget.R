@@ -25,7 +25,7 @@ cc_nugget <- function(sd = NA, cor = 0, ...) {
 
 family_nugget <- list(
   title = function(node) if (correlates_errors(node)) "correlated nugget" else "nugget",
-  example = function() cc_nugget(),
+  example = function(...) cc_nugget(),
   traits = "spherical",
   layout = c(sd = "variable", cor = "pair"),
   varies = "cor"

@@ -50,7 +50,7 @@ cc_powered_exponential <- function(
 
 family_powered_exponential <- list(
   title = function(node) "bivariate powered exponential",
-  example = function() cc_powered_exponential(),
+  example = function(...) cc_powered_exponential(),
   traits = "spherical",
   layout = c(
     sd = "variable",

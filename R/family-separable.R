@@ -25,7 +25,7 @@ cc_separable <- function(shape = "matern", sd = NA, cor = NA, ...) {
 
 family_separable <- list(
   title = function(node) paste("separable", describe_shapes(node)),
-  example = function() cc_separable(),
+  example = function(...) cc_separable(),
   traits = "spherical",
   layout = c(sd = "variable", cor = "pair"),
   varies = function(node) c(varying_geometry(node$children), "cor")

@@ -158,10 +158,7 @@ family_smooth <- list(
     stopifnot(count > 0, vapply(node$options$fields, is_smooth_field, TRUE, count))
     sprintf("smoothed covariance of %d replicate%s", count, if (count > 1) "s" else "")
   },
-  example = function() {
-    values <- cbind(expand.grid(x = 1:4, y = 1:2, year = 1:3), a = sin(1:24), b = cos((1:24)^2))
-    cc_smooth_covariance(cbind(a, b) ~ 1, values, c("x", "y"), replicate = "year", bandwidth = 1)
-  },
+  example = function(...) cc_smooth_covariance(...),
   layout = c(bandwidth = "plain"),
   traits = c("nonstationary", "varying_correlation"),
   variables = function(node) c(`cc_smooth_covariance()` = length(node$options$fields)),

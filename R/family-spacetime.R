@@ -115,7 +115,7 @@ family_spacetime <- list(
     )
     paste0("space-time Mat\u00e9rn", if (!is.null(features)) " with ", paste(features, collapse = " and "))
   },
-  example = function() cc_spacetime(),
+  example = function(...) cc_spacetime(),
   layout = c(
     sd = "variable",
     range = "plain",

@@ -43,7 +43,7 @@ cc_spde <- function(sd = NA, range = NA, smoothness = NA, cor = NA, shared_smoot
 
 family_spde <- list(
   title = function(node) "triangular SPDE",
-  example = function() cc_spde(),
+  example = function(...) cc_spde(),
   layout = c(
     sd = "variable",
     range = "plain",

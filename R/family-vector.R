@@ -125,7 +125,7 @@ potential_family <- function(
       type <- check_choice(node$options$type, potential_types)
       paste(title, if (type == "matern") "Mat\u00e9rn" else type)
     },
-    example = function() new_potential(family, "matern", NA, NA, NA, more),
+    example = function(...) new_potential(family, "matern", NA, NA, NA, more),
     layout = c(sd = "plain", range = "plain", smoothness = "plain", coupling = "plain"),
     traits = c("constrained", "anisotropic", if (length(scalars) > 0) "asymmetric"),
     names = function(node, dimension) node$options$variables %||% default_names(dimension),

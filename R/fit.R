@@ -22,7 +22,7 @@
 #' smoothness up to 1/2, a power up to 1, and compact shapes, of which Wendland's may reach at most
 #' half way round. A fit stays within these limits, and within bounds on `cor` that hold on the
 #' sphere (see [cc_matern()]). Chords allow every smoothness, and differ from arcs by under 1% up to
-#' 3,000 km. [cc_compatibility] lists the models for each distance.
+#' 3,000 km.
 #'
 #' `"auto"` sees longitude and latitude in a geographic CRS, or in columns named like `lon` and
 #' `lat`. It then projects if every site is within 1,500 km of the centre, where distortion is under

@@ -2,7 +2,8 @@
 #'
 #' Each entry is a list of:
 #' * `title(node)`: a string for printing.
-#' * `example()`, or for a wrapper `wrap(model)`: a typical model, for the table of what works.
+#' * `example(...)`, or for a wrapper `wrap(model)`: a typical model, from which the table of what
+#'   works is made. `...` holds the data arguments of `fit()`.
 #' * `layout`: the arrangement of each parameter (see `expand_parameter()`).
 #' * `prepare(node, context)`, optional: the node with whatever depends on the variables or on the
 #'   space filled in. `context` has `variables`, `space`, and whichever there are of `table` (the

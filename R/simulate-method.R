@@ -156,11 +156,9 @@ choose_grid <- function(model, observations, core, method, size) {
 }
 
 find_grid <- function(model, observations, core, is_asked, size) {
-  if (has_trait(model, "temporal")) {
-    return(no_grid(is_asked, "the model depends on time"))
-  }
-  if (has_trait(model, "varying_correlation")) {
-    return(no_grid(is_asked, "the correlations of this model vary over space"))
+  obstacle <- embedding_obstacle(model)
+  if (!is.null(obstacle)) {
+    return(no_grid(is_asked, obstacle))
   }
   task <- start_task("Looking for a grid")
   grid <- core_value(task$run(core_find_grid, core$coordinates, observations$coordinates))
@@ -168,6 +166,16 @@ find_grid <- function(model, observations, core, is_asked, size) {
     return(if (is_asked || is_worth_embedding(grid, size)) grid)
   }
   no_grid(is_asked, grid_obstacle(grid, model$space))
+}
+
+#' Why a model cannot be embedded on any grid, or `NULL`
+#' @noRd
+embedding_obstacle <- function(model) {
+  if (has_trait(model, "temporal")) {
+    "the model depends on time"
+  } else if (has_trait(model, c("varying_correlation", "areal"))) {
+    "the correlations of this model vary over space"
+  }
 }
 
 no_grid <- function(is_asked, obstacle) {

@@ -98,7 +98,7 @@ and \code{"chordal"} is the straight line through the globe.
 smoothness up to 1/2, a power up to 1, and compact shapes, of which Wendland's may reach at most
 half way round. A fit stays within these limits, and within bounds on \code{cor} that hold on the
 sphere (see \code{\link[=cc_matern]{cc_matern()}}). Chords allow every smoothness, and differ from arcs by under 1\% up to
-3,000 km. \link{cc_compatibility} lists the models for each distance.
+3,000 km.
 
 \code{"auto"} sees longitude and latitude in a geographic CRS, or in columns named like \code{lon} and
 \code{lat}. It then projects if every site is within 1,500 km of the centre, where distortion is under

@@ -133,6 +133,7 @@ sound_models <- function() {
     cc_powered_exponential(1, 0.2, 0.5, 0.3, 0.2, 0.5),
     cc_spde(1, 0.2, 1, 0.3, 2),
     cc_convolution(list(cone, lopsided), 1, 0.2, 0.3, nodes = 5) + cc_nugget(0.1),
+    cc_student(example_model(), 5),
     cc_curl_free(sd = 1, range = 0.2, smoothness = 2),
     cc_smooth_covariance(
       cbind(a, b) ~ 1,
@@ -148,7 +149,22 @@ sound_models <- function() {
 sound_calls <- function(model, f, data, targets) {
   about_data <- list(formula = cbind(a, b) ~ w, data = data, coords = xy, replicate = "year")
   shape <- cc_shape("matern", 0.3, smoothness = 1)
+  timed <- list(1:2, 0.3, 1, 0.5, 2, 1, 0.5, 0:1, delay = 1, velocity = 0:1, latent_velocity = 1)
+  in_time <- c(list(do.call(cc_spacetime, timed)), about_data[1:3], time = "year")
+  axial <- list(level = diag(2), north = 0, east = 1:2, range = 50, smoothness = 2)
+  car <- list(adjacency = lattice_adjacency(6, 4), sd = 1, dependence = 0.5, cor = 0.3)
+  in_areas <- c(list(do.call(cc_car, car)), about_data[1:2])
   list(
+    cc_spacetime = timed,
+    fit = in_time,
+    predict = list(do.call(fit, in_time), newdata = targets, data = data, neighbours = 5),
+    cc_empirical = c(in_time[-1], time_lags = 1, time_tolerance = 0.5),
+    cc_axial = c(axial, degree = 1),
+    fit = c(list(do.call(cc_axial, axial) + cc_nugget(1)), about_data, distance = "great_circle"),
+    cc_car = car,
+    fit = in_areas,
+    predict = list(do.call(fit, in_areas), newdata = data),
+    cc_student = list(model = example_model(), df = 5),
     fit = c(list(model), about_data, method = "reml", distance = "auto"),
     fit = c(list(open_model()), about_data, list(start = NULL, control = list(starts = 1))),
     fit = list(cc_nugget(1), formula = a ~ poly(w, 2), data = data, coords = xy, variable = "year"),
@@ -241,6 +257,13 @@ damage_arguments <- function(arguments) {
   arguments
 }
 
+use_model <- function(model, sites) {
+  is <- function(title) grepl(title, format(model))
+  coords <- if (is("CAR")) "year" else xy
+  distance <- if (is("axially")) "chordal" else "auto"
+  cc_covariance(model, sites, NULL, coords, if (is("space-time")) "year", distance)
+}
+
 # `"result"`, `"refused"`, or the text of any other ending. A model that is built is also used.
 ending_of <- function(name, arguments, sites) {
   tryCatch(
@@ -251,7 +274,7 @@ ending_of <- function(name, arguments, sites) {
           print(result)
         }
         if (inherits(result, "cc_model")) {
-          cc_covariance(result, sites, coords = xy)
+          use_model(result, sites)
         }
         if (inherits(result, "cc_fit") && is.nan(glance(result)$logLik)) {
           stop("The likelihood is NaN.")

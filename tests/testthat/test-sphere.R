@@ -32,6 +32,8 @@ test_that("the great circle is the arc, also across 180 degrees and at the poles
   expect_close(on_arcs(model, sites), plain_matern(plain_arcs(sites) / 9000, 0.3), 1e-12)
   taper <- pmax(1 - plain_arcs(sites) / 12000, 0)^2
   expect_close(on_arcs(cc_tapered(model, 12000, 0), sites), on_arcs(model, sites) * taper, 1e-12)
+  axial <- cc_axial(1, 0, 1, 9000, 2)
+  expect_close(on_arcs(cc_tapered(axial, 12000, 0), sites), on_arcs(axial, sites) * taper, 1e-12)
 })
 
 test_that("the Legendre polynomials are right", {

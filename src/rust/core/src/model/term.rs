@@ -172,13 +172,13 @@ impl Term {
         Self { form: Form::Radial(Box::new(radial)), ..Self::nugget(row, col, weight) }
     }
 
-    /// Measures distance along the great circle. A function keeps the chord that it is made for.
+    /// Measures distance along the great circle. A function still sees the lag, which is the chord.
     pub(super) fn bend(&mut self) -> Result<()> {
         let Form::Radial(radial) = &mut self.form else { return Ok(()) };
         if radial.axes.is_some() || radial.shift.iter().any(|x| x.value != 0.0) {
             return Err(Error::Invalid("The great circle has no fixed directions.".into()));
         }
-        radial.is_arc = radial.custom.is_none();
+        radial.is_arc = true;
         Ok(())
     }
 

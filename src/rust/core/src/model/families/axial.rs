@@ -41,26 +41,25 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(lower_pairs(p).map(|(i, j)| Term::custom(i, j, Dual::ONE, shape, custom(i, j))).collect())
 }
 
-/// A variable's own covariance hardly tells the signs of its slopes, so each pair of them is tried.
+/// A variable's own covariance hardly tells the signs of its weights, so all of them are tried.
 fn constant_domain(node: &Node, reader: &Reader<'_>, variable: usize, weight: usize) -> Domain {
     let unit = reader.sd_unit[variable];
-    let size = unit * reader.share.sqrt();
-    if weight == 0 {
-        let mut domain =
-            Domain::real(unit, 0.8 * size * reader.hints.correlation[(variable, 0)].signum());
-        // The field and its negative are the same model.
-        let mut slots =
-            WEIGHTS.iter().flat_map(|name| (0..node.slots(name).len()).map(move |k| (name, k)));
-        if variable == 0 && slots.all(|(name, k)| reader.fixed(node, name, k).unwrap_or(0.0) == 0.0)
-        {
-            domain.search[0] = 0.0;
-        }
-        return domain;
+    let size = unit * reader.share.sqrt() * if weight == 0 { 0.8 } else { 0.4 };
+    let sign = |pattern: usize| if pattern >> (2 - weight) & 1 == 0 { 1.0 } else { -1.0 };
+    let start = match weight {
+        0 => reader.hints.correlation[(variable, 0)].signum(),
+        _ => reader.guess.sign * sign(variable % 4),
+    };
+    // The field and its negative are the same model.
+    let is_open = |name: &&str| {
+        (0..node.slots(name).len()).all(|k| reader.fixed(node, name, k).unwrap_or(0.0) == 0.0)
+    };
+    let is_anchor = variable == 0 && WEIGHTS.iter().all(is_open);
+    let alternatives = (0..if is_anchor { 4 } else { 8 }).map(|pattern| size * sign(pattern));
+    let mut domain =
+        Domain { alternatives: alternatives.collect(), ..Domain::real(unit, size * start) };
+    if is_anchor && weight == 0 {
+        domain.search[0] = 0.0;
     }
-    let signs = [[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]].map(|pair| pair[weight - 1]);
-    let start = 0.4 * size * reader.guess.sign * signs[variable % 4];
-    Domain {
-        alternatives: signs.map(|sign| 0.4 * size * sign).to_vec(),
-        ..Domain::real(unit, start)
-    }
+    domain
 }
