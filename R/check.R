@@ -44,9 +44,7 @@
 cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
   check_no_dots(...)
   check_supplied(model)
-  if (!is.null(spacing) && !(is_parameter_like(spacing) && all(is.finite(spacing) & spacing > 0))) {
-    stop_crosscov("{.arg spacing} must be positive numbers, not {describe_value(spacing)}.")
-  }
+  check_spacing(spacing)
   if (is.function(model)) {
     dimension <- check_dimension(dimension) %||% 2
     return(search_lattices(function_of_lags(model, dimension), dimension, spacing))
@@ -66,6 +64,12 @@ cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
   result <- search_lattices(model_of_lags(trial), trial$space$dimension, spacing)
   result$breach <- conditionMessage(resolved)
   result
+}
+
+check_spacing <- function(spacing) {
+  if (!is.null(spacing) && !(is_parameter_like(spacing) && all(is.finite(spacing) & spacing > 0))) {
+    stop_crosscov("{.arg spacing} must be positive numbers, not {describe_value(spacing)}.")
+  }
 }
 
 new_check <- function(verdict, dimension, ...) {

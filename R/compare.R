@@ -42,7 +42,7 @@ cc_compare <- function(
       table,
       score_table(fits, folds %||% "loo", holdout, repeats, variables, refit, seed, by)
     )
-  } else if (!missing(repeats) || !is.null(variables) || !missing(refit) || !missing(by)) {
+  } else if (!all(missing(repeats), is.null(variables), missing(refit), missing(by))) {
     stop_crosscov("Scores need splits: give {.arg folds} or {.arg holdout}.")
   }
   table <- table[order(table$AIC), ]

@@ -44,7 +44,7 @@ list_links <- function(neighbours, weight = NULL, names = attr(neighbours, "regi
   to <- unlist(unclass(neighbours), use.names = FALSE)
   from <- rep(seq_along(neighbours), lengths(neighbours))
   if (!all(to %in% 0:length(neighbours))) {
-    stop_crosscov("The neighbours in {.arg adjacency} must be numbers from 1 to {length(neighbours)}.")
+    stop_crosscov("Neighbours in {.arg adjacency} must be numbers from 1 to {length(neighbours)}.")
   }
   new_links(length(neighbours), names, from[to > 0], to[to > 0], weight %||% rep(1, sum(to > 0)))
 }
@@ -62,34 +62,41 @@ polygon_links <- function(polygons) {
 }
 
 matrix_links <- function(x) {
-  is_plain <- is.matrix(x) && (is.numeric(x) || is.logical(x))
-  if (!(is_plain || inherits(x, "Matrix")) || nrow(x) != ncol(x) || nrow(x) == 0) {
+  is_plain <- is.matrix(x) && mode(x) %in% c("numeric", "logical")
+  if (!any(is_plain, inherits(x, "Matrix")) || nrow(x) != ncol(x) || nrow(x) == 0) {
     stop_crosscov(
       "{.arg adjacency} must be a square matrix, an {.cls nb} list or polygons, not
        {describe_value(x)}."
     )
   }
   if (!is.null(rownames(x)) && !identical(rownames(x), colnames(x) %||% rownames(x))) {
-    stop_crosscov("The rows and the columns of {.arg adjacency} must have the same names, in one order.")
+    stop_crosscov("Rows and columns of {.arg adjacency} must have the same names, in one order.")
   }
   find <- if (is_plain) which else Matrix::which
   ends <- find(is.na(x) | x != 0, arr.ind = TRUE)
   new_links(nrow(x), rownames(x) %||% colnames(x), ends[, 1], ends[, 2], x[ends])
 }
 
+area_labels <- function(graph, areas) {
+  (graph$names %||% seq_len(graph$areas))[areas]
+}
+
+link_labels <- function(graph, links) {
+  ends <- lapply(graph[c("from", "to")], function(areas) area_labels(graph, areas[links]))
+  first_few(paste(ends$from, "and", ends$to), 3)
+}
+
 check_links <- function(graph) {
-  name <- function(area) (graph$names %||% seq_len(graph$areas))[area]
-  pairs <- function(k) first_few(paste(name(graph$from[k]), "and", name(graph$to[k])), 3)
   key <- function(a, b) (a - 1) * as.double(graph$areas) + b
   keys <- key(graph$from, graph$to)
   bad <- which(!is.finite(graph$weight) | graph$weight < 0 | duplicated(keys))
   if (length(bad) > 0) {
     stop_crosscov(
       "{.arg adjacency} needs one finite, non-negative weight for each pair, but not for the areas
-       {pairs(bad)}."
+       {link_labels(graph, bad)}."
     )
   }
-  loops <- name(graph$from[graph$from == graph$to])
+  loops <- area_labels(graph, graph$from[graph$from == graph$to])
   if (length(loops) > 0) {
     stop_crosscov(c(
       "In {.arg adjacency} these areas are their own neighbours: {first_few(loops)}.",
@@ -100,11 +107,12 @@ check_links <- function(graph) {
   lopsided <- which(is.na(back) | abs(back / graph$weight - 1) > 1e-10)
   if (length(lopsided) > 0) {
     stop_crosscov(c(
-      "{.arg adjacency} must be symmetric, but is asymmetric between the areas {pairs(lopsided)}.",
+      "{.arg adjacency} must be symmetric, but is asymmetric between the areas
+       {link_labels(graph, lopsided)}.",
       i = "Use weights that are not standardised by row, or {.fn spdep::make.sym.nb}."
     ))
   }
-  islands <- name(setdiff(seq_len(graph$areas), graph$from))
+  islands <- area_labels(graph, setdiff(seq_len(graph$areas), graph$from))
   if (length(islands) > 0) {
     stop_crosscov(c(
       "Every area needs a neighbour, but these are islands: {first_few(islands)}.",

@@ -19,18 +19,19 @@ model_space <- function(model, data = NULL, coords = NULL) {
     return(if (!is_areal_space(model$space)) model$space)
   }
   coords <- check_coords(coords)
-  if (length(coords) != 1 && is_areal_space(model$space)) {
+  has_column <- length(coords) == 1
+  if (!has_column && is_areal_space(model$space)) {
     return(model$space)
   }
   graph <- nodes_of(model, "car")[[1]]$options$graph
   areas <- list(count = graph$areas, names = graph$names)
-  if (length(coords) != 1 && is.data.frame(data) && nrow(data) == graph$areas) {
+  if (all(!has_column, is.data.frame(data), NROW(data) == graph$areas)) {
     areas$rows <- row.names(data)
   }
   list(
     distance = "areal",
     dimension = 1L,
-    coords = if (length(coords) == 1) coords else area_column,
+    coords = if (has_column) coords else area_column,
     axes = 1L,
     is_geographic = FALSE,
     areas = areas
@@ -79,7 +80,7 @@ areas_of_rows <- function(data, areas, arg) {
 
 match_areas <- function(labels, areas, column) {
   is_position <- is.numeric(labels) && (column == area_column || !all(looks_numeric(areas$names)))
-  known <- if (is_position || is.null(areas$names)) label_text(seq_len(areas$count)) else areas$names
+  known <- (if (!is_position) areas$names) %||% label_text(seq_len(areas$count))
   if (anyDuplicated(known)) {
     stop_crosscov("Two areas of the model are both called {.val {known[[anyDuplicated(known)]]}}.")
   }
@@ -99,9 +100,9 @@ match_areas <- function(labels, areas, column) {
 check_one_value_an_area <- function(observations) {
   cell <- group_rows(list(site_numbers(observations, by_replicate = TRUE), observations$variable))
   if (anyDuplicated(cell)) {
-    rows <- observations$row[cell == cell[[anyDuplicated(cell)]]]
     stop_crosscov(c(
-      "An area can have only one value of a variable, but rows {first_few(rows)} share theirs.",
+      "An area can have only one value of a variable, but rows
+       {first_few(observations$row[cell == cell[[anyDuplicated(cell)]]])} share theirs.",
       i = "Average them, or name independent repeats with {.arg replicate}."
     ))
   }

@@ -5,9 +5,9 @@
 #' @inheritParams fit.cc_model
 #' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
 #' @return A list of `observations`, `schema` and the data as a plain `table`. The observations are
-#'   what the core reads, with the `row`, the `offset` and any `time` of each. The schema is what is needed to
-#'   read targets the same way: `formulas`, `variables`, `expressions`, `trends`, `space`, the
-#'   `variable` and `replicate` columns, the `replicates` seen, the number of `rows`, and the
+#'   what the core reads, with the `row`, the `offset` and any `time` of each. The schema is what is
+#'   needed to read targets the same way: `formulas`, `variables`, `expressions`, `trends`, `space`,
+#'   the `variable` and `replicate` columns, the `replicates` seen, the number of `rows`, and the
 #'   `missing` counts.
 #' @noRd
 read_observations <- function(
@@ -30,7 +30,9 @@ read_observations <- function(
   formulas <- as_formulas(formula, names(table))
   clock <- new_clock(table, time, model, "data")
   if (isTRUE(clock$column %in% colnames(sites$coordinates))) {
-    stop_crosscov("{.var {clock$column}} is both the time and a coordinate: take it out of {.arg coords}.")
+    stop_crosscov(
+      "{.var {clock$column}} is both the time and a coordinate: take it out of {.arg coords}."
+    )
   }
   times <- read_times(table, list(time = clock), "data")
   labels <- read_labels(table, variable, "data")

@@ -22,7 +22,7 @@ read_sites <- function(data, coords = NULL, space = NULL, only_sites = FALSE, ar
     return(sites)
   }
   coords <- check_coords(coords)
-  if (only_sites && is.numeric(data) && is.null(dim(data))) {
+  if (all(only_sites, is.numeric(data), is.null(dim(data)))) {
     data <- matrix(data)
   }
   is_named <- !is.matrix(data) || !is.null(colnames(data))

@@ -193,8 +193,8 @@ embed_distances <- function(distances, space) {
 check_directions <- function(space, constructor, arg = NULL) {
   if (space$distance %in% global_distances) {
     stop_crosscov(c(
-      "{if (!is.null(arg)) sprintf('The `%s` of ', arg) else ''}{.fn {constructor}} needs directions in
-       a plane, which {sub('_', ' ', space$distance)} distance does not have.",
+      "{if (!is.null(arg)) sprintf('The `%s` of ', arg) else ''}{.fn {constructor}} needs directions
+       in a plane, which {sub('_', ' ', space$distance)} distance does not have.",
       i = "Use {.code distance = \"projected\"}."
     ))
   }

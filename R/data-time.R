@@ -47,8 +47,10 @@ read_times <- function(table, space, arg) {
     ))
   }
   if (is_dated(x) != space$time$is_dated && !all(is.na(x))) {
-    kinds <- c("plain numbers", "dates, which count in days")[1 + c(is_dated(x), !is_dated(x))]
-    stop_crosscov("{.var {column}} in {.arg {arg}} holds {kinds[[1]]}, but the model's times are {kinds[[2]]}.")
+    stop_crosscov(
+      "{.var {column}} in {.arg {arg}} holds {time_kind(is_dated(x))}, but the model's times are
+       {time_kind(space$time$is_dated)}."
+    )
   }
   if (inherits(x, "difftime")) {
     x <- as.double(x, units = "days")
@@ -92,4 +94,8 @@ describe_time <- function(space) {
   if (!is.null(space$time)) {
     sprintf("%s, in %s", space$time$column, if (space$time$is_dated) "days" else "its own unit")
   }
+}
+
+time_kind <- function(is_dated) {
+  if (is_dated) "dates, which count in days" else "plain numbers"
 }

@@ -34,8 +34,8 @@
 #'
 #' # Time lags
 #' With `time`, every bin is estimated at each time lag \eqn{u}, with `var1` later than `var2` by
-#' \eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference between
-#' the two, and transport as one between opposite directions.
+#' \eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference
+#' between the two, and transport as one between opposite directions.
 #'
 #' @inheritParams fit.cc_model
 #' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
@@ -46,8 +46,8 @@
 #' @param time A string: the column of times. Numbers keep their unit, and dates count in days.
 #' @param time_lags Numeric: the time lags, from zero up. By default none and the first three
 #'   multiples of the usual gap between times.
-#' @param time_tolerance A number: a pair has a time lag if it is nearer to it than this. By default,
-#'   half the usual gap.
+#' @param time_tolerance A number: a pair has a time lag if it is nearer to it than this. By
+#'   default, half the usual gap.
 #' @return A data frame of class `cc_empirical`, which [plot()][plot.cc_empirical] draws, with
 #'   `var1`, `var2`, the mean `distance`, `pairs` and `estimate`. Each pair of variables comes in
 #'   one order: the other is the opposite direction. With `directions` it also has `direction`, in

@@ -48,7 +48,11 @@ cc_axial <- function(
   degree = NULL
 ) {
   check_no_dots(...)
-  weights <- list(level = as_parameter(level), north = as_parameter(north), east = as_parameter(east))
+  weights <- list(
+    level = as_parameter(level),
+    north = as_parameter(north),
+    east = as_parameter(east)
+  )
   widths <- unlist(lapply(weights, ncol))
   degree <- check_count(degree %||% if (is.null(widths)) 1 else max(widths) - 1, 0, "degree")
   if (degree > highest_degree || any(widths > degree + 1)) {

@@ -27,8 +27,8 @@
 #' Areas without a row stay in the model.
 #'
 #' @param adjacency A symmetric matrix of non-negative weights, dense or from the Matrix package; an
-#'   `nb` or `listw` list of spdep; or sf or sp polygons, which are neighbours if they share a point.
-#'   Every area needs a neighbour.
+#'   `nb` or `listw` list of spdep; or sf or sp polygons, which are neighbours if they share a
+#'   point. Every area needs a neighbour.
 #' @param sd Numeric: the conditional standard deviation of each variable in an area with one
 #'   neighbour. `NA` estimates.
 #' @param dependence Numeric: the \eqn{\alpha_k}, one for each variable.
@@ -59,7 +59,9 @@ cc_car <- function(adjacency, sd = NA, dependence = NA, cor = NA, ...) {
 }
 
 family_car <- list(
-  title = function(node) sprintf("CAR on %s areas", count_text(check_count(node$options$graph$areas))),
+  title = function(node) {
+    sprintf("CAR on %s areas", count_text(check_count(node$options$graph$areas)))
+  },
   example = function(...) cc_car(abs(outer(1:8, 1:8, "-")) == 1),
   layout = c(sd = "variable", dependence = "variable", cor = "pair"),
   traits = c("areal", "nonstationary"),

@@ -46,13 +46,14 @@
 #' @param latent_interaction A number: \eqn{\gamma}.
 #' @param delay Numeric: the \eqn{t_i}, the time by which each variable follows. Only differences
 #'   matter, so one value, or `NA`, is the delay of every other variable behind the first.
-#' @param velocity Numeric: \eqn{V}, with an entry for each coordinate, in distance per unit of time:
-#'   km to the east and to the north for longitude and latitude. It needs a plane, and not chords.
+#' @param velocity Numeric: \eqn{V}, with an entry for each coordinate, in distance per unit of
+#'   time: km to the east and to the north for longitude and latitude. It needs a plane, and not
+#'   chords.
 #' @param latent_velocity Numeric: \eqn{c}, with an entry for each column of `position`.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of Genton
-#'   and Kleiber (2015).
+#' @references Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of
+#'   Genton and Kleiber (2015).
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:4, y = 1:3, day = 1:12)
@@ -113,7 +114,8 @@ family_spacetime <- list(
       if (has("delay")) "delay",
       if (has("velocity") || has("latent_velocity")) "transport"
     )
-    paste0("space-time Mat\u00e9rn", if (!is.null(features)) " with ", paste(features, collapse = " and "))
+    features <- paste(features, collapse = " and ")
+    paste0("space-time Mat\u00e9rn", if (nzchar(features)) " with ", features)
   },
   example = function(...) cc_spacetime(),
   layout = c(
@@ -133,7 +135,9 @@ family_spacetime <- list(
   ),
   varies = "cor",
   traits = function(node) c("temporal", if (!all(node$parameters$velocity %in% 0)) "asymmetric"),
-  dimension = function(node) if (length(node$parameters$velocity) > 1) length(node$parameters$velocity),
+  dimension = function(node) {
+    if (length(node$parameters$velocity) > 1) length(node$parameters$velocity)
+  },
   prepare = function(node, context) {
     times <- context$observations$time
     if (is.na(node$parameters$time_range) && length(unique(times)) == 1) {

@@ -8,13 +8,14 @@
 #'
 #' Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's law with
 #' \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance times
-#' \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide where the
-#' replicate is wild. The intervals, quantiles and probabilities of [predict()][predict.cc_fit] and
-#' the scores of [cc_cv()] are those of this law, and a standard error is its standard deviation. The
-#' variance of the estimated trend is added to the squared scale, as for a Gaussian model.
+#' \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide where
+#' the replicate is wild. The intervals, quantiles and probabilities of [predict()][predict.cc_fit]
+#' and the scores of [cc_cv()] are those of this law, and a standard error is its standard
+#' deviation. The variance of the estimated trend is added to the squared scale, as for a Gaussian
+#' model.
 #'
-#' One realisation looks Gaussian whatever \eqn{k} is, so estimating `df` needs replicates. The model
-#' is fitted by maximum likelihood only. It takes no known errors, no collocated values and no
+#' One realisation looks Gaussian whatever \eqn{k} is, so estimating `df` needs replicates. The
+#' model is fitted by maximum likelihood only. It takes no known errors, no collocated values and no
 #' `scale = "original"`, since the exponential of Student's law has no mean.
 #'
 #' @param model A `cc_model`: the whole of it, with its nugget.
@@ -25,7 +26,8 @@
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:4, y = 1:4, day = 1:60)
-#' gaussian <- cc_matern(sd = c(a = 1, b = 2), range = 2, smoothness = 1, cor = 0.5) + cc_nugget(0.2)
+#' gaussian <- cc_matern(sd = c(a = 1, b = 2), range = 2, smoothness = 1, cor = 0.5) +
+#'   cc_nugget(0.2)
 #' draws <- simulate(cc_student(gaussian, df = 4), 60, seed = 1, newdata = sites[1:16, 1:2])
 #' data <- cbind(sites, a = c(draws[, "a", ]), b = c(draws[, "b", ]))
 #'

@@ -38,7 +38,7 @@ result_places <- function(x) {
     stop_not_a_result()
   }
   places <- names(x)[seq_len(first - 1)]
-  # A date is not a coordinate. A time in numbers is taken for one, and is dropped if it is constant.
+  # A date is not a coordinate. A time in numbers is taken for one, and dropped if constant.
   read_sites(x, utils::head(places[!vapply(unclass(x)[places], is_dated, TRUE)], 3), arg = "x")
 }
 

@@ -10,8 +10,8 @@ check_composition <- function(model) {
   inner <- list(components = top)
   if (is_student(inner)) {
     stop_crosscov(c(
-      "{.fn cc_student} must hold the whole model, once: its tails come from one random scale for all
-       components.",
+      "{.fn cc_student} must hold the whole model, once: its tails come from one random scale for
+       all components.",
       i = "Put the rest inside, as in {.code cc_student(model + cc_nugget())}."
     ))
   }
@@ -90,6 +90,8 @@ check_prediction <- function(model, block, collocated, scale) {
 #' @noRd
 check_has_distances <- function(model, user) {
   if (is_areal(model)) {
-    stop_crosscov(paste(user, "needs distances. A model for areas has none, and is exact at any size."))
+    stop_crosscov(
+      paste(user, "needs distances. A model for areas has none, and is exact at any size.")
+    )
   }
 }

@@ -24,7 +24,8 @@ resolve_detached <- function(model, dimension) {
 blank_space <- function(model, dimension) {
   is_global <- has_trait(model, "global")
   origin <- matrix(0, 1, if (is_global) 2 else dimension %||% implied_dimension(model))
-  space <- new_space(read_sites(origin, only_sites = TRUE), if (is_global) "chordal" else "euclidean")
+  distance <- if (is_global) "chordal" else "euclidean"
+  space <- new_space(read_sites(origin, only_sites = TRUE), distance)
   space$time <- if (has_trait(model, "temporal")) list(column = "time", is_dated = FALSE)
   space
 }

@@ -27,7 +27,7 @@ time_panels <- function(estimates, curves, settings) {
   title <- estimator_titles[[settings$type]]
   plot +
     facets +
-    ggplot2::scale_colour_viridis_d(if (clock$is_dated) "Time lag (days)" else "Time lag", end = 0.85) +
+    ggplot2::scale_colour_viridis_d(paste0("Time lag", if (clock$is_dated) " (days)"), end = 0.85) +
     ggplot2::labs(
       x = with_unit(if (is_directed) "Lag" else "Distance", settings$space),
       y = if (settings$robust) paste(title, "(robust)") else title

@@ -1,4 +1,4 @@
-# From a normal or Student predictive law to the columns that were asked for, on the scale that was asked for.
+# From a normal or Student predictive law to the columns and the scale that were asked for.
 
 #' What to report of each variable
 #'

@@ -9,9 +9,10 @@
 #'
 #' # Local co-kriging
 #' `neighbours` and `max_distance` are gstat's `nmax` and `maxdist`: they go by plain distance from
-#' the target, or from the centre of a block; with times, see [cc_spacetime()]. Where a neighbourhood is empty or cannot support the
-#' trend, the fitted trend is used, and a message counts those targets. Under the fitted trend a
-#' standard error takes the error of the trend to be independent of the neighbours' own.
+#' the target, or from the centre of a block; with times, see [cc_spacetime()]. Where a
+#' neighbourhood is empty or cannot support the trend, the fitted trend is used, and a message
+#' counts those targets. Under the fitted trend a standard error takes the error of the trend to be
+#' independent of the neighbours' own.
 #'
 #' A fit that used [cc_vecchia()] predicts locally unasked, with the fitted trend and with
 #' neighbours that follow the model's anisotropy and lags. `neighbours = Inf` uses all the data.
@@ -58,8 +59,8 @@
 #'
 #' @param object A `cc_fit`.
 #' @param newdata A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
-#'   with the fit's coordinates, time, covariates and replicate column. A replicate that the fit never saw
-#'   gets the unconditional law. By default, the data.
+#'   with the fit's coordinates, time, covariates and replicate column. A replicate that the fit
+#'   never saw gets the unconditional law. By default, the data.
 #' @param type A string: `"observation"` predicts a new measurement, and `"signal"` the field
 #'   without the nugget.
 #' @param interval Logical: add prediction intervals?
@@ -88,9 +89,10 @@
 #' @param overwrite Logical: may that file be replaced?
 #' @return A data frame of class `cc_prediction`, which [plot()][cc_map] maps, with a row for each
 #'   row of `newdata`: the coordinates and any time, then `<variable>_pred` and `<variable>_se`. On
-#'   request it has `<variable>_lower` and `_upper`, quantiles such as `_q90`, the probability `_prob`, and
-#'   `cov_<a>_<b>`. Rows that lack a coordinate or a covariate get `NA`. Spatial objects come back
-#'   in their own class and CRS, with these columns as attributes or layers; [cc_map()] maps them.
+#'   request it has `<variable>_lower` and `_upper`, quantiles such as `_q90`, the probability
+#'   `_prob`, and `cov_<a>_<b>`. Rows that lack a coordinate or a covariate get `NA`. Spatial
+#'   objects come back in their own class and CRS, with these columns as attributes or layers;
+#'   [cc_map()] maps them.
 #' @examples
 #' summer <- subset(colorado, year == 1990)
 #' f <- fit(cc_matern() + cc_nugget(), cbind(tmin, tmax) ~ elevation, summer,

@@ -2,8 +2,8 @@
 #'
 #' Conditions each value on a few earlier ones and not on all, so that time and memory grow in
 #' proportion to the data. Give it as `approx` to [fit()][fit.cc_model] or [cc_loglik()]. It works
-#' for every model of distances, with covariates, replicates and REML, and with all values as neighbours it is
-#' exact. `vignette("large-data")` shows its error.
+#' for every model of distances, with covariates, replicates and REML, and with all values as
+#' neighbours it is exact. `vignette("large-data")` shows its error.
 #'
 #' Each variable is put in max-min order, and the orders are merged from coarse to fine. Every
 #' variable has a share of each neighbourhood, however sparse it is: a value's own variable weighs

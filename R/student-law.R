@@ -38,7 +38,12 @@ draw_field <- function(model, observations, core, request) {
   values <- plan_and_draw(model, weigh(observations, weights), weigh(core, weights), request)
   mean <- 0
   if (!is.null(observations)) {
-    f <- list(model = model, observations = observations, solver = request$solver, weights = weights)
+    f <- list(
+      model = model,
+      observations = observations,
+      solver = request$solver,
+      weights = weights
+    )
     mean <- run_kriging(point_kriging(model), f, core, function(rows) list(FALSE))$mean
     values <- values / sqrt(weights_of(core$replicate, weights))
   }

@@ -8,8 +8,8 @@ cc_car(adjacency, sd = NA, dependence = NA, cor = NA, ...)
 }
 \arguments{
 \item{adjacency}{A symmetric matrix of non-negative weights, dense or from the Matrix package; an
-\code{nb} or \code{listw} list of spdep; or sf or sp polygons, which are neighbours if they share a point.
-Every area needs a neighbour.}
+\code{nb} or \code{listw} list of spdep; or sf or sp polygons, which are neighbours if they share a
+point. Every area needs a neighbour.}
 
 \item{sd}{Numeric: the conditional standard deviation of each variable in an area with one
 neighbour. \code{NA} estimates.}

@@ -52,8 +52,8 @@ of the diagonal of the sites' bounding box.}
 \item{time_lags}{Numeric: the time lags, from zero up. By default none and the first three
 multiples of the usual gap between times.}
 
-\item{time_tolerance}{A number: a pair has a time lag if it is nearer to it than this. By default,
-half the usual gap.}
+\item{time_tolerance}{A number: a pair has a time lag if it is nearer to it than this. By
+default, half the usual gap.}
 }
 \value{
 A data frame of class \code{cc_empirical}, which \link[=plot.cc_empirical]{plot()} draws, with
@@ -99,8 +99,8 @@ positive lags the direction 0 and negative ones 180.
 
 \section{Time lags}{
 With \code{time}, every bin is estimated at each time lag \eqn{u}, with \code{var1} later than \code{var2} by
-\eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference between
-the two, and transport as one between opposite directions.
+\eqn{u}. Two different variables have rows for \eqn{-u} too. A delay shows as a difference
+between the two, and transport as one between opposite directions.
 }
 
 \examples{

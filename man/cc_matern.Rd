@@ -60,8 +60,8 @@ exact: the cross-spectrum may nowhere exceed the geometric mean of the two spect
 \section{On the great circle}{
 The smoothness is at most 1/2, and other bounds hold, each sufficient. The parsimonious model
 needs \eqn{\beta_{ij} \sqrt{u_{ii} u_{jj}} / u_{ij}} to be a correlation matrix, with
-\eqn{u = \Gamma(\nu) \Gamma(1/2 - \nu)}; a smoothness of exactly 1/2 correlates only with another,
-so fixing one there fixes all. The other models of two variables need
+\eqn{u = \Gamma(\nu) \Gamma(1/2 - \nu)}; a smoothness of exactly 1/2 correlates only with
+another, so fixing one there fixes all. The other models of two variables need
 \eqn{\beta^2 \le T_{11} T_{22} / T_{12}^2} at every distance, where \eqn{T} is the third
 derivative of \eqn{M}. A flexible model of more variables has the smoothness 1/2, and
 \eqn{\beta_{ij} (\mathrm{range}_i \mathrm{range}_j / \mathrm{range}_{ij}^2)^{3/2}}{

@@ -47,8 +47,9 @@ small ones.}
 \item{delay}{Numeric: the \eqn{t_i}, the time by which each variable follows. Only differences
 matter, so one value, or \code{NA}, is the delay of every other variable behind the first.}
 
-\item{velocity}{Numeric: \eqn{V}, with an entry for each coordinate, in distance per unit of time:
-km to the east and to the north for longitude and latitude. It needs a plane, and not chords.}
+\item{velocity}{Numeric: \eqn{V}, with an entry for each coordinate, in distance per unit of
+time: km to the east and to the north for longitude and latitude. It needs a plane, and not
+chords.}
 
 \item{latent_velocity}{Numeric: \eqn{c}, with an entry for each column of \code{position}.}
 }
@@ -110,8 +111,8 @@ cc_parameters(f)$spacetime$velocity
 predict(f, data.frame(x = 3, y = 2, day = 13:15))
 }
 \references{
-Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of Genton
-and Kleiber (2015).
+Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of
+Genton and Kleiber (2015).
 }
 \seealso{
 Other models: 

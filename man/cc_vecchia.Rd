@@ -15,8 +15,8 @@ A \code{cc_vecchia}.
 \description{
 Conditions each value on a few earlier ones and not on all, so that time and memory grow in
 proportion to the data. Give it as \code{approx} to \link[=fit.cc_model]{fit()} or \code{\link[=cc_loglik]{cc_loglik()}}. It works
-for every model of distances, with covariates, replicates and REML, and with all values as neighbours it is
-exact. \code{vignette("large-data")} shows its error.
+for every model of distances, with covariates, replicates and REML, and with all values as
+neighbours it is exact. \code{vignette("large-data")} shows its error.
 }
 \details{
 Each variable is put in max-min order, and the orders are merged from coarse to fine. Every

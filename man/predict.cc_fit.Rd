@@ -30,8 +30,8 @@
 \item{object}{A \code{cc_fit}.}
 
 \item{newdata}{A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
-with the fit's coordinates, time, covariates and replicate column. A replicate that the fit never saw
-gets the unconditional law. By default, the data.}
+with the fit's coordinates, time, covariates and replicate column. A replicate that the fit
+never saw gets the unconditional law. By default, the data.}
 
 \item{type}{A string: \code{"observation"} predicts a new measurement, and \code{"signal"} the field
 without the nugget.}
@@ -79,9 +79,10 @@ written.}
 \value{
 A data frame of class \code{cc_prediction}, which \link[=cc_map]{plot()} maps, with a row for each
 row of \code{newdata}: the coordinates and any time, then \verb{<variable>_pred} and \verb{<variable>_se}. On
-request it has \verb{<variable>_lower} and \verb{_upper}, quantiles such as \verb{_q90}, the probability \verb{_prob}, and
-\verb{cov_<a>_<b>}. Rows that lack a coordinate or a covariate get \code{NA}. Spatial objects come back
-in their own class and CRS, with these columns as attributes or layers; \code{\link[=cc_map]{cc_map()}} maps them.
+request it has \verb{<variable>_lower} and \verb{_upper}, quantiles such as \verb{_q90}, the probability
+\verb{_prob}, and \verb{cov_<a>_<b>}. Rows that lack a coordinate or a covariate get \code{NA}. Spatial
+objects come back in their own class and CRS, with these columns as attributes or layers;
+\code{\link[=cc_map]{cc_map()}} maps them.
 }
 \description{
 Predicts every variable from the data on all of them. The formula of the fit decides the kind:
@@ -94,9 +95,10 @@ datum only if the model has none.
 }
 \section{Local co-kriging}{
 \code{neighbours} and \code{max_distance} are gstat's \code{nmax} and \code{maxdist}: they go by plain distance from
-the target, or from the centre of a block; with times, see \code{\link[=cc_spacetime]{cc_spacetime()}}. Where a neighbourhood is empty or cannot support the
-trend, the fitted trend is used, and a message counts those targets. Under the fitted trend a
-standard error takes the error of the trend to be independent of the neighbours' own.
+the target, or from the centre of a block; with times, see \code{\link[=cc_spacetime]{cc_spacetime()}}. Where a
+neighbourhood is empty or cannot support the trend, the fitted trend is used, and a message
+counts those targets. Under the fitted trend a standard error takes the error of the trend to be
+independent of the neighbours' own.
 
 A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts locally unasked, with the fitted trend and with
 neighbours that follow the model's anisotropy and lags. \code{neighbours = Inf} uses all the data.

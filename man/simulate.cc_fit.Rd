@@ -95,12 +95,12 @@ for as long as that is no larger than a dense one of 10,000 values. If it is sin
 variances are raised by \eqn{10^{-11}}{1e-11} of themselves.
 
 \strong{Circulant embedding} works on a grid along the coordinate axes in one to three dimensions, in
-any order of rows and with any cells missing. The model must be spatial and stationary, but for the \code{sd} of
-\code{\link[=cc_varying]{cc_varying()}}. A grid of longitude and latitude is not regular in km, so it takes another
-method. An embedding that is not positive is enlarged; if none within reach is, a message names
-the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed, which
-changes a covariance by at most \eqn{10^{-9}}{1e-9} of the variance. Coordinates that rounding
-has moved by up to 1\% of a step are drawn at the nodes, with a message.
+any order of rows and with any cells missing. The model must be spatial and stationary, but for
+the \code{sd} of \code{\link[=cc_varying]{cc_varying()}}. A grid of longitude and latitude is not regular in km, so it takes
+another method. An embedding that is not positive is enlarged; if none within reach is, a message
+names the method that takes over. No eigenvalue is clipped: rounding error alone is absorbed,
+which changes a covariance by at most \eqn{10^{-9}}{1e-9} of the variance. Coordinates that
+rounding has moved by up to 1\% of a step are drawn at the nodes, with a message.
 
 \strong{Vecchia's approximation} draws the signal from coarse to fine, each value given its nearest
 earlier ones, and then adds the nugget. With all values as neighbours it is exact.

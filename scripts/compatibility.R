@@ -1,4 +1,4 @@
-# Writes docs/compatibility.md, by putting each family of the registry through the checks of `fit()`.
+# Writes docs/compatibility.md, by putting each registered family through the checks of `fit()`.
 # With the argument `compare`, it fails if the page is out of date.
 
 library(crosscov)
@@ -16,7 +16,8 @@ data <- cbind(data, area = 1:8, day = 1:4, a = sin(1:24), b = cos((1:24)^2), c =
 #' @param wrap A function of a model.
 bind <- function(family, distance, wrap = identity) {
   example <- if (is.null(family$wrap)) family$example else function(...) family$wrap(cc_matern())
-  model <- wrap(example(cbind(a, b) ~ 1, data, c("x", "y"), replicate = "year", distance = distance))
+  model <- example(cbind(a, b) ~ 1, data, c("x", "y"), replicate = "year", distance = distance)
+  model <- wrap(model)
   first <- package$all_nodes(model$components)[[1]]
   has_three <- length(package$ask_family(first, "names", 2)) == 3
   input <- package$read_observations(
@@ -79,8 +80,8 @@ page <- c(
   line(c("---", rep(":-:", ncol(rows)))),
   apply(cbind(names, ifelse(rows, "\u2713", "")), 1, line),
   "",
-  "The great circle limits a model's parameters: see `?fit.cc_model`. `cc_car()` goes by neighbours,",
-  "and takes no distance."
+  "The great circle limits a model's parameters: see `?fit.cc_model`. `cc_car()` goes by",
+  "neighbours, and takes no distance."
 )
 
 path <- "docs/compatibility.md"

@@ -1,4 +1,4 @@
-# A Vecchia fit of 500 sites by 100 times by 2 variables, with a delay and a velocity: 14 parameters.
+# A Vecchia fit of 500 sites by 100 times by 2 variables, with delay and velocity: 14 parameters.
 
 truth <- cc_spacetime(
   sd = c(a = 1, b = 2),

@@ -29,7 +29,8 @@ test_that("it is axially symmetric, and irreversible only with an eastward slope
   expect_close(cc_covariance(axial(), turned), cc_covariance(axial(), sites), 1e-12)
   mirrored <- transform(sites, lon = -lon)
   expect_gt(max(abs(cc_covariance(axial(), mirrored) - cc_covariance(axial(), sites))), 0.1)
-  expect_close(cc_covariance(axial(east = 0), mirrored), cc_covariance(axial(east = 0), sites), 1e-12)
+  reversible <- axial(east = 0)
+  expect_close(cc_covariance(reversible, mirrored), cc_covariance(reversible, sites), 1e-12)
 })
 
 test_that("without slopes it is a scaled Matérn, and its variance is the stated one", {
@@ -53,7 +54,8 @@ test_that("it has one value at a pole, to which it tends from every side", {
 
 test_that("it needs the globe, and takes chords unasked", {
   region <- data.frame(lon = 1:3, lat = 44:46)
-  expect_identical(cc_covariance(axial(), region), cc_covariance(axial(), region, distance = "chordal"))
+  on_chords <- cc_covariance(axial(), region, distance = "chordal")
+  expect_identical(cc_covariance(axial(), region), on_chords)
   expect_refused(cc_covariance(axial(), region, distance = "projected"), "on the globe")
   expect_refused(cc_covariance(axial(), random_sites(3)), "on the globe")
   expect_refused(cc_covariance(axial(smoothness = 1), region), "above a smoothness of 1")

@@ -55,7 +55,9 @@ test_that("replicates with other areas, known errors and Student tails equal den
   used <- !is.na(z)
   errors <- diag(c(long$error^2, 0 * long$error))
   plain <- plain_gls((sigma + errors)[used, used], (diag(2) %x% cbind(1, long$w))[used, ], z[used])
-  loglik <- function(model, formula, ...) quietly(cc_loglik(model, formula, long, "id", NULL, "year", ...))
+  loglik <- function(model, formula, ...) {
+    quietly(cc_loglik(model, formula, long, "id", NULL, "year", ...))
+  }
   expect_close(loglik(car(), cbind(a, b) ~ w, error_sd = c("error", NA)), plain$ml, 1e-9)
 
   density <- function(own) {
@@ -73,7 +75,8 @@ test_that("conditional draws honour the data and have the law of the prediction"
   draws <- simulate(f, 10000, 1)
   expect_close(draws[1, "a", ], data$a[[1]], 1e-7)
   law <- predict(f)[3, ]
-  expect_close(c(mean(draws[3, "b", ]), sd(draws[3, "b", ])), law[c("b_pred", "b_se")], 0.04 * law$b_se)
+  drawn <- draws[3, "b", ]
+  expect_close(c(mean(drawn), sd(drawn)), law[c("b_pred", "b_se")], 0.04 * law$b_se)
 })
 
 test_that("a fit of one variable on polygons equals spatialreg", {
@@ -114,13 +117,15 @@ test_that("every form of adjacency, and every way to name areas, gives the same"
 test_that("the bound on the dependence is exact", {
   least <- 1 / min(Re(eigen(adjacency / rowSums(adjacency))$values))
   expect_close(cc_covariance(car(0.999 * least), 1:30), plain_car(rep(0.999 * least, 2)), 1e-9)
-  expect_refused(cc_covariance(car(1.001 * least), 1:30), paste("between", trunc(100 * least) / 100))
+  bound <- paste("between", trunc(100 * least) / 100)
+  expect_refused(cc_covariance(car(1.001 * least), 1:30), bound)
   expect_refused(cc_covariance(car(1), 1:30), "proper model")
 })
 
 test_that("islands and asymmetry are named, and senseless compositions refused", {
   named <- `dimnames<-`(adjacency, rep(list(paste0("area", 1:30)), 2))
-  expect_refused(cc_car(replace(named, cbind(2, 1), 0)), "asymmetric between the areas area1 and area2")
+  lopsided <- replace(named, cbind(2, 1), 0)
+  expect_refused(cc_car(lopsided), "asymmetric between the areas area1 and area2")
   named[7, ] <- named[, 7] <- 0
   expect_refused(cc_car(named), "islands: area7")
   expect_refused(cc_car(structure(list(2L, 1L, 0L), class = "nb")), "islands: 3")

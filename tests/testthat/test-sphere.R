@@ -66,7 +66,7 @@ test_that("what is not valid on the great circle is refused, with the chordal al
 
 test_that("the Matérn bounds on the great circle are those of their formulas", {
   u <- function(nu) gamma(nu) * gamma(0.5 - nu)
-  parsimonious <- function(cor) cc_matern(sd = 1, range = 5000, smoothness = c(0.1, 0.45), cor = cor)
+  parsimonious <- function(cor) cc_matern("parsimonious", 1, 5000, c(0.1, 0.45), cor)
   expect_close(largest_cor(parsimonious), u(0.275) / sqrt(u(0.1) * u(0.45)), 1e-6)
 
   third <- function(r, nu, range) {
@@ -87,9 +87,10 @@ test_that("the Matérn bounds on the great circle are those of their formulas", 
 
 test_that("equal smoothness and ranges give the separable model, up to a correlation of 1", {
   for (nu in c(0.3, 0.5)) {
-    separable <- on_arcs(cc_separable(cc_shape("matern", 4000, smoothness = nu), 1:2, 1), globe_sites(6))
-    expect_close(on_arcs(cc_matern("parsimonious", 1:2, 4000, nu, 1), globe_sites(6)), separable, 1e-12)
-    expect_close(on_arcs(cc_matern("full", 1:2, 4000, nu, 1, 4000), globe_sites(6)), separable, 1e-12)
+    sites <- globe_sites(6)
+    separable <- on_arcs(cc_separable(cc_shape("matern", 4000, smoothness = nu), 1:2, 1), sites)
+    expect_close(on_arcs(cc_matern("parsimonious", 1:2, 4000, nu, 1), sites), separable, 1e-12)
+    expect_close(on_arcs(cc_matern("full", 1:2, 4000, nu, 1, 4000), sites), separable, 1e-12)
   }
 })
 
@@ -147,7 +148,7 @@ test_that("Vecchia and local co-kriging work on the whole globe", {
   targets <- data.frame(lon = c(180, -180, 10, -120, 0), lat = c(20, 20, 90, 90, -90))
   law <- quietly(predict(near, targets))[-(1:2)]
   expect_close(law, predict(exact, targets)[-(1:2)], 0.03)
-  expect_identical(unlist(law[c(1, 3), ], use.names = FALSE), unlist(law[c(2, 4), ], use.names = FALSE))
+  expect_identical(as.list(law[c(1, 3), ]), as.list(law[c(2, 4), ]))
 
   for (k in c(1, 5)) {
     within <- data[plain_arcs(data, targets[k, ]) <= 9000, ]
@@ -169,5 +170,6 @@ test_that("empirical estimates and model curves go by the arc", {
   expect_close(estimate$estimate, tapply(tcrossprod(data$a)[lower.tri(arcs)], ring, mean), 1e-12)
 
   f <- fit(cc_separable(cc_shape("exponential", 9000), 1), a ~ 0, data, distance = "great_circle")
-  expect_close(lag_covariances(f$model, cbind(0, c(100, 18000), 0)), exp(-c(100, 18000) / 9000), 1e-12)
+  arcs <- c(100, 18000)
+  expect_close(lag_covariances(f$model, cbind(0, arcs, 0)), exp(-arcs / 9000), 1e-12)
 })

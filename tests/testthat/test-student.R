@@ -36,7 +36,8 @@ test_that("the likelihood and the trend equal plain R", {
     g <- update(f, approx = approx)
     expect_close(c(g$loglik, coef(g), vcov(g)), c(plain$loglik, plain$gls[1:2]), 1e-8)
   }
-  expect_close(cc_covariance(model, data[xy]), 5 / 3 * cc_covariance(example_model(), data[xy]), 1e-12)
+  scale <- cc_covariance(example_model(), data[xy])
+  expect_close(cc_covariance(model, data[xy]), 5 / 3 * scale, 1e-12)
 })
 
 test_that("many degrees of freedom give the Gaussian model", {
@@ -113,7 +114,8 @@ test_that("cross-validation equals brute force, and scores Student's law", {
 test_that("a fit recovers the degrees of freedom, and its intervals cover in wild replicates", {
   data <- example_data(15, cc_student(example_model(), 4), years = 300)
   for (approx in list("exact", cc_vecchia(15))) {
-    f <- fit(cc_student(cc_matern() + cc_nugget()), cbind(a, b) ~ 1, data, xy, NULL, "year", approx = approx)
+    open <- cc_student(cc_matern() + cc_nugget())
+    f <- fit(open, cbind(a, b) ~ 1, data, xy, NULL, "year", approx = approx)
     expect_true(f$converged)
     expect_close(cc_parameters(f)$student$df, 4, 1)
     held <- quietly(cc_cv(f))$predictions
