@@ -144,11 +144,8 @@ read_labels <- function(table, column, data_arg, arg = rlang::caller_arg(column)
   if (is.null(column)) {
     return(NULL)
   }
-  if (!rlang::is_string(column)) {
-    stop_crosscov("{.arg {arg}} must be the name of one column, not {describe_value(column)}.")
-  }
-  column <- valid_text(column)
-  check_columns(table, column, data_arg)
+  force(arg)
+  column <- check_column_name(table, column, data_arg, arg)
   labels <- table[[column]]
   if (!typeof(labels) %in% c("logical", "integer", "double", "character") || is.array(labels)) {
     stop_crosscov("Column {.var {column}} must hold one label in each row.")
@@ -215,4 +212,13 @@ take_rows <- function(table, rows) {
   count <- if (is.logical(rows)) sum(rows) else length(rows)
   attributes(taken) <- replace(attributes(table), "row.names", list(.set_row_names(count)))
   taken
+}
+
+check_column_name <- function(table, column, data_arg, arg) {
+  if (!rlang::is_string(column) || is.array(column)) {
+    stop_crosscov("{.arg {arg}} must be the name of one column, not {describe_value(column)}.")
+  }
+  column <- valid_text(column)
+  check_columns(table, column, data_arg)
+  column
 }

@@ -19,11 +19,7 @@ new_clock <- function(table, time, model, arg) {
     }
     return(NULL)
   }
-  if (!rlang::is_string(time)) {
-    stop_crosscov("{.arg time} must be the name of one column, not {describe_value(time)}.")
-  }
-  time <- valid_text(time)
-  check_columns(table, time, arg)
+  time <- check_column_name(table, time, arg, "time")
   list(column = time, is_dated = remembered$is_dated %||% is_dated(table[[time]]))
 }
 
@@ -75,7 +71,7 @@ coords_beside_time <- function(data, coords, time, space, arg) {
     return(coords)
   }
   table <- as_table(data, arg)
-  find_coords(table[names(table) != time], space, TRUE, arg)
+  find_coords(table[!names(table) %in% time], space, TRUE, arg)
 }
 
 #' Refuse a time column, which no spatial component would use

@@ -60,6 +60,7 @@ cc_car <- function(adjacency, sd = NA, dependence = NA, cor = NA, ...) {
 
 family_car <- list(
   title = function(node) {
+    stopifnot(vapply(node$options$graph[c("from", "to", "weight")], is.numeric, TRUE))
     sprintf("CAR on %s areas", count_text(check_count(node$options$graph$areas)))
   },
   example = function(...) cc_car(abs(outer(1:8, 1:8, "-")) == 1),

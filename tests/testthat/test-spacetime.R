@@ -72,6 +72,7 @@ test_that("invalid values and needless or missing times are refused", {
   expect_refused(in_time(spacetime(cor = 0.9)), "cor.*position")
   expect_refused(in_time(spacetime(velocity = 1)), "entry for each")
   expect_refused(cc_covariance(spacetime(), events, coords = xy), "name the time column")
+  expect_refused(cc_covariance(spacetime(), events, time = matrix("t")), "name of one column")
   expect_refused(in_time(spacetime(), transform(events, t = "May")), "is text")
   globe <- cbind(globe_sites(9), t = 1:9)
   expect_refused(in_time(spacetime(velocity = 1:2), globe), "velocity.*directions in a plane")
