@@ -87,6 +87,6 @@ page <- c(
 path <- "docs/compatibility.md"
 if (!identical(commandArgs(TRUE), "compare")) {
   writeLines(page, path, useBytes = TRUE)
-} else if (!identical(readLines(path, encoding = "UTF-8"), page)) {
+} else if (!identical(readLines(path, encoding = "UTF-8"), unname(page))) {
   stop(path, " is out of date: run `make document`.", call. = FALSE)
 }
