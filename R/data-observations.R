@@ -41,10 +41,7 @@ read_observations <- function(
   if (length(responses) == 0) {
     stop_crosscov("Column {.var {variable}} is NA in every row.")
   }
-  is_placed <- stats::complete.cases(sites$coordinates) &
-    !is.na(repeats) &
-    has_time(times) &
-    has_values(table, intersect(model_columns(model), names(table)))
+  is_placed <- placed_rows(sites, repeats, times, model)
   if (!any(is_placed)) {
     stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate, clock$column)}}.")
   }
@@ -186,4 +183,13 @@ pair_samples <- function(observations) {
 coefficient_names <- function(schema) {
   names <- lapply(schema$trends, `[[`, "names")
   paste(rep(schema$variables, lengths(names)), unlist(names), sep = ":")
+}
+
+#' Whether each row has its coordinates, replicate and time, and the columns that the model reads
+#' @noRd
+placed_rows <- function(sites, repeats, times, model) {
+  stats::complete.cases(sites$coordinates) &
+    !is.na(repeats) &
+    has_time(times) &
+    has_values(sites$table, intersect(model_columns(model), names(sites$table)))
 }

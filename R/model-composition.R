@@ -30,7 +30,7 @@ check_composition <- function(model) {
 #' Refuse a component that is not known to be valid on the great circle
 #' @noRd
 check_spherical <- function(node, space) {
-  if (space$distance == "great_circle" && !"spherical" %in% ask_family(node, "traits")) {
+  if (is_great_circle(space) && !"spherical" %in% ask_family(node, "traits")) {
     stop_crosscov(
       class = "crosscov_invalid",
       c(

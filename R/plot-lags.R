@@ -20,7 +20,6 @@ lag_panels <- function(estimates, curves, settings) {
   if (!is.null(curves)) {
     plot <- plot + curve_layers(in_panels(curves, settings), is_directed)
   }
-  title <- estimator_titles[[settings$type]]
   plot +
     ggplot2::facet_wrap(
       "panel",
@@ -28,12 +27,21 @@ lag_panels <- function(estimates, curves, settings) {
       scales = "free_y",
       drop = FALSE
     ) +
+    lag_frame(settings)
+}
+
+#' The axis titles and the theme of panels of lags
+#' @noRd
+lag_frame <- function(settings) {
+  title <- estimator_titles[[settings$type]]
+  list(
     ggplot2::labs(
-      x = with_unit(if (is_directed) "Lag" else "Distance", settings$space),
+      x = with_unit(if (is.null(settings$directions)) "Distance" else "Lag", settings$space),
       y = if (settings$robust) paste(title, "(robust)") else title
-    ) +
-    plot_theme() +
+    ),
+    plot_theme(),
     ggplot2::theme(legend.position = "bottom", panel.spacing = ggplot2::unit(1, "lines"))
+  )
 }
 
 estimate_layers <- function(points, is_directed, is_joined) {

@@ -24,16 +24,10 @@ time_panels <- function(estimates, curves, settings) {
   } else {
     ggplot2::facet_wrap("panel", ncol = length(settings$variables), scales = "free_y")
   }
-  title <- estimator_titles[[settings$type]]
   plot +
     facets +
     ggplot2::scale_colour_viridis_d(paste0("Time lag", if (clock$is_dated) " (days)"), end = 0.85) +
-    ggplot2::labs(
-      x = with_unit(if (is_directed) "Lag" else "Distance", settings$space),
-      y = if (settings$robust) paste(title, "(robust)") else title
-    ) +
-    plot_theme() +
-    ggplot2::theme(legend.position = "bottom", panel.spacing = ggplot2::unit(1, "lines"))
+    lag_frame(settings)
 }
 
 #' The rows of `in_panels()` at time lags from zero up. Those at one site belong to every direction.

@@ -16,10 +16,7 @@ with_data <- function(f, data) {
   table <- sites$table
   repeats <- read_labels(table, schema$replicate, "data") %||% rep(1L, nrow(table))
   times <- read_times(table, schema$space, "data")
-  is_placed <- stats::complete.cases(sites$coordinates) &
-    has_time(times) &
-    !is.na(repeats) &
-    has_values(table, intersect(model_columns(f$model), names(table)))
+  is_placed <- placed_rows(sites, repeats, times, f$model)
   responses <- read_known_responses(schema, table)
   parts <- Map(
     read_known_variable,

@@ -22,10 +22,6 @@ run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core
   law
 }
 
-point_kriging <- function(model) {
-  if (is_areal(model)) core_predict_areas else core_predict
-}
-
 share_kriging <- function(core_function, f, core, arguments, unit) {
   check_solver_memory(f$solver, f$observations, 1)
   task <- start_task("Predicting")

@@ -193,8 +193,7 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
 #'   `unsupported`, the number of targets that fell back on the fitted trend.
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
-  law <- run_kriging(point_kriging(f$model), f, targets$core, function(rows) list(with_nugget))
-  spread_law(law, targets)
+  spread_law(run_kriging(core_predict, f, targets$core, function(rows) list(with_nugget)), targets)
 }
 
 spread_law <- function(law, targets) {

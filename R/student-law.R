@@ -44,7 +44,7 @@ draw_field <- function(model, observations, core, request) {
       solver = request$solver,
       weights = weights
     )
-    mean <- run_kriging(point_kriging(model), f, core, function(rows) list(FALSE))$mean
+    mean <- run_kriging(core_predict, f, core, function(rows) list(FALSE))$mean
     values <- values / sqrt(weights_of(core$replicate, weights))
   }
   df <- predictive_df(model, observations, seq_len(max(core$replicate)))

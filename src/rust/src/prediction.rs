@@ -29,6 +29,20 @@ fn co_krige<T: Send>(
     })
 }
 
+/// Areas have no kernel, and so no [`Predictor`].
+fn co_krige_areas(
+    [model, observations, targets, control]: [&Robj; 4],
+    errors: Errors,
+) -> Outcome<Prediction> {
+    let (model, targets) = (input::model(model)?, input::targets(targets)?);
+    let observations = input::observations(observations, model.variables)?;
+    runtime::run(control, |job| {
+        let (lowered, plans) = (model.complete()?, Plans::default());
+        let field = Field::new(&lowered, &plans, job)?;
+        areal::predict(&field, &Dataset::new(&observations, job)?, &targets, errors, job)
+    })
+}
+
 fn law(prediction: Prediction, impossible: &[usize]) -> List {
     list!(
         mean = prediction.mean.into_raw_vec_and_offset().0,
@@ -48,33 +62,14 @@ fn core_predict(
     control: Robj,
 ) -> Robj {
     reply(|| {
-        co_krige([&model, &observations, &solver, &targets, &control], |data, targets, job| {
-            data.predict(targets, input::errors(with_nugget), job)
-        })
-        .map(|prediction| law(prediction, &[]))
-    })
-}
-
-/// [`core_predict`] for a model of areas, which has one solver.
-#[extendr]
-fn core_predict_areas(
-    model: Robj,
-    observations: Robj,
-    solver: Robj,
-    targets: Robj,
-    with_nugget: bool,
-    control: Robj,
-) -> Robj {
-    drop(solver);
-    reply(|| {
-        let (model, targets) = (input::model(&model)?, input::targets(&targets)?);
-        let observations = input::observations(&observations, model.variables)?;
-        let prediction = runtime::run(&control, |job| {
-            let (lowered, plans) = (model.complete()?, Plans::default());
-            let (field, dataset) =
-                (Field::new(&lowered, &plans, job)?, Dataset::new(&observations, job)?);
-            areal::predict(&field, &dataset, &targets, input::errors(with_nugget), job)
-        })?;
+        let errors = input::errors(with_nugget);
+        let prediction = match input::field(&solver, "name")?.as_str() {
+            Some("areal") => co_krige_areas([&model, &observations, &targets, &control], errors)?,
+            _ => co_krige(
+                [&model, &observations, &solver, &targets, &control],
+                |data, targets, job| data.predict(targets, errors, job),
+            )?,
+        };
         Ok(law(prediction, &[]))
     })
 }
@@ -161,7 +156,6 @@ fn core_cross_validate(
 extendr_module! {
     mod prediction;
     fn core_predict;
-    fn core_predict_areas;
     fn core_predict_blocks;
     fn core_predict_collocated;
     fn core_cross_validate;

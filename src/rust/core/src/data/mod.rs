@@ -89,6 +89,11 @@ impl Columns {
         start..start + self.width
     }
 
+    /// The column of a replicate's values, and then those of its design.
+    pub fn value_and_design(&self, replicate: usize) -> impl Iterator<Item = usize> {
+        std::iter::once(replicate).chain(self.design_columns(replicate))
+    }
+
     pub fn design(&self, replicate: usize) -> MatRef<'_, f64> {
         self.matrix.get(.., self.design_columns(replicate))
     }

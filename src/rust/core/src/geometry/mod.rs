@@ -9,5 +9,7 @@ mod tree;
 
 pub use graph::Graph;
 pub use interpolation::inverse_distance;
-pub use points::{Event, Group, Location, Points, Sites, close_pairs, diameter, squared_distance};
+pub use points::{
+    Event, Group, Location, Points, Sites, close_pairs, diameter, dot, squared_distance,
+};
 pub use tree::{Found, Query, Tree, by_place};

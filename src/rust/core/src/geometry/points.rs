@@ -10,6 +10,11 @@ pub type Location = [f64; 3];
 /// A location and a time, which is zero where there is none.
 pub type Event = [f64; 4];
 
+#[inline(always)]
+pub fn dot(a: Location, b: Location) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
 pub fn squared_distance<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
     (0..N).map(|k| (a[k] - b[k]).powi(2)).sum()
 }

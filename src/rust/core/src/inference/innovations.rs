@@ -40,7 +40,14 @@ impl Ledger {
 
     /// The estimate, a triangular root of its covariance matrix, and the tails of a Student field.
     pub fn solve(&self) -> Result<(Col<f64>, Mat<f64>, Option<Tails>)> {
-        let (estimate, root) = self.normal.solve()?;
+        self.reweight(self.normal.solve()?)
+    }
+
+    /// The same, from the solution of the normal equations, which a Gaussian field keeps.
+    fn reweight(
+        &self,
+        (estimate, root): (Col<f64>, Mat<f64>),
+    ) -> Result<(Col<f64>, Mat<f64>, Option<Tails>)> {
         let Some((degrees, moments)) = &self.student else { return Ok((estimate, root, None)) };
         let tails = moments.reweight(*degrees, root.nrows())?;
         Ok((tails.estimate.clone(), tails.root.clone(), Some(tails)))
@@ -116,11 +123,11 @@ pub fn assemble(
         let mut kept = whole.clone();
         parts.iter().for_each(|part| kept.absorb(&part.2.change));
         // What the subtraction leaves of a column that lost all its data is rounding error.
-        let (_, root) = kept.normal.solve()?;
+        let (estimate, root) = kept.normal.solve()?;
         if (0..root.nrows()).any(|k| root[(k, k)].powi(2) * whole.normal.matrix[(k, k)] > 1e10) {
             return Err(Error::Collinear);
         }
-        let (estimate, root, tails) = kept.solve()?;
+        let (estimate, root, tails) = kept.reweight((estimate, root))?;
         for (pattern, removal, Innovations { mut columns, variances, .. }) in parts {
             standardise(&mut columns, &estimate, &root);
             for (replicate, places) in removal.places.iter().enumerate() {

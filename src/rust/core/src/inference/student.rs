@@ -29,13 +29,10 @@ impl Moments {
     /// Adds `sign` times the products of `left` with `right`, whose `replicates` have these numbers.
     pub fn add(&mut self, replicates: &[usize], left: &Columns, right: &Columns, sign: f64) {
         for (position, &replicate) in replicates.iter().enumerate() {
-            let columns = |of: &Columns| {
-                Vec::from_iter([position].into_iter().chain(of.design_columns(position)))
-            };
-            let ((count, products), others) = (self.entry(replicate, left.width), columns(right));
+            let (count, products) = self.entry(replicate, left.width);
             *count += sign * left.matrix.nrows() as f64;
-            for (i, a) in columns(left).into_iter().enumerate() {
-                for (j, &b) in others.iter().enumerate() {
+            for (i, a) in left.value_and_design(position).enumerate() {
+                for (j, b) in right.value_and_design(position).enumerate() {
                     products[(i, j)] +=
                         sign * (left.matrix.col(a).transpose() * right.matrix.col(b));
                 }

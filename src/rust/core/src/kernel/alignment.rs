@@ -1,7 +1,6 @@
 //! Where a model's covariances are strongest, which is where to look for neighbours.
 
-use super::lag::dot;
-use crate::geometry::{Event, Location};
+use crate::geometry::{Event, Location, dot};
 use crate::model::{Form, Radial, Term};
 
 /// The frame of each variable and the shift of each pair, from their strongest terms.

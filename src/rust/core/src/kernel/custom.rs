@@ -1,8 +1,8 @@
 //! Hands a term's own function its pairs: the inputs at each site, and the scaled lags.
 
-use super::lag::{Metric, dot};
+use super::lag::Metric;
 use super::pairing::Pairing;
-use crate::geometry::Group;
+use crate::geometry::{Group, dot};
 use crate::model::functions::{Inputs, Outputs, Pairs};
 use crate::model::{Custom, Profile, Surface};
 use crate::simd::add_multiple;

@@ -1,9 +1,9 @@
 //! One term on some pairs, with what its derivatives by each coefficient need.
 
 use super::custom::Call;
-use super::lag::{Metric, dot};
+use super::lag::Metric;
 use super::{Derivative, Errors, Pairing, Piece};
-use crate::geometry::Location;
+use crate::geometry::{Location, dot};
 use crate::model::{Coefficient, Role};
 use crate::simd::{add_multiple, vectorised};
 

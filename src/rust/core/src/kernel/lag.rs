@@ -2,7 +2,7 @@
 
 use super::Pairing;
 use crate::geometry::sphere::arc;
-use crate::geometry::{Group, Location};
+use crate::geometry::{Group, Location, dot};
 use crate::model::Radial;
 use crate::simd::vectorised;
 
@@ -91,9 +91,4 @@ impl Metric {
             },
         );
     }
-}
-
-#[inline(always)]
-pub fn dot(a: Location, b: Location) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }

@@ -1,8 +1,8 @@
 //! How far a model reaches: the lags outside which each pair of variables is uncorrelated.
 
-use super::lag::{Metric, dot};
+use super::lag::Metric;
 use super::{Kernel, Piece};
-use crate::geometry::Location;
+use crate::geometry::{Location, dot};
 use crate::model::Profile;
 
 /// Radii are rounded up to this many values for each doubling, so that the last steps of a search

@@ -7,7 +7,7 @@ use rustfft::num_complex::Complex64;
 
 pub use periodogram::{Grid, Smoothing, periodogram};
 
-use crate::geometry::Location;
+use crate::geometry::{Location, dot};
 use crate::job::Job;
 use crate::model::functions::Frequency;
 use crate::model::{Form, Radial, Term};
@@ -140,10 +140,6 @@ impl<'a> Piece<'a> {
         };
         Ok((value, self.factor.abs() * error))
     }
-}
-
-fn dot(a: Location, b: Location) -> f64 {
-    (0..3).map(|k| a[k] * b[k]).sum()
 }
 
 fn cross(a: Location, b: Location) -> Location {

@@ -145,7 +145,7 @@ impl Tally {
     /// Of a batch with `count` values.
     fn add_moments(&mut self, Pattern { columns, replicates, .. }: &Pattern, count: usize) {
         for (replicate, &number) in replicates.iter().enumerate() {
-            let wanted = || std::iter::once(replicate).chain(columns.design_columns(replicate));
+            let wanted = || columns.value_and_design(replicate);
             let (total, products) = self.sums.moments.entry(number, columns.width);
             *total += count as f64;
             for (i, a) in wanted().enumerate() {
@@ -165,7 +165,7 @@ impl Tally {
     ) -> Result<()> {
         for (replicate, &number) in replicates.iter().enumerate() {
             let scale = Lanes::splat(scale(number));
-            let wanted = || std::iter::once(replicate).chain(columns.design_columns(replicate));
+            let wanted = || columns.value_and_design(replicate);
             let blocks = self.by_column.chunks(columns.matrix.ncols());
             for (at, error) in
                 blocks.flat_map(|block| wanted().map(|k| block[k] * scale)).enumerate()

@@ -5,7 +5,7 @@
 //! field itself then has the correlation `φ − s / μ`.
 
 use super::{Function, Outputs, Pairs, over};
-use crate::geometry::Location;
+use crate::geometry::{Location, dot};
 
 #[derive(Debug)]
 pub struct Axial;
@@ -28,10 +28,6 @@ impl Site {
             tangent: std::array::from_fn(|k| north * basis[0][k] + east * basis[1][k]),
         }
     }
-}
-
-fn dot(a: Location, b: Location) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
 impl Function for Axial {
