@@ -70,21 +70,34 @@ pair_breaks <- function(pairs) {
 }
 
 curve_layers <- function(curves, is_directed) {
-  lines <- curves[curves$distance > 0, ]
+  is_line <- is_on_line(curves)
+  lines <- curves[is_line, ]
+  marks <- curves[!is_line, ]
+  if (!is_directed) {
+    return(list(
+      ggplot2::geom_path(data = lines, colour = line_colours[[1]], linewidth = 0.7),
+      model_marks(marks, colour = line_colours[[1]])
+    ))
+  }
+  along <- ggplot2::aes(colour = .data$axis, group = .data$direction)
   list(
-    if (is_directed) {
-      line <- ggplot2::aes(colour = .data$axis, group = .data$direction)
-      list(ggplot2::geom_path(line, lines, linewidth = 0.6), axis_colours(lines$axis))
-    } else {
-      ggplot2::geom_path(data = lines, colour = line_colours[[1]], linewidth = 0.7)
-    },
-    ggplot2::geom_point(
-      data = curves[curves$distance == 0, ],
-      shape = 1,
-      size = 2.4,
-      colour = if (is_directed) "grey20" else line_colours[[1]]
-    )
+    ggplot2::geom_path(along, lines, linewidth = 0.6),
+    axis_colours(lines$axis),
+    model_marks(marks[marks$distance == 0, ], colour = "grey20"),
+    model_marks(marks[marks$distance > 0, ], mapping = along)
   )
+}
+
+#' Whether a model's value is on a line. The nugget sets distance zero apart, and a line needs two.
+#' @noRd
+is_on_line <- function(curves) {
+  line <- paste(curves$panel, curves$direction, curves[["time_lag"]])
+  is_apart <- curves$distance > 0
+  is_apart & line %in% line[is_apart][duplicated(line[is_apart])]
+}
+
+model_marks <- function(marks, ...) {
+  ggplot2::geom_point(data = marks, shape = 1, size = 2.4, ...)
 }
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

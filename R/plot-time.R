@@ -9,8 +9,8 @@ time_panels <- function(estimates, curves, settings) {
   plot <- ggplot2::ggplot(mapping = mapping) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey65", linewidth = 0.3)
   if (!is.null(curves)) {
-    lines <- in_time_panels(curves[curves$distance > 0, ], settings)
-    plot <- plot + ggplot2::geom_path(path, lines, linewidth = 0.6)
+    curves <- in_time_panels(curves, settings)
+    plot <- plot + ggplot2::geom_path(path, curves[is_on_line(curves), ], linewidth = 0.6)
   }
   if (!is.null(estimates)) {
     points <- in_time_panels(estimates, settings)
@@ -25,6 +25,7 @@ time_panels <- function(estimates, curves, settings) {
     ggplot2::facet_wrap("panel", ncol = length(settings$variables), scales = "free_y")
   }
   plot +
+    (if (!is.null(curves)) model_marks(curves[!is_on_line(curves), ])) +
     facets +
     ggplot2::scale_colour_viridis_d(paste0("Time lag", if (clock$is_dated) " (days)"), end = 0.85) +
     lag_frame(settings)

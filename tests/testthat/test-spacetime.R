@@ -208,3 +208,24 @@ test_that("plots show the model at each time lag", {
   grid <- expand.grid(x = 1:3 / 4, y = 1:3 / 4, t = 7)
   expect_s3_class(cc_map(predict(f, grid)), "ggplot")
 })
+
+test_that("a model is drawn beside every estimate, also where one bin makes no line", {
+  skip_if_not_installed("ggplot2")
+  withr::local_pdf(NULL)
+  sites <- expand.grid(x = 1:4, y = 1:3, t = 1:6)
+  values <- simulate(spacetime(range = 2), seed = 1, newdata = sites, time = "t")[, , 1]
+  data <- cbind(sites, values)
+  fits <- list(
+    fit(spacetime(range = 2), cbind(a, b) ~ 1, data, xy, time = "t"),
+    fit(cc_separable("exponential"), cbind(a, b) ~ 1, data, xy, replicate = "t")
+  )
+  for (fitted in fits) {
+    for (directions in list(NULL, 4)) {
+      plot <- ggplot2::autoplot(fitted, "covariance", c(0, 1.2), directions)
+      expect_silent(print(plot))
+      shapes <- unlist(lapply(ggplot2::ggplot_build(plot)$data, `[[`, "shape"))
+      expect_gt(sum(shapes == 1), 4)
+      expect_equal(sum(shapes == 1), sum(shapes == 16))
+    }
+  }
+})
