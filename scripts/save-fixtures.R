@@ -1,5 +1,5 @@
-# Saves fits in the current format, for the tests of every later version. Run it once for each
-# format version, and never replace a file.
+# Saves fits in the current format, for the tests of every later version. It never replaces a file:
+# a new family goes in a new set, and a new format version saves every set again.
 
 library(crosscov)
 
@@ -47,9 +47,24 @@ fits <- c(
   list(update(fits[[1]], approx = cc_vecchia(5))),
   list(update(fits[[1]], cbind(a, b, c = sin(a)) ~ height, model = cc_geostrophic() + cc_nugget()))
 )
-targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2)
 
-path <- sprintf("tests/testthat/saved/format-%d.rds", fits[[1]]$format_version)
-stopifnot(!file.exists(path))
-saved <- list(fits = fits, targets = targets, predictions = lapply(fits, predict, targets))
-saveRDS(saved, path, compress = "xz")
+data$area <- 1:12
+by_year <- function(model, ...) fit(model, cbind(a, b) ~ height, data, replicate = "year", ...)
+beyond <- list(
+  by_year(cc_matern() + cc_nugget(), distance = "great_circle"),
+  by_year(cc_axial(degree = 0) + cc_nugget()),
+  by_year(cc_car(abs(outer(1:12, 1:12, "-")) == 1) + cc_nugget(), coords = "area"),
+  by_year(cc_student(cc_matern() + cc_nugget())),
+  fit(cc_spacetime(velocity = NA) + cc_nugget(), cbind(a, b) ~ height, data, time = "year")
+)
+
+targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2, area = 3:4)
+save_set <- function(fits, suffix) {
+  path <- sprintf("tests/testthat/saved/format-%d%s.rds", fits[[1]]$format_version, suffix)
+  if (!file.exists(path)) {
+    saved <- list(fits = fits, targets = targets, predictions = lapply(fits, predict, targets))
+    saveRDS(saved, path, compress = "xz")
+  }
+}
+save_set(fits, "")
+save_set(beyond, "-beyond-the-plane")
