@@ -1,7 +1,7 @@
 //! Models without data.
 
 use crosscov_core::areal::{Field, Plans};
-use crosscov_core::geometry::{Points, Sites, diameter};
+use crosscov_core::geometry::{Points, Sites};
 use crosscov_core::kernel::{Errors, Kernel, Part};
 use crosscov_core::model::{Hints, Source};
 use extendr_api::prelude::*;
@@ -51,12 +51,7 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
                         job,
                     );
                 }
-                let kernel = Kernel::new(
-                    model.variables,
-                    &lowered.terms,
-                    &[],
-                    diameter(x.locations.iter().chain(&y.locations)),
-                );
+                let kernel = Kernel::new(model.variables, &lowered.terms, &[]);
                 match with_nugget {
                     true => kernel.fill_symmetric(&rows, Errors::Shared, out, job),
                     false => {
@@ -77,7 +72,7 @@ fn core_collocated(model: Robj, x: Robj, with_nugget: bool, control: Robj) -> Ro
         let (p, terms) = (model.variables, model.terms()?);
         let points = Points::all_variables(&x, &Vec::from_iter(0..x.len()), p);
         runtime::run(&control, |job| {
-            let (kernel, mut values) = (Kernel::new(p, &terms, &[], 0.0), Vec::new());
+            let (kernel, mut values) = (Kernel::new(p, &terms, &[]), Vec::new());
             for pair in 0..p * p {
                 job.check()?;
                 let [rows, cols] = [pair % p, pair / p].map(|v| points.group(v, points.span(v)));

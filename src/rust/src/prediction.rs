@@ -3,7 +3,6 @@
 use crosscov_core::Result;
 use crosscov_core::areal::{self, Field, Plans};
 use crosscov_core::data::{Dataset, Targets, positions_by_label};
-use crosscov_core::geometry::diameter;
 use crosscov_core::inference::{Blocks, Prediction, Predictor, collocate};
 use crosscov_core::job::Job;
 use crosscov_core::kernel::{Errors, Kernel};
@@ -21,8 +20,7 @@ fn co_krige<T: Send>(
     let (observations, solver) =
         (input::observations(observations, model.variables)?, input::solver(solver)?);
     runtime::run(control, |job| {
-        let extent = diameter(observations.sites.locations.iter().chain(&targets.sites.locations));
-        let kernel = Kernel::new(model.variables, &model.terms()?, &[], extent);
+        let kernel = Kernel::new(model.variables, &model.terms()?, &[]);
         solver.with_predictor(&Dataset::new(&observations, job)?, &kernel, job, |data| {
             work(data, &targets, job)
         })
@@ -146,7 +144,7 @@ fn core_cross_validate(
                 let field = Field::new(&lowered, &plans, job)?;
                 return areal::cross_validate(&dataset, (&field, degrees), &splits, job);
             }
-            let kernel = Kernel::new(model.variables, &lowered.terms, &[], dataset.diameter);
+            let kernel = Kernel::new(model.variables, &lowered.terms, &[]);
             solver.cross_validate(&dataset, (&kernel, degrees), &splits, is_refitted, job)
         })?;
         Ok(list!(error = validation.errors, variance = validation.variances))

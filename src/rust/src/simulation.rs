@@ -2,12 +2,12 @@
 
 use crosscov_core::areal::{self, Field, Plans};
 use crosscov_core::data::{Dataset, Observations, Targets};
-use crosscov_core::geometry::{Location, diameter};
+use crosscov_core::geometry::{Lattice, Location};
 use crosscov_core::job::Job;
 use crosscov_core::kernel::Kernel;
 use crosscov_core::linalg::Workspace;
 use crosscov_core::model::Model;
-use crosscov_core::simulation::{self, Draws, Grid, Lattice, Method, Noise};
+use crosscov_core::simulation::{self, Draws, Grid, Method, Noise};
 use crosscov_core::solver::Solver;
 use crosscov_core::{Result, exact};
 use extendr_api::prelude::*;
@@ -144,8 +144,7 @@ fn draw(
     let observed = data.map_or(&[][..], |data| &data.0.sites.locations);
     let locations = [&targets.sites.locations[..], observed];
     let Some(method) = choice.prepare(model, locations, job)? else { return Ok(false) };
-    let extent = diameter(locations.into_iter().flatten());
-    let kernel = Kernel::new(model.variables, &lowered.terms, &[], extent);
+    let kernel = Kernel::new(model.variables, &lowered.terms, &[]);
     match (data, &method) {
         (None, Method::Cholesky(_)) => exact::simulate(&kernel, targets, draws, job),
         (None, _) => simulation::simulate(&kernel, targets, &method, draws, job),

@@ -1,56 +1,56 @@
 //! One sweep over the tiles of every derivative `Σ_a`, which are used and then forgotten.
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Col, Mat, MatRef, Par};
+use faer::{Accum, Col, Mat, MatMut, MatRef, Par};
 
 use crate::Result;
 use crate::geometry::{Group, Points};
 use crate::job::Job;
-use crate::kernel::{Derivative, Kernel, Scratch, TILE};
+use crate::kernel::{Derivative, Kernel, Repeats, Scratch, TILE};
 use crate::simd::dot;
 
-/// `tr(weights · Σ_a)` for each parameter `a`, from the lower triangle of `weights`, and
-/// `Σ_a · vectors`, with the parameter running fastest over the columns.
+/// `tr(W Σ_a)` for each parameter `a`, and `Σ_a · vectors`, with the parameter running fastest over
+/// the columns. `weights(rows, cols, out)` writes a tile of `W` on or below the diagonal.
 pub(super) fn contract(
     kernel: &Kernel,
     points: &Points,
-    weights: MatRef<'_, f64>,
+    weights: impl Fn(&Group<'_>, &Group<'_>, MatMut<'_, f64>) + Sync,
     vectors: MatRef<'_, f64>,
     job: Job<'_>,
 ) -> Result<(Col<f64>, Mat<f64>)> {
+    let repeats = Repeats::find(kernel, points);
+    let tables = repeats.as_ref().map(|repeats| repeats.derivatives(job)).transpose()?;
     let groups = points.groups(TILE);
     let tiles = || (0..groups.len()).flat_map(|col| (col..groups.len()).map(move |row| (row, col)));
     // A fixed share for each thread makes the sums the same from run to run.
     let sweeps = job.map((0..job.threads()).collect(), |thread, one| {
         let (mut sweep, mut scratch) =
             (Sweep::new(kernel.parameters(), vectors), Scratch::default());
-        let mut tile = vec![0.0; TILE * TILE];
+        let (mut tile, mut looked_up) = (vec![0.0; TILE * TILE], Vec::new());
         for (row, col) in tiles().skip(thread).step_by(job.threads()) {
             one.check()?;
             let (rows, cols) = (&groups[row], &groups[col]);
-            copy_tile(weights, rows, cols, &mut tile);
-            kernel.derivatives(rows, cols, &mut scratch, |derivative| {
+            let mut is_weighed = false;
+            let visit = |derivative: Derivative<'_>| {
+                if !std::mem::replace(&mut is_weighed, true) {
+                    let out = &mut tile[..rows.len * cols.len];
+                    weights(
+                        rows,
+                        cols,
+                        MatMut::from_column_major_slice_mut(out, rows.len, cols.len),
+                    );
+                }
                 sweep.add(rows, cols, &tile, &derivative)
-            });
+            };
+            match &tables {
+                Some(tables) => tables.derivatives(rows, cols, &mut looked_up, visit),
+                None => kernel.derivatives(rows, cols, &mut scratch, visit),
+            }
         }
         Ok((sweep.traces, sweep.products))
     })?;
     let total = sweeps.into_iter().reduce(|sum, part| (sum.0 + part.0, sum.1 + part.1));
     Ok(total.expect("a job has a thread"))
-}
-
-/// Copies a tile of a symmetric matrix from its lower triangle.
-fn copy_tile(lower: MatRef<'_, f64>, rows: &Group<'_>, cols: &Group<'_>, out: &mut [f64]) {
-    let tile = lower.submatrix(rows.start, cols.start, rows.len, cols.len);
-    let mut copy = faer::MatMut::from_column_major_slice_mut(
-        &mut out[..rows.len * cols.len],
-        rows.len,
-        cols.len,
-    );
-    copy.copy_from(tile);
-    if rows.start == cols.start {
-        copy.copy_from_strict_triangular_upper(tile.transpose());
-    }
 }
 
 struct Sweep<'a> {

@@ -1,15 +1,16 @@
-//! The Cholesky factor `L` of a covariance matrix: dense, or sparse where the kernel's support
+//! A root `L` of a covariance matrix: dense, or sparse where the kernel's support
 //! makes that faster. Rows are in the points' own order either way.
 
-use faer::{Col, Mat, MatMut, MatRef};
+use faer::linalg::matmul::matmul;
+use faer::reborrow::ReborrowMut;
+use faer::{Accum, Col, Mat, MatMut, MatRef, Par};
 
 use super::contraction::contract;
-use crate::geometry::{Location, Points, by_place};
+use super::dense::Dense;
+use crate::geometry::{Group, Location, Points, by_place};
 use crate::job::Job;
-use crate::kernel::{Errors, Kernel, Part};
-use crate::linalg::{
-    Breakdown, Square, Triangle, Workspace, add_gram, cholesky, invert, log_determinant,
-};
+use crate::kernel::{Errors, Kernel};
+use crate::linalg::{Breakdown, Workspace};
 use crate::sparse::{self, Cost, Plan};
 use crate::{Error, Result};
 
@@ -19,7 +20,7 @@ pub(super) const DENSE_COLUMNS: usize = 384;
 const SPARSE_COLUMNS: usize = 128;
 
 pub(super) enum Factor<'a> {
-    Dense(Square<'a>),
+    Dense(Dense<'a>),
     Sparse(sparse::Factor),
 }
 
@@ -51,24 +52,19 @@ impl<'a> Factor<'a> {
             let copies = if kernel.parameters() > 0 { 2.0 } else { 1.0 };
             job.afford(copies * Cost::dense(points.len()).bytes())?;
         }
-        let mut matrix = workspace.square(points.len())?;
-        kernel.fill_matrix([points; 2], Part::Lower, Errors::Shared, matrix.view_mut(), job)?;
-        match cholesky(matrix.view_mut(), job)? {
-            Some(breakdown) => Err(singular(breakdown)),
-            None => Ok(Self::Dense(matrix)),
-        }
+        Dense::new(points, kernel, workspace, job)?.map(Self::Dense).map_err(singular)
     }
 
     pub fn cost(&self) -> Cost {
         match self {
-            Self::Dense(lower) => Cost::dense(lower.view().nrows()),
+            Self::Dense(factor) => Cost::dense(factor.order()),
             Self::Sparse(factor) => factor.cost(),
         }
     }
 
     pub fn log_determinant(&self) -> f64 {
         match self {
-            Self::Dense(lower) => log_determinant(lower.view()),
+            Self::Dense(factor) => factor.log_determinant(),
             Self::Sparse(factor) => factor.log_determinant(),
         }
     }
@@ -76,7 +72,7 @@ impl<'a> Factor<'a> {
     /// `columns ← L⁻¹ · columns`.
     pub fn solve(&self, columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
         match self {
-            Self::Dense(lower) => Triangle::lower(lower.view()).solve(columns, job),
+            Self::Dense(factor) => factor.solve(columns, job),
             Self::Sparse(factor) => factor.solve(columns, job),
         }
     }
@@ -84,7 +80,7 @@ impl<'a> Factor<'a> {
     /// `columns ← L⁻ᵀ · columns`.
     pub fn solve_transposed(&self, columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
         match self {
-            Self::Dense(lower) => Triangle::lower(lower.view()).transpose().solve(columns, job),
+            Self::Dense(factor) => factor.solve_transposed(columns, job),
             Self::Sparse(factor) => factor.solve_transposed(columns, job),
         }
     }
@@ -100,11 +96,14 @@ impl<'a> Factor<'a> {
         job: Job<'_>,
     ) -> Result<(Col<f64>, Mat<f64>)> {
         match self {
-            Self::Dense(lower) => {
-                let mut weights = workspace.square(points.len())?;
-                invert(weights.view_mut(), lower.view(), job)?;
-                add_gram(weights.view_mut(), outer, scale, job)?;
-                contract(kernel, points, weights.view(), outer.subcols(0, vectors), job)
+            Self::Dense(factor) => {
+                let inverse = factor.invert(workspace, job)?;
+                let weights = |rows: &Group<'_>, cols: &Group<'_>, mut out: MatMut<'_, f64>| {
+                    let [left, right] = [rows, cols].map(|g| outer.subrows(g.start, g.len));
+                    matmul(out.rb_mut(), Accum::Replace, left, right.transpose(), scale, Par::Seq);
+                    inverse.add_tile([rows.start, cols.start], out);
+                };
+                contract(kernel, points, weights, outer.subcols(0, vectors), job)
             }
             Self::Sparse(factor) => factor.contract(kernel, outer, scale, vectors, job),
         }
@@ -146,6 +145,22 @@ impl<'a> Factor<'a> {
         }
         let (rows, values) = factor.solve_local(&near, links.as_ref(), job)?;
         Ok(Explained { rows: Some(rows), values })
+    }
+
+    /// [`Factor::explain`] for the signal of every variable at the same targets.
+    pub fn explain_signal(
+        &self,
+        data: &Points,
+        targets: (impl Iterator<Item = Location>, usize),
+        link: impl FnOnce(&Points, MatMut<'_, f64>) -> Result<()>,
+        job: Job<'_>,
+    ) -> Result<Explained> {
+        match self {
+            Self::Dense(factor) if factor.has_blocks() => {
+                Ok(Explained { rows: None, values: factor.explain(data, targets.1, link, job)? })
+            }
+            _ => self.explain(data, targets, link, job),
+        }
     }
 }
 

@@ -101,7 +101,7 @@ impl Regression<'_> {
                 ((locations, law.points.len()), |some: &Points, out: MatMut<'_, f64>| {
                     link([some, &law.points], out)
                 });
-            let explained = factor.explain(data, locations, link, job)?;
+            let explained = factor.explain_signal(data, locations, link, job)?;
             let residuals = explained.matching(columns.values().subcols(position, 1));
             let design = explained.matching(columns.design(position));
             law.explained = explained.values;

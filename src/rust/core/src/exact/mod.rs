@@ -1,9 +1,11 @@
 //! The exact solver. Its Cholesky factors are dense, or those of [`crate::sparse`].
 
 mod contraction;
+mod dense;
 mod factor;
 mod kriging;
 mod likelihood;
+mod mixing;
 mod precision;
 mod regression;
 mod simulation;

@@ -3,10 +3,11 @@
 
 use faer::Mat;
 
+use super::dense;
 use super::factor::Factor;
 use crate::Result;
 use crate::job::Job;
-use crate::linalg::{Square, Workspace, add_gram, invert};
+use crate::linalg::{Workspace, add_gram};
 use crate::sparse::{self, Cost, Inverse};
 
 /// Held-out points beyond which a sparse factor of the kept ones is cheaper than solves.
@@ -14,7 +15,7 @@ const FEW: usize = 128;
 
 pub(super) enum Precision<'a> {
     Unused,
-    Dense(Square<'a>),
+    Dense(dense::Inverse<'a>),
     /// The inverse on the factor's pattern, if enough removals are small, and solves for the rest.
     Sparse(sparse::Factor, Option<Inverse>),
 }
@@ -34,15 +35,13 @@ impl<'a> Precision<'a> {
         job: Job<'_>,
     ) -> Result<Self> {
         match factor {
-            Factor::Dense(lower) => {
-                let n = lower.view().nrows();
+            Factor::Dense(factor) => {
+                let n = factor.order();
                 if sizes.map(|held| saving(n, held)).sum::<f64>() <= 2.0 * Cost::dense(n).operations
                 {
                     return Ok(Self::Unused);
                 }
-                let mut inverse = workspace.square(n)?;
-                invert(inverse.view_mut(), lower.view(), job)?;
-                Ok(Self::Dense(inverse))
+                factor.invert(workspace, job).map(Self::Dense)
             }
             Factor::Sparse(factor) => {
                 let (small, cost) = (sizes.filter(|&held| held <= FEW).count(), factor.cost());
@@ -60,10 +59,9 @@ impl<'a> Precision<'a> {
     pub fn among(&self, held: &[usize], job: Job<'_>) -> Result<Option<Mat<f64>>> {
         let count = held.len();
         match self {
-            Self::Dense(inverse) if saving(inverse.view().nrows(), count) > 0.0 => {
-                let inverse = inverse.view();
+            Self::Dense(inverse) if saving(inverse.order(), count) > 0.0 => {
                 let entry =
-                    |i: usize, j: usize| if i < j { 0.0 } else { inverse[(held[i], held[j])] };
+                    |i: usize, j: usize| if i < j { 0.0 } else { inverse.entry(held[i], held[j]) };
                 Ok(Some(Mat::from_fn(count, count, entry)))
             }
             Self::Sparse(factor, inverse) if count <= FEW => {

@@ -2,6 +2,7 @@
 
 mod graph;
 mod interpolation;
+mod lattice;
 mod max_min;
 mod points;
 pub mod sphere;
@@ -9,6 +10,7 @@ mod tree;
 
 pub use graph::Graph;
 pub use interpolation::inverse_distance;
+pub use lattice::Lattice;
 pub use points::{
     Event, Group, Location, Points, Sites, close_pairs, diameter, dot, squared_distance,
 };

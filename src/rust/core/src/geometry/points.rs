@@ -171,6 +171,10 @@ impl Points {
         self.starts.len() - 1
     }
 
+    pub fn has_known_errors(&self) -> bool {
+        !self.known_errors.is_empty()
+    }
+
     pub fn covariate_count(&self) -> usize {
         self.covariates.len()
     }

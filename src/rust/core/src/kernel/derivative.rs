@@ -93,15 +93,6 @@ impl Kernel {
         }
     }
 
-    /// Whether every covariance depends on the lag alone, and not on its sign.
-    pub fn is_even(&self) -> bool {
-        self.blocks.iter().flatten().all(|piece| {
-            piece.scaling.iter().all(Vec::is_empty)
-                && !piece.has_function()
-                && piece.radial.as_ref().is_none_or(|radial| radial.0.is_even())
-        })
-    }
-
     /// Visits the covariances of each pair of variables `i ≥ j` on the same pairs of samples, for
     /// an even kernel. A correlation function that several terms share is evaluated once.
     pub fn covariances_of_all(

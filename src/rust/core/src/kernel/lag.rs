@@ -31,15 +31,6 @@ impl Metric {
         self.shift == [0.0; 3]
     }
 
-    /// A bound on `u` between points at most `diameter` apart.
-    pub fn largest(&self, diameter: f64) -> f64 {
-        let diameter = if self.is_arc { arc(diameter) } else { diameter };
-        let stretch = self
-            .axes
-            .map_or(1.0, |axes| axes.iter().map(|&axis| dot(axis, axis)).fold(0.0, f64::max));
-        stretch * ((diameter + dot(self.shift, self.shift).sqrt()) * self.inverse_range).powi(2)
-    }
-
     /// The difference comes first, so that close sites far from the origin keep their digits.
     #[inline(always)]
     pub fn lag(&self, x: Location, y: Location) -> Location {

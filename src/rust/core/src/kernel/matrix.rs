@@ -3,7 +3,7 @@
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 
-use super::{Errors, Kernel};
+use super::{Errors, Kernel, Repeats};
 use crate::Result;
 use crate::geometry::Points;
 use crate::job::Job;
@@ -16,7 +16,7 @@ const MIRRORED: usize = 192;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
     All,
-    /// The lower triangle. Some entries above it are written too.
+    /// The lower triangle, where the rows and the columns are the same points. Some entries above it are written too.
     Lower,
 }
 
@@ -30,6 +30,9 @@ impl Kernel {
         mut out: MatMut<'_, f64>,
         job: Job<'_>,
     ) -> Result<()> {
+        let repeats = (part == Part::Lower).then(|| Repeats::find(self, rows)).flatten();
+        let tables =
+            repeats.as_ref().map(|repeats| repeats.covariances(errors, job)).transpose()?;
         let mut strips = Vec::new();
         for group in cols.groups(COLUMNS) {
             let strip;
@@ -43,7 +46,11 @@ impl Kernel {
                 let span = span.start.max(top)..span.end;
                 if !span.is_empty() {
                     let block = strip.rb_mut().get_mut(span.clone(), ..);
-                    self.fill(&rows.group(variable, span), &group, errors, block);
+                    let rows = rows.group(variable, span);
+                    match &tables {
+                        Some(tables) => tables.fill(&rows, &group, block),
+                        None => self.fill(&rows, &group, errors, block),
+                    }
                 }
             }
             Ok(())

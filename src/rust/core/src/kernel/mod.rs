@@ -7,18 +7,21 @@ mod jets;
 mod lag;
 mod matrix;
 mod pairing;
+mod repeats;
+mod structure;
 mod support;
 
 use std::sync::Arc;
 
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
-use rayon::prelude::*;
 
 pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
+pub use repeats::Repeats;
+pub use structure::Separation;
 pub use support::Support;
 
 use crate::geometry::{Group, Points};
@@ -67,15 +70,14 @@ pub struct Kernel {
 
 impl Kernel {
     /// `directions` holds the terms again for each parameter, with slopes along that parameter.
-    /// Distances up to `diameter` are tabulated.
-    pub fn new(variables: usize, terms: &[Term], directions: &[Vec<Term>], diameter: f64) -> Self {
+    pub fn new(variables: usize, terms: &[Term], directions: &[Vec<Term>]) -> Self {
         let mut jacobians: Vec<_> =
             (0..terms.len()).map(|term| jacobian(directions, term)).collect();
         let used: Vec<usize> = (0..terms.len())
             .filter(|&k| terms[k].weight.value != 0.0 || !jacobians[k].is_empty())
             .collect();
         let shape_moves = |k: usize| jacobians[k].iter().any(|c| c.0 == Coefficient::Shape(0));
-        let tables = tabulate(used.iter().map(|&k| (&terms[k], shape_moves(k))), diameter);
+        let tables = tabulate(used.iter().map(|&k| (&terms[k], shape_moves(k))));
         let mut blocks: Vec<Vec<Piece>> = (0..variables * variables).map(|_| Vec::new()).collect();
         let mut add = |term: &Term, jacobian| {
             let ready =
@@ -275,28 +277,17 @@ fn jacobian(directions: &[Vec<Term>], term: usize) -> Vec<(Coefficient, Vec<(usi
 
 /// One table for each Matérn smoothness in use. A closed form does without, unless the term's
 /// flag says that its smoothness moves.
-fn tabulate<'a>(
-    terms: impl Iterator<Item = (&'a Term, bool)>,
-    diameter: f64,
-) -> Vec<Arc<MaternTable>> {
-    let mut wanted: Vec<(f64, f64, bool)> = Vec::new();
+fn tabulate<'a>(terms: impl Iterator<Item = (&'a Term, bool)>) -> Vec<Arc<MaternTable>> {
+    let mut tables: Vec<Arc<MaternTable>> = Vec::new();
     for (term, moves) in terms {
         let Form::Radial(radial) = &term.form else { continue };
-        if radial.shape.kind == ShapeKind::Matern {
-            let smoothness = radial.shape.parameters[0].value;
-            let largest = match radial.custom.as_ref().is_none_or(Custom::is_stationary) {
-                true => Metric::new(radial).largest(diameter),
-                false => f64::MAX,
-            };
-            match wanted.iter_mut().find(|known| known.0 == smoothness) {
-                Some(known) => *known = (smoothness, known.1.max(largest), known.2 || moves),
-                None => wanted.push((smoothness, largest, moves)),
-            }
+        let smoothness = radial.shape.parameters[0].value;
+        if radial.shape.kind == ShapeKind::Matern
+            && (moves || HalfInteger::new(smoothness).is_none())
+            && tables.iter().all(|table| table.smoothness() != smoothness)
+        {
+            tables.push(Arc::new(MaternTable::new(smoothness)));
         }
     }
-    wanted
-        .into_par_iter()
-        .filter(|&(smoothness, _, moves)| moves || HalfInteger::new(smoothness).is_none())
-        .map(|(smoothness, largest, _)| Arc::new(MaternTable::new(smoothness, largest)))
-        .collect()
+    tables
 }

@@ -15,13 +15,17 @@ use crate::job::Job;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Breakdown(pub usize);
 
+/// The rounding error of a squared pivot, as a share of the diagonal of a matrix of order `n`.
+pub fn rounding(n: usize) -> f64 {
+    n.max(64) as f64 * f64::EPSILON
+}
+
 /// Overwrites the lower triangle with its Cholesky factor.
 ///
 /// A pivot within rounding error of zero is a breakdown too: results built on it would be noise.
 pub fn cholesky(matrix: MatMut<'_, f64>, job: Job<'_>) -> Result<Option<Breakdown>> {
     let n = matrix.nrows();
-    let rounding = n.max(64) as f64 * f64::EPSILON;
-    let floors: Vec<f64> = (0..n).map(|k| rounding * matrix[(k, k)]).collect();
+    let floors: Vec<f64> = (0..n).map(|k| rounding(n) * matrix[(k, k)]).collect();
     factorise(matrix, &floors, job)
 }
 

@@ -6,7 +6,7 @@ mod product;
 mod square;
 mod triangular;
 
-pub use cholesky::{Breakdown, cholesky, invert, log_determinant};
+pub use cholesky::{Breakdown, cholesky, invert, log_determinant, rounding};
 pub use pivoted::pivoted_cholesky;
 pub use product::{add_gram, add_product};
 pub use square::{Square, Workspace, map_memory};

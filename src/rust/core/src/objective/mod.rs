@@ -167,12 +167,7 @@ impl Objective {
         }
         let directions: Vec<_> =
             point.directions.iter().map(|direction| direction.terms.clone()).collect();
-        Ok(Kernel::new(
-            self.model.variables,
-            &point.centre.terms,
-            &directions,
-            self.dataset.diameter,
-        ))
+        Ok(Kernel::new(self.model.variables, &point.centre.terms, &directions))
     }
 
     fn vecchia(&self) -> Result<(Method, &Vecchia)> {
@@ -228,8 +223,7 @@ impl Objective {
                 .evaluation(dataset, *method)?,
             // The weights need a pass of their own, which does without derivatives.
             (Criterion::Vecchia(_, vecchia), Some(degrees)) => {
-                let plain =
-                    Kernel::new(dataset.variables, &point.centre.terms, &[], dataset.diameter);
+                let plain = Kernel::new(dataset.variables, &point.centre.terms, &[]);
                 let apart = vecchia.sums(
                     dataset,
                     &plain,

@@ -8,7 +8,6 @@ mod driver;
 mod errors;
 mod factored;
 mod grid;
-mod lattice;
 mod noise;
 mod sequential;
 
@@ -19,7 +18,6 @@ pub use conditioning::{Interpolant, Kriging};
 use distinct::Distinct;
 pub use driver::{simulate, simulate_conditionally};
 pub use grid::Grid;
-pub use lattice::Lattice;
 pub use noise::{Noise, Purpose};
 
 use crate::Result;

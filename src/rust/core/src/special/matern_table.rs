@@ -5,6 +5,8 @@
 //! `4u M'' + 4(1 − ν) M' = M` then gives the Taylor series of its pieces, marching towards zero,
 //! the direction in which the solution is stable.
 
+use std::sync::OnceLock;
+
 use super::Jet;
 use super::matern::Matern;
 use crate::dual::Dual;
@@ -16,28 +18,28 @@ const MANTISSA_BITS: u32 = 52;
 const EXPONENT_BIAS: i32 = 1023;
 /// From `u = 2¹⁶` (256 ranges) on, the correlation is below 1e-40 and is taken as zero.
 const VANISHES_FROM: i32 = 16;
-/// Octaves tabulated below the largest `u`, or below 1. Smaller values are rare: they use quadrature.
-const DEPTH: i32 = 32;
-
-#[derive(Debug, Clone, Copy)]
-struct Octave {
-    first_piece: u32,
-    /// The octave has `2^bits` pieces.
-    bits: u32,
-}
+/// Smaller values than this power of two are too rare to tabulate: they use quadrature.
+const LOWEST_EXPONENT: i32 = -112;
+const OCTAVES: usize = (VANISHES_FROM - LOWEST_EXPONENT) as usize;
 
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
 struct Polynomial<T>([T; TERMS]);
 
-/// A table with a relative error near 1e-13, for the values of `u` in use.
+#[derive(Debug)]
+struct Octave {
+    /// The octave has `2^bits` pieces.
+    bits: u32,
+    values: Box<[Polynomial<f64>]>,
+    jets: Box<[Polynomial<Jet>]>,
+}
+
+/// A table with a relative error near 1e-13. An octave is made when it is first needed, so a small
+/// problem pays for few.
 #[derive(Debug)]
 pub struct MaternTable {
     exact: Matern,
-    lowest_exponent: i32,
-    octaves: Vec<Octave>,
-    values: Vec<Polynomial<f64>>,
-    jets: Vec<Polynomial<Jet>>,
+    octaves: [OnceLock<Octave>; OCTAVES],
 }
 
 impl PartialEq for MaternTable {
@@ -47,65 +49,42 @@ impl PartialEq for MaternTable {
 }
 
 impl MaternTable {
-    /// Tabulates up to `largest`. Larger arguments are still right, only slow.
-    pub fn new(smoothness: f64, largest: f64) -> Self {
-        let highest = exponent(largest).clamp(-200, VANISHES_FROM - 1);
-        let mut table = Self {
-            exact: Matern::new(smoothness),
-            lowest_exponent: highest.min(0) - DEPTH,
-            octaves: Vec::new(),
-            values: Vec::new(),
-            jets: Vec::new(),
-        };
-        for exponent in table.lowest_exponent..=highest {
-            table.push_octave(exponent);
-        }
-        if highest == VANISHES_FROM - 1 {
-            table.push_zeros(exponent(largest));
-        }
-        table
+    pub fn new(smoothness: f64) -> Self {
+        Self { exact: Matern::new(smoothness), octaves: [const { OnceLock::new() }; OCTAVES] }
     }
 
-    fn push_octave(&mut self, exponent: i32) {
+    #[cold]
+    #[inline(never)]
+    fn tabulate(&self, exponent: i32) -> Octave {
         // The tail falls like e⁻ᶻ, so there the pieces keep a constant width in z.
         let bits = 4 + (exponent - 4).max(0) as u32 / 2;
-        let (first, count) = (self.values.len(), 1 << bits);
-        self.octaves.push(Octave { first_piece: first as u32, bits });
-        self.values.resize(first + count, Polynomial::default());
-        self.jets.resize(first + count, Polynomial::default());
-
+        let mut jets = vec![Polynomial::default(); 1 << bits].into_boxed_slice();
         let half_width = 2f64.powi(exponent - bits as i32 - 1);
         let mut centre = 2f64.powi(exponent + 1) - half_width;
         let (mut value, slope) = self.exact.value_and_slope(centre);
         let mut derivative = slope * (half_width / centre);
-        for piece in (first..first + count).rev() {
+        for jet in jets.iter_mut().rev() {
             let series = taylor(self.exact.smoothness(), centre, half_width, value, derivative);
-            let jet = economise(jet_series(&series, centre / half_width));
-            self.values[piece] = Polynomial(jet.map(|lanes| lanes[0]));
-            self.jets[piece] = Polynomial(jet);
+            *jet = Polynomial(economise(jet_series(&series, centre / half_width)));
             (value, derivative) =
                 series.iter().rev().fold((Dual::ZERO, Dual::ZERO), |(v, d), &c| {
                     (times(v, -2.0) + c, times(d, -2.0) + v)
                 });
             centre -= 2.0 * half_width;
         }
+        let values = jets.iter().map(|jet| Polynomial(jet.0.map(|lanes| lanes[0]))).collect();
+        Octave { bits, values, jets }
     }
 
-    fn push_zeros(&mut self, highest_exponent: i32) {
-        let zero = Octave { first_piece: self.values.len() as u32, bits: 0 };
-        self.values.push(Polynomial::default());
-        self.jets.push(Polynomial::default());
-        self.octaves.extend((VANISHES_FROM..=highest_exponent).map(|_| zero));
-    }
-
-    /// The piece that holds `u`, and the position in it on [-1, 1).
+    /// The octave and the piece that hold `u`, and the position in that on [-1, 1).
     #[inline(always)]
-    fn locate(&self, u: f64) -> Option<(usize, f64)> {
+    fn locate(&self, u: f64) -> Option<(&Octave, usize, f64)> {
         const MANTISSA: u64 = (1 << MANTISSA_BITS) - 1;
-        let octave = self.octaves.get((exponent(u) - self.lowest_exponent) as usize)?;
+        let octave = self.octaves.get((exponent(u) - LOWEST_EXPONENT) as usize)?;
+        let octave = octave.get_or_init(move || self.tabulate(exponent(u)));
         let shifted = (u.to_bits() & MANTISSA) << octave.bits;
-        let piece = octave.first_piece as usize + (shifted >> MANTISSA_BITS) as usize;
-        Some((piece, f64::from_bits(shifted & MANTISSA | 2f64.to_bits()) - 3.0))
+        let position = f64::from_bits(shifted & MANTISSA | 2f64.to_bits()) - 3.0;
+        Some((octave, (shifted >> MANTISSA_BITS) as usize, position))
     }
 
     pub fn smoothness(&self) -> f64 {
@@ -130,12 +109,12 @@ impl MaternTable {
     #[inline(always)]
     fn apply_with(&self, u: &mut [f64], fusion: Fusion) {
         for u in u {
-            let Some((piece, t)) = self.locate(*u) else {
+            let Some((octave, piece, t)) = self.locate(*u) else {
                 *u = self.exact(*u)[0];
                 continue;
             };
             // Two short chains keep more of the processor busy than one long one.
-            let (c, square) = (&self.values[piece].0, t * t);
+            let (c, square) = (&octave.values[piece].0, t * t);
             let (mut even, mut odd) = (c[TERMS - 2], c[TERMS - 1]);
             for k in (0..TERMS / 2 - 1).rev() {
                 even = fusion.multiply_add(even, square, c[2 * k]);
@@ -154,7 +133,7 @@ impl MaternTable {
                     u.iter().zip(values).zip(slopes).zip(in_smoothness).zip(mixed)
                 {
                     let jet = match self.locate(u) {
-                        Some((piece, t)) => horner(&self.jets[piece].0, t, fusion),
+                        Some((octave, piece, t)) => horner(&octave.jets[piece].0, t, fusion),
                         None => self.exact(u),
                     };
                     [*value, *slope, *in_smoothness, *mixed] = jet;
@@ -254,7 +233,7 @@ mod tests {
     fn table_equals_quadrature() {
         let u = arguments();
         for nu in [0.02, 0.05, 0.5, 1.0, 1.33, 7.7, 20.0, 100.0] {
-            let table = MaternTable::new(nu, 4e4);
+            let table = MaternTable::new(nu);
             let mut values = u.clone();
             table.apply(&mut values);
             let mut jets = [u.clone(), u.clone(), u.clone(), u.clone()];
@@ -272,7 +251,7 @@ mod tests {
 
     #[test]
     fn processors_without_vectors_get_the_same_values() {
-        let table = MaternTable::new(1.33, 4e4);
+        let table = MaternTable::new(1.33);
         let (mut vector, mut scalar) = (arguments(), arguments());
         table.apply(&mut vector);
         table.apply_with(&mut scalar, Fusion::of::<pulp::Scalar>());
@@ -281,9 +260,11 @@ mod tests {
 
     #[test]
     fn arguments_outside_the_table_are_right() {
-        let mut u = [4.0, 1e9, f64::INFINITY];
-        MaternTable::new(0.5, 1e-3).apply(&mut u);
-        assert!((u[0] - (-2f64).exp()).abs() < 1e-15);
+        let mut u = [1e-40, 1e9, f64::INFINITY];
+        MaternTable::new(0.05).apply(&mut u);
+        // 1 − Γ(1 − ν) / Γ(1 + ν) · (u / 4)^ν
+        let ratio = libm::tgamma(0.95) / libm::tgamma(1.05);
+        assert!((u[0] - (1.0 - ratio * 0.25e-40f64.powf(0.05))).abs() < 1e-14);
         assert_eq!(u[1..], [0.0, 0.0]);
     }
 }

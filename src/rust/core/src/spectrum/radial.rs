@@ -46,7 +46,7 @@ impl Transform {
             kind: shape.kind,
             parameters: shape.parameters.map(|x| x.value),
             dimension,
-            correlation: Kernel::new(1, &[unit], &[], 1.0),
+            correlation: Kernel::new(1, &[unit], &[]),
         }
     }
 

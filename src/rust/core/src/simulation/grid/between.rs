@@ -5,12 +5,12 @@
 //! loses the dependence between close points.
 
 use crate::Result;
-use crate::geometry::{Points, Sites};
+use crate::geometry::{Lattice, Points, Sites};
 use crate::job::Job;
 use crate::kernel::Kernel;
 use crate::neighbours::Sequence;
 use crate::simulation::sequential::Regressions;
-use crate::simulation::{Distinct, Lattice, Noise, Purpose};
+use crate::simulation::{Distinct, Noise, Purpose};
 
 /// The values on which a point between the nodes is conditioned.
 const NEIGHBOURS: usize = 60;

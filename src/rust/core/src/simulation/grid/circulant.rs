@@ -13,10 +13,10 @@ use super::embedding::{Embedding, LINES, pair_index};
 use super::lags::Lags;
 use super::plane::{PlaneScratch, PlaneTransform};
 use crate::Result;
+use crate::geometry::Lattice;
 use crate::job::Job;
 use crate::kernel::Kernel;
 use crate::simd::vectorised;
-use crate::simulation::Lattice;
 use crate::simulation::buffer::Buffer;
 use crate::simulation::noise::{Noise, Purpose};
 

@@ -3,11 +3,10 @@
 use faer::Mat;
 
 use crate::Result;
-use crate::geometry::{Location, Points, Sites};
+use crate::geometry::{Lattice, Location, Points, Sites};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
 use crate::model::lower_pairs;
-use crate::simulation::Lattice;
 
 /// Lags along the first axis that are evaluated at a time.
 pub const STRIP: usize = 4096;

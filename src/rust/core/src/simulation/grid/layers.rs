@@ -16,8 +16,8 @@ pub struct Layer {
 type Draft = (Vec<Term>, Vec<Option<Vec<Scaling>>>);
 
 impl Layer {
-    /// At least one layer. Distances up to `diameter` are tabulated.
-    pub fn split(variables: usize, terms: &[Term], diameter: f64) -> Vec<Self> {
+    /// At least one layer.
+    pub fn split(variables: usize, terms: &[Term]) -> Vec<Self> {
         let empty = || (Vec::new(), vec![None; variables]);
         let mut drafts: Vec<Draft> = vec![empty()];
         for term in terms {
@@ -35,7 +35,7 @@ impl Layer {
             sides.iter().for_each(|&(v, own)| drafts[index].1[v] = Some(own.clone()));
         }
         let finish = |(terms, forms): Draft| Self {
-            kernel: Kernel::new(variables, &terms, &[], diameter),
+            kernel: Kernel::new(variables, &terms, &[]),
             forms: forms.into_iter().map(Option::unwrap_or_default).collect(),
         };
         drafts.into_iter().map(finish).collect()

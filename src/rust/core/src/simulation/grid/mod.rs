@@ -10,17 +10,14 @@ mod torus;
 
 use faer::MatMut;
 
-use super::{Lattice, Noise, Places, Sampler, column_pairs};
-use crate::geometry::squared_distance;
+use super::{Noise, Places, Sampler, column_pairs};
+use crate::geometry::Lattice;
 use crate::job::Job;
 use crate::model::{Form, Term};
 use crate::{Error, Result};
 use between::Between;
 use circulant::Circulant;
 use layers::Layer;
-
-/// An embedding asks for lags far beyond the grid, and those must be tabulated too.
-const REACH: f64 = 1024.0;
 
 /// A model, embedded around a lattice.
 pub struct Grid {
@@ -41,9 +38,8 @@ impl Grid {
         if !terms.iter().filter(is_signal).all(Term::has_stationary_correlation) {
             return Err(Error::Invalid("Only stationary correlations can be embedded.".into()));
         }
-        let diagonal = squared_distance(lattice.location(0), lattice.location(lattice.nodes() - 1));
         let mut layers = Vec::new();
-        for layer in Layer::split(variables, terms, REACH * diagonal.sqrt()) {
+        for layer in Layer::split(variables, terms) {
             let Some(circulant) = Circulant::new(&layer.kernel, lattice.clone(), most_cells, job)?
             else {
                 return Ok(None);

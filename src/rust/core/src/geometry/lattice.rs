@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::geometry::Location;
+use super::Location;
 
 /// How far rounding may have moved a coordinate, in steps.
 const TOLERANCE: f64 = 0.01;
