@@ -31,8 +31,16 @@ thread_count <- function() {
   if (!is.null(threads)) {
     return(min(check_count(threads, arg = "options(crosscov.threads)"), 256L))
   }
-  is_checked <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES")) %in% c("", "false")
-  min(core_available_threads(), if (is_checked) 2L)
+  min(core_available_threads(), thread_limit())
+}
+
+#' CRAN allows two threads during `R CMD check`, and shared machines set OpenMP's limit
+#' @noRd
+thread_limit <- function() {
+  is_limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  is_checked <- is_limited || nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_"))
+  shared <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), 10)
+  min(256L, if (is_checked) 2L, if (isTRUE(shared > 0)) shared)
 }
 
 #' Start a task that may be long

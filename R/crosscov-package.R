@@ -1,6 +1,6 @@
 #' @section Options:
-#' * `crosscov.threads`: the number of threads. The default is every core, and two under
-#'   `R CMD check`.
+#' * `crosscov.threads`: the number of threads. The default is every core, up to the environment
+#'   variable `OMP_THREAD_LIMIT`, and two under `R CMD check`.
 #' * `crosscov.memory`: the bytes that one call may use. The default is the memory that Linux
 #'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
 #' * `crosscov.sparse`: `TRUE` or `FALSE` gives compactly supported models (see [cc_compact()]) a

@@ -12,6 +12,7 @@ core_objective <- function(model, observations, estimator, control) .Call(wrap__
 core_pilot <- function(objective) .Call(wrap__core_pilot, objective)
 core_release <- function(objective) .Call(wrap__core_release, objective)
 core_starts <- function(objective, given) .Call(wrap__core_starts, objective, given)
+core_start_noise <- function(count, start) .Call(wrap__core_start_noise, count, start)
 core_describe <- function(objective, working) .Call(wrap__core_describe, objective, working)
 core_evaluate <- function(objective, working, derivatives, sums, control) .Call(wrap__core_evaluate, objective, working, derivatives, sums, control)
 core_partial_sums <- function(objective, working, derivatives, share, control) .Call(wrap__core_partial_sums, objective, working, derivatives, share, control)

@@ -1,7 +1,14 @@
 # The arguments of `fit()` that steer the search.
 
 check_control <- function(control) {
-  defaults <- list(iter.max = 300, eval.max = 1000, rel.tol = 1e-10, trace = 0, starts = 3)
+  defaults <- list(
+    iter.max = 300,
+    eval.max = 1000,
+    rel.tol = 1e-10,
+    trace = 0,
+    starts = 3,
+    restarts = 150
+  )
   if (!is.list(control) && !is.null(control)) {
     stop_crosscov("{.arg control} must be a list, not {describe_value(control)}.")
   }
@@ -9,8 +16,9 @@ check_control <- function(control) {
   names(control)[names(control) == "maxit"] <- "iter.max"
   check_names(rlang::names2(control), names(defaults), "control setting")
   control <- utils::modifyList(defaults, control)
-  for (name in c("iter.max", "eval.max", "starts", "trace")) {
-    control[[name]] <- check_count(control[[name]], least = as.integer(name != "trace"), arg = name)
+  for (name in c("iter.max", "eval.max", "starts", "restarts", "trace")) {
+    least <- as.integer(!name %in% c("restarts", "trace"))
+    control[[name]] <- check_count(control[[name]], least = least, arg = name)
   }
   if (!is_number(control$rel.tol) || control$rel.tol < 1e-15 || control$rel.tol > 0.1) {
     stop_crosscov("{.arg rel.tol} must be a number from 1e-15 to 0.1.")

@@ -170,9 +170,10 @@ promised_gain <- function(point, box) {
   # The ridge limits the step along flat directions to a few units.
   information <- point$information[moves, moves, drop = FALSE] + diag(1e-3, sum(moves))
   scale <- sqrt(abs(diag(information)))
-  spectrum <- eigen(information / outer(scale, scale), symmetric = TRUE)
-  sum(crossprod(spectrum$vectors, point$gradient[moves] / scale)^2 / pmax(spectrum$values, 1e-12)) /
-    2
+  slopes <- point$gradient[moves] / scale
+  # Not `eigen()`, after which OpenBLAS's threads spin and hold up the core's.
+  scaled <- information / outer(scale, scale) + diag(1e-12, sum(moves))
+  abs(sum(slopes * solve(scaled, slopes, tol = 0))) / 2
 }
 
 #' The value a tenth of a standard error from `centre` along one coordinate, or `NA` if singular

@@ -3,6 +3,7 @@
 
 # Maxima need only be told apart during the search, not located.
 scouting_tolerance <- 1e-3
+same_height <- 0.02
 
 #' Maximise the likelihood
 #'
@@ -38,52 +39,47 @@ settle <- function(objective, peak, control) {
 #' @param pilot A list from `objective$pilot()`, or `NULL`.
 #' @noRd
 best_peak <- function(objective, pilot, starts, control) {
-  smaller <- if (!is.null(pilot)) pilot$pilot()
+  if (is.null(pilot)) {
+    peaks <- restart(objective, scout_peaks(objective, starts, control), starts, control)
+    return(climb_first(objective, c(list(peaks[[1]]$x), starts), control))
+  }
+  smaller <- pilot$pilot()
   if (!is.null(smaller)) {
     # A pilot of thousands of values can tell the maxima apart, so all the data climb just once.
     lead <- best_peak(pilot, smaller, starts, replace(control, "tolerance", scouting_tolerance))
-    peak <- climb(objective, lead$x, control)
-    return(
-      if (is.finite(peak$loglik)) {
-        peak
-      } else {
-        climb(objective, usable_start(objective, starts), control)
-      }
-    )
+    return(climb_first(objective, c(list(lead$x), starts), control))
   }
-  scout <- pilot %||% objective
-  ranked <- rank_points(scout, starts)
-  starts <- if (length(ranked) > 0) ranked else list(usable_start(objective, starts))
-  peaks <- scout_peaks(scout, starts, control)
-  peaks <- c(list(hop(scout, peaks[[1]], control)), peaks)
-  candidates <- distinct_peaks(peaks)
-  if (!is.null(pilot) && length(candidates) > 1) {
+  leads <- scout_peaks(pilot, starts, control)
+  leads <- restart(pilot, leads, starts, control, doubt = is_cornered(pilot, leads[[1]]) / 2)
+  candidates <- distinct_peaks(leads)
+  if (length(candidates) > 1) {
     candidates <- rank_points(objective, candidates)
   }
-  best <- climb(objective, c(candidates, starts)[[1]], control)
-  if (!is.null(pilot)) {
-    best <- second_opinion(objective, best, starts, control)
-  }
-  best
+  peak <- climb_first(objective, c(candidates, starts), control)
+  peak <- second_opinion(objective, peak, starts, control)
+  doubt <- if (length(candidates) > 1) 1 else doubt_at(objective, peak)
+  best <- restart(objective, list(peak), starts, control, doubt)[[1]]
+  if (identical(best$x, peak$x)) peak else climb(objective, best$x, control)
 }
 
-#' Maxima from a few of the ranked starts, best first
+#' Climb from the first point at which the likelihood exists
 #' @noRd
-scout_peaks <- function(objective, ranked, control) {
-  climb_all <- function(starts) {
-    lapply(starts, climb, objective = objective, control, scouting_tolerance)
+climb_first <- function(objective, points, control) {
+  peak <- climb(objective, points[[1]], control)
+  if (is.finite(peak$loglik)) peak else climb(objective, usable_start(objective, points), control)
+}
+
+#' Maxima from a few of the best starts, best first
+#' @noRd
+scout_peaks <- function(objective, starts, control) {
+  ranked <- rank_points(objective, starts)
+  pool <- utils::head(ranked, max(control$starts, length(ranked) %/% 2))
+  chosen <- if (length(pool) > 0) spread_out(pool, control$starts) else starts[1]
+  peaks <- list(climb(objective, chosen[[1]], control, scouting_tolerance))
+  for (x in chosen[-1]) {
+    peaks <- challenge(objective, x, peaks, control)
   }
-  best_first <- function(peaks) peaks[order(-vapply(peaks, `[[`, 0, "loglik"))]
-  chosen <- spread_out(
-    utils::head(ranked, max(control$starts, length(ranked) %/% 2)),
-    control$starts
-  )
-  peaks <- best_first(climb_all(chosen))
-  others <- setdiff(ranked, chosen)
-  if (length(others) > 0 && is_cornered(objective, peaks[[1]])) {
-    peaks <- best_first(c(peaks, climb_all(spread_out(others, control$starts))))
-  }
-  peaks
+  c(list(hop(objective, peaks[[1]], control)), peaks)
 }
 
 #' Whether a climb failed, or ended where a part of the model has vanished or degenerated. The
@@ -110,42 +106,13 @@ on_bound <- function(x, box, margin = 1e-7) {
   pmin(x - box$lower, box$upper - x) < margin
 }
 
-#' The points at which the likelihood exists, best first
-#' @noRd
-rank_points <- function(objective, points) {
-  value <- function(x) {
-    objective$focus(x)
-    objective$attempt(x, 0)$loglik %||% NA_real_
-  }
-  values <- vapply(points, value, 0)
-  points[order(-values, na.last = NA)]
-}
-
-#' The first point at which the likelihood exists, or the error that says why there is none
-#' @noRd
-usable_start <- function(objective, points) {
-  start <- Find(function(x) !is.null(objective$attempt(x, 0)), points)
-  if (is.null(start)) {
-    objective$evaluate(points[[1]], 0)
-    stop_crosscov("The likelihood is not finite at any starting value.")
-  }
-  start
-}
-
-#' The first point, then those that lie farthest from the ones chosen
-#' @noRd
-spread_out <- function(pool, count) {
-  gaps <- as.matrix(stats::dist(do.call(rbind, pool)))
-  chosen <- 1
-  while (length(chosen) < min(count, length(pool))) {
-    chosen <- c(chosen, which.max(apply(gaps[chosen, , drop = FALSE], 2, min)))
-  }
-  pool[chosen]
+peak_heights <- function(peaks) {
+  vapply(peaks, `[[`, 0, "loglik")
 }
 
 distinct_peaks <- function(peaks) {
-  values <- vapply(peaks, `[[`, 0, "loglik")
-  lapply(peaks[is.finite(values) & c(TRUE, -diff(values) > 0.05)], `[[`, "x")
+  heights <- peak_heights(peaks)
+  lapply(peaks[is.finite(heights) & c(TRUE, -diff(heights) > same_height)], `[[`, "x")
 }
 
 #' Try the other directions and shifts that the families suggest, from a maximum
@@ -169,33 +136,4 @@ hop <- function(objective, peak, control, tolerance = scouting_tolerance) {
     }
   }
   peak
-}
-
-#' Starting points at which the fixed correlations are valid
-#' @noRd
-feasible_starts <- function(objective, given) {
-  starts <- objective$starts(given)
-  box <- objective$describe(starts[[1]])
-  if (length(box$slack) == 0) {
-    return(starts)
-  }
-  shortfall <- function(x) {
-    slack <- if (!anyNA(x)) objective$describe(x)$slack else NaN
-    if (anyNA(slack)) Inf else sum(log1p(pmax(0.05 - slack, 0))^2)
-  }
-  repaired <- lapply(starts, function(x) {
-    stats::nlminb(x, shortfall, lower = box$lower, upper = box$upper)$par
-  })
-  repaired <- Filter(function(x) isTRUE(all(objective$describe(x)$slack > 1e-9)), repaired)
-  if (length(repaired) == 0) {
-    stop_crosscov(
-      class = "crosscov_invalid",
-      c(
-        "The fixed {.arg cor} cannot be honoured: it is at or beyond its bound for every value of
-       the free parameters.",
-        i = "Move {.arg cor} towards zero or set it to NA, or free the smoothness and the ranges."
-      )
-    )
-  }
-  repaired
 }

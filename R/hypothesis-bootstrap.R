@@ -51,7 +51,7 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
 compare_fits <- function(values, shared, task) {
   observations <- shared$observations
   observations$value <- values
-  control <- check_control(list(starts = 1))
+  control <- check_control(list(starts = 1, restarts = 0))
   estimate <- function(model, given) {
     estimate_model(model, observations, shared$estimator, given, control, task)
   }

@@ -11,8 +11,8 @@ Models several spatial variables together. Fits the cross-covariance functions r
 \section{Options}{
 
 \itemize{
-\item \code{crosscov.threads}: the number of threads. The default is every core, and two under
-\verb{R CMD check}.
+\item \code{crosscov.threads}: the number of threads. The default is every core, up to the environment
+variable \code{OMP_THREAD_LIMIT}, and two under \verb{R CMD check}.
 \item \code{crosscov.memory}: the bytes that one call may use. The default is the memory that Linux
 reports as available, and 16 GB on other systems. Larger problems are refused at once.
 \item \code{crosscov.sparse}: \code{TRUE} or \code{FALSE} gives compactly supported models (see \code{\link[=cc_compact]{cc_compact()}}) a
@@ -34,6 +34,11 @@ geostatistics. \emph{Statistical Science} 30(2), 147-163. \doi{10.1214/14-STS487
 }
 \author{
 \strong{Maintainer}: The crosscov authors \email{crosscov@example.org}
+
+Other contributors:
+\itemize{
+  \item The authors of the Rust crates (see inst/AUTHORS) [copyright holder]
+}
 
 }
 \keyword{internal}

@@ -3,10 +3,12 @@
 use crosscov_core::areal::Plans;
 use crosscov_core::data::Dataset;
 use crosscov_core::inference::{Method, Order};
+use crosscov_core::job::{Job, Monitor};
 use crosscov_core::model::{Link, Record};
 use crosscov_core::objective::least_squares::Bin;
 use crosscov_core::objective::pairwise::Pairs;
 use crosscov_core::objective::{Criterion, Neighbourhood, Objective};
+use crosscov_core::simulation::Noise;
 use crosscov_core::vecchia::{Share, Vecchia};
 use extendr_api::prelude::*;
 
@@ -119,6 +121,13 @@ fn core_starts(objective: ExternalPtr<Option<Objective>>, given: Robj) -> Robj {
     })
 }
 
+/// Standard normals for scattered starts, the same whatever R's generator is.
+#[extendr]
+fn core_start_noise(count: i32, start: i32) -> Robj {
+    let start = start.max(0) as usize;
+    vector(Noise::new(0, 0).matrix(count.max(0) as usize, start..start + 1).col(0))
+}
+
 /// The free parameters and the constraints on them at `working`. This needs no matrix.
 #[extendr]
 fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
@@ -136,8 +145,10 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             greatest = column(|record| record.valid[1]),
             link = records().map(|record| link_name(record.link)).collect::<Vec<_>>(),
             alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
+            is_multimodal = records().map(|record| record.is_multimodal).collect::<Vec<_>>(),
             group = column(|record| record.group as f64),
             jacobian = matrix(point.value_jacobian(&free).as_ref()),
+            order = objective.dataset.effective_order(),
             widest_support = objective.hints.widest_support,
             slack = point.centre.slacks.iter().map(|slack| slack.value).collect_robj(),
             slack_jacobian = matrix(point.slack_jacobian().as_ref())
@@ -169,6 +180,9 @@ fn core_evaluate(
         let is_discrete: Vec<bool> =
             point.centre.records.iter().map(|record| record.link == Link::Discrete).collect();
         let evaluation = match sums.is_null() {
+            true if objective.is_brief() => {
+                objective.evaluate(point, order, Job::new(&Monitor::default(), 1))?
+            }
             true => runtime::run(&control, |job| objective.evaluate(point, order, job))?,
             false => objective.finish(&point, input::numbers(&sums)?)?,
         };
@@ -214,6 +228,7 @@ extendr_module! {
     fn core_pilot;
     fn core_release;
     fn core_starts;
+    fn core_start_noise;
     fn core_describe;
     fn core_evaluate;
     fn core_partial_sums;

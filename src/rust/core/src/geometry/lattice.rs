@@ -1,7 +1,5 @@
 //! The regular grid on which some sites lie, in any order and with any cells missing.
 
-use rayon::prelude::*;
-
 use super::Location;
 
 /// How far rounding may have moved a coordinate, in steps.
@@ -48,7 +46,7 @@ impl Lattice {
     pub fn find(locations: &[Location]) -> Option<Self> {
         let magnitude = locations.iter().flatten().fold(0.0, |top: f64, x| top.max(x.abs()));
         let find = |coordinate| find_axis(locations, coordinate, 8.0 * f64::EPSILON * magnitude);
-        let found: Vec<_> = (0..3).into_par_iter().map(find).collect::<Option<_>>()?;
+        let found: Vec<_> = (0..3).map(find).collect::<Option<_>>()?;
         let mut axes = [0, 1, 2].map(|k| found[k].0);
         axes.sort_by_key(|axis| 8usize.saturating_sub(axis.count));
         let deviation = found.iter().map(|axis| axis.1).fold(0.0, f64::max);
@@ -136,7 +134,7 @@ impl Lattice {
 fn find_axis(locations: &[Location], coordinate: usize, rounding: f64) -> Option<(Axis, f64)> {
     let runs = locations.chunk_by(|a, b| a[coordinate] == b[coordinate]);
     let mut values: Vec<f64> = runs.map(|run| run[0][coordinate]).collect();
-    values.par_sort_unstable_by(f64::total_cmp);
+    values.sort_unstable_by(f64::total_cmp);
     let gaps = |values: &[f64]| values.windows(2).map(|x| x[1] - x[0]).collect::<Vec<_>>();
     values.dedup();
     let same = rounding.max(1e-7 * gaps(&values).into_iter().fold(0.0, f64::max));

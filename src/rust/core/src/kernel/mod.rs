@@ -70,7 +70,7 @@ pub struct Kernel {
 
 impl Kernel {
     /// `directions` holds the terms again for each parameter, with slopes along that parameter.
-    pub fn new(variables: usize, terms: &[Term], directions: &[Vec<Term>]) -> Self {
+    pub fn new(variables: usize, terms: &[Term], directions: &[&[Term]]) -> Self {
         let mut jacobians: Vec<_> =
             (0..terms.len()).map(|term| jacobian(directions, term)).collect();
         let used: Vec<usize> = (0..terms.len())
@@ -260,7 +260,7 @@ fn partner(rows: &Group<'_>, cols: &Group<'_>, col: usize) -> Option<usize> {
     rows.samples().binary_search(&cols.samples()[col]).ok()
 }
 
-fn jacobian(directions: &[Vec<Term>], term: usize) -> Vec<(Coefficient, Vec<(usize, f64)>)> {
+fn jacobian(directions: &[&[Term]], term: usize) -> Vec<(Coefficient, Vec<(usize, f64)>)> {
     let mut moving: Vec<(Coefficient, Vec<(usize, f64)>)> = Vec::new();
     for (parameter, terms) in directions.iter().enumerate() {
         for (coefficient, value) in

@@ -5,6 +5,8 @@
 //! and any choice in it can be completed (Grone, Johnson, Sá and Wolkowicz 1984). The optimiser
 //! moves the entry's share of that interval, which is a partial correlation.
 
+use std::f64::consts::FRAC_PI_2;
+
 use super::domain::{Domain, Link, Map, ROUNDING};
 use super::reader::Reader;
 use super::{Node, pairs};
@@ -184,9 +186,13 @@ impl State<'_> {
 
         let reach = unit.value + ROUNDING * bound.value;
         let offset = reader.hints.correlation[(i, j)] - origin.value;
+        let (map, end) = match limit < 1.0 {
+            true => (Map::Sine { origin, unit }, limit.asin() / FRAC_PI_2),
+            false => (Map::Linear { origin, unit }, limit),
+        };
         let domain = Domain {
-            map: Map::Linear { origin, unit },
-            search: [-limit, limit],
+            map,
+            search: [-end, end],
             valid: if constrains {
                 [-1.0, 1.0]
             } else {

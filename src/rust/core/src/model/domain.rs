@@ -3,6 +3,8 @@
 //! Real optima lie on boundaries (no nugget, a correlation at its bound), so the coordinates have
 //! boxes whose ends can be reached.
 
+use std::f64::consts::FRAC_PI_2;
+
 use crate::dual::Dual;
 
 /// A value this far outside a computed bound is on it: a fitted model must read back as valid.
@@ -25,6 +27,9 @@ pub enum Map {
     Log { unit: f64 },
     /// `origin + unit · x`. Both may depend on the parameters read before.
     Linear { origin: Dual, unit: Dual },
+    /// `origin + unit · sin(πx/2)`, for a partial correlation `r` on which others build. Those are
+    /// scaled by `√(1 − r²)`, whose slope stays finite in `x` as the matrix becomes singular.
+    Sine { origin: Dual, unit: Dual },
     /// `unit · √x`: a standard deviation whose variance is searched, with a gradient at zero.
     Root { unit: f64 },
     /// From `low` to `high`, for a parameter whose effect goes by the log of its gap to an end.
@@ -42,6 +47,7 @@ impl Map {
         match self {
             Self::Log { unit } => x.exp() * unit,
             Self::Linear { origin, unit } => origin + unit * x,
+            Self::Sine { origin, unit } => origin + unit * (x * FRAC_PI_2).sin_cos().0,
             // A vanishing floor keeps the derivative of the square finite and exact.
             Self::Root { unit } => Dual::new(x.value.max(1e-120), x.slope).sqrt() * unit,
             Self::Logistic { low, high } => low + (high - low) / (1.0 + (-x).exp()),
@@ -51,11 +57,22 @@ impl Map {
         }
     }
 
+    /// `−f″ / f′` where the map flattens, and so the information does.
+    pub fn bend(self, x: f64) -> f64 {
+        match self {
+            Self::Sine { .. } => FRAC_PI_2 * (x * FRAC_PI_2).tan(),
+            _ => 0.0,
+        }
+    }
+
     pub fn invert(self, value: f64) -> f64 {
         match self {
             Self::Log { unit } => (value / unit).ln(),
-            Self::Linear { unit, .. } if unit.value == 0.0 => 0.0,
+            Self::Linear { unit, .. } | Self::Sine { unit, .. } if unit.value == 0.0 => 0.0,
             Self::Linear { origin, unit } => (value - origin.value) / unit.value,
+            Self::Sine { origin, unit } => {
+                Self::Linear { origin, unit }.invert(value).clamp(-1.0, 1.0).asin() / FRAC_PI_2
+            }
             Self::Root { unit } => (value / unit).powi(2),
             Self::Logistic { low, high } => ((value - low).max(0.0) / (high - value).max(0.0)).ln(),
             Self::Angle { .. } => value.to_radians(),
@@ -79,6 +96,8 @@ pub struct Domain {
     pub link: Link,
     /// Other values from which a search may find another mode.
     pub alternatives: Vec<f64>,
+    /// The likelihood tends to have several maxima along this entry, so the search tries harder.
+    pub is_multimodal: bool,
 }
 
 impl Domain {
@@ -94,6 +113,7 @@ impl Domain {
             reason: String::new(),
             link: Link::Identity,
             alternatives: Vec::new(),
+            is_multimodal: false,
         }
     }
 
@@ -131,6 +151,10 @@ impl Domain {
     pub fn capped(self, high: f64) -> Self {
         let end = self.map.invert(high);
         Self { search: self.search.map(|x| x.min(end)), ..self.at_most(high) }
+    }
+
+    pub fn multimodal(self) -> Self {
+        Self { is_multimodal: true, ..self }
     }
 
     pub fn or_zero(self) -> Self {

@@ -34,11 +34,14 @@ pub enum Source<'a> {
 pub struct Record {
     pub value: Dual,
     pub working: f64,
+    /// See [`Map::bend`]. Zero for a fixed value.
+    pub bend: f64,
     pub search: [f64; 2],
     pub valid: [f64; 2],
     pub link: Link,
     /// Working coordinates from which a search may find another mode.
     pub alternatives: Vec<f64>,
+    pub is_multimodal: bool,
     /// Entries of one group move to their alternatives together.
     pub group: usize,
 }
@@ -191,10 +194,12 @@ impl<'a> Reader<'a> {
         self.records[slot] = Some(Record {
             value: reported,
             working,
+            bend: if working.is_nan() { 0.0 } else { map.bend(working) },
             search,
             valid,
             link,
             alternatives,
+            is_multimodal: domain.is_multimodal || !domain.alternatives.is_empty(),
             group: self.group,
         });
         Ok(value)
@@ -226,7 +231,9 @@ impl<'a> Reader<'a> {
 
     /// The range of a compact shape with this many `derivatives`.
     pub fn support_domain(&self, stretch: f64, derivatives: u8) -> Domain {
-        self.limit_support(self.range_domain(stretch, self.widest_support), derivatives)
+        let domain = self.range_domain(stretch, self.widest_support);
+        // A shape with a kink at its support gives the likelihood one at every distance.
+        self.limit_support(Domain { is_multimodal: derivatives == 0, ..domain }, derivatives)
     }
 
     /// On the sphere, a compact shape with derivatives must end before the antipode.

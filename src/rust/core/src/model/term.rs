@@ -208,7 +208,8 @@ impl Term {
     }
 
     pub fn coefficients(&self) -> Vec<(Coefficient, Dual)> {
-        let mut all = vec![(Coefficient::Weight, self.weight)];
+        let mut all = Vec::with_capacity(16);
+        all.push((Coefficient::Weight, self.weight));
         if let Form::Radial(radial) = &self.form {
             all.push((Coefficient::Range, radial.shape.range));
             all.extend((0..2).map(|k| (Coefficient::Shape(k), radial.shape.parameters[k])));

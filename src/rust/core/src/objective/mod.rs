@@ -8,7 +8,7 @@ use faer::{Col, Mat};
 use crate::areal::{self, Field};
 use crate::data::Dataset;
 use crate::exact::{self, Regression};
-use crate::inference::{Evaluation, Method, Order};
+use crate::inference::{Evaluation, Likelihood, Method, Order};
 use crate::job::Job;
 use crate::kernel::{Alignment, Kernel};
 use crate::linalg::Workspace;
@@ -16,6 +16,8 @@ use crate::model::{Guess, Hints, Lowered, Model, Source};
 use crate::sparse::widest_support;
 use crate::vecchia::{Pooling, Share, Sums, Vecchia};
 use crate::{Error, Result};
+
+const BRIEF_ORDER: f64 = 240.0;
 
 pub enum Criterion {
     Exact(Method),
@@ -31,6 +33,7 @@ pub struct Objective {
     pub dataset: Dataset,
     pub hints: Hints,
     criterion: Criterion,
+    is_compact: bool,
     workspace: Workspace,
 }
 
@@ -60,6 +63,15 @@ impl Neighbourhood {
             &rates * rates.transpose() * scores().map(|score| score * score).sum::<f64>();
     }
 
+    /// Adds the curvature that a map gives to a likelihood that rises towards the end of its box.
+    fn add_bends(&self, evaluation: &mut Evaluation) {
+        let Likelihood { gradient, information, .. } = &mut evaluation.likelihood;
+        let free = self.centre.records.iter().filter(|record| !record.working.is_nan());
+        for (k, record) in free.take(gradient.nrows()).enumerate() {
+            information[(k, k)] += (record.bend * gradient[k]).max(0.0);
+        }
+    }
+
     pub fn slack_jacobian(&self) -> Mat<f64> {
         Mat::from_fn(self.centre.slacks.len(), self.directions.len(), |i, j| {
             self.directions[j].slacks[i].slope
@@ -71,17 +83,16 @@ impl Objective {
     pub fn new(model: Model, dataset: Dataset, criterion: Criterion, job: Job<'_>) -> Result<Self> {
         let is_complete = model.free().is_empty();
         let mut hints = if is_complete { Hints::neutral(model.variables) } else { dataset.hints() };
+        let is_compact = matches!(criterion, Criterion::Exact(_)) && model.is_compact()?;
         let largest = dataset
             .patterns
             .iter()
             .map(|pattern| &pattern.points)
             .max_by_key(|points| points.len());
-        if let (false, Criterion::Exact(_), Some(points)) = (is_complete, &criterion, largest) {
-            if model.is_compact()? {
-                hints.widest_support = widest_support(points, hints.spacing, hints.extent, job)?;
-            }
+        if let Some(points) = largest.filter(|_| is_compact && !is_complete) {
+            hints.widest_support = widest_support(points, hints.spacing, hints.extent, job)?;
         }
-        Ok(Self { model, hints, dataset, criterion, workspace: Workspace::default() })
+        Ok(Self { model, hints, dataset, criterion, is_compact, workspace: Workspace::default() })
     }
 
     /// The same coordinates on a small part of the data, if a likelihood costs more. Very large
@@ -109,8 +120,17 @@ impl Objective {
             dataset: self.dataset.pilot(order, self.hints.pace()),
             hints: self.hints.clone(),
             criterion,
+            is_compact: self.model.is_compact().ok()?,
             workspace: Workspace::default(),
         })
+    }
+
+    /// Whether an evaluation takes so few milliseconds that other threads would only delay it.
+    pub fn is_brief(&self) -> bool {
+        matches!(self.criterion, Criterion::Exact(_))
+            && !self.is_compact
+            && self.dataset.effective_order() <= BRIEF_ORDER
+            && self.dataset.count() <= 25 * BRIEF_ORDER as usize
     }
 
     /// Lets a criterion that has neighbours choose them for the model at `working`, and says
@@ -166,7 +186,7 @@ impl Objective {
             ));
         }
         let directions: Vec<_> =
-            point.directions.iter().map(|direction| direction.terms.clone()).collect();
+            point.directions.iter().map(|direction| &direction.terms[..]).collect();
         Ok(Kernel::new(self.model.variables, &point.centre.terms, &directions))
     }
 
@@ -193,8 +213,11 @@ impl Objective {
     }
 
     pub fn finish(&self, point: &Neighbourhood, sums: &[f64]) -> Result<Evaluation> {
-        Sums::from_numbers(self.dataset.trend.offset.nrows(), point.directions.len(), sums)?
-            .evaluation(&self.dataset, self.vecchia()?.0)
+        let mut evaluation =
+            Sums::from_numbers(self.dataset.trend.offset.nrows(), point.directions.len(), sums)?
+                .evaluation(&self.dataset, self.vecchia()?.0)?;
+        point.add_bends(&mut evaluation);
+        Ok(evaluation)
     }
 
     pub fn evaluate(&self, point: Neighbourhood, order: Order, job: Job<'_>) -> Result<Evaluation> {
@@ -244,6 +267,7 @@ impl Objective {
             }
         };
         point.chain_degrees(&mut evaluation);
+        point.add_bends(&mut evaluation);
         Ok(evaluation)
     }
 

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use super::Jet;
 use super::matern::Matern;
 use crate::dual::Dual;
-use crate::simd::{Fusion, fused};
+use crate::simd::{Fusion, fused, vectorised};
 
 const TERMS: usize = 8;
 const TAYLOR_TERMS: usize = 14;
@@ -63,15 +63,21 @@ impl MaternTable {
         let mut centre = 2f64.powi(exponent + 1) - half_width;
         let (mut value, slope) = self.exact.value_and_slope(centre);
         let mut derivative = slope * (half_width / centre);
-        for jet in jets.iter_mut().rev() {
-            let series = taylor(self.exact.smoothness(), centre, half_width, value, derivative);
-            *jet = Polynomial(economise(jet_series(&series, centre / half_width)));
-            (value, derivative) =
-                series.iter().rev().fold((Dual::ZERO, Dual::ZERO), |(v, d), &c| {
-                    (times(v, -2.0) + c, times(d, -2.0) + v)
-                });
-            centre -= 2.0 * half_width;
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for jet in jets.iter_mut().rev() {
+                    let series =
+                        taylor(self.exact.smoothness(), centre, half_width, value, derivative);
+                    *jet = Polynomial(economise(jet_series(&series, centre / half_width)));
+                    (value, derivative) =
+                        series.iter().rev().fold((Dual::ZERO, Dual::ZERO), |(v, d), &c| {
+                            (times(v, -2.0) + c, times(d, -2.0) + v)
+                        });
+                    centre -= 2.0 * half_width;
+                }
+            },
+        );
         let values = jets.iter().map(|jet| Polynomial(jet.0.map(|lanes| lanes[0]))).collect();
         Octave { bits, values, jets }
     }
@@ -148,11 +154,13 @@ fn exponent(u: f64) -> i32 {
     (u.to_bits() >> MANTISSA_BITS) as i32 - EXPONENT_BIAS
 }
 
+#[inline(always)]
 fn times(x: Dual, factor: f64) -> Dual {
     Dual::new(x.value * factor, x.slope * factor)
 }
 
 /// Coefficients of `M(centre + half_width t)` in `t`, from its first two.
+#[inline(always)]
 fn taylor(
     nu: f64,
     centre: f64,
@@ -172,6 +180,7 @@ fn taylor(
 }
 
 /// The series of all lanes of a [`Jet`]; `u d/du` is `(offset + t) d/dt`.
+#[inline(always)]
 fn jet_series(series: &[Dual; TAYLOR_TERMS], offset: f64) -> [Jet; TAYLOR_TERMS] {
     std::array::from_fn(|k| {
         let next = series.get(k + 1).map_or(Dual::ZERO, |&c| times(c, (k + 1) as f64));
@@ -197,6 +206,7 @@ const MONIC_CHEBYSHEV: [[f64; TAYLOR_TERMS]; TAYLOR_TERMS] = {
 };
 
 /// Lowers the degree with the least error on [-1, 1], by dropping Chebyshev terms.
+#[inline(always)]
 fn economise(mut series: [Jet; TAYLOR_TERMS]) -> [Jet; TERMS] {
     for n in (TERMS..TAYLOR_TERMS).rev() {
         let leading = series[n];

@@ -3,15 +3,17 @@
 
 use std::sync::Arc;
 
+use crate::Result;
 use crate::dual::Dual;
 use crate::geometry::Graph;
-use crate::model::correlation::{Bounds, INNER_LIMIT, settle_all};
+use crate::model::correlation::{Bounds, settle_all};
 use crate::model::domain::{Domain, Map};
 use crate::model::{Autoregression, Node, Reader, Term, lower_pairs};
-use crate::{Error, Result};
 
 /// A dependence stays this far from the ends at which the precision matrix is singular.
 const MARGIN: f64 = 1e-7;
+/// The least eigenvalue of `cor`. The gradient's rounding error grows with its inverse square.
+const LEAST_EIGENVALUE: f64 = 1e-5;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let graph = graph(node)?;
@@ -25,15 +27,11 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         )
     })?;
     let dependence = reader.each(|reader, field| read_dependence(node, reader, &graph, field))?;
-    let cor = settle_all(reader, node, &Bounds::NONE, INNER_LIMIT)?.cor;
+    let bounds = Bounds { of_pair: &|_, _| (1.0 - LEAST_EIGENVALUE).into(), depend_on: &[] };
+    let cor = settle_all(reader, node, &bounds, 1.0)?.cor;
     let mut root: Vec<Vec<Dual>> = vec![Vec::new(); sd.len()];
     for (i, j) in lower_pairs(sd.len()) {
         let left = cor.get(i, j) - (0..j).map(|k| root[i][k] * root[j][k]).sum::<Dual>();
-        if i == j && left.value < 1e-12 {
-            return Err(Error::Invalid(
-                "The `cor` of a model for areas must not be singular.".into(),
-            ));
-        }
         let entry = if i == j { left.sqrt() } else { left / root[j][j] };
         root[i].push(entry);
     }

@@ -77,7 +77,12 @@ fn read_cross(
         valid: [f64::MIN_POSITIVE, shorter.value],
         ..Domain::between(Dual::ZERO, shorter, 0.95 * shorter.value)
     };
-    let range = reader.read(node, "cross_range", 0, domain.because("(the shorter `range`)"))?;
+    let range = reader.read(
+        node,
+        "cross_range",
+        0,
+        domain.multimodal().because("(the shorter `range`)"),
+    )?;
     let power = match node.slots("cross_power") {
         [] => power[0].midpoint(power[1]),
         _ => mixture.read_power(reader, node, "cross_power", 0)?,

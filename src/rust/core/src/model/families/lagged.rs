@@ -47,12 +47,13 @@ pub fn shift(terms: &mut [Term], shifts: &[[Dual; 3]]) {
 }
 
 /// The likelihood has many modes, so try the peaks of the empirical cross-covariance, no shift,
-/// and rings around it.
+/// and rings around it. Among clustered sites the spacing is no guide to the wider rings.
 fn candidates(hints: &Hints, variable: usize, dimension: usize) -> Vec<Location> {
     let peaks = hints.peak_lags[variable].iter().map(|lag| lag.map(|x| -x));
     peaks
         .chain([[0.0; 3]])
         .chain(rings(dimension, [0.3, 1.2, 2.5].map(|k| k * hints.spacing)))
+        .chain(rings(dimension, [0.06, 0.12].map(|k| k * hints.extent)))
         .collect()
 }
 

@@ -138,7 +138,12 @@ fn full(node: &Node, reader: &mut Reader<'_>, sd: &[Dual], margins: &Margins) ->
     let excess = read_excess_smoothness(node, reader)?;
     let stretch =
         margins.mean_decay(0, 1).value.sqrt().recip() / (reader.guess.reach * reader.hints.extent);
-    let range = reader.range(node, "cross_range", 0, stretch)?;
+    let range = reader.read(
+        node,
+        "cross_range",
+        0,
+        reader.range_domain(stretch, f64::INFINITY).multimodal(),
+    )?;
     let bound = bivariate_bound(margins, range, excess);
     let depend_on = &["smoothness", "range", "cross_range", "excess_smoothness"];
     let cor = Coupling::read(reader, node, &Bounds { of_pair: &|_, _| bound, depend_on })?;

@@ -53,7 +53,7 @@ fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)
         node,
         "cross_power",
         0,
-        Domain { valid: [f64::MIN_POSITIVE, 2.0], ..domain },
+        Domain { valid: [f64::MIN_POSITIVE, 2.0], ..domain.multimodal() },
     )?;
     let most = cross.min(Dual::ONE);
     let power = reader.each(|reader, variable| {
@@ -82,7 +82,7 @@ fn read_cross_range(
         search: [1e-3, if are_alike && is_cross_fixed { 1.0 } else { 10.0 }],
         ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
     };
-    reader.read(node, "cross_range", 0, domain)
+    reader.read(node, "cross_range", 0, domain.multimodal())
 }
 
 /// The shapes are the two marginal ones and that between the variables.

@@ -14,7 +14,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
     let own = reader.each(|reader, variable| reader.smoothness(node, variable))?;
     // Parts that start alike would stay alike.
-    let shared = reader.read(node, "shared_smoothness", 0, reader.smoothness_domain(1.3))?;
+    let shared =
+        reader.read(node, "shared_smoothness", 0, reader.smoothness_domain(1.3).multimodal())?;
     let range = reader.range(node, "range", 0, Shape::matern_stretch(own[0].midpoint(own[1])))?;
     let bound = Margins::new(vec![own[0], shared], vec![range; 2], reader.dimension())
         .parsimonious_bound(0, 1);

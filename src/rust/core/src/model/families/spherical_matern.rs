@@ -50,7 +50,10 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Te
                 search: [1e-3, 1.0],
                 ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
             };
-            let cross = Shape::matern(reader.read(node, "cross_range", 0, domain)?, mean + excess);
+            let cross = Shape::matern(
+                reader.read(node, "cross_range", 0, domain.multimodal())?,
+                mean + excess,
+            );
             with_ranges(node, reader, sd, margins.shapes(|_, _| cross), "cross_range")
         }
         (other, p) => {
