@@ -7,7 +7,7 @@ LIBRARY := $(CURDIR)/build/library
 RSCRIPT := R_LIBS="$(LIBRARY):$(R_LIBS)" Rscript
 MANIFEST := --manifest-path src/rust/Cargo.toml
 
-.PHONY: test demo install bench lint check vignettes check-vignettes document clean
+.PHONY: test demo install bench lint release check site vignettes check-vignettes document clean
 .PHONY: local setup-run setup-develop
 
 test: setup-develop local
@@ -30,8 +30,18 @@ lint: setup-develop local
 	$(RSCRIPT) scripts/lint.R
 	$(RSCRIPT) scripts/compatibility.R compare
 
-check: setup-develop
-	scripts/check.sh
+# Building the vignettes installs a copy, which must not leave its code among the checkout's.
+release: setup-develop
+	Rscript scripts/release.R; status=$$?; \
+	  cargo clean --quiet $(MANIFEST) --release -p crosscov -p crosscov-core; exit $$status
+
+# `make test` runs the tests, and the manual needs LaTeX. `make check CHECK=` has both.
+CHECK := --no-manual --no-tests --no-build-vignettes
+check: release
+	scripts/check.sh $(CHECK)
+
+site: setup-develop local
+	$(RSCRIPT) -e 'pkgdown::build_site(install = FALSE, new_process = FALSE)'
 
 # The vignettes that need downloaded data are built ahead.
 vignettes: setup-develop local

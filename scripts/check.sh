@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Builds the tarball and checks it, then installs from the git repository as a user would.
+# Checks the release tarball as CRAN would, then installs from the git repository as a user would.
+# Arguments go to `R CMD check`.
 set -euo pipefail
 
 root=$PWD
 work=$(mktemp -d)
-# The copies share the checkout's compiled dependencies, but must not leave their own code there.
+# The clone shares the checkout's compiled dependencies, but must not leave its own code there.
 clean_up() {
   cd "$root"
   rm -rf "$work"
@@ -13,19 +14,31 @@ clean_up() {
 trap clean_up EXIT
 cd "$work"
 
-# An empty repository keeps the check off the network.
+# An empty repository and the two settings keep the check off the network.
 mkdir -p src/contrib && touch src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$work'))" >profile.R
 export R_PROFILE_USER="$work/profile.R"
+env -u NOT_CRAN -u CROSSCOV_DATA _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
+  R CMD check --as-cran "$@" "$root"/build/crosscov_*.tar.gz
 
-R CMD build "$root"
-# `make test` runs the tests. The size note is about the compiled core.
-_R_CHECK_PKG_SIZES_=false \
-  R CMD check --no-manual --no-tests --no-build-vignettes crosscov_*.tar.gz
-if ! grep -q '^Status: OK' crosscov.Rcheck/00check.log; then
-  echo "R CMD check has findings" >&2
+# cran-comments.md explains the notes that may remain, each under the name of its check.
+findings=$(sed -nE 's/^\* (checking .*) \.\.\..* (NOTE|WARNING|ERROR)$/\1: \2/p' crosscov.Rcheck/00check.log)
+if [ -n "$findings" ] && grep -vxFf <(sed -n 's/^### //p' "$root/cran-comments.md") <<<"$findings"; then
+  echo "R CMD check has findings that cran-comments.md does not explain" >&2
   exit 1
 fi
+if grep -i 'download' crosscov.Rcheck/00install.out; then
+  echo "The tarball did not build from its own crates" >&2
+  exit 1
+fi
+
+# Without Rust, or with an old one, the installation must stop and say what it needs.
+mkdir programs && tar xf "$root"/build/crosscov_*.tar.gz
+for program in 'exit 127' 'echo cargo 1.70.0'; do
+  printf '#!/bin/sh\n%s\n' "$program" >programs/cargo && chmod +x programs/cargo
+  reply=$(cd crosscov && ! PATH="$work/programs:$PATH" ./configure 2>&1)
+  grep -q 'crosscov needs Rust [0-9.]* or newer' <<<"$reply"
+done
 
 mkdir library
 R_LIBS="$work/library" Rscript - "$root" <<'R'

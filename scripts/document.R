@@ -1,4 +1,5 @@
-# Regenerates R/extendr-wrappers.R from the compiled library, then NAMESPACE and the help pages.
+# Regenerates R/extendr-wrappers.R from the compiled library, then NAMESPACE and the help pages, and
+# the credits in inst/AUTHORS.
 
 library_path <- file.path("src", paste0("crosscov", .Platform$dynlib.ext))
 compiled <- dyn.load(library_path)
@@ -12,3 +13,6 @@ dyn.unload(library_path)
 roxygen2::roxygenise(load_code = function(path) {
   pkgload::load_all(path, compile = FALSE, helpers = FALSE, attach_testthat = FALSE)$env
 })
+
+source("scripts/crates.R")
+writeLines(crate_credits(), "inst/AUTHORS", useBytes = TRUE)

@@ -1,6 +1,6 @@
 # Lints every R file in the repository. Any finding fails.
 
-folders <- c("R", "tests", "vignettes", "bench", "data-raw", "scripts", "tools", "inst")
+folders <- c("R", "bench", "data-raw", "inst", "scripts", "tests", "tools", Sys.glob("vignettes*"))
 files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
 if (length(commandArgs(TRUE)) > 0) {
   files <- commandArgs(TRUE)

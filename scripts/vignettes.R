@@ -39,7 +39,7 @@ same_page <- function(old, new) {
   all(abs(as.numeric(numbers[[1]]) - as.numeric(numbers[[2]])) <= 2.5 * last_digit)
 }
 
-for (source in list.files(file.path(root, "source"), "\\.Rmd$", full.names = TRUE)) {
+for (source in list.files(normalizePath("vignettes-raw"), "\\.Rmd$", full.names = TRUE)) {
   page <- knit_into(source, if (is_comparing) tempdir() else root)
   shipped <- file.path(root, basename(source))
   if (is_comparing && !same_page(shipped, page)) {

@@ -1,31 +1,32 @@
-# Checks for Rust and fills in src/Makevars.in.
+# Fills in the template of src/Makevars, or of src/Makevars.win.
 
-description <- read.dcf("DESCRIPTION")
-oldest <- sub(".*rustc >= ([0-9.]+).*", "\\1", description[, "SystemRequirements"])
-
-cargo_bin <- file.path(Sys.getenv("HOME"), ".cargo", "bin")
-Sys.setenv(PATH = paste(Sys.getenv("PATH"), cargo_bin, sep = .Platform$path.sep))
-advice <- sprintf("crosscov needs Rust %s or newer: see <https://rustup.rs>.", oldest)
-if (!all(nzchar(Sys.which(c("cargo", "rustc"))))) {
-  stop("cargo or rustc was not found. ", advice, call. = FALSE)
-}
-rustc <- system2("rustc", "--version", stdout = TRUE)
-if (package_version(sub("^rustc ([0-9.]+).*", "\\1", rustc)) < oldest) {
-  stop("Found ", rustc, ". ", advice, call. = FALSE)
-}
-message("Using ", system2("cargo", "--version", stdout = TRUE), " and ", rustc)
+source("tools/msrv.R")
 
 is_debug <- nzchar(Sys.getenv("DEBUG"))
 is_developer <- is_debug || nzchar(Sys.getenv("NOT_CRAN"))
+is_vendored <- !is_developer && file.exists("src/rust/vendor.tar.xz")
+is_windows <- .Platform$OS.type == "windows"
+
+own_target <- "$(CURDIR)/rust/target"
 settings <- c(
-  "@TARGET_DIR@" = Sys.getenv("CARGO_TARGET_DIR", "$(CURDIR)/rust/target"),
+  "@TARGET_DIR@" = if (is_developer) Sys.getenv("CARGO_TARGET_DIR", own_target) else own_target,
+  "@CLEAN_TARGET@" = if (is_developer) "" else "rust/target",
   "@PROFILE@" = if (is_debug) "" else "--release",
   "@LIBDIR@" = if (is_debug) "debug" else "release",
-  "@CRAN_FLAGS@" = if (is_developer) "" else "-j 2",
-  "@CLEAN_TARGET@" = if (is_developer) "" else "rust/target"
+  "@CRAN_FLAGS@" = paste(c(if (!is_developer) "-j 2", if (is_vendored) "--offline"), collapse = " "),
+  "@VENDORED@" = tolower(is_vendored),
+  # Rtools compiles with LLVM on ARM, and with GCC elsewhere.
+  "@WINDOWS_TARGET@" = if (R.version$arch == "aarch64") {
+    "aarch64-pc-windows-gnullvm"
+  } else {
+    "x86_64-pc-windows-gnu"
+  }
 )
-makevars <- readLines("src/Makevars.in")
+
+path <- if (is_windows) "src/Makevars.win" else "src/Makevars"
+makevars <- readLines(paste0(path, ".in"))
 for (name in names(settings)) {
   makevars <- gsub(name, settings[[name]], makevars, fixed = TRUE)
 }
-writeLines(makevars, "src/Makevars")
+# make needs Unix line endings on Windows too.
+writeBin(charToRaw(paste0(makevars, "\n", collapse = "")), path)
