@@ -85,7 +85,7 @@ start_task <- function(label, frame = parent.frame()) {
   }
   control <- list(
     threads = thread_count(),
-    memory = as.double(memory_option() %||% available_memory()),
+    memory = as.double(memory_option() %||% recent_memory()),
     storage = storage_option(),
     poll = poll
   )

@@ -12,7 +12,7 @@ is_text <- function(x) {
 #' @param name A string: the column or expression, for errors.
 #' @noRd
 as_numbers <- function(x, name) {
-  if (is.atomic(x) && is.null(dim(x)) && all(is.na(x))) {
+  if (is.atomic(x) && is.null(dim(x)) && is.na(x[1]) && all(is.na(x))) {
     return(rep(NA_real_, length(x)))
   }
   if (is_text(x) && !all(is.na(x))) {
@@ -27,6 +27,9 @@ as_numbers <- function(x, name) {
 }
 
 check_finite <- function(x, name, rows = seq_along(x)) {
+  if (max(x, 0, na.rm = TRUE) <= largest_number && min(x, 0, na.rm = TRUE) >= -largest_number) {
+    return(invisible())
+  }
   bad <- rows[is.infinite(x)]
   if (length(bad) > 0) {
     stop_crosscov(c(

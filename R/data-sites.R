@@ -195,6 +195,12 @@ matrix_columns <- function(x) {
   lapply(seq_len(ncol(x)), function(k) x[, k])
 }
 
+#' Some increasing rows of a matrix, without a copy if that is all of them
+#' @noRd
+matrix_rows <- function(x, rows) {
+  if (length(rows) == nrow(x)) x else x[rows, , drop = FALSE]
+}
+
 #' The distinct rows of a numeric matrix, sorted
 #' @noRd
 distinct_rows <- function(x) {

@@ -101,16 +101,20 @@ target_replicates <- function(schema, table, is_needed = TRUE) {
 #' @noRd
 new_targets <- function(sites, model, is_known, arg = "newdata") {
   times <- read_times(sites$table, model$space, arg)
-  rows <- which(rowSums(is_known) > 0 & stats::complete.cases(sites$coordinates) & has_time(times))
-  coordinates <- embed_sites(sites$coordinates[rows, , drop = FALSE], model$space)
-  covariates <- model_covariates(model, take_rows(sites$table, rows), coordinates, arg)
-  kept <- !is.na(rowSums(covariates))
+  is_placed <- stats::complete.cases(sites$coordinates) & has_time(times)
+  rows <- which(if (all(is_known)) is_placed else is_placed & rowSums(is_known) > 0)
+  coordinates <- embed_sites(matrix_rows(sites$coordinates, rows), model$space)
+  columns <- if (length(rows) < length(is_placed)) take_rows(sites$table, rows) else sites$table
+  covariates <- model_covariates(model, columns, coordinates, arg)
+  kept <- if (anyNA(covariates)) which(!is.na(rowSums(covariates))) else seq_along(rows)
   rows <- rows[kept]
-  is_known <- is_known & seq_len(nrow(is_known)) %in% rows
+  if (length(rows) < length(is_placed)) {
+    is_known[!seq_along(is_placed) %in% rows, ] <- FALSE
+  }
   nothing <- matrix(0, length(rows), 0)
   core <- list(
-    coordinates = coordinates[kept, , drop = FALSE],
-    covariates = covariates[kept, , drop = FALSE],
+    coordinates = matrix_rows(coordinates, kept),
+    covariates = matrix_rows(covariates, kept),
     design = nothing,
     owner = integer(),
     replicate = rep(1L, length(rows))

@@ -79,7 +79,12 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     table[names(trend$borrowed)] <- trend$borrowed
   }
   check_columns(table, trend$columns, arg)
-  design <- matrix(NA_real_, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
+  design <- matrix(1, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
+  # A model frame takes longer than a small prediction, and a constant mean needs none.
+  if (length(attr(trend$terms, "variables")) == 1) {
+    return(list(design = design, offset = numeric(nrow(table)), is_known = rep(TRUE, nrow(table))))
+  }
+  design[] <- NA
   offset <- rep(NA_real_, nrow(table))
   usable <- which(has_values(table, trend$columns))
   if (length(usable) == 0) {

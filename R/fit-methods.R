@@ -6,8 +6,14 @@
 #' covariance parameters come from the observed information, which is computed on each call. For
 #' a pairwise or least-squares fit they are sandwich errors, from 200 draws of the fitted model. A
 #' parameter that ends on a bound, or that the data do not determine, has no standard error.
-#' Intervals are Wald intervals: on the log scale for positive parameters, and on Fisher's scale for
-#' correlations.
+#'
+#' # Intervals
+#' Wald intervals are on the log scale for positive parameters, and on Fisher's scale for
+#' correlations. With one realisation they can be too short, above all for a smoothness, a nugget,
+#' or a mean under a long range. `method = "profile"` gives the values whose best log-likelihood is
+#' within `qchisq(level, 1) / 2` of the fit's. That takes about ten short refits for each limit,
+#' and works for a parameter on a bound too. A limit that the data never reach is the end of the
+#' valid range. It needs a fit by ML or, for covariance parameters, by REML.
 #'
 #' @param object A `cc_fit`.
 #' @param which A string: `"mean"` for the trend's coefficients, named like `tmin:elevation`, or
@@ -15,6 +21,7 @@
 #' @param parm Character or integer: the parameters for which to give intervals. By default, all.
 #' @param level A number: the confidence level.
 #' @param ... Must be empty.
+#' @param method A string: `"wald"` or `"profile"`.
 #' @return `coef()` a named vector; `vcov()` and `confint()` matrices; `nobs()` the number of values
 #'   used; `fitted()` the trend and `residuals()` the data less the trend, both matrices with a row
 #'   for each row of the data and a column for each variable; `summary()` a list with the tables
@@ -25,6 +32,7 @@
 #' )
 #' coef(f)
 #' confint(f, which = "covariance")
+#' confint(f, "nugget:sd[temperature]", method = "profile")
 #' head(residuals(f))
 #' @name cc_fit-methods
 NULL
@@ -64,21 +72,26 @@ confint.cc_fit <- function(
   parm = NULL,
   level = 0.95,
   which = c("mean", "covariance"),
-  ...
+  ...,
+  method = "wald"
 ) {
   check_no_dots(...)
   level <- check_share(level)
   if (missing(which) && is.character(parm) && all(parm %in% names(coef(object, "covariance")))) {
     which <- "covariance"
   }
-  table <- estimate_table(upgrade(object), check_choice(which, c("mean", "covariance")), level)
-  if (is.numeric(parm)) {
-    parm <- table$term[match(parm, seq_along(table$term))]
+  object <- upgrade(object)
+  which <- check_choice(which, c("mean", "covariance"))
+  terms <- names(coef(object, which)) %||% character()
+  parm <- if (is.numeric(parm)) terms[match(parm, seq_along(terms))] else parm %||% terms
+  check_names(parm, terms, "parameter")
+  limits <- if (check_choice(method, c("wald", "profile")) == "wald") {
+    unlist(estimate_table(object, which, level)[match(parm, terms), c("lower", "upper")])
+  } else {
+    profile_limits(object, which, parm, level)
   }
-  check_names(parm, table$term, "parameter")
   labels <- paste(format(100 * (1 + c(-1, 1) * level) / 2, trim = TRUE, digits = 3), "%")
-  intervals <- matrix(c(table$lower, table$upper), ncol = 2, dimnames = list(table$term, labels))
-  intervals[parm %||% seq_len(nrow(table)), , drop = FALSE]
+  matrix(limits, ncol = 2, dimnames = list(parm, labels))
 }
 
 #' @rdname cc_fit-methods

@@ -67,3 +67,12 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   # The weights of a Student field need all the sums before any can be made.
   wrap(handle, if (!is_student(model)) remote_sums(shared, task))
 }
+
+#' The objective of a fit, with the coordinates of its `estimate`
+#' @noRd
+reopen_objective <- function(f, task, frame = parent.frame()) {
+  values <- model_entries(f$model)$value
+  open <- set_values(f$model, replace(values, is_estimated(f), NA))
+  objective <- open_objective(open, f$observations, f$estimator, task, frame)
+  c(objective, list(estimate = objective$starts(values[is_estimated(f)])[[1]]))
+}

@@ -15,10 +15,9 @@ parameter_uncertainty <- function(f) {
   if (!any(free)) {
     return(list(covariance = matrix(0, 0, 0), link = character(), least = 0, greatest = 0))
   }
-  open <- set_values(f$model, replace(entries$value, free, NA))
   task <- start_task("Computing errors")
-  objective <- open_objective(open, f$observations, f$estimator, task)
-  x <- objective$starts(entries$value[free])[[1]]
+  objective <- reopen_objective(f, task)
+  x <- objective$estimate
   box <- objective$describe(x)
   moves <- f$status[free] == "estimated"
   information <- if (is_likelihood(f$method)) {

@@ -43,9 +43,13 @@
 #'
 #' # The search
 #' Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
-#' they are large. The best is then climbed on all the data with [stats::nlminb()], the analytic
-#' gradient and the information. The fit has converged when a further step promises less
-#' than 0.002 in log-likelihood; otherwise it warns.
+#' they are large, with [stats::nlminb()], the analytic gradient and the information. Few data often
+#' give several maxima. So while the best one is poorly determined or has rivals, the search
+#' restarts from other points: most for small data, and not at all beyond about 3,600 values. It
+#' leaves R's random numbers alone. A complete `start` is climbed once, with no search.
+#'
+#' The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
+#' it warns.
 #'
 #' @param object A `cc_model`: see [cc_models].
 #' @param formula A formula, or a list of formulas.
@@ -65,9 +69,9 @@
 #'   [cc_tapered()] stays exact at any size.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
-#' @param control A list of `starts` (how many starting points are climbed, 3) and, for each climb,
-#'   `iter.max` or `maxit` (300), `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of
-#'   1e-6).
+#' @param control A list of `starts` (how many starting points are climbed, 3), `restarts` (the most
+#'   that may follow, 150) and, for each climb, `iter.max` or `maxit` (300), `eval.max`, `trace` and
+#'   `rel.tol` (1e-10, which stops at a gain of 1e-6).
 #' @param ... Must be empty.
 #' @param error_sd Character: for each variable, the column that holds the standard deviation of
 #'   each value's known measurement error, or `NA`. Long data take one column. These errors add to

@@ -43,3 +43,18 @@ available_memory <- function() {
   )
   if (length(known) > 0) min(known) else 16e9
 }
+
+#' `available_memory()` at most a second ago: asking takes as long as a small prediction
+#' @noRd
+recent_memory <- local({
+  asked <- -Inf
+  bytes <- NULL
+  function() {
+    now <- as.double(Sys.time())
+    if (abs(now - asked) > 1) {
+      asked <<- now
+      bytes <<- available_memory()
+    }
+    bytes
+  }
+})

@@ -43,27 +43,21 @@ entry_indices <- function(value, layout) {
 #'   `matern:sd[tmin]`) and `value`.
 #' @noRd
 model_entries <- function(model) {
-  entries <- list(
-    component = character(),
-    parameter = character(),
-    index = character(),
-    value = numeric()
-  )
-  map_nodes(model, function(node, component, index) {
+  component <- parameter <- index <- character()
+  value <- numeric()
+  map_nodes(model, function(node, own_component, own_index) {
+    layouts <- layouts_of(node)
     for (name in names(node$parameters)) {
-      value <- node$parameters[[name]]
-      layout <- layouts_of(node)[[name]]
-      own <- unname(value[entry_positions(value, layout)])
-      more <- list(
-        rep(component, length(own)),
-        rep(name, length(own)),
-        index %||% entry_indices(value, layout),
-        own
-      )
-      entries <<- Map(c, entries, more)
+      own <- node$parameters[[name]]
+      positions <- entry_positions(own, layouts[[name]])
+      component <<- c(component, rep(own_component, length(positions)))
+      parameter <<- c(parameter, rep(name, length(positions)))
+      index <<- c(index, own_index %||% entry_indices(own, layouts[[name]]))
+      value <<- c(value, own[positions], use.names = FALSE)
     }
     node
   })
+  entries <- list(component = component, parameter = parameter, index = index, value = value)
   brackets <- ifelse(entries$index == "", "", paste0("[", entries$index, "]"))
   entries$label <- paste0(entries$component, ":", entries$parameter, brackets)
   entries
@@ -76,9 +70,10 @@ model_entries <- function(model) {
 map_slots <- function(model, replace) {
   used <- 0L
   map_nodes(model, function(node, ...) {
+    layouts <- layouts_of(node)
     for (name in names(node$parameters)) {
       value <- node$parameters[[name]]
-      layout <- layouts_of(node)[[name]]
+      layout <- layouts[[name]]
       slots <- used + seq_along(entry_positions(value, layout))
       used <<- used + length(slots)
       node$parameters[[name]] <- replace(value, layout, slots)

@@ -51,8 +51,12 @@ families <- function() {
   )
 }
 
+# Filled on first use, since the families are defined in other files.
+registry <- new.env(parent = emptyenv())
+
 family_of <- function(node) {
-  families()[[node$family]] %||%
+  registry$families <- registry$families %||% families()
+  registry$families[[node$family]] %||%
     stop_crosscov(c(
       "This version of crosscov has no family {.val {node$family}}.",
       i = "Update crosscov."

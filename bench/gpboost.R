@@ -3,8 +3,8 @@
 
 #' A Vecchia fit of 45,000 values with 20 neighbours, against GPBoost
 #'
-#' @param smoothness,must Numbers: the fixed Matérn smoothness, and the least acceptable ratio.
-versus_gpboost <- function(smoothness, must) {
+#' @param smoothness,must,aim Numbers: the fixed Matérn smoothness, and the ratios of `versus()`.
+versus_gpboost <- function(smoothness, must, aim) {
   matern <- function(range, sd) cc_separable(cc_shape("matern", range, smoothness = smoothness), sd)
   data <- random_data(matern(0.05, c(a = 1)) + cc_nugget(0.3), 45000)
   near <- cc_vecchia(20)
@@ -26,5 +26,5 @@ versus_gpboost <- function(smoothness, must) {
     cc_nugget(sqrt(theirs[[2]]))
   judge <- function(model) cc_loglik(model, a ~ 1, data, c("x", "y"), approx = cc_vecchia(100))
   shortfall <- max(0, judge(model) - judge(ours$value))
-  versus("GPBoost", ours, list(seconds = theirs[[1]]), must, shortfall, 2)
+  versus("GPBoost", ours, list(seconds = theirs[[1]]), must, shortfall, 2, aim)
 }

@@ -3,6 +3,7 @@
 library(crosscov)
 source("bench/timing.R")
 source("bench/gpboost.R")
+source("bench/gstat.R")
 
 jobs <- sub("\\.R$", "", list.files("bench/jobs", "\\.R$"))
 if (length(commandArgs(TRUE)) > 0) {
@@ -30,7 +31,8 @@ for (job in jobs) {
   } else {
     "MISSED"
   }
-  cat(sprintf("%-14s %s\n%14s target %s: %s\n", job, row$measured, "", row$target, verdict))
+  cat(sprintf("%-14s %s\n", job, row$measured), sep = "")
+  cat(sprintf("%14s target %s: %s\n", "", row$target, verdict), sep = "")
   missed <- missed + isFALSE(row$is_met)
 }
 quit(status = as.integer(missed > 0))

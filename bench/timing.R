@@ -22,9 +22,9 @@ timed <- function(code, times = 5) {
 #' One row of the report, after checking that both sides gave the same answer
 #'
 #' @param ours,theirs Lists from `timed()`.
-#' @param must A number: the least acceptable ratio of their time to ours.
+#' @param must,aim Numbers: the least acceptable ratio of their time to ours, and the one hoped for.
 #' @param gap,tolerance Numbers: how far the answers are apart, and may be.
-versus <- function(peer, ours, theirs, must, gap, tolerance) {
+versus <- function(peer, ours, theirs, must, gap, tolerance, aim = NULL) {
   if (!isTRUE(gap <= tolerance)) {
     stop("crosscov and ", peer, " differ by ", gap, call. = FALSE)
   }
@@ -38,12 +38,31 @@ versus <- function(peer, ours, theirs, must, gap, tolerance) {
       ratio,
       gap
     ),
-    sprintf("%.3g times", must),
+    paste0(sprintf("%.3g times", must), sprintf(" (aim %g)", aim)),
     ratio >= must
   )
 }
 
-report_row <- function(measured, target, is_met) {
+#' Time a function in a new R process, and read that process's memory, which needs Linux
+#'
+#' @param ... Its arguments.
+#' @return A list of `seconds`, `gigabytes` at the peak, and the part of those `added` by the call.
+measured_apart <- function(work, ...) {
+  measure <- function(work, ...) {
+    library(crosscov)
+    gigabytes <- function(key) {
+      status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
+      1024 * as.numeric(gsub("\\D", "", grep(key, status, value = TRUE)))[1] / 1e9
+    }
+    before <- gigabytes("^VmRSS")
+    seconds <- system.time(suppressMessages(work(...)))[["elapsed"]]
+    list(seconds = seconds, gigabytes = gigabytes("^VmHWM"), added = gigabytes("^VmHWM") - before)
+  }
+  environment(work) <- globalenv()
+  callr::r(measure, list(work, ...))
+}
+
+report_row <- function(measured, target = NULL, is_met = NA) {
   list(measured = measured, target = target, is_met = is_met)
 }
 
@@ -61,31 +80,6 @@ random_data <- function(model, n) {
 shared_file <- function(name) {
   path <- file.path(Sys.getenv("CROSSCOV_DATA"), name)
   if (file.exists(path)) path
-}
-
-#' A model that gstat has too, in its form
-#'
-#' @param ... Further arguments of `gstat::gstat()` for each variable.
-gstat_pair <- function(data, ...) {
-  variogram <- function(sill, nugget) gstat::vgm(sill, "Exp", 0.2, nugget = nugget)
-  add <- function(peer, name, model) {
-    gstat::gstat(
-      peer,
-      name,
-      stats::reformulate("1", name),
-      data,
-      locations = ~ x + y,
-      model = model,
-      ...
-    )
-  }
-  peer <- add(add(NULL, "a", variogram(1, 0.1)), "b", variogram(2.25, 0.2))
-  gstat::gstat(peer, c("a", "b"), model = variogram(0.9, 0))
-}
-
-gstat_model <- function() {
-  cc_separable(cc_shape("exponential", 0.2), sd = c(a = 1, b = 1.5), cor = 0.6) +
-    cc_nugget(sd = sqrt(c(0.1, 0.2)))
 }
 
 matern_model <- function() {

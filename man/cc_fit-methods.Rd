@@ -21,7 +21,8 @@
   parm = NULL,
   level = 0.95,
   which = c("mean", "covariance"),
-  ...
+  ...,
+  method = "wald"
 )
 
 \method{logLik}{cc_fit}(object, ...)
@@ -45,6 +46,8 @@
 \item{parm}{Character or integer: the parameters for which to give intervals. By default, all.}
 
 \item{level}{A number: the confidence level.}
+
+\item{method}{A string: \code{"wald"} or \code{"profile"}.}
 }
 \value{
 \code{coef()} a named vector; \code{vcov()} and \code{confint()} matrices; \code{nobs()} the number of values
@@ -60,14 +63,22 @@ The errors of the trend's coefficients take the covariance parameters as known. 
 covariance parameters come from the observed information, which is computed on each call. For
 a pairwise or least-squares fit they are sandwich errors, from 200 draws of the fitted model. A
 parameter that ends on a bound, or that the data do not determine, has no standard error.
-Intervals are Wald intervals: on the log scale for positive parameters, and on Fisher's scale for
-correlations.
 }
+\section{Intervals}{
+Wald intervals are on the log scale for positive parameters, and on Fisher's scale for
+correlations. With one realisation they can be too short, above all for a smoothness, a nugget,
+or a mean under a long range. \code{method = "profile"} gives the values whose best log-likelihood is
+within \code{qchisq(level, 1) / 2} of the fit's. That takes about ten short refits for each limit,
+and works for a parameter on a bound too. A limit that the data never reach is the end of the
+valid range. It needs a fit by ML or, for covariance parameters, by REML.
+}
+
 \examples{
 f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
   coords = c("lon", "lat")
 )
 coef(f)
 confint(f, which = "covariance")
+confint(f, "nugget:sd[temperature]", method = "profile")
 head(residuals(f))
 }

@@ -10,8 +10,11 @@ if (length(commandArgs(TRUE)) > 0) {
 library(crosscov)
 library(lintr)
 library(testthat)
-helpers <- c("bench/timing.R", "bench/gpboost.R", Sys.glob("tests/testthat/helper-*.R"))
-for (helper in helpers) {
+helpers <- c(
+  file.path("bench", c("timing.R", "gpboost.R", "gstat.R", "studies/cases.R")),
+  Sys.glob("tests/testthat/helper-*.R")
+)
+for (helper in c(helpers, "scripts/crates.R")) {
   sys.source(helper, globalenv())
 }
 

@@ -51,5 +51,5 @@ if (is.null(path)) {
   )
   values <- rbind(matrix(stations$temp_resid_c, 620), matrix(stations$precip_cuberoot_resid, 620))
   theirs <- timed(plain_fit(stats::dist(projected), values), 1)
-  versus("plain R", ours, theirs, 100, abs(c(logLik(ours$value)) - theirs$value), 0.01)
+  versus("plain R", ours, theirs, 100, abs(c(logLik(ours$value)) - theirs$value), 0.01, aim = 300)
 }

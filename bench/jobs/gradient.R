@@ -8,4 +8,4 @@ ours <- timed(cc_loglik(model, cbind(a, b) ~ 0, data, c("x", "y"), gradient = TR
 theirs <- timed(chol2inv(root <- chol(ready)))
 z <- c(data$a, data$b)
 loglik <- -sum(log(diag(root))) - sum(z * (theirs$value %*% z)) / 2 - 2000 * log(2 * pi)
-versus("chol and chol2inv", ours, theirs, 1 / 1.5, abs(c(ours$value) - loglik), 1e-6)
+versus("chol and chol2inv", ours, theirs, 1 / 1.5, abs(c(ours$value) - loglik), 1e-6, aim = 1)

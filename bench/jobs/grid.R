@@ -28,4 +28,5 @@ gap <- function(draws) {
   steps <- cbind(c(steps[, , 1, ]), c(steps[, , 2, ]))
   max(abs(crossprod(steps) / nrow(steps) / expected - 1))
 }
-versus("RandomFields", ours, theirs, 8, max(gap(unclass(ours$value)), gap(theirs$value)), 0.05)
+largest <- max(gap(unclass(ours$value)), gap(theirs$value))
+versus("RandomFields", ours, theirs, 8, largest, 0.05, aim = 20)

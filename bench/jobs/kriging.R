@@ -1,10 +1,3 @@
-# Ordinary co-kriging with errors, from 1,000 sites to 10,000.
+# Global co-kriging with a separable model, which splits into one field for each variable.
 
-data <- random_data(gstat_model(), 1000)
-targets <- random_sites(10000)
-
-ours <- timed(predict(fit(gstat_model(), cbind(a, b) ~ 1, data, c("x", "y")), targets))
-theirs <- timed(predict(gstat_pair(data), targets, debug.level = 0), 1)
-gap <- with(ours$value, cbind(a_pred, a_se^2, b_pred, b_se^2)) -
-  theirs$value[c("a.pred", "a.var", "b.pred", "b.var")]
-versus("gstat", ours, theirs, 20, max(abs(gap)), 1e-8)
+versus_gstat_kriging(is_nested = FALSE)

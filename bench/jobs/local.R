@@ -9,9 +9,7 @@ ours <- timed(predict(
   neighbours = 30
 ))
 theirs <- timed(predict(gstat_pair(data, nmax = 30), targets, debug.level = 0), 1)
-gap <- with(ours$value, cbind(a_pred, a_se^2, b_pred, b_se^2)) -
-  theirs$value[c("a.pred", "a.var", "b.pred", "b.var")]
-gap <- do.call(pmax, abs(gap))
+gap <- gstat_gaps(ours$value, theirs$value)
 
 # gstat ranks distances in single precision, so it may take the 31st neighbour for the 30th.
 is_tied <- function(k) {
@@ -19,6 +17,6 @@ is_tied <- function(k) {
   squares[[31]] / squares[[30]] - 1 < 2^-22
 }
 tied <- Filter(is_tied, utils::head(which(gap > 1e-8), 20))
-row <- versus("gstat", ours, theirs, 8, max(replace(gap, tied, 0)), 1e-8)
+row <- versus("gstat", ours, theirs, 8, max(replace(gap, tied, 0)), 1e-8, aim = 20)
 row$measured <- sprintf("%s, apart from %d tied", row$measured, length(tied))
 row

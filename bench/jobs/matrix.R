@@ -15,4 +15,4 @@ peer <- RandomFields::RMbiwm(
 
 ours <- timed(cc_covariance(matern_model(), sites), 9)
 theirs <- timed(RandomFields::RFcovmatrix(peer, sites))
-versus("RandomFields", ours, theirs, 15, max(abs(ours$value - theirs$value)), 1e-10)
+versus("RandomFields", ours, theirs, 15, max(abs(ours$value - theirs$value)), 1e-10, aim = 30)

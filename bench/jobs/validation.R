@@ -9,4 +9,4 @@ theirs <- timed(
 )
 first <- ours$value$predictions[ours$value$predictions$variable == "a", ]
 gap <- cbind(first$predicted, first$se^2) - theirs$value[first$row, c("a.pred", "a.var")]
-versus("gstat.cv", ours, theirs, 100, max(abs(gap)), 1e-8)
+versus("gstat.cv", ours, theirs, 100, max(abs(gap)), 1e-8, aim = 300)

@@ -9,4 +9,4 @@ ours <- timed(cc_empirical(cbind(a, b) ~ 1, data, c("x", "y"), "variogram"), 9)
 theirs <- timed(gstat::variogram(peer), 1)
 matched <- theirs$value[order(match(theirs$value$id, c("a", "a.b", "b"))), ]
 gap <- ours$value[c("pairs", "distance", "estimate")] - matched[c("np", "dist", "gamma")]
-versus("gstat", ours, theirs, 15, max(abs(gap)), 1e-10)
+versus("gstat", ours, theirs, 15, max(abs(gap)), 1e-10, aim = 40)

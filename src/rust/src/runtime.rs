@@ -1,7 +1,7 @@
 //! Runs the core on the package's own threads while R's thread stays responsive.
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use crosscov_core::job::{Job, Monitor, Storage};
@@ -69,7 +69,9 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Se
 
 #[extendr]
 fn core_available_threads() -> i32 {
-    std::thread::available_parallelism().map_or(1, |count| count.get() as i32)
+    // Asking reads several files, which takes as long as a small prediction.
+    static COUNT: OnceLock<i32> = OnceLock::new();
+    *COUNT.get_or_init(|| std::thread::available_parallelism().map_or(1, |n| n.get() as i32))
 }
 
 extendr_module! {

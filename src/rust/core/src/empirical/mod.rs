@@ -15,7 +15,7 @@ use crate::Result;
 use crate::data::{Dataset, Pattern};
 use crate::job::Job;
 use series::{Scale, Series};
-use sums::{Comparison, Sums};
+use sums::{Comparison, LAYERS, Layer, Sums};
 
 /// What is averaged over the pairs of sites `(k, l)`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -93,29 +93,36 @@ impl<'a> Estimator<'a> {
 
     fn estimate(&self, parts: &[(&Pattern, Range<usize>)], job: Job<'_>) -> Result<Vec<Estimate>> {
         let p = self.data.variables;
-        let mut estimates = Vec::new();
-        for [i, j] in (0..p).flat_map(|i| (i..p).map(move |j| [i, j])) {
-            let mut sums = vec![Sums::default(); self.bins.cells()];
-            for (pattern, replicates) in parts {
-                let series = |pair| Series::new(pattern, pair, replicates.clone(), &self.scales);
-                let sides =
-                    if self.kind == Kind::Variogram { [[i, j]; 2] } else { [[i, i], [j, j]] };
-                let rows = series(sides[0]);
-                let cols = (!self.is_even([i, j])).then(|| series(sides[1]));
-                let comparison = Comparison {
-                    rows: &rows,
-                    cols: cols.as_ref(),
-                    bins: &self.bins,
-                    takes_differences: self.kind != Kind::Covariance,
-                    is_robust: self.is_robust,
-                };
-                comparison.add_to(&mut sums, job)?;
-                let size = |variable| pattern.points.span(variable).len();
-                job.advance(size(i) + if i == j { 0 } else { size(j) });
+        let pairs = Vec::from_iter((0..p).flat_map(|i| (i..p).map(move |j| [i, j])));
+        let mut totals = vec![vec![Sums::default(); self.bins.cells()]; pairs.len()];
+        let mut alike = Vec::from_iter(0..pairs.len());
+        alike.sort_by_key(|&k| self.is_even(pairs[k]));
+        for (pattern, replicates) in parts {
+            for chosen in alike.chunks(LAYERS) {
+                let layer = |&k: &usize| self.layer(pattern, pairs[k], replicates);
+                let (layers, mut chosen) =
+                    (Vec::from_iter(chosen.iter().map(layer)), chosen.iter());
+                for layers in layers.chunk_by(Layer::has_pairs_of) {
+                    let (takes_differences, is_robust) =
+                        (self.kind != Kind::Covariance, self.is_robust);
+                    let comparison =
+                        Comparison { layers, bins: &self.bins, takes_differences, is_robust };
+                    for (sums, &k) in comparison.sums(job)?.into_iter().zip(&mut chosen) {
+                        totals[k].iter_mut().zip(sums).for_each(|(total, sums)| *total += sums);
+                        let [first, second] =
+                            pairs[k].map(|variable| pattern.points.span(variable));
+                        job.advance(first.len() + if first == second { 0 } else { second.len() });
+                    }
+                }
             }
-            estimates.extend(self.summarise([i, j], &sums));
         }
-        Ok(estimates)
+        Ok(pairs.iter().zip(&totals).flat_map(|(&pair, sums)| self.summarise(pair, sums)).collect())
+    }
+
+    fn layer(&self, pattern: &Pattern, [i, j]: [usize; 2], replicates: &Range<usize>) -> Layer {
+        let series = |pair| Series::new(pattern, pair, replicates.clone(), &self.scales);
+        let sides = if self.kind == Kind::Variogram { [[i, j]; 2] } else { [[i, i], [j, j]] };
+        Layer { rows: series(sides[0]), cols: (!self.is_even([i, j])).then(|| series(sides[1])) }
     }
 
     /// Whether `(k, l)` and `(l, k)` give the same value, so that one visit does for both.

@@ -121,6 +121,10 @@ impl Series {
         }
     }
 
+    pub fn has_sites_of(&self, other: &Self) -> bool {
+        self.coordinates == other.coordinates && self.times == other.times
+    }
+
     pub fn replicates(&self) -> usize {
         self.values[0].ncols()
     }

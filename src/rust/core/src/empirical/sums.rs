@@ -20,6 +20,9 @@ const COPIES: usize = 4;
 /// Up to this many rings, a vector pass for each is faster than filing the pairs one by one.
 const FEW_RINGS: usize = 10;
 
+/// The most pairs of variables that share one pass, and its distances.
+pub const LAYERS: usize = 3;
+
 /// Totals over the pairs in a cell, in every replicate.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sums {
@@ -48,12 +51,30 @@ impl AddAssign for Sums {
     }
 }
 
-/// The pairs of a site in `rows` and a site in `cols`.
+/// The pairs of a site in `rows` and a site in `cols`, for one pair of variables.
+#[derive(Debug)]
+pub struct Layer {
+    pub rows: Series,
+    /// `None` pairs the rows with each other, each pair once.
+    pub cols: Option<Series>,
+}
+
+impl Layer {
+    pub fn has_pairs_of(&self, other: &Self) -> bool {
+        self.cols.is_some() == other.cols.is_some()
+            && self.rows.has_sites_of(&other.rows)
+            && self.cols().has_sites_of(other.cols())
+    }
+
+    fn cols(&self) -> &Series {
+        self.cols.as_ref().unwrap_or(&self.rows)
+    }
+}
+
 #[derive(Debug)]
 pub struct Comparison<'a> {
-    pub rows: &'a Series,
-    /// `None` pairs the rows with each other, each pair once.
-    pub cols: Option<&'a Series>,
+    /// From one to [`LAYERS`], with the same pairs of sites.
+    pub layers: &'a [Layer],
     pub bins: &'a Bins,
     /// Whether the factors are the differences between the two sites, or the values at them.
     pub takes_differences: bool,
@@ -61,77 +82,80 @@ pub struct Comparison<'a> {
 }
 
 /// One site against a block, a quantity at a time, so that each loop is a vector loop.
-struct Strip {
+struct Strip<const L: usize> {
     lags: [[f64; BLOCK]; 2],
     distances: [f64; BLOCK],
     cells: [usize; BLOCK],
-    terms: [[f64; BLOCK]; 2],
+    terms: [[[f64; BLOCK]; 2]; L],
 }
 
-impl Strip {
-    /// The sums of the first term over the pairs in a ring.
-    #[inline(always)]
-    fn sum_between(&self, limits: [f64; 2]) -> Sums {
-        pulp::Arch::new().dispatch(RingSum { strip: self, limits })
-    }
-}
-
-/// The compiler may not reorder a sum, so its vector form is spelt out.
-struct RingSum<'a> {
-    strip: &'a Strip,
+/// The sums of each layer's first term over the pairs in a ring. The compiler may not reorder a
+/// sum, so its vector form is spelt out.
+struct RingSum<'a, const L: usize> {
+    strip: &'a Strip<L>,
     limits: [f64; 2],
 }
 
-impl WithSimd for RingSum<'_> {
-    type Output = Sums;
+impl<const L: usize> WithSimd for RingSum<'_, L> {
+    type Output = [Sums; L];
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Sums {
+    fn with_simd<S: Simd>(self, simd: S) -> [Sums; L] {
         let (low, high) = (simd.splat_f64s(self.limits[0]), simd.splat_f64s(self.limits[1]));
         let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
-        let distances = S::as_simd_f64s(&self.strip.distances).0;
-        let terms = S::as_simd_f64s(&self.strip.terms[0]).0;
-        let (mut count, mut length, mut total) = (zero, zero, zero);
-        for (&distance, &term) in distances.iter().zip(terms) {
+        let (mut count, mut length, mut totals) = (zero, zero, [zero; L]);
+        for (k, &distance) in S::as_simd_f64s(&self.strip.distances).0.iter().enumerate() {
             let is_inside = simd.and_m64s(
                 simd.less_than_f64s(low, distance),
                 simd.less_than_or_equal_f64s(distance, high),
             );
             count = simd.add_f64s(count, simd.select_f64s(is_inside, one, zero));
             length = simd.add_f64s(length, simd.select_f64s(is_inside, distance, zero));
-            total = simd.add_f64s(total, simd.select_f64s(is_inside, term, zero));
+            for (total, terms) in totals.iter_mut().zip(&self.strip.terms) {
+                let term = S::as_simd_f64s(&terms[0]).0[k];
+                *total = simd.add_f64s(*total, simd.select_f64s(is_inside, term, zero));
+            }
         }
-        Sums {
-            count: simd.reduce_sum_f64s(count),
-            distance: simd.reduce_sum_f64s(length),
-            terms: [simd.reduce_sum_f64s(total), 0.0],
-            lag: [0.0; 2],
+        let (count, distance) = (simd.reduce_sum_f64s(count), simd.reduce_sum_f64s(length));
+        let mut sums = [Sums { count, distance, ..Sums::default() }; L];
+        for (sums, total) in sums.iter_mut().zip(totals) {
+            sums.terms[0] = simd.reduce_sum_f64s(total);
         }
+        sums
     }
 }
 
+/// The sums of a cell, by layer.
+type Copies<const L: usize> = [[Sums; COPIES]; L];
+
 impl Comparison<'_> {
-    pub fn add_to(&self, totals: &mut [Sums], job: Job<'_>) -> Result<()> {
-        let tasks = self.rows.blocks.len().min(TASKS);
-        let parts = job.map((0..tasks).collect(), |first, job| self.sum(first, job))?;
+    /// The sums in each cell, by layer.
+    pub fn sums(&self, job: Job<'_>) -> Result<Vec<Vec<Sums>>> {
+        let tasks = self.layers[0].rows.blocks.len().min(TASKS);
+        let parts = job.map((0..tasks).collect(), |first, job| match self.layers.len() {
+            1 => self.sum::<1>(first, job),
+            2 => self.sum::<2>(first, job),
+            _ => self.sum::<LAYERS>(first, job),
+        })?;
+        let mut totals = vec![vec![Sums::default(); self.bins.cells()]; self.layers.len()];
         for part in parts {
-            totals.iter_mut().zip(part).for_each(|(total, sums)| *total += sums);
+            totals.iter_mut().flatten().zip(part).for_each(|(total, sums)| *total += sums);
         }
-        Ok(())
+        Ok(totals)
     }
 
-    /// The sums of one task: every `TASKS`-th block of rows from `first`.
-    fn sum(&self, first: usize, job: Job<'_>) -> Result<Vec<Sums>> {
-        let cols = self.cols.unwrap_or(self.rows);
-        let mut copies = vec![[Sums::default(); COPIES]; self.bins.cells()];
+    /// The sums of one task, layer by layer: every `TASKS`-th block of rows from `first`.
+    fn sum<const L: usize>(&self, first: usize, job: Job<'_>) -> Result<Vec<Sums>> {
+        let (rows, cols) = (&self.layers[0].rows, self.layers[0].cols());
+        let mut copies = vec![[[Sums::default(); COPIES]; L]; self.bins.cells()];
         let mut strip = Strip {
             lags: [[0.0; BLOCK]; 2],
             distances: [0.0; BLOCK],
             cells: [0; BLOCK],
-            terms: [[0.0; BLOCK]; 2],
+            terms: [[[0.0; BLOCK]; 2]; L],
         };
-        for (block, bounds) in self.rows.blocks.iter().enumerate().skip(first).step_by(TASKS) {
-            let span = self.rows.span(block);
+        for (block, bounds) in rows.blocks.iter().enumerate().skip(first).step_by(TASKS) {
+            let span = rows.span(block);
             let partners = self.partners(span.start).start..self.partners(span.end - 1).end;
             for other in partners.start / BLOCK..partners.end.div_ceil(BLOCK) {
                 if bounds.distances(&cols.blocks[other])[0] <= self.bins.cutoff() {
@@ -143,7 +167,7 @@ impl Comparison<'_> {
                 }
             }
         }
-        let replicates = self.rows.replicates() as f64;
+        let replicates = rows.replicates() as f64;
         let merge = |copies: &[Sums; COPIES]| {
             let mut sums = Sums::default();
             copies.iter().for_each(|copy| sums += *copy);
@@ -154,33 +178,38 @@ impl Comparison<'_> {
                 terms: sums.terms,
             }
         };
-        Ok(copies.iter().map(merge).collect())
+        let of_layer = |layer: usize| copies.iter().map(move |cell| merge(&cell[layer]));
+        Ok((0..L).flat_map(of_layer).collect())
     }
 
     /// The columns that a row may be paired with. Both ends rise with the row.
     #[inline(always)]
     fn partners(&self, row: usize) -> Range<usize> {
-        let cols = self.cols.unwrap_or(self.rows);
+        let (rows, cols) = (&self.layers[0].rows, self.layers[0].cols());
         let all = match self.bins.window {
-            Some(window) => cols.before(self.rows.times[row], window),
+            Some(window) => cols.before(rows.times[row], window),
             None => 0..cols.values[0].nrows(),
         };
         // A value times itself is a covariance, but less itself it says nothing.
-        let first = if self.cols.is_none() { row + usize::from(self.takes_differences) } else { 0 };
+        let first = if self.layers[0].cols.is_none() {
+            row + usize::from(self.takes_differences)
+        } else {
+            0
+        };
         all.start.max(first)..all.end
     }
 
     #[inline(always)]
-    fn add_blocks(
+    fn add_blocks<const L: usize>(
         &self,
         block: usize,
         other: usize,
-        strip: &mut Strip,
-        copies: &mut [[Sums; COPIES]],
+        strip: &mut Strip<L>,
+        copies: &mut [Copies<L>],
     ) {
-        let cols = self.cols.unwrap_or(self.rows);
-        for row in self.rows.span(block) {
-            let site = std::array::from_fn(|k| self.rows.coordinates[k][row]);
+        let (rows, cols) = (&self.layers[0].rows, self.layers[0].cols());
+        for row in rows.span(block) {
+            let site = std::array::from_fn(|k| rows.coordinates[k][row]);
             let mut reach = Bounds::point(site).distances(&cols.blocks[other]);
             let (span, partners) = (cols.span(other), self.partners(row));
             let span = span.start.max(partners.start)..span.end.min(partners.end);
@@ -198,28 +227,38 @@ impl Comparison<'_> {
             if self.bins.is_arc {
                 reach.iter_mut().chain(&mut strip.distances[..len]).for_each(|x| *x = arc(*x));
             }
-            self.fill_terms(row, span, &mut strip.terms);
+            for (layer, terms) in self.layers.iter().zip(&mut strip.terms) {
+                self.fill_terms(layer, row, span.clone(), terms);
+            }
             let rings = self.bins.rings_between(reach);
             if self.bins.sectors() == 1 && !self.is_robust && rings.len() <= FEW_RINGS {
                 strip.distances[len..].fill(f64::INFINITY);
                 for ring in rings {
-                    copies[ring][0] += strip.sum_between(self.bins.limits(ring));
+                    let sums = pulp::Arch::new()
+                        .dispatch(RingSum { strip, limits: self.bins.limits(ring) });
+                    copies[ring].iter_mut().zip(sums).for_each(|(copies, sums)| copies[0] += sums);
                 }
             } else {
                 let lags = [&strip.lags[0][..], &strip.lags[1]];
                 self.bins.locate(lags, &strip.distances, reach, &mut strip.cells[..len]);
-                self.scatter(strip, len, copies);
+                (0..L).for_each(|layer| self.scatter(strip, layer, len, copies));
             }
         }
     }
 
     /// The terms of each pair, summed over the replicates.
     #[inline(always)]
-    fn fill_terms(&self, row: usize, span: Range<usize>, terms: &mut [[f64; BLOCK]; 2]) {
-        let cols = self.cols.unwrap_or(self.rows);
+    fn fill_terms(
+        &self,
+        layer: &Layer,
+        row: usize,
+        span: Range<usize>,
+        terms: &mut [[f64; BLOCK]; 2],
+    ) {
+        let (rows, cols) = (&layer.rows, layer.cols());
         terms[..1 + usize::from(self.is_robust)].fill([0.0; BLOCK]);
-        for t in 0..self.rows.replicates() {
-            let (x, y) = (self.rows.values[0][(row, t)], self.rows.values[1][(row, t)]);
+        for t in 0..rows.replicates() {
+            let (x, y) = (rows.values[0][(row, t)], rows.values[1][(row, t)]);
             let u = &cols.values[0].col_as_slice(t)[span.clone()];
             let v = &cols.values[1].col_as_slice(t)[span.clone()];
             match self.takes_differences {
@@ -245,17 +284,23 @@ impl Comparison<'_> {
     }
 
     #[inline(always)]
-    fn scatter(&self, strip: &Strip, len: usize, copies: &mut [[Sums; COPIES]]) {
+    fn scatter<const L: usize>(
+        &self,
+        strip: &Strip<L>,
+        layer: usize,
+        len: usize,
+        copies: &mut [Copies<L>],
+    ) {
         for (k, &cell) in strip.cells[..len].iter().enumerate() {
-            let sums = &mut copies[cell][k % COPIES];
+            let sums = &mut copies[cell][layer][k % COPIES];
             sums.count += 1.0;
             sums.distance += strip.distances[k];
-            sums.terms[0] += strip.terms[0][k];
-            sums.terms[1] += strip.terms[1][k];
+            sums.terms[0] += strip.terms[layer][0][k];
+            sums.terms[1] += strip.terms[layer][1][k];
         }
         if self.bins.sectors() > 1 {
             for (k, &cell) in strip.cells[..len].iter().enumerate() {
-                let sums = &mut copies[cell][k % COPIES];
+                let sums = &mut copies[cell][layer][k % COPIES];
                 sums.lag[0] += strip.lags[0][k];
                 sums.lag[1] += strip.lags[1][k];
             }

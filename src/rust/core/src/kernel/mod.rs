@@ -3,6 +3,7 @@
 mod alignment;
 mod custom;
 mod derivative;
+mod fill;
 mod jets;
 mod lag;
 mod matrix;
@@ -13,9 +14,6 @@ mod support;
 
 use std::sync::Arc;
 
-use faer::MatMut;
-use faer::reborrow::ReborrowMut;
-
 pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
 pub use matrix::Part;
@@ -24,16 +22,11 @@ pub use repeats::Repeats;
 pub use structure::Separation;
 pub use support::Support;
 
-use crate::geometry::{Group, Points};
+use crate::geometry::Group;
 use crate::model::{Coefficient, Custom, Form, Profile, Radial, Scaling, ShapeKind, Term};
-use crate::simd::add_multiple;
 use crate::special::half_integer::HalfInteger;
 use crate::special::matern_table::MaternTable;
-use jets::Jets;
 use lag::Metric;
-
-/// Rows evaluated at a time, few enough to stay in the first-level cache.
-const STRIP: usize = 256;
 
 /// Whether two sets of points can share measurement errors.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -133,109 +126,11 @@ impl Kernel {
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {
         &self.blocks[rows.variable * self.variables + cols.variable]
     }
-
-    /// Writes `cov(rows, cols)` to `out`, whose columns must be contiguous.
-    pub fn fill(
-        &self,
-        rows: &Group<'_>,
-        cols: &Group<'_>,
-        errors: Errors,
-        mut out: MatMut<'_, f64>,
-    ) {
-        let pieces = self.pieces(rows, cols);
-        let plain = || pieces.iter().filter(|piece| !piece.has_function());
-        let scales: Vec<_> = plain().map(|piece| piece.scales(rows, cols)).collect();
-        let (mut buffer, mut taper) = ([0.0; STRIP], [0.0; STRIP]);
-        for col in 0..cols.len {
-            let column = column(out.rb_mut(), col);
-            column.fill(0.0);
-            if cols.known_error(col) > 0.0 && shares_own_errors(rows, cols, errors) {
-                partner(rows, cols, col)
-                    .into_iter()
-                    .for_each(|row| column[row] = cols.known_error(col));
-            }
-            for (piece, scales) in plain().zip(&scales) {
-                let weight = piece.weight * scales.as_ref().map_or(1.0, |scales| scales[1][col]);
-                let row_scales = scales.as_ref().map(|scales| &scales[0][..]);
-                let Some((metric, profile)) = &piece.radial else {
-                    let partner =
-                        (errors == Errors::Shared).then(|| partner(rows, cols, col)).flatten();
-                    if let Some(row) = partner {
-                        column[row] += weight * row_scales.map_or(1.0, |scales| scales[row]);
-                    }
-                    continue;
-                };
-                for (start, sums) in (0..).step_by(STRIP).zip(column.chunks_mut(STRIP)) {
-                    let values = &mut buffer[..sums.len()];
-                    let strip = Tile([&rows.part(start, sums.len()), &cols.part(col, 1)]);
-                    metric.squared_lags(&strip, values);
-                    profile.apply(values);
-                    if let Some((metric, profile)) = &piece.taper {
-                        metric.squared_lags(&strip, &mut taper);
-                        profile.apply(&mut taper[..sums.len()]);
-                        values.iter_mut().zip(&taper).for_each(|(value, taper)| *value *= taper);
-                    }
-                    if let Some(scales) = row_scales {
-                        values
-                            .iter_mut()
-                            .zip(&scales[start..])
-                            .for_each(|(value, scale)| *value *= scale);
-                    }
-                    add_multiple(sums, weight, values);
-                }
-            }
-        }
-        for piece in pieces.iter().filter(|piece| piece.has_function()) {
-            piece.add_by_tiles(rows, cols, errors, out.rb_mut());
-        }
-    }
-
-    /// The variance of an observation at each point.
-    pub fn variances(&self, points: &Points) -> Vec<f64> {
-        let groups = points.groups(points.len().max(1));
-        groups.iter().flat_map(|group| self.collocated(group, group, Errors::Shared)).collect()
-    }
-
-    /// The covariance of two variables in the same sample, for each sample of two matching groups.
-    pub fn collocated(&self, rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> Vec<f64> {
-        let mut sums = vec![0.0; rows.len];
-        self.covariances(&Matched([rows, cols]), errors, &mut Scratch::default(), &mut sums);
-        if shares_own_errors(rows, cols, errors) {
-            sums.iter_mut().enumerate().for_each(|(k, sum)| *sum += rows.known_error(k));
-        }
-        sums
-    }
-}
-
-fn column(matrix: MatMut<'_, f64>, col: usize) -> &mut [f64] {
-    matrix.col_mut(col).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
 }
 
 impl Piece {
     fn has_function(&self) -> bool {
         self.custom.is_some() || self.factor.is_some()
-    }
-
-    /// A function prepares each site, which a tile then uses many times.
-    fn add_by_tiles(
-        &self,
-        rows: &Group<'_>,
-        cols: &Group<'_>,
-        errors: Errors,
-        mut out: MatMut<'_, f64>,
-    ) {
-        let cuts = |len: usize| (0..len).step_by(TILE).map(move |at| (at, TILE.min(len - at)));
-        let mut jets = Jets::default();
-        for (left, width) in cuts(cols.len) {
-            for (top, height) in cuts(rows.len) {
-                let tile = Tile([&rows.part(top, height), &cols.part(left, width)]);
-                jets.evaluate(self, &tile, errors, false);
-                for col in 0..width {
-                    let sums = &mut column(out.rb_mut(), left + col)[top..top + height];
-                    jets.add_to(sums, self.weight, col * height);
-                }
-            }
-        }
     }
 
     /// The factors of the rows and of the columns, unless all are one.
@@ -249,15 +144,6 @@ impl Piece {
         let varies = self.scaling.iter().any(|form| !form.is_empty());
         varies.then(|| [of(&self.scaling[0], rows), of(&self.scaling[1], cols)])
     }
-}
-
-fn shares_own_errors(rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> bool {
-    errors == Errors::Shared && rows.variable == cols.variable
-}
-
-/// The row that belongs to the same sample as column `col`.
-fn partner(rows: &Group<'_>, cols: &Group<'_>, col: usize) -> Option<usize> {
-    rows.samples().binary_search(&cols.samples()[col]).ok()
 }
 
 fn jacobian(directions: &[&[Term]], term: usize) -> Vec<(Coefficient, Vec<(usize, f64)>)> {

@@ -4,7 +4,8 @@
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 
-use super::{Derivative, Errors, Kernel, Scratch, TILE, column};
+use super::fill::column;
+use super::{Derivative, Errors, Kernel, Scratch, TILE};
 use crate::Result;
 use crate::geometry::{Group, Lattice, Points, Sites, squared_distance};
 use crate::job::Job;

@@ -1,0 +1,158 @@
+# Profile-likelihood intervals: the values at which the best likelihood is still near the maximum.
+
+# A limit is sought this many times twice as far out, before it counts as absent.
+profile_doublings <- 10
+
+#' @param which A string: `"mean"` or `"covariance"`.
+#' @param terms Character: names of `coef(f, which)`.
+#' @return A matrix of the lower and the upper limits.
+#' @noRd
+profile_limits <- function(f, which, terms, level) {
+  if (f$method != "ml" && (f$method != "reml" || which == "mean")) {
+    stop_crosscov(c(
+      'A fit by {.code method = "{f$method}"} has no likelihood to profile for these parameters.',
+      i = 'Use {.code method = "wald"} here, or refit with {.code method = "ml"}.'
+    ))
+  }
+  task <- start_task("Profiling")
+  gain <- 0
+  limit <- function(direction, position) {
+    profiler <- if (which == "mean") profile_mean else profile_covariance
+    profile <- profiler(f, position, task, environment())
+    root_deviance <- function(offset) {
+      loglik <- profile$height(direction * offset)
+      gain <<- max(gain, loglik - f$loglik)
+      sqrt(2 * min(max(f$loglik - loglik, 0), 1e3))
+    }
+    is_found <- step_out(root_deviance, stats::qnorm((1 + level) / 2))
+    profile$limit(direction, is_found)
+  }
+  positions <- match(terms, names(coef(f, which)))
+  limits <- vapply(positions, function(k) c(limit(-1, k), limit(1, k)), numeric(2))
+  if (gain > 0.05) {
+    warn_crosscov(c(
+      "The profile rose {signif(gain, 2)} above the fit's log-likelihood, so the fit is not at the
+       maximum and the intervals are too wide.",
+      i = "Refit from other {.arg start} values."
+    ))
+  }
+  t(limits)
+}
+
+#' Call an increasing function until it was last called where it equals a `target`
+#'
+#' @return Logical: does it get there?
+#' @noRd
+step_out <- function(increasing, target) {
+  inner <- c(at = 0, excess = -target)
+  for (at in target * 2^(0:profile_doublings)) {
+    excess <- increasing(at) - target
+    if (excess >= 0) {
+      stats::uniroot(
+        function(at) increasing(at) - target,
+        c(inner[["at"]], at),
+        f.lower = inner[["excess"]],
+        f.upper = excess,
+        tol = 2e-3
+      )
+      return(TRUE)
+    }
+    inner <- c(at = at, excess = excess)
+  }
+  FALSE
+}
+
+#' The profile of one parameter
+#'
+#' @param position An integer: which of `coef(f, which)`.
+#' @param frame The environment that holds the core's matrices.
+#' @return A list of `height(offset)`, the best log-likelihood about that many standard errors from
+#'   the estimate, and `limit(direction, is_found)`, the parameter's value at the last such call.
+#' @noRd
+profile_mean <- function(f, position, task, frame) {
+  values <- model_entries(f$model)$value
+  open <- set_values(f$model, replace(values, is_estimated(f), NA))
+  held <- NULL
+  height <- function(offset) {
+    held <<- f$coefficients[[position]] + offset * sqrt(vcov(f)[position, position])
+    observations <- f$observations
+    observations$value <- observations$value - held * observations$design[, position]
+    observations$design <- observations$design[, -position, drop = FALSE]
+    refit <- estimate_model(open, observations, f$estimator, values, check_control(list()), task)
+    values <<- model_entries(refit$model)$value
+    refit$loglik
+  }
+  list(height = height, limit = function(direction, is_found) if (is_found) held else direction / 0)
+}
+
+#' The same for a covariance parameter
+#'
+#' A correlation is no coordinate of the optimiser, so it is held by a spring. Wherever that leaves
+#' it, the other parameters are at their best.
+#' @noRd
+profile_covariance <- function(f, position, task, frame) {
+  objective <- reopen_objective(f, task, frame)
+  x <- objective$estimate
+  box <- objective$describe(x)
+  objective$focus(x)
+  objective$focus <- function(x) FALSE
+  gauge <- new_gauge(objective, x, position)
+  centre <- gauge(x)
+  widths <- prior_widths(box)
+  precision <- objective$evaluate(x, 2)$information * outer(widths, widths) + diag(length(x))
+  rates <- centre$rates * widths
+  se <- max(sqrt(sum(rates * solve(precision, rates, tol = 0))), 1e-6)
+
+  height <- function(offset) {
+    sprung <- objective
+    sprung$attempt <- function(x, derivatives) {
+      with_spring(objective$attempt(x, derivatives), gauge(x), centre$value + offset * se, se / 4)
+    }
+    x <<- climb(sprung, x, check_control(list()), 1e-4)$x
+    objective$evaluate(x, 0)$loglik
+  }
+  limit <- function(direction, is_found) {
+    end <- objective$describe(x)
+    least <- if (box$link[[position]] == "log") 0 else box$least[[position]]
+    is_linear <- isTRUE(all.equal(end$jacobian[position, ], box$jacobian[position, ]))
+    if (!is_found && (box$link[[position]] == "log" || !is.finite(box$upper[[position]]))) {
+      if (direction > 0) box$greatest[[position]] else least
+    } else if (is_linear) {
+      # An angle must not wrap round.
+      box$value[[position]] + sum(box$jacobian[position, ] * (x - objective$estimate))
+    } else {
+      end$value[[position]]
+    }
+  }
+  list(height = height, limit = limit)
+}
+
+#' A function of the coordinates that rises with one parameter and depends on nothing else
+#'
+#' @return A function of `x` that gives a list of the `value` and its `rates` along the coordinates.
+#' @noRd
+new_gauge <- function(objective, x, position) {
+  box <- objective$describe(x)
+  is_own <- seq_along(x) == position
+  moved <- into_box(x - 0.1 * prior_widths(box) * sign(x - 0.5), box)
+  value_at <- function(x) objective$describe(replace(x, position, moved[[position]]))$value[is_own]
+  if (value_at(x) == value_at(moved)) {
+    return(function(x) list(value = x[[position]], rates = as.double(is_own)))
+  }
+  function(x) {
+    point <- objective$describe(x)
+    list(value = point$value[[position]], rates = point$jacobian[position, ])
+  }
+}
+
+#' An evaluation, less a quadratic penalty for the distance of a gauge's `reading` from a `target`
+#' @noRd
+with_spring <- function(result, reading, target, give) {
+  if (!is.null(result)) {
+    stretch <- (reading$value - target) / give
+    result$loglik <- result$loglik - stretch^2 / 2
+    result$gradient <- result$gradient - stretch * reading$rates / give
+    result$information <- result$information + tcrossprod(reading$rates / give)
+    result
+  }
+}
