@@ -33,6 +33,7 @@
 #'   neighbour. `NA` estimates.
 #' @param dependence Numeric: the \eqn{\alpha_k}, one for each variable.
 #' @param cor A number or a matrix: the conditional correlations between the variables in an area.
+#'   Their least eigenvalue must be at least 1e-5.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
 #' @references Gelfand and Vounatsou (2003).

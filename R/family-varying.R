@@ -49,7 +49,7 @@
 #'
 #' A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
 #' and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
-#' realisation often has several modes in these slopes: see The search in [fit()][fit.cc_model].
+#' realisation often has several modes in these slopes: see the search of [fit()][fit.cc_model].
 #'
 #' @section Correlation and loadings:
 #' \eqn{R_{ij}} becomes \eqn{l_i(x) \cdot l_j(y)}{l_i(x) . l_j(y)}, where \eqn{l_i} is row \eqn{i}

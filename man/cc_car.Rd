@@ -16,7 +16,8 @@ neighbour. \code{NA} estimates.}
 
 \item{dependence}{Numeric: the \eqn{\alpha_k}, one for each variable.}
 
-\item{cor}{A number or a matrix: the conditional correlations between the variables in an area.}
+\item{cor}{A number or a matrix: the conditional correlations between the variables in an area.
+Their least eigenvalue must be at least 1e-5.}
 
 \item{...}{Must be empty.}
 }

@@ -100,7 +100,7 @@ there too: for one each, take the flexible Matérn. In an LMC the latent fields 
 
 A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
 and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
-realisation often has several modes in these slopes: see The search in \link[=fit.cc_model]{fit()}.
+realisation often has several modes in these slopes: see the search of \link[=fit.cc_model]{fit()}.
 }
 
 \section{Correlation and loadings}{

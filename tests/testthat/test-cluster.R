@@ -81,7 +81,11 @@ test_that("refits and bootstraps are those of one process", {
 test_that("a Vecchia fit sends its data once, and then only parameters", {
   many <- example_data(400, cc_anisotropic(example_model(), 0.4, 30))
   model <- cc_anisotropic(cc_separable("exponential")) + cc_nugget()
-  logs <- expect_as_alone(fit_example(many, model = model, approx = cc_vecchia(8))$loglik, 1e-5)
+  once <- list(restarts = 0)
+  logs <- expect_as_alone(
+    fit_example(many, model = model, approx = cc_vecchia(8), control = once)$loglik,
+    1e-5
+  )
   for (log in logs) {
     expect_gt(nrow(log), 5)
     expect_identical(which(log$has_data), 1L)

@@ -91,7 +91,8 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
     draws <- simulate(truth, 60, 1, case$data, case$coords)
     years <- lapply(1:60, function(year) cbind(case$data[1:5], year, draws[, , year]))
     data <- do.call(rbind, years)
-    f <- fit(open, case$formula, data, case$coords, NULL, "year", case$time, case$distance)
+    arguments <- list(open, case$formula, data, case$coords, NULL, "year", case$time, case$distance)
+    f <- do.call(fit, c(arguments, control = list(list(restarts = 0))))
     expect_true(f$converged)
     # Twice the gain over the truth is chi-squared, which holds also where parameters trade off.
     gain <- f$loglik - cc_loglik(truth, case$formula, data, case$coords, replicate = "year")
