@@ -62,8 +62,8 @@ prune_crate <- function(folder, is_compiled) {
   checksums <- file.path(folder, ".cargo-checksum.json")
   checksum <- jsonlite::fromJSON(checksums)$package
   files <- list.files(folder, recursive = TRUE, all.files = TRUE)
-  is_notice <- grepl("^Cargo.toml$|licen[sc]e|copying|copyright|notice|authors", tolower(files))
-  is_spare <- grepl("^(tests|benches|examples|docs?)/|^[.]|^Cargo.lock$|[.](orig|png|svg)$", files)
+  is_notice <- grepl("^cargo.toml$|licen[sc]e|copying|copyright|notice|authors", tolower(files))
+  is_spare <- grepl("^(tests?(_data)?|benches|examples|docs?)/|^[.]|[.](lock|orig|png|svg)$", files)
   unlink(file.path(folder, files[!is_notice & (is_spare | !is_compiled)]))
   if (!is_compiled) {
     file.create(file.path(folder, "src", "lib.rs"), showWarnings = FALSE)

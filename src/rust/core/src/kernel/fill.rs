@@ -45,7 +45,8 @@ impl Kernel {
                 };
                 for (start, sums) in (0..).step_by(STRIP).zip(column.chunks_mut(STRIP)) {
                     let values = &mut buffer[..sums.len()];
-                    let strip = Tile([&rows.part(start, sums.len()), &cols.part(col, 1)]);
+                    let parts = [rows.part(start, sums.len()), cols.part(col, 1)];
+                    let strip = Tile(parts.each_ref());
                     metric.squared_lags(&strip, values);
                     profile.apply(values);
                     if let Some((metric, profile)) = &piece.taper {
@@ -98,8 +99,8 @@ impl Piece {
         let mut jets = Jets::default();
         for (left, width) in cuts(cols.len) {
             for (top, height) in cuts(rows.len) {
-                let tile = Tile([&rows.part(top, height), &cols.part(left, width)]);
-                jets.evaluate(self, &tile, errors, false);
+                let parts = [rows.part(top, height), cols.part(left, width)];
+                jets.evaluate(self, &Tile(parts.each_ref()), errors, false);
                 for col in 0..width {
                     let sums = &mut column(out.rb_mut(), left + col)[top..top + height];
                     jets.add_to(sums, self.weight, col * height);
