@@ -12,7 +12,7 @@ is_text <- function(x) {
 #' @param name A string: the column or expression, for errors.
 #' @noRd
 as_numbers <- function(x, name) {
-  if (is.atomic(x) && is.null(dim(x)) && is.na(x[1]) && all(is.na(x))) {
+  if (is.atomic(x) && is.null(dim(x)) && all(is.na(x))) {
     return(rep(NA_real_, length(x)))
   }
   if (is_text(x) && !all(is.na(x))) {

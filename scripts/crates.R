@@ -16,7 +16,7 @@ compiled_crates <- function() {
     "x86_64-pc-windows-gnu",
     "x86_64-unknown-freebsd"
   )
-  tree <- cargo("tree", manifest, "--edges=normal,build --prefix=none", paste0("--target=", targets))
+  tree <- cargo("tree --edges=normal,build --prefix=none", manifest, paste0("--target=", targets))
   setdiff(sub("^(\\S+) v(\\S+).*", "\\1-\\2", tree), "")
 }
 

@@ -13,7 +13,7 @@ settings <- c(
   "@CLEAN_TARGET@" = if (is_developer) "" else "rust/target",
   "@PROFILE@" = if (is_debug) "" else "--release",
   "@LIBDIR@" = if (is_debug) "debug" else "release",
-  "@CRAN_FLAGS@" = paste(c(if (!is_developer) "-j 2", if (is_vendored) "--offline"), collapse = " "),
+  "@CRAN_FLAGS@" = if (is_vendored) "-j 2 --offline" else if (is_developer) "" else "-j 2",
   "@VENDORED@" = tolower(is_vendored),
   # Rtools compiles with LLVM on ARM, and with GCC elsewhere.
   "@WINDOWS_TARGET@" = if (R.version$arch == "aarch64") {

@@ -82,8 +82,10 @@ draw_sites <- function(count, layout, space) {
     centres <- matrix(stats::runif(16, 0.1, 0.9), 8)
     centres[sample.int(8, count, TRUE), ] + stats::rnorm(2 * count, sd = 0.05)
   }
-  sites <- data.frame(x = places[, 1], y = places[, 2], t = rep(seq_len(times), each = count))
-  transform(sites, w = cos(5 * y), lon = 120 * x, lat = 80 * y - 40, area = seq_along(x))
+  x <- rep(unname(places[, 1]), times)
+  y <- rep(unname(places[, 2]), times)
+  t <- rep(seq_len(times), each = count)
+  data.frame(x, y, t, w = cos(5 * y), lon = 120 * x, lat = 80 * y - 40, area = seq_along(x))
 }
 
 data_arguments <- function(design, data) {
@@ -103,10 +105,8 @@ data_arguments <- function(design, data) {
 #'
 #' @param choose A function of a typical start, its `box` and the parameters' `names`.
 model_at <- function(model, arguments, choose) {
-  input <- with(
-    arguments,
-    inside$read_observations(formula, data, coords, NULL, replicate, distance, model, time)
-  )
+  arguments <- c(arguments, list(variable = NULL, model = model))
+  input <- do.call(inside$read_observations, arguments)
   bound <- inside$bind_model(model, input)
   task <- inside$start_task("")
   objective <- inside$open_objective(bound$model, bound$observations, list(method = "ml"), task)

@@ -38,16 +38,14 @@ run_case <- function(number) {
 
 results <- do.call(rbind, parallel::mclapply(seq_len(sizes[[1]]), run_case))
 summarise <- function(part) {
-  with(
-    part,
-    data.frame(
-      intervals = length(wald),
-      no_wald = mean(is.na(wald)),
-      wald = mean(wald, na.rm = TRUE),
-      profile = mean(profile),
-      wald_long = mean(wald[range == "long"], na.rm = TRUE),
-      profile_long = mean(profile[range == "long"])
-    )
+  long <- part[part$range == "long", ]
+  data.frame(
+    intervals = nrow(part),
+    no_wald = mean(is.na(part$wald)),
+    wald = mean(part$wald, na.rm = TRUE),
+    profile = mean(part$profile),
+    wald_long = mean(long$wald, na.rm = TRUE),
+    profile_long = mean(long$profile)
   )
 }
 print(do.call(rbind, lapply(split(results, results$parameter), summarise)), digits = 3)

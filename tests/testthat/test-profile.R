@@ -1,6 +1,8 @@
 data <- example_data(70)
 shape <- function(range = NA, smoothness = 1) cc_shape("matern", range, smoothness = smoothness)
-fit_to <- function(model, formula = cbind(a, b) ~ 1, ...) fit(model, formula, data, c("x", "y"), ...)
+fit_to <- function(model, formula = cbind(a, b) ~ 1, ...) {
+  fit(model, formula, data, c("x", "y"), ...)
+}
 drop_at <- function(f, ...) c(logLik(f) - logLik(fit_to(..., method = f$method)))
 drop <- qchisq(0.95, 1) / 2
 
@@ -34,7 +36,7 @@ test_that("a mean's limits allow for the covariance parameters", {
 })
 
 test_that("a parameter on its bound has an interval, and an open end is the valid one", {
-  data$a <- simulate(cc_separable(shape(0.1, 0.4), 1), seed = 3, newdata = data[c("x", "y")])[, 1, 1]
+  data$a <- c(simulate(cc_separable(shape(0.1, 0.4), 1), seed = 3, newdata = data[c("x", "y")]))
   fit_a <- function(model) fit(model, a ~ 0, data, c("x", "y"))
   f <- fit_a(cc_separable(shape(0.5, 0.2)) + cc_nugget())
   expect_equal(unname(f$status[["nugget:sd[a]"]]), "bound")

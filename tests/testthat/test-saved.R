@@ -1,5 +1,6 @@
 read_saved <- function(version) {
-  lapply(list.files(test_path("saved"), sprintf("^format-%d\\b", version), full.names = TRUE), readRDS)
+  pattern <- sprintf("^format-%d\\b", version)
+  lapply(list.files(test_path("saved"), pattern, full.names = TRUE), readRDS)
 }
 
 test_that("fits saved in every format open and predict the same", {

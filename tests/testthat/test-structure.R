@@ -72,5 +72,6 @@ test_that("a singular separable model is refused like any other", {
   data <- example_data(80)
   smooth <- cc_separable(cc_shape("gaussian", 3), sd = 1, cor = 0.5)
   expect_error(fixed_fit(model = smooth, data = data), class = "crosscov_singular")
-  expect_error(fixed_fit(model = cc_separable(shape, 1, 1), data = data), class = "crosscov_singular")
+  twins <- cc_separable(shape, 1, 1)
+  expect_error(fixed_fit(model = twins, data = data), class = "crosscov_singular")
 })
