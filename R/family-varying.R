@@ -84,7 +84,9 @@
 #' cc_matern() + cc_varying(cc_nugget(cor = NA), cor = ~elevation)
 #'
 #' model <- cc_varying(cc_matern(), sd = ~elevation, range = ~elevation) + cc_nugget()
-#' f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"))
+#' f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"),
+#'   control = list(restarts = 0) # a shorter search, for the example's sake
+#' )
 #' cc_parameters(f)$varying
 #' @export
 cc_varying <- function(

@@ -19,7 +19,9 @@
 #'   The names from a second [cc_varying()] end in `_2`. `plot()` and `autoplot()` give a ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' model <- cc_varying(cc_matern(), sd = ~elevation) + cc_nugget()
-#' f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"))
+#' f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"),
+#'   control = list(restarts = 0) # a shorter search, for the example's sake
+#' )
 #' plot(cc_surfaces(f, colorado_grid))
 #' @export
 cc_surfaces <- function(f, newdata = NULL, ...) {

@@ -105,7 +105,7 @@ truth <- cc_spacetime(
 data <- cbind(sites, simulate(truth, seed = 1, newdata = sites, time = "day")[, , 1])
 
 f <- fit(cc_spacetime(position = 0, velocity = NA), cbind(a, b) ~ 1, data, c("x", "y"),
-  time = "day"
+  time = "day", control = list(restarts = 0) # a shorter search, for the example's sake
 )
 cc_parameters(f)$spacetime$velocity
 predict(f, data.frame(x = 3, y = 2, day = 13:15))

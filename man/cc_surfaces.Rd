@@ -42,7 +42,9 @@ the fit itself maps it at the sites of the data.
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 model <- cc_varying(cc_matern(), sd = ~elevation) + cc_nugget()
-f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"))
+f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"),
+  control = list(restarts = 0) # a shorter search, for the example's sake
+)
 plot(cc_surfaces(f, colorado_grid))
 \dontshow{\}) # examplesIf}
 }

@@ -123,7 +123,9 @@ cc_varying(cc_lmc(), loadings = ~elevation) + cc_nugget()
 cc_matern() + cc_varying(cc_nugget(cor = NA), cor = ~elevation)
 
 model <- cc_varying(cc_matern(), sd = ~elevation, range = ~elevation) + cc_nugget()
-f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"))
+f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"),
+  control = list(restarts = 0) # a shorter search, for the example's sake
+)
 cc_parameters(f)$varying
 }
 \references{

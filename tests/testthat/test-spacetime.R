@@ -101,7 +101,7 @@ test_that("a fit recovers a velocity and a delay, with their signs", {
     )
     data <- station_data(truth + cc_nugget(0.1), 20, 15)
     model <- cc_spacetime(position = 0, delay = NA, velocity = NA) + cc_nugget()
-    f <- fit(model, cbind(a, b) ~ 1, data, xy, time = "t", control = list(restarts = 0))
+    f <- fit(model, cbind(a, b) ~ 1, data, xy, time = "t")
     expect_true(f$converged)
     expect_gte(f$loglik, cc_loglik(truth + cc_nugget(0.1), cbind(a, b) ~ 1, data, xy, time = "t"))
     expect_close(cc_parameters(f)$spacetime$delay, c(0, 2 * sign), 0.3)
