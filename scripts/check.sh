@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Checks the release tarball as CRAN would, then installs from the git repository as a user would.
-# Arguments go to `R CMD check`.
+# Arguments go to `R CMD check`, and ask for a quick check, which reuses the compiled dependencies.
 set -euo pipefail
 
 root=$PWD
@@ -18,8 +18,9 @@ cd "$work"
 mkdir -p src/contrib && touch src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$work'))" >profile.R
 export R_PROFILE_USER="$work/profile.R"
-env -u NOT_CRAN -u CROSSCOV_DATA _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
-  R CMD check --as-cran "$@" "$root"/build/crosscov_*.tar.gz
+[ $# -gt 0 ] || unset NOT_CRAN
+env -u CROSSCOV_DATA _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
+  R CMD check --as-cran --run-donttest "$@" "$root"/build/crosscov_*.tar.gz
 
 # cran-comments.md explains the notes that may remain, each under the name of its check.
 findings=$(sed -nE 's/^\* (checking .*) \.\.\..* (NOTE|WARNING|ERROR)$/\1: \2/p' crosscov.Rcheck/00check.log)
@@ -27,13 +28,17 @@ if [ -n "$findings" ] && grep -vxFf <(sed -n 's/^### //p' "$root/cran-comments.m
   echo "R CMD check has findings that cran-comments.md does not explain" >&2
   exit 1
 fi
-if grep -i 'download' crosscov.Rcheck/00install.out; then
-  echo "The tarball did not build from its own crates" >&2
-  exit 1
-fi
+
+# The tarball's own crates must be all that cargo needs.
+tar xf "$root"/build/crosscov_*.tar.gz
+(
+  cd crosscov/src
+  tar xf rust/vendor.tar.xz && mkdir .cargo && cp rust/vendor-config.toml .cargo/config.toml
+  CARGO_HOME="$PWD/.cargo" cargo tree --quiet --offline --locked --manifest-path rust/Cargo.toml >/dev/null
+)
 
 # Without Rust, or with an old one, the installation must stop and say what it needs.
-mkdir programs && tar xf "$root"/build/crosscov_*.tar.gz
+mkdir programs
 for program in 'exit 127' 'echo cargo 1.70.0'; do
   printf '#!/bin/sh\n%s\n' "$program" >programs/cargo && chmod +x programs/cargo
   reply=$(cd crosscov && ! PATH="$work/programs:$PATH" ./configure 2>&1)
