@@ -10,9 +10,11 @@ MANIFEST := --manifest-path src/rust/Cargo.toml
 .PHONY: test demo install bench lint release check site vignettes check-vignettes document clean
 .PHONY: local setup-run setup-develop
 
+# The R tests run in two halves, side by side.
 test: setup-develop local
 	cargo test $(MANIFEST) --locked --release --workspace
-	$(RSCRIPT) scripts/test.R
+	$(RSCRIPT) scripts/test.R '^[a-h]' & first=$$!; \
+	  $(RSCRIPT) scripts/test.R '^[^a-h]'; status=$$?; wait $$first && exit $$status
 
 demo: local
 	$(RSCRIPT) scripts/demo.R
@@ -35,8 +37,8 @@ release: setup-develop
 	Rscript scripts/release.R; status=$$?; \
 	  cargo clean --quiet $(MANIFEST) --release -p crosscov -p crosscov-core; exit $$status
 
-# `make test` runs the tests, and the manual needs LaTeX. `make check CHECK=` has both.
-CHECK := --no-manual --no-tests --no-build-vignettes
+# The quick check that fits CI's time. `make check CHECK=` leaves nothing out, and needs LaTeX.
+CHECK := --no-manual --no-tests --no-examples --no-build-vignettes
 check: release
 	scripts/check.sh $(CHECK)
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Checks the release tarball as CRAN would, then installs from the git repository as a user would.
-# Arguments go to `R CMD check`, and ask for a quick check, which reuses the compiled dependencies.
+# Arguments go to `R CMD check`, and ask for a quick check, which reuses the compiled dependencies
+# and skips that install.
 set -euo pipefail
 
 root=$PWD
@@ -20,7 +21,7 @@ echo "options(repos = c(CRAN = 'file://$work'))" >profile.R
 export R_PROFILE_USER="$work/profile.R"
 [ $# -gt 0 ] || unset NOT_CRAN
 env -u CROSSCOV_DATA _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
-  R CMD check --as-cran --run-donttest "$@" "$root"/build/crosscov_*.tar.gz
+  R CMD check --as-cran "$@" "$root"/build/crosscov_*.tar.gz
 
 # cran-comments.md explains the notes that may remain, each under the name of its check.
 findings=$(sed -nE 's/^\* (checking .*) \.\.\..* (NOTE|WARNING|ERROR)$/\1: \2/p' crosscov.Rcheck/00check.log)
@@ -45,8 +46,9 @@ for program in 'exit 127' 'echo cargo 1.70.0'; do
   grep -q 'crosscov needs Rust [0-9.]* or newer' <<<"$reply"
 done
 
+[ $# -eq 0 ] || exit 0
 mkdir library
-R_LIBS="$work/library" Rscript - "$root" <<'R'
+NOT_CRAN=true R_LIBS="$work/library" Rscript - "$root" <<'R'
 remotes::install_git(paste0("file://", commandArgs(TRUE)), git = "external", dependencies = FALSE)
 library(crosscov, lib.loc = .libPaths()[[1]])
 f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest)
