@@ -180,8 +180,7 @@ promised_gain <- function(point, box) {
 #' @noRd
 probe <- function(surface, centre, box, k, direction) {
   step <- 0.1 * direction / sqrt(max(centre$information[k, k], 0) + 1)
-  x <- replace(centre$x, k, min(max(centre$x[[k]] + step, box$lower[[k]]), box$upper[[k]]))
-  surface(x)$value %||% NA
+  surface(into_box(replace(centre$x, k, centre$x[[k]] + step), box))$value %||% NA
 }
 
 #' The box, closed on the coordinates that sit on a cusp, where no step in them would ever succeed

@@ -71,8 +71,12 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
 #' The objective of a fit, with the coordinates of its `estimate`
 #' @noRd
 reopen_objective <- function(f, task, frame = parent.frame()) {
-  values <- model_entries(f$model)$value
-  open <- set_values(f$model, replace(values, is_estimated(f), NA))
-  objective <- open_objective(open, f$observations, f$estimator, task, frame)
-  c(objective, list(estimate = objective$starts(values[is_estimated(f)])[[1]]))
+  objective <- open_objective(free_estimates(f), f$observations, f$estimator, task, frame)
+  c(objective, list(estimate = objective$starts(unname(coef(f, "covariance")))[[1]]))
+}
+
+#' The model of a fit, with `NA` again in place of its estimates
+#' @noRd
+free_estimates <- function(f) {
+  set_values(f$model, replace(model_entries(f$model)$value, is_estimated(f), NA))
 }

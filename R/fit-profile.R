@@ -15,10 +15,14 @@ profile_limits <- function(f, which, terms, level) {
     ))
   }
   task <- start_task("Profiling")
+  peak <- if (which == "covariance" && length(terms) > 0) reopen_peak(f, task)
   gain <- 0
   limit <- function(direction, position) {
-    profiler <- if (which == "mean") profile_mean else profile_covariance
-    profile <- profiler(f, position, task, environment())
+    profile <- switch(
+      which,
+      mean = profile_mean(f, position, task),
+      covariance = profile_covariance(peak, position)
+    )
     root_deviance <- function(offset) {
       loglik <- profile$height(direction * offset)
       gain <<- max(gain, loglik - f$loglik)
@@ -65,13 +69,12 @@ step_out <- function(increasing, target) {
 #' The profile of one parameter
 #'
 #' @param position An integer: which of `coef(f, which)`.
-#' @param frame The environment that holds the core's matrices.
 #' @return A list of `height(offset)`, the best log-likelihood about that many standard errors from
 #'   the estimate, and `limit(direction, is_found)`, the parameter's value at the last such call.
 #' @noRd
-profile_mean <- function(f, position, task, frame) {
+profile_mean <- function(f, position, task) {
   values <- model_entries(f$model)$value
-  open <- set_values(f$model, replace(values, is_estimated(f), NA))
+  open <- free_estimates(f)
   held <- NULL
   height <- function(offset) {
     held <<- f$coefficients[[position]] + offset * sqrt(vcov(f)[position, position])
@@ -85,21 +88,29 @@ profile_mean <- function(f, position, task, frame) {
   list(height = height, limit = function(direction, is_found) if (is_found) held else direction / 0)
 }
 
-#' The same for a covariance parameter
+#' The objective of a fit, with Vecchia's neighbours held, and the `information` at its `estimate`
+#' @noRd
+reopen_peak <- function(f, task, frame = parent.frame()) {
+  objective <- reopen_objective(f, task, frame)
+  objective$focus(objective$estimate)
+  objective$focus <- function(x) FALSE
+  c(objective, list(information = objective$evaluate(objective$estimate, 2)$information))
+}
+
+#' The profile of one covariance parameter, as `profile_mean()` gives it
 #'
 #' A correlation is no coordinate of the optimiser, so it is held by a spring. Wherever that leaves
 #' it, the other parameters are at their best.
+#'
+#' @param objective A list from `reopen_peak()`.
 #' @noRd
-profile_covariance <- function(f, position, task, frame) {
-  objective <- reopen_objective(f, task, frame)
+profile_covariance <- function(objective, position) {
   x <- objective$estimate
   box <- objective$describe(x)
-  objective$focus(x)
-  objective$focus <- function(x) FALSE
   gauge <- new_gauge(objective, x, position)
   centre <- gauge(x)
   widths <- prior_widths(box)
-  precision <- objective$evaluate(x, 2)$information * outer(widths, widths) + diag(length(x))
+  precision <- with_prior(objective$information, widths)
   rates <- centre$rates * widths
   se <- max(sqrt(sum(rates * solve(precision, rates, tol = 0))), 1e-6)
 

@@ -49,7 +49,7 @@ doubt_at <- function(objective, peak) {
   box <- objective$describe(peak$x)
   widths <- prior_widths(box)
   open <- widths > 0 & !(on_bound(peak$x, box) & abs(peak$result$gradient * widths) > 10)
-  precision <- peak$result$information * outer(widths, widths) + diag(length(widths))
+  precision <- with_prior(peak$result$information, widths)
   share <- if (any(open)) sqrt(max(diag(solve(precision[open, open], tol = 0)))) else 0
   if (share < 0.2) 0 else if (any(box$is_multimodal)) 1 else min((share / 0.6)^2, 1)
 }
@@ -66,7 +66,7 @@ blend <- function(peak, fresh, box, number) {
   jumps <- box$is_multimodal
   jumps <- jumps | (any(jumps) & box$link == "correlation" & number %% 4 == 0)
   weights <- widths * (number %% 2 == 1 | !jumps)
-  stiffness <- trust * peak$result$information * outer(weights, weights) + diag(length(fresh))
+  stiffness <- with_prior(trust * peak$result$information, weights)
   step <- solve(stiffness, ifelse(widths > 0, (fresh - peak$x) / widths, 0), tol = 0)
   into_box(peak$x + widths * step, box)
 }

@@ -70,6 +70,12 @@ prior_widths <- function(box) {
   ifelse(is_short(box), (box$upper - box$lower) / 3.5, ifelse(box$lower == 0, 0.4, 1))
 }
 
+#' The information together with that of the prior, for coordinates in units of their `widths`
+#' @noRd
+with_prior <- function(information, widths) {
+  information * outer(widths, widths) + diag(length(widths))
+}
+
 is_short <- function(box) {
   box$upper - box$lower <= 2
 }

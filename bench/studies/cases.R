@@ -114,7 +114,7 @@ model_at <- function(model, arguments, choose) {
   free <- is.na(entries$value)
   x <- objective$starts(entries$value[free])[[2]]
   box <- objective$describe(x)
-  x <- pmin(pmax(choose(x, box, lapply(entries, `[`, free)), box$lower), box$upper)
+  x <- inside$into_box(choose(x, box, lapply(entries, `[`, free)), box)
   inside$set_values(bound$model, replace(entries$value, free, objective$describe(x)$value))
 }
 
@@ -140,7 +140,7 @@ true_coordinates <- function(design) {
 
 #' Uniform on a short box, and otherwise within a factor of about seven of a typical start
 random_coordinates <- function(x, box, names) {
-  is_short <- box$upper - box$lower <= 2
+  is_short <- inside$is_short(box)
   uniform <- stats::runif(length(x))
   x <- ifelse(is_short, box$lower + uniform * (box$upper - box$lower), x + stats::rnorm(length(x)))
   x <- ifelse(box$lower == 0 & !is_short, abs(x), x)

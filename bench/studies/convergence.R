@@ -11,11 +11,8 @@ options(crosscov.threads = 1, cli.progress_show_after = Inf, width = 160)
 #' It is found by differences, and so owes nothing to the optimiser's gradient. At a kink, where
 #' that gradient jumps, it is the rise that a step really gives.
 projected_gradient <- function(f) {
-  values <- inside$model_entries(f$model)$value
-  is_free <- f$status != "fixed"
-  open <- inside$set_values(f$model, replace(values, is_free, NA))
-  objective <- inside$open_objective(open, f$observations, f$estimator, inside$start_task(""))
-  x <- objective$starts(values[is_free])[[1]]
+  objective <- inside$reopen_objective(f, inside$start_task(""))
+  x <- objective$estimate
   box <- objective$describe(x)
   centre <- objective$evaluate(x, 2)
   steps <- 0.01 * sign(centre$gradient) / sqrt(pmax(diag(centre$information), 0) + 1)
