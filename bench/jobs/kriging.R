@@ -1,3 +1,3 @@
 # Global co-kriging with a separable model, which splits into one field for each variable.
 
-versus_gstat_kriging(is_nested = FALSE)
+versus_gstat_kriging(structures = 1)

@@ -1,3 +1,3 @@
-# Global co-kriging with two structures and a nugget, which allow no short cut.
+# Global co-kriging with two structures and a nugget, whose signals split but whose errors do not.
 
-versus_gstat_kriging(is_nested = TRUE)
+versus_gstat_kriging(structures = 2)

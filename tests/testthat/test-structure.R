@@ -51,6 +51,25 @@ test_that("a separable model on shared sites equals the whole matrix", {
   expect_plain_algebra(cc_lmc(shape, cbind(three)) + cc_nugget(0.3), scattered)
 })
 
+test_that("layers that share their axes equal the whole matrix", {
+  short <- cc_shape("exponential", 0.05)
+  nested <- cc_separable(shape, three, correlations) + cc_separable(short, rev(unname(three)), 0.1)
+  expect_plain_algebra(nested, scattered)
+  expect_plain_algebra(nested + cc_nugget(c(0.3, 0, 0.4)), scattered)
+  expect_plain_algebra(nested + cc_nugget(0.3, cor = 0.5), scattered)
+  loadings <- cbind(three, c(0.4, -1, 0.2), c(0.3, 0.5, 0.6), deparse.level = 0)
+  latent <- cc_lmc(list(shape, short, cc_shape("cauchy", 0.1, tail = 2, power = 1)), loadings)
+  expect_plain_algebra(latent, scattered)
+  expect_plain_algebra(latent + cc_nugget(0.3), grid)
+  expect_plain_algebra(nested + latent + cc_nugget(0.3), scattered)
+})
+
+test_that("a variable that is nearly all error costs the others no digits", {
+  faint <- function(shape, cor) cc_separable(shape, c(a = 1, b = 2e-5, c = 0.5), cor)
+  model <- faint(shape, correlations) + faint(cc_shape("exponential", 0.05), 0.1)
+  expect_plain_algebra(model + cc_nugget(0.3), scattered)
+})
+
 test_that("independent variables equal the whole matrix", {
   shapes <- list(shape, cc_shape("exponential", 0.1), cc_shape("spherical", 0.9))
   expect_plain_algebra(cc_independent(shapes, three) + cc_nugget(0.2), scattered, missing = 1:9)

@@ -96,7 +96,7 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
 fn core_pilot(objective: ExternalPtr<Option<Objective>>) -> Robj {
     reply(|| {
         Ok(open(&objective)?
-            .pilot()
+            .pilot()?
             .map_or_else(|| ().into(), |pilot| Robj::from(Handle::new(Some(pilot)))))
     })
 }

@@ -1,12 +1,13 @@
 //! A dense root of a covariance matrix, in as many diagonal blocks as its structure allows: one for
-//! each run of independent variables, or for each field of a [`Mixing`].
+//! each run of independent variables, or of independent fields after a [`Mixing`].
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef, unzip, zip};
 
-use super::mixing::{Mixing, mix};
+use super::mixing::{Mixing, mix, mix_columns};
 use crate::Result;
 use crate::geometry::Points;
 use crate::job::Job;
@@ -16,11 +17,7 @@ use crate::linalg::{
 };
 
 /// `(T⁻¹ ⊗ I) · diag(L_k)`, where `T` is the identity without a mixing.
-pub(super) struct Dense<'a> {
-    blocks: Blocks<'a>,
-    /// The variables of each block, unless they are mixed.
-    runs: Vec<Range<usize>>,
-}
+pub(super) struct Dense<'a>(Blocks<'a>);
 
 /// The inverse of the covariance matrix, `(Tᵀ ⊗ I) · diag((L_k L_kᵀ)⁻¹) · (T ⊗ I)`.
 pub(super) struct Inverse<'a>(Blocks<'a>);
@@ -29,7 +26,7 @@ struct Blocks<'a> {
     rows: Vec<Range<usize>>,
     /// Lower triangles: one for each block, or one that all share.
     lowers: Vec<Square<'a>>,
-    mixing: Option<Box<Mixing>>,
+    mixing: Option<Arc<Mixing>>,
 }
 
 impl Blocks<'_> {
@@ -55,133 +52,101 @@ impl<'a> Dense<'a> {
         workspace: &'a Workspace,
         job: Job<'_>,
     ) -> Result<std::result::Result<Self, Breakdown>> {
-        let runs = kernel.independent_runs();
-        if let Some(mixing) = Mixing::find(kernel, points).filter(|_| runs.len() == 1) {
-            if let Some(blocks) = Self::mixed(mixing, points, kernel, workspace, job)? {
-                return Ok(Ok(Self { blocks, runs }));
+        let rows = block_rows(kernel, points);
+        if let Some(mixing) = (rows.len() == 1).then(|| Mixing::find(kernel, points)).flatten() {
+            if let Some(blocks) = Self::mixed(mixing, points, workspace, job)? {
+                return Ok(Ok(Self(blocks)));
             }
         }
-        let rows = |run: &Range<usize>| points.span(run.start).start..points.span(run.end - 1).end;
-        let (rows, mut lowers) = (Vec::from_iter(runs.iter().map(rows)), Vec::new());
-        for rows in &rows {
-            let mut lower = fill(kernel, points, rows.clone(), Errors::Shared, workspace, job)?;
-            if let Some(Breakdown(row)) = cholesky(lower.view_mut(), job)? {
-                return Ok(Err(Breakdown(rows.start + row)));
-            }
-            lowers.push(lower);
-        }
-        Ok(Ok(Self { blocks: Blocks { rows, lowers, mixing: None }, runs }))
+        let lowers = factorise(kernel, points, &rows, workspace, job)?;
+        Ok(lowers.map(|lowers| Self(Blocks { rows, lowers, mixing: None })))
     }
 
     /// `None` near a singular matrix, which the plain factor then judges.
     fn mixed(
         mixing: Mixing,
         points: &Points,
-        kernel: &Kernel,
         workspace: &'a Workspace,
         job: Job<'_>,
     ) -> Result<Option<Blocks<'a>>> {
-        let (reference, variance) = mixing.reference;
-        let common =
-            fill(kernel, points, points.span(reference), Errors::Excluded, workspace, job)?;
-        let sites = common.view().nrows();
+        let rows = block_rows(&mixing.fields, points);
+        let distinct = if mixing.is_uniform { &rows[..1] } else { &rows[..] };
         let least_pivot = (4.0 * rounding(points.len()) / mixing.least_share).sqrt();
-        let has_errors = mixing.variances.iter().any(|&[_, error]| error != 0.0);
-        let fields = &mixing.variances[..if has_errors { mixing.variances.len() } else { 1 }];
-        let lowers = job.map(fields.to_vec(), |[signal, error], job| {
-            let (mut lower, scale) = (workspace.square(sites)?, signal / variance);
-            for k in 0..sites {
-                zip!(lower.view_mut().get_mut(k.., k), common.view().get(k.., k))
-                    .for_each(|unzip!(out, value)| *out = scale * *value);
-                lower.view_mut()[(k, k)] += error;
-            }
-            let is_sound = cholesky(lower.view_mut(), job)?.is_none()
-                && (0..sites).all(|k| lower.view()[(k, k)] > least_pivot);
-            Ok(is_sound.then_some(lower))
-        })?;
-        let rows = (0..points.variables()).map(|variable| points.span(variable)).collect();
-        let lowers = lowers.into_iter().collect::<Option<_>>();
+        let is_sound = |lower: &Square<'_>| {
+            lower.view().diagonal().column_vector().iter().all(|&pivot| pivot > least_pivot)
+        };
+        let lowers = factorise(&mixing.fields, points, distinct, workspace, job)?.ok();
+        let lowers = lowers.filter(|lowers| lowers.iter().all(is_sound));
         Ok(lowers.map(|lowers| Blocks { rows, lowers, mixing: Some(mixing.into()) }))
     }
 
     pub fn order(&self) -> usize {
-        self.blocks.order()
-    }
-
-    pub fn has_blocks(&self) -> bool {
-        self.blocks.rows.len() > 1
+        self.0.order()
     }
 
     pub fn log_determinant(&self) -> f64 {
-        let Blocks { rows, mixing, .. } = &self.blocks;
-        let of_mixing = mixing.as_ref().map_or(0.0, |mixing| mixing.log_determinant);
-        let of_block = |k: usize| log_determinant(self.blocks.lower(k));
-        rows[0].len() as f64 * of_mixing + (0..rows.len()).map(of_block).sum::<f64>()
+        let Blocks { rows, mixing, .. } = &self.0;
+        let of_mixing = mixing.as_ref().map_or(0.0, |mixing| {
+            (self.order() / mixing.weights.nrows()) as f64 * mixing.log_determinant
+        });
+        let of_block = |k: usize| log_determinant(self.0.lower(k));
+        of_mixing + (0..rows.len()).map(of_block).sum::<f64>()
     }
 
     pub fn solve(&self, mut columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
-        self.blocks.mixing.iter().for_each(|mixing| mix(mixing.weights.as_ref(), columns.rb_mut()));
-        self.blocks.rows.iter().enumerate().try_for_each(|(k, rows)| {
-            Triangle::lower(self.blocks.lower(k))
-                .solve(columns.rb_mut().get_mut(rows.clone(), ..), job)
+        self.0.mixing.iter().for_each(|mixing| mix(mixing.weights.as_ref(), columns.rb_mut()));
+        self.0.rows.iter().enumerate().try_for_each(|(k, rows)| {
+            Triangle::lower(self.0.lower(k)).solve(columns.rb_mut().get_mut(rows.clone(), ..), job)
         })
     }
 
     pub fn solve_transposed(&self, mut columns: MatMut<'_, f64>, job: Job<'_>) -> Result<()> {
-        for (k, rows) in self.blocks.rows.iter().enumerate() {
-            let upper = Triangle::lower(self.blocks.lower(k)).transpose();
+        for (k, rows) in self.0.rows.iter().enumerate() {
+            let upper = Triangle::lower(self.0.lower(k)).transpose();
             upper.solve(columns.rb_mut().get_mut(rows.clone(), ..), job)?;
         }
-        self.blocks
-            .mixing
-            .iter()
-            .for_each(|mixing| mix(mixing.weights.transpose(), columns.rb_mut()));
+        self.0.mixing.iter().for_each(|mixing| mix(mixing.weights.transpose(), columns.rb_mut()));
         Ok(())
     }
 
-    /// [`Dense::solve`] of the covariances that `link(some, out)` gives for some of the `data`, with
-    /// the signal of every variable at the same targets. A block solves only the columns it needs.
+    /// [`Dense::solve`] of the covariances that `link(kernel, out)` gives between the `data` and the
+    /// signal of every variable at the same targets. Zeros above a column's first link stay zeros,
+    /// and so do those in other blocks.
     pub fn explain(
         &self,
-        data: &Points,
+        (kernel, data): (&Kernel, &Points),
         columns: usize,
-        link: impl FnOnce(&Points, MatMut<'_, f64>) -> Result<()>,
+        link: impl FnOnce(&Kernel, MatMut<'_, f64>) -> Result<()>,
         job: Job<'_>,
     ) -> Result<Mat<f64>> {
+        let Blocks { rows, lowers, mixing } = &self.0;
+        let kernel = mixing.as_ref().map_or(kernel, |mixing| &mixing.fields);
         let (targets, mut values) = (columns / data.variables(), Mat::zeros(data.len(), columns));
-        let solve =
-            |k, columns: MatMut<'_, f64>| Triangle::lower(self.blocks.lower(k)).solve(columns, job);
-        let Some(Mixing { reference: (reference, variance), covariances, .. }) =
-            self.blocks.mixing.as_deref()
-        else {
-            link(data, values.as_mut())?;
-            for (k, (rows, run)) in self.blocks.rows.iter().zip(&self.runs).enumerate() {
-                solve(k, values.get_mut(rows.clone(), run.start * targets..run.end * targets))?;
-            }
-            return Ok(values);
-        };
-        let own = data.select(&Vec::from_iter(data.span(*reference)));
-        let (mut links, mut solved) = (Mat::zeros(own.len(), columns), Mat::new());
-        link(&own, links.as_mut())?;
-        for (k, rows) in self.blocks.rows.iter().enumerate() {
-            if k < self.blocks.lowers.len() {
-                solved = links.subcols(reference * targets, targets).to_owned();
-                solve(k, solved.as_mut())?;
-            }
-            for variable in 0..data.variables() {
-                let scale = covariances[(k, variable)] / variance;
-                zip!(
-                    values.get_mut(rows.clone(), variable * targets..(variable + 1) * targets),
-                    &solved
-                )
-                .for_each(|unzip!(out, value)| *out = scale * *value);
+        link(kernel, values.as_mut())?;
+        for (block, run) in kernel.independent_runs().into_iter().enumerate() {
+            let variables = Vec::from_iter(run);
+            for alike in
+                variables.chunk_by(|&a, &b| kernel.first_linked(a) == kernel.first_linked(b))
+            {
+                let (top, left) =
+                    (data.span(kernel.first_linked(alike[0])).start, alike[0] * targets);
+                let (earlier, later) = values.as_mut().split_at_col_mut(left);
+                let mut own = later.get_mut(top..rows[block].end, ..alike.len() * targets);
+                match lowers.get(block) {
+                    Some(lower) => {
+                        let skipped = top - rows[block].start;
+                        Triangle::lower(lower.view().get(skipped.., skipped..)).solve(own, job)?
+                    }
+                    None => own.copy_from(earlier.get(rows[0].clone(), ..targets)),
+                }
             }
         }
+        mixing.iter().for_each(|mixing| mix_columns(mixing.loadings.as_ref(), &mut values));
         Ok(values)
     }
 
     pub fn invert<'b>(&self, workspace: &'b Workspace, job: Job<'_>) -> Result<Inverse<'b>> {
-        let Blocks { rows, lowers, mixing } = &self.blocks;
+        let Blocks { rows, lowers, mixing } = &self.0;
         let inverse = |lower: &Square<'_>| {
             let mut inverse = workspace.square(lower.view().nrows())?;
             invert(inverse.view_mut(), lower.view(), job).map(|()| inverse)
@@ -191,19 +156,31 @@ impl<'a> Dense<'a> {
     }
 }
 
-/// The lower triangle of the covariance matrix of some consecutive points.
-fn fill<'a>(
+/// The rows of each run of independent variables.
+fn block_rows(kernel: &Kernel, points: &Points) -> Vec<Range<usize>> {
+    let rows = |run: Range<usize>| points.span(run.start).start..points.span(run.end - 1).end;
+    kernel.independent_runs().into_iter().map(rows).collect()
+}
+
+/// The Cholesky factor of each block of consecutive points.
+fn factorise<'a>(
     kernel: &Kernel,
     points: &Points,
-    rows: Range<usize>,
-    errors: Errors,
+    blocks: &[Range<usize>],
     workspace: &'a Workspace,
     job: Job<'_>,
-) -> Result<Square<'a>> {
-    let (mut matrix, points) =
-        (workspace.square(rows.len())?, points.select(&Vec::from_iter(rows)));
-    kernel.fill_matrix([&points; 2], Part::Lower, errors, matrix.view_mut(), job)?;
-    Ok(matrix)
+) -> Result<std::result::Result<Vec<Square<'a>>, Breakdown>> {
+    let mut lowers = Vec::new();
+    for rows in blocks {
+        let mut lower = workspace.square(rows.len())?;
+        let own = points.select(&Vec::from_iter(rows.clone()));
+        kernel.fill_matrix([&own; 2], Part::Lower, Errors::Shared, lower.view_mut(), job)?;
+        if let Some(Breakdown(row)) = cholesky(lower.view_mut(), job)? {
+            return Ok(Err(Breakdown(rows.start + row)));
+        }
+        lowers.push(lower);
+    }
+    Ok(Ok(lowers))
 }
 
 impl Inverse<'_> {
@@ -211,25 +188,33 @@ impl Inverse<'_> {
         self.0.order()
     }
 
-    /// The blocks that make up the inverse between two blocks of rows, with their weights.
-    fn parts(&self, [i, j]: [usize; 2]) -> impl Iterator<Item = (f64, MatRef<'_, f64>)> {
-        let (blocks, mixing) = (&self.0, self.0.mixing.as_ref());
-        let used = if mixing.is_some() { 0..blocks.rows.len() } else { i..i + usize::from(i == j) };
-        let weight = move |k| mixing.map_or(1.0, |m| m.weights[(k, i)] * m.weights[(k, j)]);
-        used.map(move |k| (weight(k), blocks.lower(k)))
+    /// The entries of the blocks that add up to one of the inverse: a weight, a lower triangle, and
+    /// a position in it or in its mirror image.
+    fn parts(&self, at: [usize; 2]) -> impl Iterator<Item = (f64, MatRef<'_, f64>, [usize; 2])> {
+        let weights = self.0.mixing.as_ref().map(|mixing| &mixing.weights);
+        let p = weights.map_or(1, Mat::nrows);
+        let sites = self.order() / p;
+        let fields = move |at: usize| {
+            let weight = move |k| weights.map_or(1.0, |weights| weights[(k, at / sites)]);
+            (0..p).map(move |k| (weight(k), self.0.locate(k * sites + at % sites)))
+        };
+        fields(at[0]).flat_map(move |(left, (block, row))| {
+            let within = fields(at[1]).filter(move |(_, (other, _))| *other == block);
+            within.map(move |(right, (_, col))| (left * right, self.0.lower(block), [row, col]))
+        })
     }
 
     pub fn entry(&self, row: usize, col: usize) -> f64 {
-        let [(i, row), (j, col)] = [row, col].map(|at| self.0.locate(at));
-        self.parts([i, j]).map(|(weight, lower)| weight * lower[(row.max(col), row.min(col))]).sum()
+        self.parts([row, col])
+            .map(|(weight, lower, [i, j])| weight * lower[(i.max(j), i.min(j))])
+            .sum()
     }
 
-    /// Adds the tile with this first row and column. Its rows lie in one block, and so do its
-    /// columns; within their blocks the two are the same or apart.
+    /// Adds the tile with this first row and column. Its rows are of one variable, and so are its
+    /// columns; among the sites the two are the same or apart.
     pub fn add_tile(&self, corner: [usize; 2], mut out: MatMut<'_, f64>) {
-        let [(i, top), (j, left)] = corner.map(|at| self.0.locate(at));
         let (rows, cols) = out.shape();
-        for (weight, lower) in self.parts([i, j]) {
+        for (weight, lower, [top, left]) in self.parts(corner) {
             let mut mirrored;
             let mut tile =
                 if top < left { lower.transpose() } else { lower }.submatrix(top, left, rows, cols);

@@ -15,7 +15,7 @@ use crate::sparse::{self, Cost, Plan};
 use crate::{Error, Result};
 
 /// Columns of a dense solve: enough for the product kernels to reach their peak.
-pub(super) const DENSE_COLUMNS: usize = 384;
+pub(super) const DENSE_COLUMNS: usize = 768;
 /// Columns of a sparse solve: more targets would reach more of the factor.
 const SPARSE_COLUMNS: usize = 128;
 
@@ -147,19 +147,24 @@ impl<'a> Factor<'a> {
         Ok(Explained { rows: Some(rows), values })
     }
 
-    /// [`Factor::explain`] for the signal of every variable at the same targets.
+    /// [`Factor::explain`] for the signal of every variable at the same targets. `link` is handed
+    /// the kernel, or one that stands for it and has more zeros.
     pub fn explain_signal(
         &self,
-        data: &Points,
+        (kernel, data): (&Kernel, &Points),
         targets: (impl Iterator<Item = Location>, usize),
-        link: impl FnOnce(&Points, MatMut<'_, f64>) -> Result<()>,
+        link: impl FnOnce(&Kernel, &Points, MatMut<'_, f64>) -> Result<()>,
         job: Job<'_>,
     ) -> Result<Explained> {
         match self {
-            Self::Dense(factor) if factor.has_blocks() => {
-                Ok(Explained { rows: None, values: factor.explain(data, targets.1, link, job)? })
+            Self::Dense(factor) => {
+                let link = |kernel: &Kernel, out: MatMut<'_, f64>| link(kernel, data, out);
+                let values = factor.explain((kernel, data), targets.1, link, job)?;
+                Ok(Explained { rows: None, values })
             }
-            _ => self.explain(data, targets, link, job),
+            Self::Sparse(_) => {
+                self.explain(data, targets, |some, out| link(kernel, some, out), job)
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::data::{Targets, positions_by_label};
 use crate::geometry::{Location, Points};
 use crate::inference::{Blocks, Marginals, Prediction, Predictor, prior};
 use crate::job::Job;
-use crate::kernel::{Errors, Kernel, Part};
+use crate::kernel::{Errors, Kernel};
 use crate::linalg::add_product;
 use crate::model::lower_pairs;
 use crate::simd::dot;
@@ -70,13 +70,13 @@ impl Regression<'_> {
         job: Job<'_>,
     ) -> Result<Conditional> {
         let locations = chosen.iter().map(|&k| targets.sites.locations[k]);
-        self.condition_through(targets, chosen, locations, evidence, job, |points, out| {
-            self.kernel.fill_matrix(points, Part::All, Errors::Excluded, out, job)
+        self.condition_through(targets, chosen, locations, evidence, job, |kernel, points, out| {
+            kernel.fill_signal(points, out, job)
         })
     }
 
-    /// `link([data, targets], out)` writes their covariances to a matrix of zeros, for targets
-    /// that are made of the `locations`.
+    /// `link(kernel, [data, targets], out)` writes their covariances to a matrix of zeros, for
+    /// targets that are made of the `locations`.
     fn condition_through(
         &self,
         targets: &Targets,
@@ -84,7 +84,7 @@ impl Regression<'_> {
         locations: impl Iterator<Item = Location>,
         evidence: Option<Evidence<'_>>,
         job: Job<'_>,
-        link: impl FnOnce([&Points; 2], MatMut<'_, f64>) -> Result<()>,
+        link: impl FnOnce(&Kernel, [&Points; 2], MatMut<'_, f64>) -> Result<()>,
     ) -> Result<Conditional> {
         let points = Points::all_variables(&targets.sites, chosen, self.dataset.variables);
         let design = targets.stacked_design(chosen, self.dataset.variables);
@@ -97,11 +97,12 @@ impl Regression<'_> {
         if let Some(Evidence { pattern, position, factor }) = evidence {
             let (data, columns) =
                 (&self.dataset.patterns[pattern].points, &self.whitened[pattern].columns);
-            let (locations, link) =
-                ((locations, law.points.len()), |some: &Points, out: MatMut<'_, f64>| {
-                    link([some, &law.points], out)
-                });
-            let explained = factor.explain_signal(data, locations, link, job)?;
+            let explained = factor.explain_signal(
+                (self.kernel, data),
+                (locations, law.points.len()),
+                |kernel, some, out| link(kernel, [some, &law.points], out),
+                job,
+            )?;
             let residuals = explained.matching(columns.values().subcols(position, 1));
             let design = explained.matching(columns.design(position));
             law.explained = explained.values;
@@ -194,7 +195,7 @@ impl Predictor for Regression<'_> {
                 locations,
                 evidence,
                 job,
-                |[data, _], out| blocks.add_covariances(kernel, data, chunk, out, job),
+                |kernel, [data, _], out| blocks.add_covariances(kernel, data, chunk, out, job),
             )?;
             Ok(Marginals {
                 covariance: law.posterior(blocks.prior(kernel, chunk, job)?),

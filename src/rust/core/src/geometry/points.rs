@@ -171,6 +171,12 @@ impl Points {
         self.starts.len() - 1
     }
 
+    /// Whether every variable has the same samples.
+    pub fn shares_sites(&self) -> bool {
+        let samples = |variable| &self.samples[self.span(variable)];
+        (1..self.variables()).all(|variable| samples(variable) == samples(0))
+    }
+
     pub fn has_known_errors(&self) -> bool {
         !self.known_errors.is_empty()
     }

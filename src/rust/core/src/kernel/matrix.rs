@@ -16,7 +16,8 @@ const MIRRORED: usize = 192;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
     All,
-    /// The lower triangle, where the rows and the columns are the same points. Some entries above it are written too.
+    /// The lower triangle, where the rows and the columns are the same points. Some entries above
+    /// it are written too.
     Lower,
 }
 

@@ -6,6 +6,7 @@ mod derivative;
 mod fill;
 mod jets;
 mod lag;
+mod layers;
 mod matrix;
 mod pairing;
 mod repeats;
@@ -16,10 +17,10 @@ use std::sync::Arc;
 
 pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
+pub use layers::Layer;
 pub use matrix::Part;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
 pub use repeats::Repeats;
-pub use structure::Separation;
 pub use support::Support;
 
 use crate::geometry::Group;

@@ -2,16 +2,7 @@
 
 use std::ops::Range;
 
-use faer::Mat;
-
 use super::{Kernel, Piece};
-
-/// The matrices of a covariance `signal · ρ(h) + errors · 1(h = 0)`.
-#[derive(Debug)]
-pub struct Separation {
-    pub signal: Mat<f64>,
-    pub errors: Mat<f64>,
-}
 
 impl Piece {
     fn is_plain(&self) -> bool {
@@ -53,20 +44,11 @@ impl Kernel {
         runs
     }
 
-    /// `None` unless all variables share one correlation function.
-    pub fn separation(&self) -> Option<Separation> {
-        let p = self.variables;
-        let common = self.every_piece().find(|piece| piece.radial.is_some())?;
-        let is_common =
-            |piece: &Piece| piece.radial == common.radial && piece.taper == common.taper;
-        let total = |is_signal: bool| {
-            Mat::from_fn(p, p, |i, j| {
-                let pieces = self.blocks[i * p + j].iter();
-                pieces.filter(|piece| piece.radial.is_some() == is_signal).map(|x| x.weight).sum()
-            })
-        };
-        (self.is_even()
-            && self.every_piece().all(|piece| piece.radial.is_none() || is_common(piece)))
-        .then(|| Separation { signal: total(true), errors: total(false) })
+    /// The first variable whose signal is correlated with that of `variable`, or else itself.
+    pub fn first_linked(&self, variable: usize) -> usize {
+        let is_signal = |piece: &Piece| piece.radial.is_some() && piece.weight != 0.0;
+        let is_linked =
+            |&i: &usize| self.blocks[variable * self.variables + i].iter().any(is_signal);
+        (0..variable).find(is_linked).unwrap_or(variable)
     }
 }

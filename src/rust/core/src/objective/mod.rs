@@ -58,13 +58,13 @@ impl Objective {
 
     /// The same coordinates on a small part of the data, if a likelihood costs more. Very large
     /// data have a pilot that has one in turn.
-    pub fn pilot(&self) -> Option<Self> {
+    pub fn pilot(&self) -> Result<Option<Self>> {
         let p = self.model.variables;
         let (small, medium, size) =
             (280.max(60 * p), 4000.max(1000 * p), self.dataset.effective_order());
         let (order, criterion) = match &self.criterion {
             // A factor of all the areas is needed for any part of them.
-            Criterion::Areal(..) => return None,
+            Criterion::Areal(..) => return Ok(None),
             Criterion::Vecchia(_, vecchia) if size > 2.5 * medium as f64 => {
                 (medium, Criterion::Vecchia(Method::Maximum, Vecchia::new(vecchia.neighbours)))
             }
@@ -74,16 +74,16 @@ impl Objective {
             Criterion::Exact(_) | Criterion::Vecchia(..) if size > 1.5 * small as f64 => {
                 (small, Criterion::Exact(Method::Maximum))
             }
-            _ => return None,
+            _ => return Ok(None),
         };
-        Some(Self {
+        Ok(Some(Self {
             model: self.model.clone(),
             dataset: self.dataset.pilot(order, self.hints.pace()),
             hints: self.hints.clone(),
             criterion,
-            is_compact: self.model.is_compact().ok()?,
+            is_compact: self.model.is_compact()?,
             workspace: Workspace::default(),
-        })
+        }))
     }
 
     /// Whether an evaluation takes so few milliseconds that other threads would only delay it.
