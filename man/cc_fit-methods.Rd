@@ -66,11 +66,14 @@ parameter that ends on a bound, or that the data do not determine, has no standa
 }
 \section{Intervals}{
 Wald intervals are on the log scale for positive parameters, and on Fisher's scale for
-correlations. They take the likelihood to be quadratic, which with one realisation it may
-be far from. \code{method = "profile"} gives the values whose best log-likelihood is
-within \code{qchisq(level, 1) / 2} of the fit's. That takes about ten short refits for each limit,
-and works for a parameter on a bound too. A limit that the data never reach is the end of the
-valid range. It needs a fit by ML or, for covariance parameters, by REML.
+correlations. They take the likelihood to be quadratic. With one realisation at about a hundred
+sites it is not, and they are too narrow, above all for a range and a nugget.
+
+Report \code{method = "profile"} for such data: in simulations it covers nearly as it should. It gives
+the values whose best log-likelihood is within \code{qchisq(level, 1) / 2} of the fit's. That takes
+about ten short refits for each limit, and works for a parameter on a bound too. A limit that the
+data never reach is the end of the valid range. It needs a fit by ML or, for covariance
+parameters, by REML.
 }
 
 \examples{

@@ -123,8 +123,8 @@ generalised least squares, exactly or as \code{approx} says. Neither has a likel
 Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
 they are large, with \code{\link[stats:nlminb]{stats::nlminb()}}, the analytic gradient and the information. Few data often
 give several maxima. So while the best one is poorly determined or has rivals, the search
-restarts from other points: most for small data, and not at all beyond about 3,600 values. It
-leaves R's random numbers alone. A complete \code{start} is climbed once, with no search.
+restarts from other points, and less often the more data there are. It leaves R's random numbers
+alone. A complete \code{start} is climbed once, with no search.
 
 The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
 it warns.

@@ -5,7 +5,7 @@ library(crosscov)
 source("bench/studies/cases.R")
 options(crosscov.threads = 1, cli.progress_show_after = Inf, width = 120)
 
-sizes <- if (length(commandArgs(TRUE)) > 0) as.integer(commandArgs(TRUE)) else c(200, 100)
+sizes <- if (length(commandArgs(TRUE)) > 0) as.integer(commandArgs(TRUE)) else c(400, 100)
 designs <- expand.grid(
   range = c("short", "long"),
   layout = c("clustered", "regular"),
