@@ -38,7 +38,7 @@ release: setup-develop
 	  cargo clean --quiet $(MANIFEST) --release -p crosscov -p crosscov-core; exit $$status
 
 # The quick check that fits CI's time. `make check CHECK=` leaves nothing out, and needs LaTeX.
-CHECK := --no-manual --no-tests --no-examples --no-build-vignettes
+CHECK := --no-manual --no-tests --no-build-vignettes
 check: release
 	scripts/check.sh $(CHECK)
 

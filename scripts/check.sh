@@ -24,7 +24,9 @@ env -u CROSSCOV_DATA _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_
   R CMD check --as-cran "$@" "$root"/build/crosscov_*.tar.gz
 
 # cran-comments.md explains the notes that may remain, each under the name of its check.
-findings=$(sed -nE 's/^\* (checking .*) \.\.\..* (NOTE|WARNING|ERROR)$/\1: \2/p' crosscov.Rcheck/00check.log)
+findings=$(Rscript -e 'found <- tools::check_packages_in_dir_details(logs = "crosscov.Rcheck/00check.log")
+  found <- found[found$Status %in% c("NOTE", "WARNING", "ERROR", "FAILURE"), ]
+  writeLines(sprintf("checking %s: %s", found$Check, found$Status))')
 if [ -n "$findings" ] && grep -vxFf <(sed -n 's/^### //p' "$root/cran-comments.md") <<<"$findings"; then
   echo "R CMD check has findings that cran-comments.md does not explain" >&2
   exit 1

@@ -85,6 +85,7 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
   })
 
   test_that(describe_test("a fit recovers the model, predicts and cross-validates"), {
+    skip_on_cran()
     case <- conformance_data(40, cases$p[[1]], 2, model)
     open <- with_nugget(model)
     truth <- random_model(open, case, 3, spread = 0.3)

@@ -8,6 +8,7 @@ test_that("a lagged model is its base at shifted sites, with the nugget unshifte
 })
 
 test_that("a shift of two or three cells is found at the paper's size, with its sign", {
+  skip_on_cran()
   cells <- expand.grid(x = 42.7 * 1:31, y = 42.7 * 1:20)
   base <- cc_matern(
     sd = c(a = 1.61, b = 0.19),

@@ -61,6 +61,7 @@ test_that("predicted and simulated fields obey their constraint", {
 })
 
 test_that("a fit finds the sign of the coupling, and geopotential improves the wind", {
+  skip_on_cran()
   sites <- random_sites(200)
   for (coupling in c(0.1, -0.1)) {
     truth <- cc_geostrophic(sd = 10, range = 0.12, smoothness = 3, coupling = coupling)

@@ -91,6 +91,7 @@ station_data <- function(model, stations, times, seed = 1) {
 }
 
 test_that("a fit recovers a velocity and a delay, with their signs", {
+  skip_on_cran()
   for (sign in c(1, -1)) {
     truth <- spacetime(
       cor = 0.7,

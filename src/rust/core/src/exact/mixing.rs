@@ -108,7 +108,7 @@ pub(super) fn mix(weights: MatRef<'_, f64>, mut columns: MatMut<'_, f64>) {
     }
 }
 
-/// `matrix ← matrix · (weightsᵀ ⊗ I)`, a few columns at a time so that they stay in the cache.
+/// `matrix ← matrix · (weightsᵀ ⊗ I)`, one target at a time so that its columns stay in the cache.
 pub(super) fn mix_columns(weights: MatRef<'_, f64>, matrix: &mut Mat<f64>) {
     let (p, count) = (weights.nrows(), matrix.ncols() / weights.nrows());
     let mut input = Mat::zeros(matrix.nrows(), p);
