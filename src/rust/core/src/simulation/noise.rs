@@ -86,9 +86,6 @@ impl Stream {
     }
 
     pub fn fill(&mut self, out: &mut [f64]) {
-        // A local copy stays in registers.
-        let mut generator = self.0.clone();
-        out.fill_with(|| generator.sample(StandardNormal));
-        self.0 = generator;
+        out.fill_with(|| self.normal());
     }
 }
