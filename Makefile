@@ -43,7 +43,7 @@ check: release
 	scripts/check.sh $(CHECK)
 
 site: setup-develop local
-	$(RSCRIPT) -e 'pkgdown::build_site(install = FALSE, new_process = FALSE)'
+	$(RSCRIPT) scripts/site.R
 
 # The vignettes that need downloaded data are built ahead.
 vignettes: setup-develop local
