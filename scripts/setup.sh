@@ -9,7 +9,7 @@ if [ "${1:-run}" = develop ]; then
   r_packages+=(callr data.table fields future future.batchtools gstat httpuv jsonlite knitr lintr
     pkgdown pkgload RandomFields remotes rmarkdown roxygen2 sf sp spatialreg spdep stars terra
     testthat tibble units withr)
-  programs+=(pandoc:pandoc qpdf:qpdf git:git xz:xz-utils)
+  programs+=(pandoc:pandoc qpdf:qpdf git:git xz:xz-utils checkbashisms:devscripts)
 fi
 
 if ! command -v cargo >/dev/null; then
