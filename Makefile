@@ -38,7 +38,8 @@ release: setup-develop
 	  cargo clean --quiet $(MANIFEST) --release -p crosscov -p crosscov-core; exit $$status
 
 # The quick check that fits CI's time. `make check CHECK=` leaves nothing out, and needs LaTeX.
-CHECK := --no-manual --no-tests --no-build-vignettes
+# `release` has just run the vignettes, and `--run-donttest` runs all examples in one pass.
+CHECK := --no-manual --no-tests --no-vignettes --run-donttest
 check: release
 	scripts/check.sh $(CHECK)
 
