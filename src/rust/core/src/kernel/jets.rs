@@ -57,7 +57,7 @@ impl Jets {
             return;
         }
         let ([rows, cols], size) = (pairs.groups(), pairs.count());
-        let used = if is_differentiated && piece.radial.is_some() { self.lanes.len() } else { 1 };
+        let used = if is_differentiated && piece.is_signal() { self.lanes.len() } else { 1 };
         let scales = piece.scales(rows, cols);
         if let Some((metric, profile)) = &piece.taper {
             let taper = room(&mut self.product, size);
@@ -92,7 +92,7 @@ impl Jets {
         is_differentiated: bool,
     ) {
         let ([rows, cols], size) = (pairs.groups(), pairs.count());
-        self.is_zero = piece.radial.is_none() && errors == Errors::Excluded;
+        self.is_zero = !piece.is_signal() && errors == Errors::Excluded;
         match (&piece.radial, &piece.custom) {
             (None, _) if self.is_zero => {}
             (None, _) => vectorised(

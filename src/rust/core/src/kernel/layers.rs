@@ -21,7 +21,7 @@ pub struct Layer<'a> {
 impl Layer<'_> {
     /// Whether it belongs to the signal, and not to the measurement errors.
     pub fn is_signal(&self) -> bool {
-        self.example.radial.is_some()
+        self.example.is_signal()
     }
 }
 

@@ -121,7 +121,7 @@ impl Kernel {
 
     /// Whether the model has measurement errors.
     pub fn has_errors(&self) -> bool {
-        self.blocks.iter().flatten().any(|piece| piece.radial.is_none())
+        self.blocks.iter().flatten().any(|piece| !piece.is_signal())
     }
 
     fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {
@@ -130,6 +130,10 @@ impl Kernel {
 }
 
 impl Piece {
+    fn is_signal(&self) -> bool {
+        self.radial.is_some()
+    }
+
     fn has_function(&self) -> bool {
         self.custom.is_some() || self.factor.is_some()
     }

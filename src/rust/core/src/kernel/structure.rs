@@ -46,9 +46,8 @@ impl Kernel {
 
     /// The first variable whose signal is correlated with that of `variable`, or else itself.
     pub fn first_linked(&self, variable: usize) -> usize {
-        let is_signal = |piece: &Piece| piece.radial.is_some() && piece.weight != 0.0;
-        let is_linked =
-            |&i: &usize| self.blocks[variable * self.variables + i].iter().any(is_signal);
+        let links = |piece: &Piece| piece.is_signal() && piece.weight != 0.0;
+        let is_linked = |&i: &usize| self.blocks[variable * self.variables + i].iter().any(links);
         (0..variable).find(is_linked).unwrap_or(variable)
     }
 }
