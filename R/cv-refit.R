@@ -9,7 +9,7 @@ refit_splits <- function(f, solver, held) {
   # This refuses a split that cannot support the trend, before any is fitted.
   validate(f$model, f$observations, solver, held)
   task <- start_task("Refitting")
-  team <- find_team(fit_cost(length(held), f$observations, f$estimator), task)
+  workers <- find_workers(fit_cost(length(held), f$observations, f$estimator))
   shared <- list(
     whole = whole,
     model = f$arguments$model,
@@ -17,7 +17,7 @@ refit_splits <- function(f, solver, held) {
     solver = solver,
     control = check_control(f$arguments$control)
   )
-  laws <- map_tasks(team, held, refit_split, shared, task, "split")
+  laws <- map_tasks(workers, held, refit_split, shared, task, "split")
   collect <- function(name) unlist(lapply(laws, `[[`, name))
   if (!all(collect("converged"))) {
     warn_crosscov(

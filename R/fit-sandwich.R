@@ -12,9 +12,9 @@ sandwich_draws <- 200
 score_covariance <- function(f, task) {
   observations <- f$observations
   values <- simulate_observations(f$model, observations, sandwich_draws, seed = 1)
-  team <- find_team(new_cost(sandwich_draws * evaluation_seconds(observations, f$estimator)), task)
+  workers <- find_workers(new_cost(sandwich_draws * evaluation_seconds(observations, f$estimator)))
   shared <- f[c("model", "observations", "estimator")]
-  scores <- map_tasks(team, matrix_columns(values), score_draw, shared, task, "draw")
+  scores <- map_tasks(workers, matrix_columns(values), score_draw, shared, task, "draw")
   stats::cov(do.call(rbind, scores)[, is_estimated(f), drop = FALSE])
 }
 

@@ -32,8 +32,8 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
   on_data <- list(run = task$run, report = function(...) task$report("the data"))
   observed <- compare_fits(observations$value, shared, on_data)
   values <- simulate_observations(observed$models$null, observations, nsim, key)
-  team <- find_team(fit_cost(2 * nsim, observations, estimator), task)
-  simulated <- map_tasks(team, matrix_columns(values), compare_draw, shared, task, "draw")
+  workers <- find_workers(fit_cost(2 * nsim, observations, estimator))
+  simulated <- map_tasks(workers, matrix_columns(values), compare_draw, shared, task, "draw")
   report_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
   draws <- vapply(simulated, `[[`, 0, "ratio")
   list(

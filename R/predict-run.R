@@ -33,14 +33,14 @@ share_kriging <- function(core_function, f, core, arguments, unit) {
   )
   units <- max(unit, 0)
   cost <- kriging_cost(units * length(f$model$variables), f$solver, f$observations)
-  team <- if (units > 1) find_team(cost, task)
-  if (is.null(team)) {
+  workers <- if (units > 1) find_workers(cost)
+  if (is.null(workers)) {
     return(krige_chunk(c(list(core), arguments(seq_along(unit))), shared, task))
   }
-  ranges <- even_ranges(units, team$parts)
+  ranges <- even_ranges(units, workers$parts)
   rows <- split(seq_along(unit), rep(seq_along(ranges), lengths(ranges))[unit])
   chunks <- lapply(unname(rows), function(rows) c(list(some_targets(core, rows)), arguments(rows)))
-  join_laws(map_tasks(team, chunks, krige_chunk, shared, task, "chunk"), ranges)
+  join_laws(map_tasks(workers, chunks, krige_chunk, shared, task, "chunk"), ranges)
 }
 
 krige_chunk <- function(chunk, shared, task) {

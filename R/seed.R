@@ -9,14 +9,23 @@ random_key <- function(seed) {
 #' Evaluate code under a seed and put R's stream back, or use the stream if the seed is `NULL`
 #' @noRd
 with_seed <- function(seed, code) {
-  if (!is.null(seed)) {
-    check_count(seed, least = -.Machine$integer.max)
-    global <- globalenv()
-    saved <- global$.Random.seed
-    on.exit(
-      if (is.null(saved)) rm(".Random.seed", envir = global) else global$.Random.seed <- saved
-    )
-    set.seed(seed)
+  if (is.null(seed)) {
+    return(code)
   }
+  check_count(seed, least = -.Machine$integer.max)
+  keep_seed({
+    set.seed(seed)
+    code
+  })
+}
+
+#' Evaluate code, and put R's random stream back as it was
+#' @noRd
+keep_seed <- function(code) {
+  global <- globalenv()
+  saved <- global$.Random.seed
+  on.exit(
+    if (is.null(saved)) rlang::env_unbind(global, ".Random.seed") else global$.Random.seed <- saved
+  )
   code
 }

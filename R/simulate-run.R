@@ -28,12 +28,12 @@ draw_values <- function(model, observations, core, request) {
     request = request
   )
   values <- length(model$variables) * max(tabulate(core$replicate))
-  team <- if (request$nsim > 1) find_team(drawing_cost(values, request, observations), task)
-  if (is.null(team)) {
+  workers <- if (request$nsim > 1) find_workers(drawing_cost(values, request, observations))
+  if (is.null(workers)) {
     return(draw_range(c(0L, request$nsim), shared, task))
   }
-  ranges <- lapply(even_ranges(request$nsim, team$parts), function(k) c(k[[1]] - 1, length(k)))
-  do.call(cbind, map_tasks(team, lapply(ranges, as.integer), draw_range, shared, task, "part"))
+  ranges <- lapply(even_ranges(request$nsim, workers$parts), function(k) c(k[[1]] - 1, length(k)))
+  do.call(cbind, map_tasks(workers, lapply(ranges, as.integer), draw_range, shared, task, "part"))
 }
 
 #' @param range Integer: how many draws come before these, and how many these are.

@@ -6,7 +6,7 @@ data <- example_data()
 targets <- cbind(random_targets(41), b = 1)
 f <- fit_example(data, model = open_model())
 
-# Workers that note the size of every order, and whether it carries the data.
+# Workers that note the size of every request, and whether it carries the data.
 start_workers <- function(count, frame = parent.frame()) {
   workers <- parallel::makePSOCKcluster(count, rscript_args = "--vanilla")
   stop_one <- function(k) try(parallel::stopCluster(workers[k]), TRUE)
@@ -27,7 +27,7 @@ start_workers <- function(count, frame = parent.frame()) {
   structure(workers, ids = unlist(parallel::clusterCall(workers, watch, .libPaths())))
 }
 
-# Each worker's orders since the last look.
+# Each worker's requests since the last look.
 take_logs <- function(workers) {
   parallel::clusterEvalQ(workers, {
     process <- asNamespace("crosscov")$process
@@ -118,11 +118,71 @@ test_that("workers on one machine divide its cores", {
   environment(threads) <- globalenv()
   task <- start_task("")
   found <- with_plan(
-    unlist(map_tasks(find_team(new_cost(1), task), 1:2, threads, list(), task)),
+    unlist(map_tasks(find_workers(new_cost(1)), 1:2, threads, list(), task)),
     "cluster",
     workers = workers
   )
   expect_equal(found, c(1, 1))
+})
+
+has_kept <- function(workers) {
+  unlist(parallel::clusterEvalQ(workers, !is.null(asNamespace("crosscov")$process$kept)))
+}
+
+# Three jobs on the same data. `between` is called with the pool before each.
+repeat_job <- function(between) {
+  add <- function(item, shared, task) item + shared$offset
+  environment(add) <- globalenv()
+  found <- find_workers(new_cost(1))
+  take_logs(workers)
+  lapply(1:3, function(k) {
+    between(found$pool, k)
+    unlist(map_tasks(found, 1:2, add, list(offset = 10), start_task("")))
+  })
+}
+
+test_that("a worker that has lost its data gets them again", {
+  lose <- function(pool, k) {
+    if (k == 2) parallel::clusterEvalQ(workers[2], asNamespace("crosscov")$drop_data())
+  }
+  expect_equal(with_plan(repeat_job(lose), "cluster", workers = workers), rep(list(c(11, 12)), 3))
+  expect_identical(has_kept(workers), c(TRUE, TRUE))
+})
+
+test_that("workers of an unknown backend keep their data once they are seen to last", {
+  forget_kind <- function(pool, k) if (k == 1) pool$is_lasting <- FALSE
+  results <- with_plan(repeat_job(forget_kind), "cluster", workers = workers)
+  expect_equal(results, rep(list(c(11, 12)), 3))
+  for (log in take_logs(workers)) {
+    expect_identical(log$has_data, c(TRUE, TRUE, FALSE))
+  }
+})
+
+test_that("workers drop their data when the call returns", {
+  expect_as_alone(predict(f, targets))
+  expect_identical(has_kept(workers), c(FALSE, FALSE))
+})
+
+test_that("a job runs here if its workers would not fit in memory together", {
+  withr::local_options(crosscov.memory = 1e9)
+  where <- function(item, shared, task) Sys.getpid()
+  environment(where) <- globalenv()
+  run <- function(bytes) {
+    found <- find_workers(new_cost(1, doubles = bytes / 8))
+    unlist(map_tasks(found, 1:2, where, list(), start_task("")))
+  }
+  expect_setequal(with_plan(run(1e6), "cluster", workers = workers), attr(workers, "ids"))
+  expect_message(ids <- with_plan(run(6e8), "cluster", workers = workers), "1.2 GB of memory")
+  expect_equal(ids, rep(Sys.getpid(), 2))
+})
+
+test_that("a worker counts the workers on its own machine", {
+  count <- function(caller, ...) workers_on_host(list(size = 4, caller = caller, hosts = c(...)))
+  here <- host_name()
+  expect_equal(count(here), 4)
+  expect_equal(count(here, here, "other", "other"), 2)
+  expect_equal(count("other"), 1)
+  expect_equal(count("other", here, here, here, "other"), 3)
 })
 
 test_that("forks and a batch scheduler's jobs give the same", {
@@ -142,7 +202,7 @@ test_that("a worker that dies gives a clear error, and the next call works", {
   task <- start_task("")
   expect_error(
     with_plan(
-      map_tasks(find_team(new_cost(1), task), 1, die, list(), task),
+      map_tasks(find_workers(new_cost(1)), 1, die, list(), task),
       "cluster",
       workers = doomed
     ),

@@ -16,15 +16,21 @@
 #' | [vcov()] of a pairwise or least-squares fit | the draws of the bootstrap |
 #'
 #' # Workers
-#' Each needs the same version of crosscov. Those of a `cluster` or `multisession` plan get the data
-#' once in a call, and drop them when it returns. Those of other plans, such as `multicore` or a
-#' batch scheduler's, last for one job, so each gets one job that holds the data and its whole part
-#' of the work. A Vecchia fit needs a new job for every step, so it is better on a `cluster` plan,
-#' which `parallelly::makeClusterPSOCK()` can start inside a scheduler's allocation.
+#' Each worker needs the same version of crosscov. The workers of a `cluster`, `multisession` or
+#' mirai plan get the data once in a call, and drop them when it returns. Under any other plan, such
+#' as `multicore` or a batch scheduler's, each worker gets one job that holds the data and its whole
+#' part of the work. If such a worker turns out to last from one job to the next, it keeps its data.
 #'
-#' The workers on a machine divide its cores equally, and have at least one thread each. A
-#' scheduler's allocation and `options(crosscov.threads)` limit the cores that are divided. A worker
-#' never passes work on to further workers.
+#' A Vecchia fit needs a new job for every step, so it is best on workers that last.
+#' `parallelly::makeClusterPSOCK()` can start them inside a scheduler's allocation. Recent versions
+#' of future collect garbage after every job, which can take longer than the step itself. To turn
+#' that off, add `gc = FALSE` to a `cluster` plan.
+#'
+#' The workers on a machine divide its cores equally, and have at least one thread each. Until the
+#' first results show where the workers are, one on another machine assumes that it is alone there.
+#' A scheduler's allocation and `options(crosscov.threads)` limit the cores that are divided. If the
+#' workers on a machine would not fit in its memory, the job runs in this process and a message says
+#' so. A worker never passes work on to further workers.
 #'
 #' # Small jobs
 #' A job stays in this process if it would take one core less than `options(crosscov.spread)`
@@ -37,8 +43,9 @@
 #' An error on a worker is raised here with its class, and each message or warning is shown once. A
 #' worker that dies or lacks crosscov gives an error of class `crosscov_worker`.
 #'
-#' Ctrl-C returns at once, and stops the workers on this machine. Those elsewhere finish the part
-#' that they hold, and drop its data at the next call. A scheduler's jobs are not cancelled.
+#' Ctrl-C stops the workers on this machine at once. Workers elsewhere finish the part that they
+#' hold, and R waits for them unless you press Ctrl-C again. A scheduler's jobs are neither awaited
+#' nor cancelled.
 #'
 #' @examplesIf requireNamespace("future", quietly = TRUE)
 #' \donttest{
@@ -56,91 +63,80 @@ NULL
 #' The workers that a job should use, or `NULL` if it stays in this process
 #'
 #' @param cost A list from `new_cost()`.
-#' @param task A list from `start_task()`.
 #' @param is_repeated Logical: is the job one of many on the same data?
-#' @return A list of the `crew` from `open_crew()`, how many workers to use in `size`, and how many
-#'   `parts` to cut the job into.
+#' @return A list of the `pool` from `open_pool()`, how many workers to use in `size`, how many
+#'   `parts` to cut the job into, and how many `doubles` each worker will hold.
 #' @noRd
-find_team <- function(cost, task, is_repeated = FALSE) {
+find_workers <- function(cost, is_repeated = FALSE) {
   kind <- plan_kind()
-  # A fork has no cores that threads lack, and forgets what it found in the last round.
+  # Forks have no cores that threads lack, and would have to prepare the data for every repetition.
   if (kind == "none" || (kind == "fork" && is_repeated)) {
     return(NULL)
   }
-  limit <- spread_limit(kind)
+  limit <- getOption("crosscov.spread", if (kind == "batch") 60 else 1)
+  if (!is.numeric(limit) || !isTRUE(limit >= 0)) {
+    stop_crosscov("{.code options(crosscov.spread)} must be a number of seconds, 0 or more.")
+  }
   if (max(0, cost$seconds - cost$setup) < limit) {
     return(NULL)
   }
-  crew <- open_crew(kind, task)
   worthwhile <- max(1, floor(cost$seconds / max(limit, 1e-9)))
-  size <- if (kind == "batch") min(crew$size, worthwhile) else crew$size
-  if (size == 0 || !has_room(crew, cost$doubles)) {
-    return(NULL)
-  }
+  size <- min(future::nbrOfWorkers(), 1000, if (kind == "batch") worthwhile)
   # Several parts for each worker even out their speeds and show progress, but repeat the setup.
   each <- if (kind == "lasting") min(worthwhile, cost$seconds / (20 * cost$setup + 1e-9)) / size
-  list(crew = crew, size = size, parts = size * min(max(1, floor(each %||% 1)), 50))
+  parts <- size * min(max(1, floor(each %||% 1)), 50)
+  list(pool = open_pool(kind), size = size, parts = parts, doubles = cost$doubles)
+}
+
+#' The cost of a job
+#'
+#' @param seconds A number: about how long one core needs for the work that can be shared out.
+#' @param setup A number: the seconds that every part of the job repeats.
+#' @param doubles A number: how many floating-point values each worker holds.
+#' @noRd
+new_cost <- function(seconds, setup = 0, doubles = 0) {
+  list(seconds = seconds, setup = setup, doubles = doubles)
 }
 
 #' How the current plan runs a future: `"none"`, `"lasting"`, `"fork"` or `"batch"`
 #' @noRd
 plan_kind <- function() {
-  # A fork of this process must not speak on its parent's connections.
-  if (!isNamespaceLoaded("future") || !is.null(process$flag) || process$id != Sys.getpid()) {
+  # A fork of this process must not write to its parent's connections.
+  if (!isNamespaceLoaded("future") || !is.null(process$stop_file) || process$id != Sys.getpid()) {
     return("none")
   }
   plan <- future::plan()
   is_alone <- inherits(plan, c("multisession", "multicore")) && future::nbrOfWorkers() == 1
   if (inherits(plan, "sequential") || is_alone) {
     "none"
-  } else if (inherits(plan, "cluster")) {
+  } else if (inherits(plan, c("cluster", "mirai"))) {
     "lasting"
-  } else if (inherits(plan, "multicore")) {
-    "fork"
   } else {
-    "batch"
+    if (inherits(plan, "multicore")) "fork" else "batch"
   }
 }
 
-spread_limit <- function(kind) {
-  limit <- getOption("crosscov.spread", if (kind == "batch") 60 else 1)
-  if (!is.numeric(limit) || !isTRUE(limit >= 0)) {
-    stop_crosscov("{.code options(crosscov.spread)} must be a number of seconds, 0 or more.")
-  }
-  limit
-}
-
-#' Do some work for each item, on a team's workers or else in this process
+#' Do some work for each item, on workers or else in this process
 #'
-#' @param team A list from `find_team()`, or `NULL`.
+#' @param workers A list from `find_workers()`, or `NULL`.
 #' @param items A list or a vector. Each item goes to one worker.
 #' @param work A function of an item, `shared` and a task. It must not be a closure over data, nor
 #'   draw from R's random stream.
 #' @param shared A list, which goes to each worker once. `work` sees it as an environment, where it
 #'   may keep things for later items.
 #' @param task A list from `start_task()`.
-#' @param noun A string: what the progress bar calls an item, or `NULL` to leave its text alone.
+#' @param noun A string: what the progress bar calls an item.
 #' @return A list of the results, in the order of the items.
 #' @noRd
-map_tasks <- function(team, items, work, shared, task, noun = NULL) {
-  report <- function(done) {
-    at <- min(done + 1, length(items))
-    if (is.null(noun)) {
-      task$report()
-    } else {
-      task$report(sprintf("%s %d of %d", noun, at, length(items)))
-    }
+map_tasks <- function(workers, items, work, shared, task, noun = "part") {
+  report <- function(k) task$report(sprintf("%s %d of %d", noun, k, length(items)))
+  results <- if (!is.null(workers)) map_on_workers(workers, items, work, shared, report)
+  shared <- list2env(shared)
+  work_here <- function(k) {
+    report(k)
+    work(items[[k]], shared, list(run = task$run, report = function(...) report(k)))
   }
-  if (is.null(team)) {
-    shared <- list2env(shared)
-    return(without_repeats(lapply(seq_along(items), function(k) {
-      report(k - 1)
-      work(items[[k]], shared, list(run = task$run, report = function(...) report(k - 1)))
-    })))
-  }
-  batches <- lapply(even_ranges(length(items), team$parts), function(k) items[k])
-  load <- list(work = work, shared = shared)
-  do.call(c, without_repeats(run_batches(team$crew, team$size, batches, load, report)))
+  results %||% without_repeats(lapply(seq_along(items), work_here))
 }
 
 #' `1:count` in at most `parts` consecutive ranges of nearly equal length

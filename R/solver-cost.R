@@ -1,27 +1,17 @@
-# About how many seconds one core needs. These only decide whether a job is worth sending away, so a
-# factor of three does no harm.
-
-#' The cost of a job
-#'
-#' @param seconds A number: the work that can be shared out.
-#' @param setup A number: the seconds that every part of the job repeats.
-#' @param doubles A number: how many floating-point values each worker holds.
-#' @noRd
-new_cost <- function(seconds, setup = 0, doubles = 0) {
-  list(seconds = seconds, setup = setup, doubles = doubles)
-}
+# Rough costs of fitting, co-kriging and simulation, in seconds on one core. They only decide
+# whether a job is worth sending to workers, so an error by a factor of three does no harm.
 
 factor_seconds <- function(order) {
   1e-11 * order^3 + 5e-9 * order^2
 }
 
-#' Searching, filling and solving one neighbourhood of so many values
+#' The seconds needed to find one neighbourhood of so many values, and to solve its system
 #' @noRd
 neighbourhood_seconds <- function(values) {
   2e-7 * values + 2e-9 * values^2 + 3e-11 * values^3
 }
 
-#' One evaluation of a fit's criterion, with its derivatives
+#' The seconds needed for one evaluation of a fit's criterion, with its derivatives
 #'
 #' @param observations A list from `read_observations()`.
 #' @param estimator A list from `new_estimator()`.

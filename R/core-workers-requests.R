@@ -1,0 +1,158 @@
+# The calling side of work on a future plan: each part of a job is one request, sent as one future.
+#
+# future chooses the worker for each request, and the results are right whichever it chooses. The
+# first requests carry the shared data, which a worker keeps under a key. Later requests carry only
+# the key. A worker that lacks the data says so, and that request is sent again with them.
+
+#' What is known about the workers during the user's current call
+#'
+#' Workers that last are asked to drop their data when that call returns.
+#'
+#' @param kind A string from `plan_kind()`.
+#' @return An environment. It holds the shared data as `load` with their `key`, how many of the next
+#'   requests must carry them in `deliveries`, and the `hosts` of the workers that have replied.
+#'   `is_lasting` is true if the plan's workers are known to last, or one has kept its data.
+#' @noRd
+open_pool <- function(kind) {
+  frame <- user_call()
+  if (is.null(frame$.pool)) {
+    pool <- frame$.pool <- list2env(list(is_lasting = kind == "lasting", hosts = character()))
+    close <- function() {
+      if (pool$is_lasting && !is.null(pool$key)) {
+        # A broken plan has been reported already, or will be at its next use.
+        rlang::catch_cnd(classes = "error", keep_seed(
+          discard(lapply(seq_len(future::nbrOfFreeWorkers()), function(k) send_request(list())))
+        ))
+      }
+    }
+    do.call(on.exit, list(as.call(list(close)), add = TRUE), envir = frame)
+  }
+  frame$.pool
+}
+
+#' `map_tasks()` on the workers. It gives `NULL`, and says why, if they would not fit in memory.
+#'
+#' @param report A function of the number of the item whose result is awaited.
+#' @noRd
+map_on_workers <- function(workers, items, work, shared, report) {
+  pool <- workers$pool
+  parts <- even_ranges(length(items), workers$parts)
+  workers$size <- min(workers$size, length(parts))
+  load <- list(work = work, shared = shared)
+  if (!identical(load, pool$load)) {
+    list2env(list(load = load, key = tempfile(), deliveries = workers$size), pool)
+  }
+  run_here <- function(error) {
+    pool$is_crowded <- TRUE
+    inform_crosscov(c(
+      "This runs in one process: {conditionMessage(error)}",
+      i = "Start one worker on each machine. It uses all the cores."
+    ))
+    NULL
+  }
+  if (is.null(pool$is_crowded)) {
+    tryCatch(
+      keep_seed(without_repeats(run_parts(workers, items, parts, report))),
+      crosscov_crowded = run_here
+    )
+  }
+}
+
+#' Send one request for each part of the items, and join the results in order
+#' @noRd
+run_parts <- function(workers, items, parts, report) {
+  pool <- workers$pool
+  common <- c(workers[c("size", "doubles")], list(
+    key = pool$key, stop_file = tempfile(), caller = host_name(),
+    threads = getOption("crosscov.threads"), memory = getOption("crosscov.memory")
+  ))
+  send <- function(k, has_data = pool$deliveries > 0 || !pool$is_lasting) {
+    own <- list(items = items[parts[[k]]], hosts = unname(pool$hosts))
+    own$load <- if (has_data) pool$load
+    pool$deliveries <- pool$deliveries - 1
+    send_request(c(common, own))
+  }
+  futures <- results <- list()
+  # After an error or Ctrl-C, the workers are told to stop and their connections are left clear.
+  on.exit(if (length(results) < length(parts)) {
+    file.create(common$stop_file)
+    if (pool$is_lasting) discard(futures)
+  })
+  for (k in seq_along(parts)) {
+    report(parts[[k]][[1]])
+    # future() waits for a free worker. Sending only a little ahead lets an error end the job early.
+    while (length(futures) < min(k - 1 + 2 * workers$size, length(parts))) {
+      futures[[length(futures) + 1]] <- send(length(futures) + 1)
+    }
+    reply <- read_reply(futures[[k]])
+    if (is.null(reply$results)) {
+      # The worker lacked the data. The next requests carry them too, so that it can catch up.
+      futures[[k]] <- send(k, has_data = TRUE)
+      reply <- read_reply(futures[[k]])
+      pool$deliveries <- workers$size
+    }
+    pool$is_lasting <- pool$is_lasting || reply$had_data
+    if (pool$is_lasting) {
+      pool$hosts[[reply$worker]] <- reply$host
+    }
+    results[[k]] <- reply$results
+  }
+  do.call(c, results)
+}
+
+#' Start a future that passes a request to `serve()`
+#'
+#' The request travels as bytes, so that a worker can check its version of crosscov first.
+#' @noRd
+send_request <- function(request) {
+  code <- bquote(tryCatch(interrupt = function(...) list(error = simpleError("Interrupted.")), {
+    version <- if (requireNamespace("crosscov", quietly = TRUE)) getNamespaceVersion("crosscov")
+    if (identical(version, .(getNamespaceVersion("crosscov")))) {
+      asNamespace("crosscov")$serve(.(serialize(request, NULL, xdr = FALSE)))
+    } else {
+      list(version = c(version, NA)[[1]], host = Sys.info()[["nodename"]])
+    }
+  }))
+  tryCatch(error = stop_lost_worker, future::future(
+    code,
+    envir = new.env(parent = baseenv()), substitute = FALSE,
+    globals = FALSE, seed = NULL, label = "crosscov"
+  ))
+}
+
+#' Wait for a worker's reply, and raise here any error that it describes
+#' @noRd
+read_reply <- function(future) {
+  reply <- tryCatch(future::value(future), FutureError = stop_lost_worker)
+  if (inherits(reply$error, "crosscov_error")) {
+    reply$error$call <- rlang::error_call(user_call())
+    stop(reply$error)
+  }
+  problem <- if (!is.null(reply$version)) {
+    c(
+      "A worker on {.val {reply$host}} {if (is.na(reply$version)) 'cannot load crosscov' else
+       paste('has crosscov', reply$version)}.",
+      i = "Install version {getNamespaceVersion('crosscov')} there, and start the workers again."
+    )
+  } else if (!is.null(reply$error)) {
+    c("A worker failed.", x = "{conditionMessage(reply$error)}")
+  }
+  if (is.null(problem)) reply else stop_crosscov(problem, "crosscov_worker")
+}
+
+stop_lost_worker <- function(error) {
+  stop_crosscov(class = "crosscov_worker", c(
+    "A worker died, or cannot be reached.",
+    x = "{strtrim(conditionMessage(error), 300)}",
+    i = "If it ran out of memory, start fewer workers on each machine.",
+    i = 'Call {.code future::plan("sequential")}, then set the plan again for new workers.'
+  ))
+}
+
+#' Wait for futures whose values and conditions are no longer wanted
+#' @noRd
+discard <- function(futures) {
+  for (future in futures) {
+    rlang::catch_cnd(future::value(future), c("error", "warning", "message"))
+  }
+}

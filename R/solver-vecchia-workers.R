@@ -1,0 +1,45 @@
+# Vecchia's log-likelihood is a sum over the observations, so workers can each add up a share of it.
+# A worker orders the data once and keeps the neighbours that it has found. Each evaluation then
+# sends only the parameters out, and a few sums back.
+
+#' A function that sums a Vecchia likelihood on the workers, or `NULL` if they would not help
+#'
+#' @param shared A list of the encoded `model`, the `observations` and the `estimator`.
+#' @param task A list from `start_task()`.
+#' @return A function of the optimiser's coordinates, the number of derivatives, and the coordinates
+#'   at which the neighbours were chosen. It gives a reply like the core's, with the sums as its
+#'   value. The value is `NULL` if the workers have too little memory.
+#' @noRd
+remote_sums <- function(shared, task) {
+  estimator <- shared$estimator
+  is_vecchia <- is_likelihood(estimator$method) && identical(estimator$solver$name, "vecchia")
+  workers <- if (is_vecchia && plan_kind() != "none") {
+    seconds <- evaluation_seconds(shared$observations, estimator)
+    doubles <- solver_doubles(estimator$solver, shared$observations)
+    find_workers(new_cost(seconds, doubles = doubles), is_repeated = TRUE)
+  }
+  if (is.null(workers)) {
+    return(NULL)
+  }
+  function(x, derivatives, focus) {
+    shares <- lapply(seq_len(workers$size), function(k) {
+      list(x = x, derivatives = derivatives, focus = focus, share = as.double(c(k, workers$size)))
+    })
+    replies <- map_on_workers(workers, shares, sum_share, shared, function(k) task$report())
+    failed <- Find(function(reply) !is.null(reply$failure), replies)
+    failed %||% list(value = Reduce(`+`, lapply(replies, `[[`, "value")))
+  }
+}
+
+#' One share of the sums. The core keeps the neighbours of every share that a worker has been given.
+#' @noRd
+sum_share <- function(item, shared, task) {
+  if (is.null(shared$handle)) {
+    reply <- task$run(core_objective, shared$model, shared$observations, shared$estimator)
+    shared$handle <- core_value(reply)
+  }
+  if (!is.null(item$focus)) {
+    core_value(core_focus(shared$handle, item$focus))
+  }
+  task$run(core_partial_sums, shared$handle, item$x, item$derivatives, item$share)
+}
