@@ -10,8 +10,8 @@ stop_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
   rlang::abort(interpolate(message, .envir), c(class, "crosscov_error"), call = user_call())
 }
 
-warn_crosscov <- function(message, .envir = parent.frame()) {
-  rlang::warn(interpolate(message, .envir), "crosscov_warning")
+warn_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
+  rlang::warn(interpolate(message, .envir), c(class, "crosscov_warning"))
 }
 
 inform_crosscov <- function(message, .envir = parent.frame()) {

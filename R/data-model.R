@@ -26,11 +26,24 @@ bind_model <- function(model, input) {
 #' @param schema A list, whose `error_sd` is the argument of `fit()`.
 #' @noRd
 known_errors <- function(table, observations, schema) {
-  columns <- schema$error_sd
-  if (is.null(columns)) {
+  if (is.null(schema$error_sd)) {
     return(NULL)
   }
+  columns <- error_columns(schema)
+  check_columns(table, columns[!is.na(columns)], "data")
+  sd <- numeric(length(observations$row))
+  for (k in which(!is.na(columns))) {
+    own <- observations$variable == k
+    sd[own] <- read_error_sd(table, columns[[k]], observations$row[own])
+  }
+  sd^2
+}
+
+#' The column that holds the known errors of each variable, or `NA`
+#' @noRd
+error_columns <- function(schema) {
   variables <- schema$variables
+  columns <- schema$error_sd %||% rep(NA_character_, length(variables))
   if (!is.null(schema$variable) && length(columns) == 1) {
     columns <- rep(unname(columns), length(variables))
   }
@@ -39,22 +52,19 @@ known_errors <- function(table, observations, schema) {
       "{.arg error_sd} must name a column, or be NA, for each variable: {.var {variables}}."
     )
   }
-  columns <- columns[match_variables(names(columns), variables, "error_sd")]
-  check_columns(table, columns[!is.na(columns)], "data")
-  sd <- numeric(length(observations$row))
-  for (k in which(!is.na(columns))) {
-    own <- observations$variable == k
-    sd[own] <- as_numbers(table[[columns[[k]]]], columns[[k]])[observations$row[own]]
-    bad <- observations$row[own & (is.na(sd) | sd < 0)]
-    if (length(bad) > 0) {
-      stop_crosscov(c(
-        "{.var {columns[[k]]}} is NA or negative in
-         {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
-        i = "Every value needs its error; zero means that it has none beyond the nugget."
-      ))
-    }
+  columns[match_variables(names(columns), variables, "error_sd")]
+}
+
+read_error_sd <- function(table, column, rows) {
+  sd <- as_numbers(table[[column]], column)[rows]
+  bad <- rows[is.na(sd) | sd < 0]
+  if (length(bad) > 0) {
+    stop_crosscov(c(
+      "{.var {column}} is NA or negative in {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
+      i = "Every value needs its error; zero means that it has none beyond the nugget."
+    ))
   }
-  sd^2
+  sd
 }
 
 #' The names in a model's own formulas

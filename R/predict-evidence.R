@@ -153,8 +153,11 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
     measured[, match(name, f$schema$variables)] <- collocated_values(f, name, targets$sites$table)
   }
   measured <- replace(measured - targets$offset, !targets$is_known, NA)
-  measured <- measured[targets$rows, , drop = FALSE]
-  arguments <- function(rows) list(measured[rows, , drop = FALSE], with_nugget)
+  measured <- list(
+    values = measured,
+    error_variances = collocated_errors(f$schema, targets$sites$table, !is.na(measured))
+  )
+  arguments <- function(rows) list(subset_observations(measured, targets$rows[rows]), with_nugget)
   law <- run_kriging(core_predict_collocated, f, targets$core, arguments)
   rows <- targets$rows[law$impossible]
   if (length(rows) > 0) {
@@ -168,6 +171,32 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
     )
   }
   spread_law(law, targets)
+}
+
+#' The variances of the known errors of collocated values
+#'
+#' @param is_measured A logical matrix, rows by variables: which values `table` holds.
+#' @return A matrix of the same shape, with zero where no error is known.
+#' @noRd
+collocated_errors <- function(schema, table, is_measured) {
+  variances <- array(0, dim(is_measured))
+  columns <- error_columns(schema)
+  absent <- setdiff(columns[colSums(is_measured) > 0], c(names(table), NA))
+  if (length(absent) > 0) {
+    warn_crosscov(
+      class = "crosscov_no_errors",
+      c(
+        "{.arg newdata} has no column {.var {absent}}, so its collocated values are taken to have
+         no error beyond the nugget.",
+        i = "Add the column. A zero in it means no further error."
+      )
+    )
+  }
+  for (k in which(columns %in% names(table) & colSums(is_measured) > 0)) {
+    rows <- which(is_measured[, k])
+    variances[rows, k] <- read_error_sd(table, columns[[k]], rows)^2
+  }
+  variances
 }
 
 collocated_values <- function(f, name, table) {

@@ -38,7 +38,8 @@
 #' Each row is predicted from all the data and from its own values of the `collocated` variables,
 #' but not from those of other rows. The result is exactly that of adding those values to the data:
 #' no Markov assumption is made. They count as measurements, with the nugget, and an `NA` is passed
-#' over. With `type = "observation"` they come back with no error.
+#' over. If the fit has `error_sd`, their known errors are read from the same column of `newdata`.
+#' With `type = "observation"`, a value that has no known error comes back as it was given.
 #'
 #' `newdata` needs the columns that the formula names: `lead` for the variable `log(lead)`. For a
 #' fit to long data it needs a column named after the variable, on the scale of the value column.

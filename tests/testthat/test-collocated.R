@@ -79,3 +79,16 @@ test_that("collocated values that cannot be read are refused", {
   expect_refused(predict(centred, cbind(targets, b = 1), collocated = "b"), "each row alone")
   expect_identical(nrow(predict(f, cbind(targets, b = 1)[0, ], collocated = "b")), 0L)
 })
+
+test_that("a collocated value with a known error equals adding it to the data", {
+  data <- transform(example_data(30), e = 0.2 + x)
+  f <- fixed_fit(data = data, error_sd = c(NA, "e"))
+  targets <- cbind(example_targets(3), b = c(3, -2, NA), e = c(0.8, 0, NA))
+  ours <- predict(f, targets, "signal", collocated = "b")
+  for (k in 1:3) {
+    more <- rbind(data, cbind(targets[k, ], a = NA, year = 1))
+    expect_close(ours[k, ], quietly(predict(f, targets[k, ], "signal", data = more)), 1e-9)
+  }
+  expect_refused(predict(f, transform(targets, e = -1), collocated = "b"), "`e` is NA or negative")
+  expect_warning(predict(f, targets[1:4], collocated = "b"), "no column `e`")
+})

@@ -3,7 +3,7 @@
 use crosscov_core::Result;
 use crosscov_core::areal::{self, Field, Plans};
 use crosscov_core::data::{Dataset, Targets, positions_by_label};
-use crosscov_core::inference::{Blocks, Prediction, Predictor, collocate};
+use crosscov_core::inference::{Blocks, Measurements, Prediction, Predictor, collocate};
 use crosscov_core::job::Job;
 use crosscov_core::kernel::{Errors, Kernel};
 use extendr_api::prelude::*;
@@ -105,7 +105,11 @@ fn core_predict_collocated(
     control: Robj,
 ) -> Robj {
     reply(|| {
-        let (measured, errors) = (input::matrix(&measured)?, input::errors(with_nugget));
+        let values = input::field(&measured, "values")?;
+        let variances = input::field(&measured, "error_variances")?;
+        let (values, error_variances) = (input::matrix(&values)?, input::matrix(&variances)?);
+        let (measured, errors) =
+            (Measurements { values, error_variances }, input::errors(with_nugget));
         let (prediction, impossible) = co_krige(
             [&model, &observations, &solver, &targets, &control],
             |data, targets, job| {

@@ -19,8 +19,17 @@ const DETERMINED: f64 = 1e-10;
 /// what [`DETERMINED`] leaves.
 const SLACK: f64 = 1e-3;
 
-/// Conditions the law of the signal at each site on its own row of `measured` (sites × variables,
-/// NaN where unknown). With [`Errors::Shared`] it becomes the law of the sample that was measured.
+/// What was measured at the targets. Each matrix has a row per site and a column per variable.
+#[derive(Clone, Copy)]
+pub struct Measurements<'a> {
+    /// The measured values, with NaN where there is none.
+    pub values: MatRef<'a, f64>,
+    /// The variance of each value's known error, which adds to the nugget.
+    pub error_variances: MatRef<'a, f64>,
+}
+
+/// Conditions the law of the signal at each site on its own row of `measured`. With
+/// [`Errors::Shared`] it becomes the law of the sample that was measured.
 ///
 /// A value that the data already determine is passed over. The sites at which such a value
 /// disagrees with the data are returned, in order.
@@ -28,7 +37,7 @@ pub fn collocate(
     law: &mut Prediction,
     kernel: &Kernel,
     sites: &Sites,
-    measured: MatRef<'_, f64>,
+    measured: Measurements<'_>,
     errors: Errors,
     job: Job<'_>,
 ) -> Result<Vec<usize>> {
@@ -48,8 +57,9 @@ pub fn collocate(
                         + f64::from(is_noisy) * noise[(k, i % p, j % p)]
                 }),
             };
-            for i in (0..p).filter(|&i| !measured[(site, i)].is_nan()) {
-                if !joint.observe(p + i, measured[(site, i)], total[(k, i, i)]) {
+            for i in (0..p).filter(|&i| !measured.values[(site, i)].is_nan()) {
+                joint.covariance[(p + i, p + i)] += measured.error_variances[(site, i)];
+                if !joint.observe(p + i, measured.values[(site, i)], total[(k, i, i)]) {
                     impossible.push(site);
                 }
             }

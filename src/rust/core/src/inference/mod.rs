@@ -10,7 +10,7 @@ mod splits;
 mod student;
 
 pub use blocks::Blocks;
-pub use collocated::collocate;
+pub use collocated::{Measurements, collocate};
 pub use innovations::{Innovations, Ledger, assemble};
 pub use likelihood::{Evaluation, Likelihood, Method, Order, STEERING_REPLICATES};
 pub use normal_equations::{NormalEquations, standardise};
