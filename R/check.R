@@ -27,6 +27,8 @@
 #' @return A list of class `cc_check` with the `verdict` and the `dimension`. A counter-example has
 #'   `sites`, a matrix of `weights` with a column for each variable, and their `variance`; or else
 #'   the `lag`.
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (9).
 #' @examples
 #' cc_check(cc_matern() + cc_nugget())
 #'

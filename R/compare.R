@@ -10,6 +10,8 @@
 #'   `holdout` there are no scores.
 #' @return A data frame with the lowest AIC first: `model`, `df`, `logLik`, `AIC`, `BIC` and, given
 #'   splits, `rmse_<variable>` and `crps_<variable>`.
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 6.
 #' @examples
 #' joint <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest,
 #'   coords = c("lon", "lat")

@@ -20,6 +20,7 @@
 #' @keywords internal
 "_PACKAGE"
 
-#' @importFrom generics fit
-#' @export
-generics::fit
+# The generics are exported by name, so that `?fit` and `?tidy` open the pages of our methods.
+#' @importFrom generics augment fit glance tidy
+#' @rawNamespace export(augment, fit, glance, tidy)
+NULL

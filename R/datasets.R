@@ -35,4 +35,7 @@
 #' }
 #' @source `weather` in the RandomFields package (GPL), by Martin Schlather and others, from Cliff
 #'   Mass and Jeff Baars of the University of Washington.
+#' @references Gneiting, T., Kleiber, W. and Schlather, M. (2010). Matérn cross-covariance functions
+#'   for multivariate random fields. *Journal of the American Statistical Association* 105,
+#'   1167-1177.
 "pacific_northwest"

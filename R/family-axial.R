@@ -29,7 +29,8 @@
 #'   matrix, or else 1.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Jun (2011), as section 5.3 of Genton and Kleiber (2015).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 5.3.
 #' @family models
 #' @examples
 #' model <- cc_axial(level = c(a = 1, b = 0.8), north = 0, east = c(0, 1), 3000, 2.5)

@@ -36,7 +36,9 @@
 #'   Their least eigenvalue must be at least 1e-5.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Gelfand and Vounatsou (2003).
+#' @references Gelfand, A. E. and Vounatsou, P. (2003). Proper multivariate conditional
+#'   autoregressive models for spatial data analysis. *Biostatistics* 4(1).
+#'   \doi{10.1093/biostatistics/4.1.11}
 #' @family models
 #' @examples
 #' cells <- expand.grid(row = 1:10, column = 1:10)

@@ -19,8 +19,11 @@
 #' @param tail Numeric: \eqn{\gamma} of each variable. A small one reaches far.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Gneiting and Schlather (2004) for one variable; Ma (2011) and Kleiber and Porcu
-#'   (2015) for several.
+#' @references Gneiting, T. and Schlather, M. (2004). Stochastic models that separate fractal
+#'   dimension and the Hurst effect. *SIAM Review* 46(2), 269-282.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 7.1.
 #' @family models
 #' @examples
 #' model <- cc_cauchy(sd = 1, range = c(1, 2), power = 1, tail = c(0.5, 1.5), cor = 0.6)

@@ -53,8 +53,12 @@
 #'   the mean of theirs.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Porcu, Daley, Buhmann and Bevilacqua (2013), and Daley, Porcu and Bevilacqua (2015),
-#'   as reviewed by Genton and Kleiber (2015).
+#' @references Daley, D. J., Porcu, E. and Bevilacqua, M. (2015). Classes of compactly supported
+#'   covariance functions for multivariate random fields. *Stochastic Environmental Research and
+#'   Risk Assessment* 29(4), 1249-1263.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 5.2.
 #' @family models
 #' @examples
 #' cc_compact(sd = c(1, 2), range = 300, smoothness = 0, power = c(3, 5), cor = 0.6)

@@ -33,8 +33,11 @@
 #' @param nodes An integer. By default 513 on a line, 49 in a plane and 17 in three dimensions.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Ver Hoef and Barry (1998), Gaspari and Cohn (1999) and Majumdar and Gelfand (2007),
-#'   as section 2.2 of Genton and Kleiber (2015).
+#' @references Gaspari, G. and Cohn, S. E. (1999). Construction of correlation functions in two and
+#'   three dimensions. *Quarterly Journal of the Royal Meteorological Society* 125, 723-757.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 2.2.
 #' @family models
 #' @examples
 #' cc_convolution(offset = NA) + cc_nugget()

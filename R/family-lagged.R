@@ -14,7 +14,8 @@
 #'   differences matter, so a column that is all `NA` is zero for the first variable.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Li and Zhang (2011), as equation (12) of Genton and Kleiber (2015).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (12).
 #' @family models
 #' @examples
 #' cc_lagged(cc_matern()) + cc_nugget()

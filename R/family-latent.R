@@ -22,7 +22,11 @@
 #' @param exponent A number: \eqn{e}.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Apanasovich and Genton (2010), as equation (9) of Genton and Kleiber (2015).
+#' @references Apanasovich, T. V. and Genton, M. G. (2010). Cross-covariance functions for
+#'   multivariate random fields based on latent dimensions. *Biometrika* 97, 15-30.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (9).
 #' @family models
 #' @examples
 #' cc_latent() + cc_nugget()

@@ -15,7 +15,11 @@
 #'   `shapes`, or else is the number of variables.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Goulard, M. and Voltz, M. (1992), as equation (7) of Genton and Kleiber (2015).
+#' @references Goulard, M. and Voltz, M. (1992). Linear coregionalization model: tools for
+#'   estimation and choice of cross-variogram matrix. *Mathematical Geology* 24(3), 269-286.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (7).
 #' @family models
 #' @examples
 #' cc_lmc(c("gaussian", "exponential"))

@@ -35,8 +35,16 @@
 #' @param excess_decay A number from 0 up, for the flexible model. With two fixed ranges, a
 #'   `cross_range` may be given in its place.
 #' @return A `cc_model`.
-#' @references Gneiting, Kleiber and Schlather (2010) and Apanasovich, Genton and Sun (2012), as
-#'   equation (10) of Genton and Kleiber (2015).
+#' @references Gneiting, T., Kleiber, W. and Schlather, M. (2010). Matérn cross-covariance functions
+#'   for multivariate random fields. *Journal of the American Statistical Association* 105,
+#'   1167-1177.
+#'
+#'   Apanasovich, T. V., Genton, M. G. and Sun, Y. (2012). A valid Matérn class of cross-covariance
+#'   functions for multivariate random fields with any number of components. *Journal of the
+#'   American Statistical Association* 107, 180-193.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (10).
 #' @family models
 #' @examples
 #' cc_matern(sd = c(1.6, 0.2), range = 370, smoothness = c(1.3, 0.5), cor = -0.5)

@@ -19,7 +19,8 @@
 #' @param cross_power A number in (0, 2]: \eqn{\kappa} between the two variables.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Moreva and Schlather (2018).
+#' @references Moreva, O. and Schlather, M. Bivariate covariance functions of Pólya type.
+#'   arXiv:1609.06561.
 #' @family models
 #' @examples
 #' model <- cc_powered_exponential(

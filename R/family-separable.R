@@ -7,8 +7,8 @@
 #' @param shape A [cc_shape()] or its family name.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
-#'   (2015).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (5).
 #' @family models
 #' @examples
 #' cc_separable(cc_shape("exponential", range = 100), sd = c(1, 2), cor = -0.6)

@@ -29,8 +29,8 @@
 #' @inheritParams fit.cc_model
 #' @return A complete `cc_model`, which [cc_covariance()] evaluates anywhere.
 #'   `cc_parameters(model)$smooth$bandwidth` is the bandwidth.
-#' @references Jun, Szunyogh, Genton, Zhang and Bishop (2011) and Kleiber, Katz and Rajagopalan
-#'   (2013), as equation (11) of Genton and Kleiber (2015).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equation (11).
 #' @family models
 #' @examples
 #' early <- subset(colorado, year < 1990)

@@ -52,8 +52,14 @@
 #' @param latent_velocity Numeric: \eqn{c}, with an entry for each column of `position`.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of
-#'   Genton and Kleiber (2015).
+#' @references Gneiting, T. (2002). Nonseparable, stationary covariance functions for space-time
+#'   data. *Journal of the American Statistical Association* 97, 590-600.
+#'
+#'   Apanasovich, T. V. and Genton, M. G. (2010). Cross-covariance functions for multivariate random
+#'   fields based on latent dimensions. *Biometrika* 97, 15-30.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, equations (13) to (15).
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:4, y = 1:3, day = 1:12)

@@ -23,7 +23,12 @@
 #' @param shared_smoothness A number: \eqn{\nu_s}, of the second variable's shared part.
 #' @inheritParams cc_matern
 #' @return A `cc_model` for two variables, whose order matters.
-#' @references Hu, Simpson, Lindgren and Rue (2013).
+#' @references Hu, X., Steinsland, I., Simpson, D., Martino, S. and Rue, H. (2013). Spatial
+#'   modelling of temperature and humidity using systems of stochastic partial differential
+#'   equations. arXiv:1307.1402.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 7.1.
 #' @family models
 #' @examples
 #' model <- cc_spde(sd = 1, range = 1, smoothness = c(1, 0.5), cor = 0.6, shared_smoothness = 2)

@@ -22,7 +22,8 @@
 #' @param df A number above 2: the degrees of freedom \eqn{k}. `NA` estimates, up to 1,000.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Røislien and Omre (2006); Ma (2013).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 7.4.
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:4, y = 1:4, day = 1:60)

@@ -22,7 +22,9 @@
 #'   for a Matérn, take \eqn{k + 1/2} at least as large as its smoothness.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Kaufman, Schervish and Nychka (2008), for the bias.
+#' @references Kaufman, C. G., Schervish, M. J. and Nychka, D. W. (2008). Covariance tapering for
+#'   likelihood-based estimation in large spatial data sets. *Journal of the American Statistical
+#'   Association* 103, 1545-1555.
 #' @family models
 #' @examples
 #' cc_tapered(cc_matern(), support = 500) + cc_nugget()

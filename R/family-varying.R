@@ -74,9 +74,17 @@
 #' @param cor_slopes The same, with a row for each pair: (1, 2), (1, 3), ..., (2, 3), ...
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
-#' @references Paciorek and Schervish (2006), Kleiber and Nychka (2012), Gelfand, Schmidt, Banerjee
-#'   and Sirmans (2004) and Kleiber and Genton (2013), as sections 4 and 6.1 of Genton and Kleiber
-#'   (2015).
+#' @references Paciorek, C. J. and Schervish, M. J. (2006). Spatial modelling using a new class of
+#'   nonstationary covariance functions. *Environmetrics* 17, 483-506.
+#'
+#'   Kleiber, W. and Nychka, D. (2012). Nonstationary modeling for multivariate spatial processes.
+#'   *Journal of Multivariate Analysis* 112, 76-91.
+#'
+#'   Gelfand, A. E., Schmidt, A. M., Banerjee, S. and Sirmans, C. F. (2004). Nonstationary
+#'   multivariate process modeling through spatially varying coregionalization. *Test* 13, 263-312.
+#'
+#'   Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, sections 4 and 6.1.
 #' @family models
 #' @examples
 #' cc_varying(cc_matern(), sd = "empirical")

@@ -26,7 +26,12 @@
 #' @param smoothness A number above 1: the smoothness of a Matérn potential.
 #' @inheritParams cc_matern
 #' @return A `cc_model`. Without data its variables are `u`, `v` and, in three dimensions, `w`.
-#' @references Narcowich and Ward (1994); Scheuerer and Schlather (2012).
+#' @references Narcowich, F. J. and Ward, J. D. (1994). Generalized Hermite interpolation via
+#'   matrix-valued conditionally positive definite functions. *Mathematics of Computation* 63,
+#'   661-687.
+#'
+#'   Scheuerer, M. and Schlather, M. (2012). Covariance models for divergence-free and curl-free
+#'   random vector fields. *Stochastic Models* 28(3), 433-451.
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:12, y = 1:12)
@@ -66,7 +71,8 @@ cc_curl_free <- function(type = "matern", sd = NA, range = NA, smoothness = NA, 
 #'   derivatives are per km.
 #' @inheritParams cc_divergence_free
 #' @return A `cc_model`. Without data its variables are `potential`, `u` and `v`.
-#' @references Buell (1972).
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163, section 7.3.
 #' @family models
 #' @examples
 #' sites <- expand.grid(x = 1:9, y = 1:9)

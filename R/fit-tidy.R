@@ -28,19 +28,8 @@
 #' glance(f)
 #' head(augment(f))
 #' @name cc_fit-tidiers
+#' @aliases tidy glance augment
 NULL
-
-#' @importFrom generics tidy
-#' @export
-generics::tidy
-
-#' @importFrom generics glance
-#' @export
-generics::glance
-
-#' @importFrom generics augment
-#' @export
-generics::augment
 
 #' @rdname cc_fit-tidiers
 #' @export

@@ -87,6 +87,7 @@
 #'   coords = c("lon", "lat")
 #' )
 #' summary(f)
+#' @aliases fit cc_fit
 #' @export
 fit.cc_model <- function(
   object,

@@ -12,10 +12,19 @@
 #' * `"narccap_precipitation"`: the cube root of summer precipitation (mm a day) of a regional
 #'   climate model, less each cell's mean, on the paper's 31 by 20 cells in 1981 to 2004. The
 #'   columns are `lon`, `lat`, `year` and `precipitation`. From Mearns et al. (2007),
-#'   \doi{10.5065/D6RN35ST}, modified; CC BY 4.0.
+#'   modified; CC BY 4.0.
 #'
 #' @param name A string: `"ushcn"` or `"narccap_precipitation"`.
 #' @return A data frame.
+#' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+#'   geostatistics. *Statistical Science* 30(2), 147-163.
+#'
+#'   Peterson, T. C. and Vose, R. S. (1997). An overview of the Global Historical Climatology
+#'   Network temperature database. *Bulletin of the American Meteorological Society* 78(12),
+#'   2837-2849.
+#'
+#'   Mearns, L. O. et al. (2007). The North American Regional Climate Change Assessment Program
+#'   dataset. National Center for Atmospheric Research. \doi{10.5065/D6RN35ST}
 #' @examplesIf nzchar(Sys.getenv("CROSSCOV_DATA"))
 #' head(cc_data("ushcn"))
 #' @export

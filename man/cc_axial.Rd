@@ -61,7 +61,8 @@ cc_covariance(model, cbind(lon = 0, lat = 30), cbind(lon = c(-20, 20), lat = 30)
 cc_axial(degree = 2) + cc_matern() + cc_nugget()
 }
 \references{
-Jun (2011), as section 5.3 of Genton and Kleiber (2015).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 5.3.
 }
 \seealso{
 Other models: 

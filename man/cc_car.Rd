@@ -64,7 +64,9 @@ f <- fit(cc_car(adjacency), cbind(a, b) ~ 1, data)
 head(predict(f))
 }
 \references{
-Gelfand and Vounatsou (2003).
+Gelfand, A. E. and Vounatsou, P. (2003). Proper multivariate conditional
+autoregressive models for spatial data analysis. \emph{Biostatistics} 4(1).
+\doi{10.1093/biostatistics/4.1.11}
 }
 \seealso{
 Other models: 

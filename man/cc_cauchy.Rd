@@ -44,8 +44,11 @@ cc_covariance(model, cbind(c(0, 10)))
 cc_varying(cc_cauchy(), range = ~elevation) + cc_nugget()
 }
 \references{
-Gneiting and Schlather (2004) for one variable; Ma (2011) and Kleiber and Porcu
-(2015) for several.
+Gneiting, T. and Schlather, M. (2004). Stochastic models that separate fractal
+dimension and the Hurst effect. \emph{SIAM Review} 46(2), 269-282.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 7.1.
 }
 \seealso{
 Other models: 

@@ -58,3 +58,7 @@ tent <- function(h) max(1 - sqrt(sum(h^2)), 0)
 cc_check(tent, dimension = 1)
 cc_check(tent, dimension = 2)
 }
+\references{
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (9).
+}

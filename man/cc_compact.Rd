@@ -98,8 +98,12 @@ fit(cc_compact(power = 4) + cc_nugget(), cbind(pressure, temperature) ~ 0, pacif
 )
 }
 \references{
-Porcu, Daley, Buhmann and Bevilacqua (2013), and Daley, Porcu and Bevilacqua (2015),
-as reviewed by Genton and Kleiber (2015).
+Daley, D. J., Porcu, E. and Bevilacqua, M. (2015). Classes of compactly supported
+covariance functions for multivariate random fields. \emph{Stochastic Environmental Research and
+Risk Assessment} 29(4), 1249-1263.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 5.2.
 }
 \seealso{
 Other models: 

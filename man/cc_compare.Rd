@@ -38,3 +38,7 @@ joint <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacifi
 apart <- update(joint, model = cc_independent() + cc_nugget())
 cc_compare(joint, apart, holdout = 0.25, repeats = 20, seed = 1)
 }
+\references{
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 6.
+}

@@ -78,8 +78,11 @@ model <- cc_convolution(list(cone, ring), sd = 1, range = 2, cor = 0.5)
 cc_covariance(model, cbind(c(0, 1), 0))
 }
 \references{
-Ver Hoef and Barry (1998), Gaspari and Cohn (1999) and Majumdar and Gelfand (2007),
-as section 2.2 of Genton and Kleiber (2015).
+Gaspari, G. and Cohn, S. E. (1999). Construction of correlation functions in two and
+three dimensions. \emph{Quarterly Journal of the Royal Meteorological Society} 125, 723-757.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 2.2.
 }
 \seealso{
 Other models: 

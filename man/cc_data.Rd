@@ -26,11 +26,22 @@ and A. Zammit-Mangion's bicon package; GPL (>= 2).
 \item \code{"narccap_precipitation"}: the cube root of summer precipitation (mm a day) of a regional
 climate model, less each cell's mean, on the paper's 31 by 20 cells in 1981 to 2004. The
 columns are \code{lon}, \code{lat}, \code{year} and \code{precipitation}. From Mearns et al. (2007),
-\doi{10.5065/D6RN35ST}, modified; CC BY 4.0.
+modified; CC BY 4.0.
 }
 }
 \examples{
 \dontshow{if (nzchar(Sys.getenv("CROSSCOV_DATA"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 head(cc_data("ushcn"))
 \dontshow{\}) # examplesIf}
+}
+\references{
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163.
+
+Peterson, T. C. and Vose, R. S. (1997). An overview of the Global Historical Climatology
+Network temperature database. \emph{Bulletin of the American Meteorological Society} 78(12),
+2837-2849.
+
+Mearns, L. O. et al. (2007). The North American Regional Climate Change Assessment Program
+dataset. National Center for Atmospheric Research. \doi{10.5065/D6RN35ST}
 }

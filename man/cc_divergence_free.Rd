@@ -52,7 +52,12 @@ wind <- cbind(sites, simulate(truth, seed = 1, newdata = sites)[, , 1])
 fit(cc_divergence_free() + cc_curl_free() + cc_nugget(), cbind(u, v) ~ 0, wind, c("x", "y"))
 }
 \references{
-Narcowich and Ward (1994); Scheuerer and Schlather (2012).
+Narcowich, F. J. and Ward, J. D. (1994). Generalized Hermite interpolation via
+matrix-valued conditionally positive definite functions. \emph{Mathematics of Computation} 63,
+661-687.
+
+Scheuerer, M. and Schlather, M. (2012). Covariance models for divergence-free and curl-free
+random vector fields. \emph{Stochastic Models} 28(3), 433-451.
 }
 \seealso{
 Other models: 

@@ -2,6 +2,9 @@
 % Please edit documentation in R/fit-tidy.R
 \name{cc_fit-tidiers}
 \alias{cc_fit-tidiers}
+\alias{tidy}
+\alias{glance}
+\alias{augment}
 \alias{tidy.cc_fit}
 \alias{glance.cc_fit}
 \alias{augment.cc_fit}

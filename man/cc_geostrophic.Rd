@@ -52,7 +52,8 @@ weather <- cbind(sites, simulate(truth, seed = 1, newdata = sites)[, , 1])
 fit(cc_geostrophic() + cc_nugget(), cbind(potential, u, v) ~ 0, weather, c("x", "y"))
 }
 \references{
-Buell (1972).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 7.3.
 }
 \seealso{
 Other models: 

@@ -33,7 +33,8 @@ cc_lagged(cc_matern()) + cc_nugget()
 cc_lagged(cc_matern(), shift = rbind(c(0, 0), c(80, -20)))
 }
 \references{
-Li and Zhang (2011), as equation (12) of Genton and Kleiber (2015).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (12).
 }
 \seealso{
 Other models: 

@@ -54,7 +54,11 @@ cc_latent() + cc_nugget()
 cc_latent("matern", position = c(0, 0.5), interaction = 1, sign = c(1, -1))
 }
 \references{
-Apanasovich and Genton (2010), as equation (9) of Genton and Kleiber (2015).
+Apanasovich, T. V. and Genton, M. G. (2010). Cross-covariance functions for
+multivariate random fields based on latent dimensions. \emph{Biometrika} 97, 15-30.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (9).
 }
 \seealso{
 Other models: 

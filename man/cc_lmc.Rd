@@ -35,7 +35,11 @@ cc_lmc(c("gaussian", "exponential"))
 cc_lmc(rank = 1) + cc_nugget()
 }
 \references{
-Goulard, M. and Voltz, M. (1992), as equation (7) of Genton and Kleiber (2015).
+Goulard, M. and Voltz, M. (1992). Linear coregionalization model: tools for
+estimation and choice of cross-variogram matrix. \emph{Mathematical Geology} 24(3), 269-286.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (7).
 }
 \seealso{
 Other models: 

@@ -73,8 +73,16 @@ cc_matern(sd = c(1.6, 0.2), range = 370, smoothness = c(1.3, 0.5), cor = -0.5)
 cc_matern("full", excess_smoothness = NA) + cc_nugget()
 }
 \references{
-Gneiting, Kleiber and Schlather (2010) and Apanasovich, Genton and Sun (2012), as
-equation (10) of Genton and Kleiber (2015).
+Gneiting, T., Kleiber, W. and Schlather, M. (2010). Matérn cross-covariance functions
+for multivariate random fields. \emph{Journal of the American Statistical Association} 105,
+1167-1177.
+
+Apanasovich, T. V., Genton, M. G. and Sun, Y. (2012). A valid Matérn class of cross-covariance
+functions for multivariate random fields with any number of components. \emph{Journal of the
+American Statistical Association} 107, 180-193.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (10).
 }
 \seealso{
 Other models: 

@@ -54,7 +54,8 @@ model <- cc_powered_exponential(
 cc_covariance(model, cbind(c(0, 1), 0))
 }
 \references{
-Moreva and Schlather (2018).
+Moreva, O. and Schlather, M. Bivariate covariance functions of Pólya type.
+arXiv:1609.06561.
 }
 \seealso{
 Other models: 

@@ -28,8 +28,8 @@ cc_separable(cc_shape("exponential", range = 100), sd = c(1, 2), cor = -0.6)
 cc_separable("spherical") + cc_separable("spherical") + cc_nugget(cor = NA)
 }
 \references{
-Mardia, K. V. and Goodall, C. R. (1993), as equation (5) of Genton and Kleiber
-(2015).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (5).
 }
 \seealso{
 Other models: 

@@ -78,8 +78,8 @@ late <- subset(colorado, year \%in\% 1990:1992)
 fit(smooth + cc_nugget(), cbind(tmin, tmax) ~ elevation, late, replicate = "year")
 }
 \references{
-Jun, Szunyogh, Genton, Zhang and Bishop (2011) and Kleiber, Katz and Rajagopalan
-(2013), as equation (11) of Genton and Kleiber (2015).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equation (11).
 }
 \seealso{
 Other models: 

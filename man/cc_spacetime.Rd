@@ -111,8 +111,14 @@ cc_parameters(f)$spacetime$velocity
 predict(f, data.frame(x = 3, y = 2, day = 13:15))
 }
 \references{
-Gneiting (2002) and Apanasovich and Genton (2010), as equations (13) to (15) of
-Genton and Kleiber (2015).
+Gneiting, T. (2002). Nonseparable, stationary covariance functions for space-time
+data. \emph{Journal of the American Statistical Association} 97, 590-600.
+
+Apanasovich, T. V. and Genton, M. G. (2010). Cross-covariance functions for multivariate random
+fields based on latent dimensions. \emph{Biometrika} 97, 15-30.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, equations (13) to (15).
 }
 \seealso{
 Other models: 

@@ -54,7 +54,12 @@ model <- cc_spde(sd = 1, range = 1, smoothness = c(1, 0.5), cor = 0.6, shared_sm
 cc_covariance(model, cbind(c(0, 1), 0))
 }
 \references{
-Hu, Simpson, Lindgren and Rue (2013).
+Hu, X., Steinsland, I., Simpson, D., Martino, S. and Rue, H. (2013). Spatial
+modelling of temperature and humidity using systems of stochastic partial differential
+equations. arXiv:1307.1402.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 7.1.
 }
 \seealso{
 Other models: 

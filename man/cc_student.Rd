@@ -49,7 +49,8 @@ f <- fit(cc_student(cc_matern() + cc_nugget()), cbind(a, b) ~ 1, data, c("x", "y
 predict(f, data.frame(x = 2.5, y = 2.5, day = 1:3), interval = TRUE)
 }
 \references{
-Røislien and Omre (2006); Ma (2013).
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, section 7.4.
 }
 \seealso{
 Other models: 

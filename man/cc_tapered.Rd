@@ -42,7 +42,9 @@ cc_tapered(cc_matern(), support = 500) + cc_nugget()
 cc_tapered(cc_anisotropic(cc_separable("exponential")), support = 40, smoothness = 0)
 }
 \references{
-Kaufman, Schervish and Nychka (2008), for the bias.
+Kaufman, C. G., Schervish, M. J. and Nychka, D. W. (2008). Covariance tapering for
+likelihood-based estimation in large spatial data sets. \emph{Journal of the American Statistical
+Association} 103, 1545-1555.
 }
 \seealso{
 Other models: 

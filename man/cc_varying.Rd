@@ -129,9 +129,17 @@ f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c
 cc_parameters(f)$varying
 }
 \references{
-Paciorek and Schervish (2006), Kleiber and Nychka (2012), Gelfand, Schmidt, Banerjee
-and Sirmans (2004) and Kleiber and Genton (2013), as sections 4 and 6.1 of Genton and Kleiber
-(2015).
+Paciorek, C. J. and Schervish, M. J. (2006). Spatial modelling using a new class of
+nonstationary covariance functions. \emph{Environmetrics} 17, 483-506.
+
+Kleiber, W. and Nychka, D. (2012). Nonstationary modeling for multivariate spatial processes.
+\emph{Journal of Multivariate Analysis} 112, 76-91.
+
+Gelfand, A. E., Schmidt, A. M., Banerjee, S. and Sirmans, C. F. (2004). Nonstationary
+multivariate process modeling through spatially varying coregionalization. \emph{Test} 13, 263-312.
+
+Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
+geostatistics. \emph{Statistical Science} 30(2), 147-163, sections 4 and 6.1.
 }
 \seealso{
 Other models: 

@@ -2,6 +2,8 @@
 % Please edit documentation in R/fit.R
 \name{fit.cc_model}
 \alias{fit.cc_model}
+\alias{fit}
+\alias{cc_fit}
 \title{Fit a cross-covariance model}
 \usage{
 \method{fit}{cc_model}(

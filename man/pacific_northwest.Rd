@@ -23,4 +23,9 @@ pacific_northwest
 The 48-hour forecast less the observation, at 157 sites on 18 December 2003. These are the data
 of Gneiting, Kleiber and Schlather (2010).
 }
+\references{
+Gneiting, T., Kleiber, W. and Schlather, M. (2010). Matérn cross-covariance functions
+for multivariate random fields. \emph{Journal of the American Statistical Association} 105,
+1167-1177.
+}
 \keyword{datasets}

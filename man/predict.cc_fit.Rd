@@ -127,7 +127,8 @@ taken to be constant over its block, while a coordinate in a formula varies with
 Each row is predicted from all the data and from its own values of the \code{collocated} variables,
 but not from those of other rows. The result is exactly that of adding those values to the data:
 no Markov assumption is made. They count as measurements, with the nugget, and an \code{NA} is passed
-over. With \code{type = "observation"} they come back with no error.
+over. If the fit has \code{error_sd}, their known errors are read from the same column of \code{newdata}.
+With \code{type = "observation"}, a value that has no known error comes back as it was given.
 
 \code{newdata} needs the columns that the formula names: \code{lead} for the variable \code{log(lead)}. For a
 fit to long data it needs a column named after the variable, on the scale of the value column.

@@ -90,7 +90,8 @@ test_that("a fit of one variable on polygons equals spatialreg", {
 
   # Scaled by the roots of the neighbour counts, the precision is spatialreg's I - lambda W.
   root <- sqrt(spdep::card(neighbours))
-  weights <- spdep::mat2listw(spdep::nb2mat(neighbours, style = "B") / tcrossprod(root))
+  normalised <- spdep::nb2mat(neighbours, style = "B") / tcrossprod(root)
+  weights <- spdep::mat2listw(normalised, style = "B")
   scaled <- with(counties, data.frame(y = root * rate, root, x = root * NWBIR74 / BIR74))
   peer <- spatialreg::spautolm(y ~ 0 + root + x, scaled, weights, family = "CAR")
   expect_close(f$loglik, peer$LL + sum(log(root)), 1e-5)
