@@ -8,13 +8,11 @@ RSCRIPT := R_LIBS="$(LIBRARY):$(R_LIBS)" Rscript
 MANIFEST := --manifest-path src/rust/Cargo.toml
 
 .PHONY: test demo install bench lint release check site vignettes check-vignettes document clean
-.PHONY: local setup-run setup-develop
+.PHONY: check-current-r local setup-run setup-develop
 
-# The R tests run in two halves, side by side.
 test: setup-develop local
 	cargo test $(MANIFEST) --locked --release --workspace
-	$(RSCRIPT) scripts/test.R '^[a-h]' & first=$$!; \
-	  $(RSCRIPT) scripts/test.R '^[^a-h]'; status=$$?; wait $$first && exit $$status
+	R_LIBS="$(LIBRARY):$(R_LIBS)" scripts/test-halves.sh
 
 demo: local
 	$(RSCRIPT) scripts/demo.R
@@ -32,16 +30,19 @@ lint: setup-develop local
 	$(RSCRIPT) scripts/lint.R
 	$(RSCRIPT) scripts/compatibility.R compare
 
-# Building the vignettes installs a copy, which must not leave its code among the checkout's.
 release: setup-develop
-	Rscript scripts/release.R; status=$$?; \
-	  cargo clean --quiet $(MANIFEST) --release -p crosscov -p crosscov-core; exit $$status
+	Rscript scripts/release.R
 
 # The quick check that fits CI's time. `make check CHECK=` leaves nothing out, and needs LaTeX.
 # `release` has just run the vignettes, and `--run-donttest` runs all examples in one pass.
 CHECK := --no-manual --no-tests --no-vignettes --run-donttest
 check: release
 	scripts/check.sh $(CHECK)
+
+# The tests and the check on current R and current packages, which go into the folder CURRENT_R.
+CURRENT_R ?= $(CURDIR)/build/current-r
+check-current-r: release
+	scripts/check-current-r.sh "$(CURRENT_R)"
 
 site: setup-develop local
 	$(RSCRIPT) scripts/site.R
@@ -53,6 +54,7 @@ vignettes: setup-develop local
 check-vignettes: setup-develop local
 	$(RSCRIPT) scripts/vignettes.R compare
 
+# Compiling regenerates R/extendr-wrappers.R.
 document: setup-develop
 	./configure
 	cd src && R CMD SHLIB -o crosscov.so entrypoint.c

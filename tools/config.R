@@ -3,17 +3,21 @@
 source("tools/msrv.R")
 
 is_debug <- nzchar(Sys.getenv("DEBUG"))
-is_developer <- is_debug || nzchar(Sys.getenv("NOT_CRAN"))
-is_vendored <- !is_developer && file.exists("src/rust/vendor.tar.xz")
 is_windows <- .Platform$OS.type == "windows"
+is_vendored <- file.exists("src/rust/vendor.tar.xz")
+is_checkout <- file.exists(".git") && !is_vendored
+is_developer <- is_checkout || isTRUE(as.logical(Sys.getenv("NOT_CRAN")))
 
-own_target <- "$(CURDIR)/rust/target"
+# Only a checkout keeps its own target folder. R CMD check scans any static library that it finds in
+# a source package, and warns about the symbols of Rust's standard library.
+shared_target <- if (is_developer) Sys.getenv("CARGO_TARGET_DIR") else ""
 settings <- c(
-  "@TARGET_DIR@" = if (is_developer) Sys.getenv("CARGO_TARGET_DIR", own_target) else own_target,
-  "@CLEAN_TARGET@" = if (is_developer) "" else "rust/target",
+  "@TARGET_DIR@" = if (nzchar(shared_target)) shared_target else "$(CURDIR)/rust/target",
+  "@CLEAN_TARGET@" = if (is_checkout) "" else "rust/target",
   "@PROFILE@" = if (is_debug) "" else "--release",
   "@LIBDIR@" = if (is_debug) "debug" else "release",
-  "@CRAN_FLAGS@" = if (is_vendored) "-j 2 --offline" else if (is_developer) "" else "-j 2",
+  "@CRAN_FLAGS@" = paste(if (is_developer) "" else "-j 2", if (is_vendored) "--offline"),
+  "@CHECKOUT@" = tolower(is_checkout),
   "@VENDORED@" = tolower(is_vendored),
   # Rtools compiles with LLVM on ARM, and with GCC elsewhere.
   "@WINDOWS_TARGET@" = if (R.version$arch == "aarch64") {

@@ -36,6 +36,8 @@ jobs:
       - uses: r-lib/actions/setup-r-dependencies@v2
         with:
           extra-packages: any::rcmdcheck, RandomFields=?ignore
+      # R CMD check warns if the installation downloads crates.
+      - run: cargo fetch --locked --manifest-path src/rust/Cargo.toml
       - uses: r-lib/actions/check-r-package@v2
         with:
           error-on: '"warning"'
