@@ -20,9 +20,9 @@ open_pool <- function(kind) {
     close <- function() {
       if (pool$is_lasting && !is.null(pool$key)) {
         # A broken plan has been reported already, or will be at its next use.
-        rlang::catch_cnd(classes = "error", keep_seed(
+        rlang::catch_cnd(classes = "error", keep_seed(delay_interrupt(
           discard(lapply(seq_len(future::nbrOfFreeWorkers()), function(k) send_request(list())))
-        ))
+        )))
       }
     }
     do.call(on.exit, list(as.call(list(close)), add = TRUE), envir = frame)
@@ -66,13 +66,17 @@ run_parts <- function(workers, items, parts, report) {
     key = pool$key, stop_file = tempfile(), caller = host_name(),
     threads = getOption("crosscov.threads"), memory = getOption("crosscov.memory")
   ))
+  futures <- results <- list()
+  protect <- function(code) if (pool$is_lasting) delay_interrupt(code, common$stop_file) else code
+  receive <- function(k) {
+    check_reply(protect(tryCatch(future::value(futures[[k]]), FutureError = stop_lost_worker)))
+  }
   send <- function(k, has_data = pool$deliveries > 0 || !pool$is_lasting) {
     own <- list(items = items[parts[[k]]], hosts = unname(pool$hosts))
     own$load <- if (has_data) pool$load
     pool$deliveries <- pool$deliveries - 1
-    send_request(c(common, own))
+    protect(futures[[k]] <<- send_request(c(common, own)))
   }
-  futures <- results <- list()
   # After an error or Ctrl-C, the workers are told to stop and their connections are left clear.
   on.exit(if (length(results) < length(parts)) {
     file.create(common$stop_file)
@@ -82,13 +86,13 @@ run_parts <- function(workers, items, parts, report) {
     report(parts[[k]][[1]])
     # future() waits for a free worker. Sending only a little ahead lets an error end the job early.
     while (length(futures) < min(k - 1 + 2 * workers$size, length(parts))) {
-      futures[[length(futures) + 1]] <- send(length(futures) + 1)
+      send(length(futures) + 1)
     }
-    reply <- read_reply(futures[[k]])
+    reply <- receive(k)
     if (is.null(reply$results)) {
       # The worker lacked the data. The next requests carry them too, so that it can catch up.
-      futures[[k]] <- send(k, has_data = TRUE)
-      reply <- read_reply(futures[[k]])
+      send(k, has_data = TRUE)
+      reply <- receive(k)
       pool$deliveries <- workers$size
     }
     pool$is_lasting <- pool$is_lasting || reply$had_data
@@ -120,10 +124,21 @@ send_request <- function(request) {
   ))
 }
 
-#' Wait for a worker's reply, and raise here any error that it describes
+#' Evaluate code that talks to workers, and act on Ctrl-C only when it is done
+#'
+#' Half of an exchange would leave a connection unusable. Ctrl-C creates the `stop_file` at once,
+#' which ends the requests of workers on this machine. A second Ctrl-C is not delayed.
 #' @noRd
-read_reply <- function(future) {
-  reply <- tryCatch(future::value(future), FutureError = stop_lost_worker)
+delay_interrupt <- function(code, stop_file = tempfile()) {
+  result <- withCallingHandlers(code, interrupt = function(condition) {
+    if (!file.exists(stop_file) && file.create(stop_file)) tryInvokeRestart("resume")
+  })
+  if (file.exists(stop_file)) rlang::interrupt() else result
+}
+
+#' A worker's reply, unless it describes an error, which is then raised here
+#' @noRd
+check_reply <- function(reply) {
   if (inherits(reply$error, "crosscov_error")) {
     reply$error$call <- rlang::error_call(user_call())
     stop(reply$error)

@@ -23,8 +23,8 @@
 #'
 #' A Vecchia fit needs a new job for every step, so it is best on workers that last.
 #' `parallelly::makeClusterPSOCK()` can start them inside a scheduler's allocation. Recent versions
-#' of future collect garbage after every job, which can take longer than the step itself. To turn
-#' that off, add `gc = FALSE` to a `cluster` plan.
+#' of future collect garbage around every job of a `cluster` plan, which can take longer than the
+#' step itself. To turn that off, add `gc = FALSE` to the plan.
 #'
 #' The workers on a machine divide its cores equally, and have at least one thread each. Until the
 #' first results show where the workers are, one on another machine assumes that it is alone there.

@@ -176,6 +176,36 @@ test_that("a job runs here if its workers would not fit in memory together", {
   expect_equal(ids, rep(Sys.getpid(), 2))
 })
 
+test_that("Ctrl-C stops the workers, and leaves them ready for the next call", {
+  work_long <- function(item, shared, task) {
+    if (item == 1) tools::pskill(shared$caller, tools::SIGINT)
+    for (k in 1:1000) {
+      Sys.sleep(0.02)
+      task$report()
+    }
+    file.create(shared$finished)
+  }
+  environment(work_long) <- globalenv()
+  shared <- list(caller = Sys.getpid(), finished = withr::local_tempfile())
+  run <- function() map_tasks(find_workers(new_cost(1)), 1:2, work_long, shared, start_task(""))
+  stopped <- with_plan(rlang::catch_cnd(run(), "interrupt"), "cluster", workers = workers)
+  expect_s3_class(stopped, "interrupt")
+  take_logs(workers)
+  expect_as_alone(predict(f, targets))
+  expect_false(file.exists(shared$finished))
+})
+
+test_that("Ctrl-C does not cut an exchange with a worker in half", {
+  is_complete <- FALSE
+  stopped <- rlang::catch_cnd(classes = "interrupt", delay_interrupt({
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(0.05)
+    is_complete <- TRUE
+  }))
+  expect_s3_class(stopped, "interrupt")
+  expect_true(is_complete)
+})
+
 test_that("a worker counts the workers on its own machine", {
   count <- function(caller, ...) workers_on_host(list(size = 4, caller = caller, hosts = c(...)))
   here <- host_name()
