@@ -5,7 +5,7 @@
 #'
 #' @param ... Objects of class `cc_fit`, named as the table should name them, or one list of them.
 #'   They must be likelihood fits of the same values by the same method, and REML fits must share
-#'   their trend.
+#'   their trend. A fit that did not converge gives a warning.
 #' @param folds,holdout,repeats,seed,variables,refit,by As in [cc_cv()]. Without `folds` or
 #'   `holdout` there are no scores.
 #' @return A data frame with the lowest AIC first: `model`, `df`, `logLik`, `AIC`, `BIC` and, given

@@ -14,8 +14,8 @@ warn_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
   rlang::warn(interpolate(message, .envir), c(class, "crosscov_warning"))
 }
 
-inform_crosscov <- function(message, .envir = parent.frame()) {
-  rlang::inform(interpolate(message, .envir), "crosscov_message")
+inform_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
+  rlang::inform(interpolate(message, .envir), c(class, "crosscov_message"))
 }
 
 interpolate <- function(message, envir) {
@@ -68,4 +68,53 @@ count_text <- function(count) {
 first_few <- function(items, count = 5) {
   shown <- paste(utils::head(items, count), collapse = ", ")
   if (length(items) > count) paste0(shown, " and ", length(items) - count, " more") else shown
+}
+
+#' Rows as text, such as "row 3" or "cells 4, 9"
+#' @noRd
+describe_rows <- function(rows, noun = "row") {
+  paste0(noun, if (length(rows) > 1) "s", " ", first_few(sprintf("%.0f", rows)))
+}
+
+#' Raise an error about some rows of a table
+#'
+#' @param message Character, as for `stop_crosscov()`. In it, `{where}` stands for the rows.
+#' @param rows Integer: the rows.
+#' @param noun A string: what the user calls a row.
+#' @noRd
+stop_at_rows <- function(message, rows, noun = "row", .envir = parent.frame()) {
+  where <- rlang::env(.envir, where = describe_rows(rows, noun))
+  rlang::abort(
+    interpolate(message, where),
+    c("crosscov_rows", "crosscov_error"),
+    renumber = function(numbers, noun) stop_at_rows(message, numbers[rows], noun, .envir),
+    call = user_call()
+  )
+}
+
+#' Evaluate code on a part of the user's input, so that its errors name the user's own rows
+#'
+#' @param numbers Numeric: the number that each row of the part has in the whole input.
+#' @inheritParams stop_at_rows
+#' @noRd
+with_row_numbers <- function(code, numbers, noun = "row") {
+  withCallingHandlers(code, crosscov_rows = function(error) error$renumber(numbers, noun))
+}
+
+#' Show only the first warning or message of each class
+#'
+#' A raster is read in chunks, and each chunk would repeat what the first has said.
+#'
+#' @return A function that evaluates its argument under this rule.
+#' @noRd
+once_each <- function() {
+  seen <- character()
+  muffle_repeat <- function(condition) {
+    kind <- class(condition)[[1]]
+    if (kind %in% seen) rlang::cnd_muffle(condition)
+    seen <<- c(seen, setdiff(kind, c("crosscov_warning", "crosscov_message")))
+  }
+  function(code) {
+    withCallingHandlers(code, crosscov_warning = muffle_repeat, crosscov_message = muffle_repeat)
+  }
 }

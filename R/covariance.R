@@ -26,7 +26,13 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   placed <- place_model(model, x, coords, time, distance, "x")
   model <- placed$model
   rows <- placed$targets
-  cols <- if (is.null(y)) rows else model_targets(model, read_like(y, model$space, "y"), "y")
+  cols <- rows
+  if (!is.null(y)) {
+    sites <- read_like(y, model$space, "y")
+    time <- model$space$time$column
+    sites$table <- align_times(sites$table, time, if (!is.null(time)) rows$sites$table[[time]])
+    cols <- model_targets(model, sites, "y")
+  }
   for (side in list(list("x", rows), list("y", cols))) {
     absent <- which(!side[[2]]$is_known[, 1])
     if (length(absent) > 0) {

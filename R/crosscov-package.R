@@ -15,6 +15,7 @@
 #' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
 #'   geostatistics. *Statistical Science* 30(2), 147-163. \doi{10.1214/14-STS487}
 #' @importFrom rlang %||% .data
+#' @importFrom stats AIC BIC
 #' @importFrom stats anova coef confint fitted logLik nobs predict residuals simulate update vcov
 #' @useDynLib crosscov, .registration = TRUE
 #' @keywords internal

@@ -4,7 +4,7 @@ refit_splits <- function(f, solver, held) {
   whole <- list(
     observations = f$observations,
     schema = f$schema,
-    table = read_sites(f$data, f$schema$space$coords, f$schema$space)$table
+    table = own_sites(f)$table
   )
   # This refuses a split that cannot support the trend, before any is fitted.
   validate(f$model, f$observations, solver, held)

@@ -134,14 +134,30 @@ validate <- function(model, observations, solver, held, is_refitted = FALSE) {
     is_refitted
   )
   if (identical(reply$failure, "collinear")) {
+    stop_unsolvable_split(model, observations, held)
+  }
+  law <- core_value(reply, observations$row)
+  weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
+  list(error = law$error / sqrt(weight), variance = law$variance / weight)
+}
+
+#' The core cannot tell a trend without data from a matrix that is all but singular, but R can
+#' @noRd
+stop_unsolvable_split <- function(model, observations, held) {
+  design <- observations$design
+  lacks_data <- function(rows) qr(design[-rows, , drop = FALSE], tol = 1e-7)$rank < ncol(design)
+  if (!is.null(Find(lacks_data, held))) {
     stop_crosscov(c(
       "A split leaves too few data to estimate the trend.",
       i = "Hold out less, or merge the rare levels of a factor."
     ))
   }
-  law <- core_value(reply, observations$row)
-  weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
-  list(error = law$error / sqrt(weight), variance = law$variance / weight)
+  found <- find_dependent_variables(observations, model$variables)
+  stop_crosscov(class = "crosscov_singular", c(
+    "The covariance matrix is too close to singular for cross-validation.",
+    x = if (is.null(found)) "The other values determine those held out almost exactly.",
+    describe_dependence(found)
+  ))
 }
 
 score_predictions <- function(predictions, variables, level) {

@@ -38,7 +38,7 @@ model_space <- function(model, data = NULL, coords = NULL) {
   )
 }
 
-#' `read_sites()` in a space of areas. A vector lists areas.
+#' `read_places()` in a space of areas. A vector lists areas.
 #' @noRd
 read_areas <- function(data, space, arg) {
   column <- space$coords
@@ -49,7 +49,8 @@ read_areas <- function(data, space, arg) {
     check_installed("sf", "for spatial data")
     data <- sf::st_drop_geometry(as_sf(data))
   }
-  table <- as_table(data, arg)
+  attributes <- read_attributes(data, space, arg)
+  table <- attributes$table
   if (column == area_column && !column %in% names(table)) {
     table[[column]] <- areas_of_rows(data, space$areas, arg)
   }
@@ -59,7 +60,7 @@ read_areas <- function(data, space, arg) {
     coordinates = matrix(as.double(area), dimnames = list(NULL, column)),
     is_geographic = FALSE,
     is_named = TRUE,
-    units = column_units(data)
+    units = attributes$units
   )
 }
 
@@ -84,15 +85,15 @@ match_areas <- function(labels, areas, column) {
   if (anyDuplicated(known)) {
     stop_crosscov("Two areas of the model are both called {.val {known[[anyDuplicated(known)]]}}.")
   }
-  labels <- label_text(labels)
-  unknown <- setdiff(labels, c(known, NA))
+  area <- match_labels(labels, known)
+  unknown <- unique(label_text(labels[is.na(area) & !is.na(labels)]))
   if (length(unknown) > 0) {
     stop_crosscov(c(
       "{.var {column}} names areas that the model does not have: {first_few(unknown)}.",
       i = "Its areas are {first_few(known)}."
     ))
   }
-  match(labels, known)
+  area
 }
 
 #' Refuse two values of one variable in one area and replicate

@@ -17,8 +17,9 @@ check_compatible <- function(model, observations, schema) {
   )
   is_exact <- !has_error[observations$variable] & (observations$error_variance %||% 0) == 0
   if (any(is_exact)) {
-    check_distinct_sites(observations, is_exact, schema)
+    check_distinct_sites(observations, is_exact, schema, has_nugget = length(nuggets) > 0)
   }
+  check_copied_rows(observations)
   if (
     !is.null(schema$variable) &&
       (any(vapply(nuggets, correlates_errors, TRUE)) || has_varying_errors(model))
@@ -27,7 +28,7 @@ check_compatible <- function(model, observations, schema) {
   }
 }
 
-check_distinct_sites <- function(observations, is_exact, schema) {
+check_distinct_sites <- function(observations, is_exact, schema, has_nugget) {
   series <- group_rows(c(occasion_columns(observations), list(observations$variable)))
   coordinates <- observations$coordinates[is_exact, , drop = FALSE]
   pairs <- core_value(core_close_pairs(coordinates, series[is_exact], 1e-11))
@@ -39,7 +40,16 @@ check_distinct_sites <- function(observations, is_exact, schema) {
       c(
         "Without a nugget a site can have only one value of a variable, but these rows are
          duplicate sites: {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
-        i = "Add {.code cc_nugget()} to the model, or average the duplicates.",
+        i = if (nrow(find_copied_rows(observations)) > 0) {
+          "Their values are equal too. Remove the rows that were entered twice."
+        },
+        i = if (has_nugget) {
+          "In {.code cc_nugget()}, the {.arg sd} of
+           {.var {schema$variables[unique(observations$variable[is_exact][pairs])]}} is zero. Make
+           it positive or NA, or average the duplicates."
+        } else {
+          "Add {.code cc_nugget()} to the model, or average the duplicates."
+        },
         i = if (is.null(schema$replicate)) {
           "If the rows are from different years or runs, name that
            column with {.arg replicate}."

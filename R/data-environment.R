@@ -1,36 +1,173 @@
+# What a formula keeps of its caller. A formula's environment is saved with it. Left alone, it would
+# drag the caller's whole frame into a saved fit or, if global, lose the helpers that it needs.
+
 #' A formula that keeps, of the caller's objects, only those that it names
-#'
-#' A formula's environment is saved with it. Left alone, it would drag the caller's whole frame into
-#' a saved fit, or, if global, lose the helpers that the formula needs.
 #'
 #' @param formula A formula.
 #' @param columns Character: the names that the data supply.
 #' @noRd
 detach_formula <- function(formula, columns) {
-  environment(formula) <- copy_named(formula, environment(formula) %||% globalenv(), columns)
+  from <- environment(formula) %||% globalenv()
+  environment(formula) <- copy_named(formula, from, columns, scope_of(formula, from), new.env())
   formula
 }
 
-#' @param skipped Character: names that are not looked up unless they are called.
-#' @param copies A list of the functions being copied and their new environments, for recursion.
+#' An environment for some code, which is empty but for the `...` that the code takes from outside
+#'
+#' @param own Character: the code's own arguments.
 #' @noRd
-copy_named <- function(code, from, skipped, copies = list(), to = new.env(parent = globalenv())) {
+scope_of <- function(code, from, own = NULL, parent = globalenv()) {
+  if (!any(is_dots(all.names(code))) || "..." %in% own || !exists("...", from)) {
+    return(new.env(parent = parent))
+  }
+  capture <- function(...) {
+    list(...)
+    environment()
+  }
+  environment(capture) <- parent
+  values <- lapply(eval(quote(list(...)), from), detach_value, new.env())
+  do.call(capture, values, quote = TRUE, envir = baseenv())
+}
+
+is_dots <- function(names) {
+  grepl("^\\.\\.(\\.|[0-9]+)$", names)
+}
+
+#' Copy the objects that some code names from one environment to another
+#'
+#' @param skipped Character: names that are not looked up unless they are called.
+#' @param copied An environment in which `copy_once()` lists what has been copied so far.
+#' @noRd
+copy_named <- function(code, from, skipped, to, copied) {
+  home <- parent.env(to)
   keep <- function(name, mode) {
-    value <- if (name != "...") tryCatch(get0(name, from, mode), error = function(error) NULL)
-    if (!is.null(value) && !identical(value, get0(name, baseenv()))) {
-      assign(name, if (is_user_function(value)) copy_function(value, copies) else value, to)
-    }
+    value <- tryCatch(get0(name, from, mode), error = function(error) NULL)
+    is_inherited <- identical(value, get0(name, baseenv())) ||
+      (isNamespace(home) && is_in_package(name, value, home))
+    if (!is.null(value) && !is_inherited) bind_copy(name, value, to, copied)
   }
   lapply(called_names(code), keep, "function")
   lapply(setdiff(free_names(code), skipped), keep, "any")
   to
 }
 
+is_in_package <- function(name, value, namespace) {
+  identical(value, get0(name, namespace, inherits = FALSE)) ||
+    identical(value, get0(name, parent.env(namespace), inherits = FALSE))
+}
+
+#' Bind a name to a copy of a value that can be saved
+#'
+#' Two kinds of value are fetched anew on each use. A package's S4 generic, such as terra's
+#' `scale()`, holds all its methods. terra's own objects live outside R, and are kept packed.
+#' @noRd
+bind_copy <- function(name, value, to, copied) {
+  suppressWarnings(rm(list = name, envir = to))
+  owns <- function(package) identical(value, get0(name, asNamespace(package), inherits = FALSE))
+  package <- if (inherits(value, "genericFunction")) Find(owns, loadedNamespaces())
+  copy <- if (is.null(package)) detach_value(value, copied)
+  fetch <- if (!is.null(package)) {
+    bquote(utils::getFromNamespace(.(name), .(package)))
+  } else if (holds_packed(copy)) {
+    call("unpack_all", copy)
+  }
+  if (is.null(fetch)) {
+    assign(name, copy, to)
+  } else {
+    makeActiveBinding(name, rlang::new_function(NULL, fetch, topenv()), to)
+  }
+}
+
+#' A value in which no function or formula, however deep, keeps more than it names
+#' @noRd
+detach_value <- function(x, copied) {
+  if (isS4(x)) {
+    # A large raster that is on disk stays there.
+    return(pack_terra(x, proxy = terra::ncell(x) * terra::nlyr(x) > 1e6))
+  }
+  switch(
+    typeof(x),
+    closure = if (isNamespace(environment(x))) x else copy_once(x, copied, copy_function),
+    environment = if (is_shared(x)) x else copy_once(x, copied, copy_environment),
+    language = if (is.null(environment(x))) x else copy_once(x, copied, copy_formula),
+    list = if (inherits(x, "sfc")) x else detach_list(x, copied),
+    x
+  )
+}
+
+#' Packages and the workspace are saved by name, and an object such as R6's must stay whole
+#' @noRd
+is_shared <- function(environment) {
+  is.object(environment) || nzchar(environmentName(environment))
+}
+
+detach_list <- function(x, copied) {
+  parts <- lapply(unclass(x), detach_value, copied)
+  attributes(parts) <- attributes(x)
+  # The model frame of an `lm()` has a formula here.
+  attr(parts, "terms") <- detach_value(attr(x, "terms"), copied)
+  parts
+}
+
+#' The copy of an object that can refer to itself, which is made the first time it is met
+#'
+#' @param copy A function of the object, `copied` and `remember()`. It must pass its copy to
+#'   `remember()` before it fills it.
+#' @noRd
+copy_once <- function(x, copied, copy) {
+  known <- Find(function(pair) identical(pair$original, x), copied$pairs)
+  remember <- function(made) copied$pairs <- c(copied$pairs, list(list(original = x, copy = made)))
+  known$copy %||% copy(x, copied, remember)
+}
+
+copy_function <- function(original, copied, remember) {
+  from <- environment(original)
+  arguments <- names(formals(original))
+  code <- as.call(c(quote(list), formals(original), body(original)))
+  # A function that a package made, as `approxfun()` does, still needs that package's internals.
+  home <- if (isNamespace(topenv(from, NULL))) topenv(from, NULL) else globalenv()
+  copy <- utils::removeSource(original)
+  environment(copy) <- scope_of(code, from, arguments, home)
+  remember(copy)
+  copy_named(code, from, arguments, environment(copy), copied)
+  copy
+}
+
+copy_formula <- function(original, copied, remember) {
+  copy <- original
+  environment(copy) <- scope_of(original, environment(original))
+  remember(copy)
+  copy_named(original, environment(original), character(), environment(copy), copied)
+  copy
+}
+
+copy_environment <- function(original, copied, remember) {
+  copy <- new.env(parent = globalenv())
+  remember(copy)
+  for (name in names(original)[!is_dots(names(original))]) {
+    bind_copy(name, tryCatch(original[[name]], error = function(error) NULL), copy, copied)
+  }
+  copy
+}
+
+holds_packed <- function(x) {
+  is_packed(x) || (is.list(x) && !is.data.frame(x) && any(vapply(unclass(x), holds_packed, TRUE)))
+}
+
+# Saved formulas call this function by name, so it must keep its name and its argument.
+unpack_all <- function(x) {
+  if (!is.list(x) || !holds_packed(x)) {
+    return(unpack_terra(x))
+  }
+  `attributes<-`(lapply(unclass(x), unpack_all), attributes(x))
+}
+
 #' The variables that some code looks up: not members, as in `a$b`, nor the arguments of a function
 #' @noRd
 free_names <- function(code) {
   if (!is.call(code)) {
-    return(if (is.name(code)) setdiff(as.character(code), "") else character())
+    name <- if (is.name(code)) as.character(code) else ""
+    return(name[nzchar(name) & !is_dots(name)])
   }
   parts <- as.list(code)
   within <- function(parts) unique(as.character(unlist(lapply(parts, free_names))))
@@ -51,23 +188,4 @@ called_names <- function(code) {
   }
   head <- if (is.name(code[[1]])) as.character(code[[1]])
   unique(c(head, unlist(lapply(as.list(code), called_names))))
-}
-
-is_user_function <- function(x) {
-  rlang::is_closure(x) && !isNamespace(environment(x))
-}
-
-copy_function <- function(original, copies) {
-  known <- Find(
-    function(copy) identical(copy$original, original, ignore.environment = FALSE),
-    copies
-  )
-  copy <- utils::removeSource(original)
-  environment(copy) <- known$environment %||% new.env(parent = globalenv())
-  if (is.null(known)) {
-    code <- as.call(c(quote(list), formals(original), body(original)))
-    copies <- c(copies, list(list(original = original, environment = environment(copy))))
-    copy_named(code, environment(original), names(formals(original)), copies, environment(copy))
-  }
-  copy
 }

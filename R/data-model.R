@@ -12,7 +12,10 @@ bind_model <- function(model, input) {
   used <- take_rows(input$table, sort(unique(observations$row)))
   model <- resolve_model(model, schema$variables, schema$space, used, observations)
   rows <- take_rows(input$table[intersect(model_columns(model), names(used))], observations$row)
-  observations$covariates <- model_covariates(model, rows, observations$coordinates, "data")
+  observations$covariates <- with_row_numbers(
+    model_covariates(model, rows, observations$coordinates, "data"),
+    observations$row
+  )
   undefined <- unique(observations$row[is.na(rowSums(observations$covariates))])
   if (length(undefined) > 0) {
     stop_crosscov("The covariates of the model are undefined in rows {first_few(undefined)}.")
@@ -34,7 +37,7 @@ known_errors <- function(table, observations, schema) {
   sd <- numeric(length(observations$row))
   for (k in which(!is.na(columns))) {
     own <- observations$variable == k
-    sd[own] <- read_error_sd(table, columns[[k]], observations$row[own])
+    sd[own] <- read_error_sd(table, observations$row[own], schema, k)
   }
   sd^2
 }
@@ -55,16 +58,21 @@ error_columns <- function(schema) {
   columns[match_variables(names(columns), variables, "error_sd")]
 }
 
-read_error_sd <- function(table, column, rows) {
+#' The known errors of variable `k` in some rows, in the unit of that variable
+#' @noRd
+read_error_sd <- function(table, rows, schema, k) {
+  column <- error_columns(schema)[[k]]
   sd <- as_numbers(table[[column]], column)[rows]
   bad <- rows[is.na(sd) | sd < 0]
   if (length(bad) > 0) {
-    stop_crosscov(c(
-      "{.var {column}} is NA or negative in {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
+    stop_at_rows(rows = bad, c(
+      "{.var {column}} is NA or negative in {where}.",
       i = "Every value needs its error; zero means that it has none beyond the nugget."
     ))
   }
-  sd
+  response <- schema$expressions[[k]]
+  units <- schema$space$units[c(column, if (is.name(response)) as.character(response) else NA)]
+  if (is.null(units) || anyNA(units)) sd else sd * unit_ratio(units[[1]], units[[2]], column)
 }
 
 #' The names in a model's own formulas

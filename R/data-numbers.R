@@ -32,15 +32,15 @@ check_finite <- function(x, name, rows = seq_along(x)) {
   }
   bad <- rows[is.infinite(x)]
   if (length(bad) > 0) {
-    stop_crosscov(c(
-      "{.var {name}} is infinite (Inf) in {cli::qty(length(bad))}row{?s} {first_few(bad)}.",
+    stop_at_rows(rows = bad, c(
+      "{.var {name}} is infinite (Inf) in {where}.",
       i = "Correct the values, or set them to NA."
     ))
   }
   huge <- which(abs(x) > largest_number)
   if (length(huge) > 0) {
-    stop_crosscov(c(
-      "{.var {name}} is {x[[huge[[1]]]]} in row {rows[[huge[[1]]]]}, too large to compute with.",
+    stop_at_rows(rows = rows[[huge[[1]]]], c(
+      "{.var {name}} is {x[[huge[[1]]]]} in {where}, too large to compute with.",
       i = "If this is a code for a missing value, set it to NA."
     ))
   }
@@ -50,8 +50,8 @@ check_finite <- function(x, name, rows = seq_along(x)) {
 #' @noRd
 check_defined <- function(rows, name) {
   if (length(rows) > 0) {
-    stop_crosscov(c(
-      "{.var {name}} is undefined (NaN) in {cli::qty(length(rows))}row{?s} {first_few(rows)}.",
+    stop_at_rows(rows = rows, c(
+      "{.var {name}} is undefined (NaN) in {where}.",
       i = "Correct the values, or set them to NA."
     ))
   }
@@ -62,9 +62,9 @@ stop_text_column <- function(x, name, or_category = FALSE) {
   is_unreadable <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
   row <- order(is.na(text), !nzchar(text), !is_unreadable)[[1]]
   text <- text[[row]]
-  stop_crosscov(c(
+  stop_at_rows(rows = (row - 1) %% NROW(x) + 1, c(
     "Column {.var {name}} holds {if (is.factor(x)) 'a factor' else 'text'} where numbers belong:
-     row {(row - 1) %% NROW(x) + 1} is {.val {text}}.",
+     {where} is {.val {text}}.",
     i = "Convert it to numbers. A decimal comma, a detection limit or a code for missing values
          makes a whole column text when a file is read.",
     i = if (or_category) {

@@ -4,11 +4,11 @@
 #'
 #' @inheritParams fit.cc_model
 #' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
-#' @return A list of `observations`, `schema` and the data as a plain `table`. The observations are
-#'   what the core reads, with the `row`, the `offset` and any `time` of each. The schema is what is
-#'   needed to read targets the same way: `formulas`, `variables`, `expressions`, `trends`, `space`,
-#'   the `variable` and `replicate` columns, the `replicates` seen, the number of `rows`, and the
-#'   `missing` counts.
+#' @return A list of `observations`, `schema`, the `data` to keep, and those as a plain `table`.
+#'   The observations are what the core reads, with the `row`, the `offset` and any `time` of each.
+#'   The schema is what is needed to read targets the same way: `formulas`, `variables`,
+#'   `expressions`, `trends`, `space`, the `variable`, `replicate` and `error_sd` columns, the
+#'   `replicates` seen, the number of `rows`, and the `missing` counts.
 #' @noRd
 read_observations <- function(
   formula,
@@ -18,9 +18,11 @@ read_observations <- function(
   replicate,
   distance,
   model = NULL,
-  time = NULL
+  time = NULL,
+  error_sd = NULL
 ) {
   check_supplied(data)
+  data <- as_kept_data(data)
   remembered <- model_space(model, data, coords)
   sites <- read_sites(data, coords, remembered)
   table <- sites$table
@@ -34,47 +36,20 @@ read_observations <- function(
       "{.var {clock$column}} is both the time and a coordinate: take it out of {.arg coords}."
     )
   }
-  times <- read_times(table, list(time = clock), "data")
-  labels <- read_labels(table, variable, "data")
-  repeats <- read_labels(table, replicate, "data") %||% rep(1L, nrow(table))
-  responses <- read_responses(formulas, table, labels)
+  sites <- read_occasions(sites, replicate, clock, model)
+  responses <- read_responses(formulas, table, read_labels(table, variable, "data"))
   if (length(responses) == 0) {
     stop_crosscov("Column {.var {variable}} is NA in every row.")
   }
-  is_placed <- placed_rows(sites, repeats, times, model)
-  if (!any(is_placed)) {
+  if (!any(sites$is_placed)) {
     stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate, clock$column)}}.")
   }
-
   reserved <- c(variable, replicate, unlist(lapply(responses, function(x) all.vars(x$expression))))
-  parts <- Map(
-    read_variable,
-    responses,
-    names(responses),
-    list(table),
-    list(is_placed),
-    list(reserved)
-  )
-  row <- unlist(lapply(parts, `[[`, "rows"), use.names = FALSE)
-  counts <- lengths(lapply(parts, `[[`, "rows"))
-  report_dropped(responses, parts, nrow(table))
-
-  sites$coordinates <- sites$coordinates[row, , drop = FALSE]
-  space <- settle_space(sites, distance, model, remembered, clock)
-  space$units <- used_units(sites, formulas, parts, model, clock$column)
-  replicates <- label_levels(repeats[row])
-  observations <- list(
-    row = row,
-    variable = rep(seq_along(parts), counts),
-    replicate = match(label_text(repeats[row]), replicates),
-    coordinates = embed_sites(sites$coordinates, space),
-    covariates = matrix(0, length(row), 0),
-    value = unlist(lapply(parts, `[[`, "values"), use.names = FALSE),
-    offset = unlist(lapply(parts, `[[`, "offset"), use.names = FALSE),
-    design = block_diagonal(lapply(parts, `[[`, "design"))
-  )
-  observations$time <- times[row]
-  observations$sample <- if (is.null(labels)) row else pair_samples(observations)
+  parts <- Map(read_variable, responses, names(responses), list(sites), list(reserved))
+  rows <- lapply(parts, `[[`, "rows")
+  used <- sites
+  used$coordinates <- sites$coordinates[unlist(rows, use.names = FALSE), , drop = FALSE]
+  space <- settle_space(used, distance, model, remembered, clock)
   schema <- list(
     formulas = formulas,
     variables = names(responses),
@@ -83,30 +58,80 @@ read_observations <- function(
     space = space,
     variable = variable,
     replicate = replicate,
-    replicates = replicates,
+    replicates = NULL,
     rows = nrow(table),
-    missing = vapply(responses, function(x) sum(x$applies), 0L) - counts
+    missing = vapply(responses, function(x) sum(x$applies), 0L) - lengths(rows)
   )
-  list(observations = observations, schema = schema, table = table)
+  schema$error_sd <- error_sd
+  is_used <- names(sites$units) %in% c(used_by(schema, model), unlist(error_sd))
+  schema$space$units <- if (any(is_used)) sites$units[is_used]
+  gather_observations(data, responses, parts, sites, schema, model)
 }
 
-#' The units of the columns that a fit reads
+#' Sites with the replicate (`repeats`) and the `times` of each row
+#'
+#' A row `is_placed` if it has these, its coordinates, and the columns that the model reads.
 #' @noRd
-used_units <- function(sites, formulas, parts, model, time) {
-  used <- c(
-    colnames(sites$coordinates),
-    unlist(lapply(formulas, all.vars)),
-    unlist(lapply(parts, function(part) part$trend$columns)),
-    model_columns(model),
-    time
+read_occasions <- function(sites, replicate, clock, model) {
+  table <- sites$table
+  sites$times <- read_times(table, list(time = clock), "data")
+  sites$repeats <- read_labels(table, replicate, "data") %||% rep(1L, nrow(table))
+  sites$is_placed <- stats::complete.cases(sites$coordinates) &
+    !is.na(sites$repeats) &
+    has_time(sites$times) &
+    has_values(table, intersect(model_columns(model), names(table)))
+  sites
+}
+
+#' Stack the usable values of all variables, and screen them for mistakes
+#'
+#' @param data The data, from `as_kept_data()`.
+#' @param responses A list with the `values` of each variable in every row.
+#' @param parts A list from `read_variable()` for each variable.
+#' @param sites A list from `read_occasions()`.
+#' @return The list that `read_observations()` gives.
+#' @noRd
+gather_observations <- function(data, responses, parts, sites, schema, model) {
+  collect <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
+  row <- collect("rows")
+  report_dropped(responses, parts, nrow(sites$table))
+  schema$replicates <- label_levels(sites$repeats[row])
+  observations <- list(
+    row = row,
+    variable = rep(seq_along(parts), lengths(lapply(parts, `[[`, "rows"))),
+    replicate = match(label_text(sites$repeats[row]), schema$replicates),
+    coordinates = embed_sites(sites$coordinates[row, , drop = FALSE], schema$space),
+    covariates = matrix(0, length(row), 0),
+    value = collect("values"),
+    offset = collect("offset"),
+    design = block_diagonal(lapply(parts, `[[`, "design"))
   )
-  if (any(names(sites$units) %in% used)) sites$units[names(sites$units) %in% used]
+  observations$time <- sites$times[row]
+  observations$sample <- if (is.null(schema$variable)) row else pair_samples(observations)
+  screen_values(parts, sites$table, schema, model)
+  schema$has_authority_order <- if (inherits(data, "sf") && sf::st_axis_order()) TRUE
+  list(observations = observations, schema = schema, data = data, table = sites$table)
+}
+
+#' The columns that a fit reads for one or more of its variables
+#'
+#' @param variables Integer: which variables.
+#' @noRd
+used_by <- function(schema, model, variables = seq_along(schema$variables)) {
+  unique(c(
+    unlist(lapply(schema$expressions[variables], free_names), use.names = FALSE),
+    unlist(lapply(schema$trends[variables], `[[`, "columns"), use.names = FALSE),
+    schema$space$coords,
+    schema$space$time$column,
+    model_columns(model)
+  ))
 }
 
 #' The usable rows of one variable, with their values (less the offset) and design
 #' @noRd
-read_variable <- function(response, name, table, is_placed, reserved) {
-  observed <- is_placed & !is.na(response$values)
+read_variable <- function(response, name, sites, reserved) {
+  table <- sites$table
+  observed <- sites$is_placed & !is.na(response$values)
   if (!any(observed)) {
     stop_crosscov(c("{.var {name}} has no values: it is NA at every site.", i = "Leave it out."))
   }
@@ -183,13 +208,4 @@ pair_samples <- function(observations) {
 coefficient_names <- function(schema) {
   names <- lapply(schema$trends, `[[`, "names")
   paste(rep(schema$variables, lengths(names)), unlist(names), sep = ":")
-}
-
-#' Whether each row has its coordinates, replicate and time, and the columns that the model reads
-#' @noRd
-placed_rows <- function(sites, repeats, times, model) {
-  stats::complete.cases(sites$coordinates) &
-    !is.na(repeats) &
-    has_time(times) &
-    has_values(sites$table, intersect(model_columns(model), names(sites$table)))
 }

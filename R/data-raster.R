@@ -6,23 +6,49 @@ is_raster <- function(x) {
 
 #' The cells of a grid as places. Those that are `NA` in every layer lose their coordinates.
 #'
+#' @param attributes A list from `read_attributes()`.
 #' @param cell Numeric: the sides of a cell, or `NULL` if they differ or are slanted.
+#' @param first_cell A number: which cell of the whole grid the first row is.
 #' @noRd
-grid_places <- function(table, coordinates, crs, cell) {
-  if (ncol(table) > 0) {
-    coordinates[rowSums(!is.na(table)) == 0, ] <- NA
+grid_places <- function(attributes, coordinates, crs, cell, first_cell = 1) {
+  if (ncol(attributes$table) > 0) {
+    coordinates[rowSums(!is.na(attributes$table)) == 0, ] <- NA
   }
-  c(spatial_places(table, coordinates, crs), list(cell = cell))
+  c(spatial_places(attributes, coordinates, crs), list(cell = cell, first_cell = first_cell))
 }
 
-stars_places <- function(x, arg) {
+stars_places <- function(x, space, arg) {
   x <- flat_stars(x, arg)
   layout <- attr(stars::st_dimensions(x), "raster")
   cell <- abs(vapply(stars::st_dimensions(x)[layout$dimensions], function(axis) axis$delta, 0))
   is_regular <- !anyNA(cell) && all(layout$affine == 0) && !layout$curvilinear
   coordinates <- stars_centres(x)
   table <- list2DF(lapply(unclass(x), `dim<-`, NULL), nrow(coordinates))
-  grid_places(as_table(table, arg), coordinates, sf::st_crs(x), if (is_regular) unname(cell))
+  attributes <- read_attributes(table, space, arg)
+  grid_places(attributes, coordinates, sf::st_crs(x), if (is_regular) unname(cell))
+}
+
+#' A stars object as observations: a plain grid as it is, and any other cube as long sf points
+#' @noRd
+stars_as_data <- function(x) {
+  check_installed("stars", "for stars objects")
+  check_grid_memory(x)
+  x <- stars::st_as_stars(x)
+  axes <- intersect(stars_axes(x), names(dim(x)))
+  others <- setdiff(names(dim(x))[dim(x) > 1], axes)
+  if (length(axes) == 2 && all(others == "band")) {
+    return(x)
+  }
+  rows <- as.data.frame(x)
+  geometry <- names(Filter(function(column) inherits(column, "sfc"), rows))
+  with_context(
+    if (length(axes) == 2) {
+      sf::st_as_sf(rows, coords = axes, crs = sf::st_crs(x), remove = FALSE)
+    } else {
+      sf::st_sf(rows, sf_column_name = geometry[[1]])
+    },
+    "Could not find the sites of this stars object."
+  )
 }
 
 stars_axes <- function(x) {
@@ -82,7 +108,7 @@ as_stars_result <- function(columns, template, draws = NULL) {
 
 #' The cells in some consecutive rows of a `SpatRaster`
 #' @noRd
-terra_places <- function(x, rows = seq_len(nrow(x))) {
+terra_places <- function(x, space, arg, rows = seq_len(nrow(x))) {
   check_installed("sf", "for spatial data")
   coordinates <- cbind(
     x = rep(terra::xFromCol(x, seq_len(ncol(x))), length(rows)),
@@ -94,10 +120,13 @@ terra_places <- function(x, rows = seq_len(nrow(x))) {
       terra::values(x, dataframe = TRUE, row = rows[[1]], nrows = length(rows)),
       "Could not read the raster."
     )
-    names(table) <- names(x)
+    table <- with_layer_units(stats::setNames(table, names(x)), terra::units(x), space)
   }
   crs <- if (nzchar(terra::crs(x))) sf::st_crs(terra::crs(x)) else sf::NA_crs_
-  grid_places(table, coordinates, crs, terra::res(x))
+  first_cell <- (rows[[1]] - 1) * ncol(x) + 1
+  attributes <- read_attributes(table, space, arg)
+  places <- grid_places(attributes, coordinates, crs, terra::res(x), first_cell)
+  c(places, list(extent = matrix(as.vector(terra::ext(x)), 2)))
 }
 
 #' A grid that can be read in parts as a `SpatRaster`, or `NULL` for anything else
@@ -124,9 +153,7 @@ as_spat_raster <- function(x) {
       i = "Read it with {.fn stars::st_as_stars}, or save it with {.fn stars::write_stars} first."
     ))
   }
-  if (terra::nlyr(raster) == length(x)) {
-    names(raster) <- names(x)
-  }
+  names(raster) <- proxy_layer_names(x, names(raster))
   if (is_number(attr(x, "NA_value"))) {
     terra::NAflag(raster) <- attr(x, "NA_value")
   }
@@ -136,34 +163,23 @@ as_spat_raster <- function(x) {
   raster
 }
 
+#' The names that the user sees for the layers of a proxy, which may differ from those in its file
+#'
+#' @param stored Character: the names in the file.
+#' @noRd
+proxy_layer_names <- function(x, stored) {
+  if (length(stored) == length(x)) {
+    return(names(x))
+  }
+  bands <- setdiff(names(dim(x)), stars_axes(x))
+  labels <- if (length(bands) == 1) stars::st_get_dimension_values(x, bands)
+  if (is_text(labels) && length(labels) == length(stored)) as.character(labels) else stored
+}
+
 #' A `SpatRaster` as a proxy with a band for each layer
 #' @noRd
 as_stars_proxy <- function(raster) {
   stars::read_stars(terra::sources(raster), proxy = TRUE)
-}
-
-#' The file for a raster result: `""` leaves the choice between memory and disk to terra
-#' @noRd
-choose_destination <- function(filename, overwrite, newdata) {
-  check_flag(overwrite)
-  if (is.null(filename)) {
-    return(if (inherits(newdata, "stars_proxy")) tempfile(fileext = ".tif") else "")
-  }
-  if (!inherits(newdata, c("SpatRaster", "stars_proxy"))) {
-    stop_crosscov(
-      "{.arg filename} needs a {.cls SpatRaster} or a {.cls stars_proxy} to predict on."
-    )
-  }
-  if (!rlang::is_string(filename)) {
-    stop_crosscov("{.arg filename} must be a string, not {describe_value(filename)}.")
-  }
-  if (file.exists(filename) && !overwrite) {
-    stop_crosscov(c(
-      "{.file {filename}} exists.",
-      i = "Set {.code overwrite = TRUE} to replace it."
-    ))
-  }
-  path.expand(filename)
 }
 
 #' Layers on the grid of a `SpatRaster`, without its times, units or categories
@@ -179,48 +195,6 @@ empty_layers <- function(x, names) {
   stats::setNames(layers, names)
 }
 
-#' Compute layers on the grid of a `SpatRaster`, some rows at a time
-#'
-#' @param columns_at A function from places to a data frame with a column for each layer.
-#' @param cells A number: about how many cells are held at once.
-#' @noRd
-fill_raster <- function(x, columns_at, cells, filename) {
-  if (
-    file.exists(filename) &&
-      normalizePath(filename) %in% normalizePath(terra::sources(x), mustWork = FALSE)
-  ) {
-    stop_crosscov(c("{.arg filename} is the file of {.arg newdata}.", i = "Choose another name."))
-  }
-  rows <- seq_len(nrow(x))
-  chunks <- split(rows, (rows - 1) %/% max(1, cells %/% ncol(x)))
-  # The first chunk names the layers, and meets most errors before a file is touched.
-  columns <- columns_at(terra_places(x, chunks[[1]]))
-  result <- empty_layers(x, names(columns))
-  writing <- function(code) with_context(code, "Could not write the raster.")
-  writing(terra::writeStart(
-    result,
-    filename,
-    overwrite = TRUE,
-    datatype = "FLT8S",
-    progress = 0
-  ))
-  # A file that is only partly filled would pass for a result.
-  on.exit({
-    try(terra::writeStop(result), silent = TRUE)
-    unlink(filename)
-  })
-  for (k in seq_along(chunks)) {
-    if (k > 1) {
-      columns <- columns_at(terra_places(x, chunks[[k]]))
-    }
-    values <- unlist(columns, use.names = FALSE)
-    writing(terra::writeValues(result, values, chunks[[k]][[1]], length(chunks[[k]])))
-  }
-  result <- writing(terra::writeStop(result))
-  on.exit()
-  result
-}
-
 #' Draws on the grid of `template`, in its class
 #'
 #' @param draws An array from `draw()`.
@@ -234,4 +208,12 @@ as_raster_draws <- function(draws, template) {
   }
   names <- paste(variables, rep(seq_len(count), each = length(variables)), sep = "_")
   terra::setValues(empty_layers(template, names), matrix(draws, nrow(draws)))
+}
+
+#' Refuse a grid that is too large to be read at once
+#' @noRd
+check_grid_memory <- function(x) {
+  if (is_raster(x)) {
+    check_memory(20 * prod(dim(x)), "Reading this grid", "Use a coarser or smaller one.")
+  }
 }

@@ -80,6 +80,12 @@ unbind <- function(code) {
 evaluate_response <- function(expression, typed, table, env) {
   inputs <- used_columns(expression, table, env, "data")
   value <- try_calculation(expression, table, inputs, env)
+  if (inherits(value, "Surv")) {
+    stop_crosscov(c(
+      "{.code {typed}} describes censored values, which crosscov cannot fit.",
+      i = "Its columns would be taken for separate variables. Give a column of numbers."
+    ))
+  }
   if (!is.numeric(value)) {
     check_no_text(table, inputs)
   }

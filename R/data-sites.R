@@ -1,26 +1,10 @@
-# Whatever the user has, as a plain table and a matrix of coordinates.
+# Data frames and matrices, as a plain table and a matrix of coordinates.
 
-#' Read sites
+#' The places in a data frame or a matrix
 #'
-#' @param data A data frame, a matrix, or sf or sp points.
-#' @param coords Character or a formula: the coordinate columns. `NULL` looks for them.
-#' @param space `NULL`, or the space of a fit or model, whose columns and CRS are then preferred.
-#' @param only_sites Logical: may `data` be taken to hold nothing but coordinates?
-#' @return A list of `table` (a data frame), `coordinates` (a matrix with column names), `crs` (a
-#'   string or `NULL`), `is_geographic` (logical; `NA` if only the names can tell), `is_named`
-#'   (whether the user named the coordinates) and, if columns had them, their `units`.
+#' @inheritParams read_places
 #' @noRd
-read_sites <- function(data, coords = NULL, space = NULL, only_sites = FALSE, arg = "data") {
-  check_supplied(data, arg)
-  data <- convert_units(data, space$units, arg)
-  if (is_areal_space(space)) {
-    return(read_areas(data, space, arg))
-  }
-  if (inherits(data, c("sf", "sfc", "Spatial"))) {
-    sites <- read_spatial_sites(data, space, arg)
-    sites$units <- column_units(data)
-    return(sites)
-  }
+table_places <- function(data, coords, space, only_sites, arg) {
   coords <- check_coords(coords)
   if (all(only_sites, is.numeric(data), is.null(dim(data)))) {
     data <- matrix(data)
@@ -29,19 +13,42 @@ read_sites <- function(data, coords = NULL, space = NULL, only_sites = FALSE, ar
   if (only_sites && !is_named) {
     data <- name_axes(data, coords)
   }
+  data <- rename_coordinates(data, coords, space)
   coords <- coords %||% find_coords(as_table(data, arg), if (is_named) space, only_sites, arg)
-  data <- share_unit(data, coords, space$units, arg)
-  table <- as_table(data, arg)
-  check_columns(table, coords, arg)
-  columns <- lapply(coords, function(name) as_numbers(table[[name]], name))
-  list(
-    table = table,
-    coordinates = matrix(unlist(columns), ncol = length(coords), dimnames = list(NULL, coords)),
-    crs = NULL,
-    is_geographic = NA,
-    is_named = is_named,
-    units = column_units(data)
-  )
+  places <- read_attributes(share_unit(data, coords, space, arg), space, arg)
+  check_columns(places$table, coords, arg, coordinates_advice)
+  columns <- lapply(coords, function(name) as_numbers(places$table[[name]], name))
+  coordinates <- matrix(unlist(columns), ncol = length(coords), dimnames = list(NULL, coords))
+  c(places, list(coordinates = coordinates, is_geographic = NA, is_named = is_named))
+}
+
+#' What to do if it was terra that called `predict()` without the coordinates, or else `NULL`
+#' @noRd
+coordinates_advice <- function() {
+  callers <- vapply(sys.frames(), function(frame) environmentName(topenv(frame)), "")
+  if ("terra" %in% callers) {
+    "{.fn terra::predict} passes no coordinates, and {.fn terra::interpolate} names them by its
+     {.arg xyNames}. To map a raster {.code r} from a fit {.code f}, use {.code predict(f, r)}."
+  }
+}
+
+#' A data frame with the coordinate columns of a fit, if it has them under other usual names
+#'
+#' sf calls coordinates `X` and `Y`, `terra::interpolate()` calls them `x` and `y`, and users call
+#' degrees `lon` and `lat`.
+#' @noRd
+rename_coordinates <- function(data, coords, space) {
+  is_pair <- length(coords) == 2 && identical(coords, space$coords)
+  if (!is_pair || !is.data.frame(data) || any(coords %in% names(data))) {
+    return(data)
+  }
+  found <- if (space$is_geographic) find_lon_lat(names(data))
+  found <- found %||% match(c("x", "y"), names(data))
+  if (any(space$is_geographic, identical(coords, c("X", "Y"))) && !anyNA(found)) {
+    data <- as.data.frame(data)
+    data[coords[space$axes]] <- data[found]
+  }
+  data
 }
 
 check_coords <- function(coords) {
@@ -94,7 +101,9 @@ plain_column <- function(x) {
   if (inherits(x, "units")) {
     x <- structure(unclass(x), units = NULL)
   } else if (inherits(x, "integer64")) {
-    x <- as.double(x)
+    # A double holds 15 digits, and identifiers can have more.
+    is_long <- any(abs(x) >= 2^53, na.rm = TRUE)
+    x <- structure(suppressWarnings(as.double(x)), digits = if (is_long) as.character(x))
   } else if (inherits(x, "POSIXlt")) {
     x <- as.POSIXct(x)
   } else if (is.character(x)) {
@@ -122,60 +131,20 @@ find_coords <- function(table, space, only_sites, arg) {
   names(table)[lon_lat]
 }
 
-check_columns <- function(table, columns, arg) {
+#' @param advice A function that gives a further line for the error, or `NULL`.
+#' @noRd
+check_columns <- function(table, columns, arg, advice = function() NULL) {
   absent <- setdiff(columns, names(table))
   if (length(absent) > 0) {
     stop_crosscov(c(
       "{.arg {arg}} has no {cli::qty(length(absent))}column{?s} {.var {absent}}.",
-      i = "Its columns are {first_few(names(table), 12)}."
+      i = "Its columns are {first_few(names(table), 12)}.",
+      i = advice()
     ))
   }
   repeated <- intersect(columns, names(table)[duplicated(names(table))])
   if (length(repeated) > 0) {
     stop_crosscov("{.arg {arg}} has more than one column called {.var {repeated}}.")
-  }
-}
-
-#' A column that labels rows, such as the replicate
-#'
-#' @param column A string, or `NULL` for no column.
-#' @noRd
-read_labels <- function(table, column, data_arg, arg = rlang::caller_arg(column)) {
-  if (is.null(column)) {
-    return(NULL)
-  }
-  force(arg)
-  column <- check_column_name(table, column, data_arg, arg)
-  labels <- table[[column]]
-  if (!typeof(labels) %in% c("logical", "integer", "double", "character") || is.array(labels)) {
-    stop_crosscov("Column {.var {column}} must hold one label in each row.")
-  }
-  # An empty cell of a text column is read from a file as "".
-  if (is_text(labels)) {
-    text <- enc2utf8(as.character(labels))
-    text[text %in% ""] <- NA
-    labels <- if (is.factor(labels)) factor(text, levels(labels)) else text
-  }
-  labels
-}
-
-#' The distinct labels as text, in an order that depends on neither the rows nor the locale
-#' @noRd
-label_levels <- function(labels) {
-  unique(label_text(sort(unique(labels), method = if (is.character(labels)) "radix" else "shell")))
-}
-
-#' Labels as text, the same for 100000 and 100000L, and for one instant in two time zones
-#' @noRd
-label_text <- function(labels) {
-  if (is.numeric(labels)) {
-    distinct <- unique(as.double(labels))
-    ifelse(is.na(distinct), NA, sprintf("%.15g", distinct))[match(as.double(labels), distinct)]
-  } else if (inherits(labels, "POSIXct")) {
-    # The default format depends on the time zone, and on the other values.
-    format(labels, "%Y-%m-%d %H:%M:%OS3", tz = "UTC")
-  } else {
-    as.character(labels)
   }
 }
 

@@ -40,7 +40,25 @@ settle_space <- function(sites, distance, model, remembered, time) {
   }
   space <- new_space(sites, distance, remembered)
   space$time <- time
+  check_range_unit(space, remembered)
   space
+}
+
+#' Warn if a model that was fitted in plain coordinates is about to be read in km
+#' @noRd
+check_range_unit <- function(space, remembered) {
+  is_changed <- identical(remembered$distance, "euclidean") && space$distance != "euclidean"
+  if (is_changed && !identical(coordinate_unit(remembered), "km")) {
+    units <- c(if (remembered$is_geographic) "degrees", coordinate_unit(remembered))
+    warn_crosscov(c(
+      paste(
+        if (length(units) > 0) "The ranges of this model are in {units[[1]]},",
+        if (length(units) == 0) "The ranges of this model are in the unit of its own coordinates,",
+        "but between these longitudes and latitudes they are read as km."
+      ),
+      i = "Give the sites in the coordinates in which the model was fitted, or fit it again."
+    ))
+  }
 }
 
 #' Settle the distance for some sites
@@ -100,9 +118,11 @@ on_sphere <- function(space, sites, centre, is_inherited) {
   if (space$dimension != 2) {
     stop_crosscov(c(
       "Distance on the globe needs exactly a longitude and a latitude, not {.var {space$coords}}.",
-      i = "Use a height as a covariate, or project the sites so that all coordinates share a unit."
+      i = "Use a height as a covariate, or project the sites so that all coordinates share a unit.",
+      i = "To drop the Z of spatial points, use {.fn sf::st_zm}."
     ))
   }
+  check_earth(sites$crs)
   lon_lat <- check_lon_lat(sites$coordinates[
     stats::complete.cases(sites$coordinates),
     space$axes,
@@ -153,10 +173,13 @@ check_lon_lat <- function(lon_lat) {
 #' @noRd
 embed_sites <- function(coordinates, space) {
   if (ncol(coordinates) != length(space$coords)) {
-    stop_crosscov(
+    stop_crosscov(c(
       "The sites have {ncol(coordinates)} coordinate{?s}, but
-       {length(space$coords)} {?is/are} needed."
-    )
+       {length(space$coords)} {?is/are} needed.",
+      i = if (max(ncol(coordinates), length(space$coords)) == 3) {
+        "{.fn sf::st_zm} drops or adds the Z of spatial points."
+      }
+    ))
   }
   coordinates <- coordinates[, space$axes, drop = FALSE]
   switch(

@@ -1,22 +1,22 @@
-# sf and sp objects, in and out.
+# Points and polygons of sf, sp, spacetime and terra, in and out.
 
 is_spatial <- function(x) {
-  inherits(x, c("sf", "sfc", "Spatial"))
-}
-
-read_spatial_sites <- function(data, space, arg) {
-  locate(check_points(vector_places(data, arg), arg), space)
+  inherits(x, c("sf", "sfc", "Spatial", "SpatVector", "ST"))
 }
 
 #' Points, polygons or an sp grid as places. A polygon's coordinates are those of its middle.
 #' @noRd
-vector_places <- function(data, arg) {
+vector_places <- function(data, space, arg) {
   check_installed("sf", "for spatial data")
   if (inherits(data, c("SpatialGrid", "SpatialPixels"))) {
-    return(sp_grid_places(data))
+    return(sp_grid_places(data, space, arg))
   }
   features <- as_sf(data)
   geometry <- sf::st_geometry(features)
+  crs <- sf::st_crs(geometry)
+  if (inherits(data, c("sf", "sfc")) && is_north_first(crs)) {
+    geometry <- swap_axes(geometry)
+  }
   types <- if (!inherits(geometry, "sfc_POINT")) unique(sf::st_geometry_type(geometry))
   has_polygons <- length(types) > 0 && all(types %in% c("POLYGON", "MULTIPOLYGON"))
   if (!has_polygons && !all(types == "POINT")) {
@@ -31,22 +31,41 @@ vector_places <- function(data, arg) {
   }
   coordinates <- coordinates[, colnames(coordinates) != "M", drop = FALSE]
   rownames(coordinates) <- NULL
-  table <- as_table(sf::st_drop_geometry(features), arg)
-  places <- spatial_places(table, coordinates, sf::st_crs(geometry))
+  attributes <- read_attributes(sf::st_drop_geometry(features), space, arg)
+  places <- spatial_places(attributes, coordinates, crs)
   places$polygons <- if (has_polygons) geometry
   places
 }
 
-sp_grid_places <- function(grid) {
+sp_grid_places <- function(grid, space, arg) {
   coordinates <- sp::coordinates(grid)
   rownames(coordinates) <- NULL
   table <- attr(grid, "data") %||% list2DF(nrow = nrow(coordinates))
-  grid_places(table, coordinates, sf::st_crs(grid), unname(grid@grid@cellsize))
+  attributes <- read_attributes(table, space, arg)
+  grid_places(attributes, coordinates, sf::st_crs(grid), unname(grid@grid@cellsize))
 }
 
-spatial_places <- function(table, coordinates, crs) {
+#' @param attributes A list from `read_attributes()`.
+#' @noRd
+spatial_places <- function(attributes, coordinates, crs) {
   latitude <- if (isTRUE(sf::st_is_longlat(crs))) 2
-  list(table = table, coordinates = coordinates, source_crs = crs, latitude = latitude)
+  c(attributes, list(coordinates = coordinates, source_crs = crs, latitude = latitude))
+}
+
+#' A geometry with its first two coordinates exchanged
+#' @noRd
+swap_axes <- function(geometry) {
+  swap <- function(x) {
+    if (is.list(x)) {
+      x[] <- lapply(x, swap)
+    } else if (is.matrix(x)) {
+      x[, 1:2] <- x[, 2:1]
+    } else {
+      x[1:2] <- x[2:1]
+    }
+    x
+  }
+  sf::st_sfc(lapply(geometry, swap))
 }
 
 check_points <- function(places, arg) {
@@ -64,77 +83,41 @@ stop_not_points <- function(types, arg) {
 }
 
 as_sf <- function(data) {
+  if (inherits(data, "ST")) {
+    check_installed("spacetime", "for spacetime objects")
+    check_installed("sf", "for spatial data")
+    # The irregular layout has one row for each place and time.
+    rows <- methods::as(data, if (methods::.hasSlot(data, "data")) "STIDF" else "STI")
+    columns <- c(attr(rows, "data"), list(time = stats::time(rows@time)))
+    return(sf::st_sf(list2DF(columns), geometry = sf::st_as_sfc(rows@sp)))
+  }
   if (inherits(data, "sf")) data else sf::st_as_sf(data)
 }
 
-#' The CRS in which a fit expects its sites, or `NULL` if it has none
-#' @noRd
-space_crs <- function(space) {
-  if (!is.null(space$crs)) {
-    sf::st_crs(space$crs)
-  } else if (isTRUE(space$is_geographic)) {
-    sf::st_crs(4326)
-  }
-}
-
-#' Places as sites in the coordinates of a fit, like those from `read_sites()`
+#' terra keeps its objects outside R, where `saveRDS()` cannot reach them, so a fit packs them
 #'
-#' @param space `NULL`, or the space of a fit or model.
+#' @param ... Arguments of `terra::wrap()` for a raster.
 #' @noRd
-locate <- function(places, space) {
-  crs <- places$source_crs
-  if (is.null(crs)) {
-    return(places)
+pack_terra <- function(x, ...) {
+  if (inherits(x, "SpatRaster")) {
+    terra::wrap(x, ...)
+  } else if (inherits(x, "SpatVector")) {
+    terra::wrap(x)
+  } else {
+    x
   }
-  coordinates <- places$coordinates
-  target <- space_crs(space)
-  if (!is.null(target) && !is.na(target) && !is.na(crs) && crs != target) {
-    coordinates <- transform_coordinates(coordinates, crs, target)
-    crs <- target
-  }
-  spatial_sites(places$table, coordinates, crs, space)
 }
 
-#' Points that have no image in the other CRS become `NA`
-#' @noRd
-transform_coordinates <- function(coordinates, from, to) {
-  known <- stats::complete.cases(coordinates)
-  if (any(known)) {
-    coordinates[known, ] <- with_context(
-      sf::sf_project(
-        from,
-        to,
-        coordinates[known, , drop = FALSE],
-        keep = TRUE,
-        warn = FALSE,
-        authority_compliant = FALSE
-      ),
-      "Could not transform to the CRS of the fit."
-    )
-  }
-  replace(coordinates, !is.finite(coordinates), NA)
+is_packed <- function(x) {
+  isS4(x) && class(x)[[1]] %in% c("PackedSpatRaster", "PackedSpatVector")
 }
 
-#' Sites whose coordinates come from a geometry. Formulas may use them by name.
-#' @noRd
-spatial_sites <- function(table, coordinates, crs, space) {
-  if (ncol(coordinates) == length(space$coords)) {
-    colnames(coordinates) <- space$coords[space$axes]
+unpack_terra <- function(x) {
+  if (!is_packed(x)) {
+    return(x)
   }
-  for (name in colnames(coordinates)) {
-    check_finite(coordinates[, name], name)
-    if (!name %in% names(table)) table[[name]] <- unname(coordinates[, name])
-  }
-  if (ncol(coordinates) == length(space$coords)) {
-    coordinates <- coordinates[, space$coords, drop = FALSE]
-  }
-  list(
-    table = table,
-    coordinates = coordinates,
-    crs = if (!is.na(crs)) crs$wkt,
-    is_geographic = isTRUE(sf::st_is_longlat(crs)),
-    is_named = TRUE
-  )
+  check_installed("terra", "to read the terra object in this fit")
+  with_context(terra::unwrap(x), "Could not open the terra object in this fit.")
 }
 
 #' Results on the geometry of `template`, in its class
@@ -144,6 +127,12 @@ spatial_sites <- function(table, coordinates, crs, space) {
 as_spatial_result <- function(columns, template) {
   if (inherits(template, "Spatial")) {
     return(sp::addAttrToGeom(sp::geometry(template), columns, match.ID = FALSE))
+  }
+  if (inherits(template, "SpatVector")) {
+    return(terra::setValues(template[, 0], columns))
+  }
+  if (inherits(template, "ST")) {
+    template <- as_sf(template)
   }
   name <- attr(template, "sf_column") %||% "geometry"
   columns[[name]] <- sf::st_geometry(template)

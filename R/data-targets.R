@@ -1,4 +1,4 @@
-# The door for sites at which to predict or simulate.
+# Sites at which to predict or simulate, with the trend and the replicate of each.
 
 #' Read new sites the way a fit read its data
 #'
@@ -8,67 +8,19 @@
 #' @return A list from `new_targets()`, with the `design` and `offset` of the trend.
 #' @noRd
 read_targets <- function(f, newdata, needs_replicate = TRUE) {
-  sites <- locate(check_points(fit_places(f, newdata), "newdata"), f$schema$space)
-  fit_targets(f, sites, is.null(newdata), needs_replicate)
+  places <- check_points(fit_places(f, newdata), "newdata")
+  naming_cells(places, fit_targets(f, places, is.null(newdata), needs_replicate))
 }
 
-#' Read places: sites as the user has them, before `locate()` puts them in the CRS of a fit
-#'
-#' Blocks are laid out at this stage, because their sizes and edges are in the user's coordinates.
-#'
-#' @inheritParams read_sites
-#' @return A list of `table` and `coordinates` and, where they apply, `source_crs`, `latitude` (its
-#'   column in the coordinates), `cell` (the sides of a grid's cells) and `polygons`.
-#' @noRd
-read_places <- function(data, coords, space, only_sites, arg) {
-  check_supplied(data, arg)
-  if (is_areal_space(space)) {
-    return(read_sites(data, coords, space, only_sites, arg))
-  }
-  if (inherits(data, "SpatRaster")) {
-    return(terra_places(data))
-  }
-  if (inherits(data, "stars")) {
-    return(stars_places(data, arg))
-  }
-  if (is_spatial(data)) {
-    vector_places(data, arg)
-  } else {
-    read_sites(data, coords, space, only_sites, arg)
-  }
-}
-
-fit_places <- function(f, newdata) {
-  space <- f$schema$space
-  is_bare <- is.matrix(newdata) && is.null(colnames(newdata))
-  places <- read_places(newdata %||% f$data, space$coords, space, is_bare, "newdata")
-  if (space$is_geographic && is.null(places$source_crs)) {
-    places$latitude <- space$axes[[2]]
-  } else if (space$is_geographic && is.na(places$source_crs)) {
-    places$latitude <- 2
-  }
-  places
-}
-
-#' Some rows of places, at other coordinates
-#' @noRd
-move_places <- function(places, rows, coordinates) {
-  places$table <- take_rows(places$table, rows)
-  places$coordinates <- coordinates
-  places$polygons <- NULL
-  if (is.null(places$source_crs)) {
-    places$table[colnames(coordinates)] <- matrix_columns(coordinates)
-  }
-  places
-}
-
-#' @param sites A list from `locate()`.
+#' @param places A list from `fit_places()`.
 #' @param is_training Logical: are the sites the fit's own?
 #' @noRd
-fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
+fit_targets <- function(f, places, is_training = FALSE, needs_replicate = TRUE) {
   schema <- f$schema
-  table <- sites$table
-  replicate <- target_replicates(schema, table, needs_replicate)
+  sites <- fit_sites(f, places)
+  replicate <- target_replicates(f, sites$table, needs_replicate)
+  time <- schema$space$time$column
+  table <- sites$table <- align_times(sites$table, time, data_column(f, time))
   linear <- lapply(schema$trends, trend_design, table, "newdata", is_training)
   collect <- function(name) do.call(cbind, unname(lapply(linear, `[[`, name)))
   targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
@@ -83,12 +35,31 @@ fit_targets <- function(f, sites, is_training = FALSE, needs_replicate = TRUE) {
 
 #' The number of each row's replicate. Those that the fit never saw come after its own.
 #' @noRd
-target_replicates <- function(schema, table, is_needed = TRUE) {
-  if (is.null(schema$replicate) || !(is_needed || schema$replicate %in% names(table))) {
+target_replicates <- function(f, table, is_needed = TRUE) {
+  column <- f$schema$replicate
+  if (is.null(column) || !(is_needed || column %in% names(table))) {
     return(rep(1L, nrow(table)))
   }
-  labels <- label_text(read_labels(table, schema$replicate, "newdata"))
-  match(labels, c(schema$replicates, setdiff(labels, c(schema$replicates, NA))))
+  labels <- read_labels(table, column, "newdata")
+  replicate <- match_labels(labels, f$schema$replicates, data_column(f, column))
+  is_new <- is.na(replicate) & !is.na(labels)
+  others <- label_text(labels[is_new])
+  replace(replicate, is_new, length(f$schema$replicates) + match(others, unique(others)))
+}
+
+#' Say how many targets name a replicate that is not in the data
+#'
+#' @param count A number.
+#' @noRd
+report_new_replicates <- function(count, schema) {
+  if (count > 0) {
+    inform_crosscov(c(
+      "In {count_text(count)} {cli::qty(count)}row{?s} of {.arg newdata}, {.var {schema$replicate}}
+       names a replicate that is not in the data. There is nothing to condition on there, so the
+       result is the trend, with the full variance of the model.",
+      i = "The data have the replicates {first_few(schema$replicates)}."
+    ))
+  }
 }
 
 #' Sites with no trend
@@ -105,7 +76,7 @@ new_targets <- function(sites, model, is_known, arg = "newdata") {
   rows <- which(if (all(is_known)) is_placed else is_placed & rowSums(is_known) > 0)
   coordinates <- embed_sites(matrix_rows(sites$coordinates, rows), model$space)
   columns <- if (length(rows) < length(is_placed)) take_rows(sites$table, rows) else sites$table
-  covariates <- model_covariates(model, columns, coordinates, arg)
+  covariates <- with_row_numbers(model_covariates(model, columns, coordinates, arg), rows)
   kept <- if (anyNA(covariates)) which(!is.na(rowSums(covariates))) else seq_along(rows)
   rows <- rows[kept]
   if (length(rows) < length(is_placed)) {
@@ -149,8 +120,7 @@ place_model <- function(model, data, coords, time, distance, arg) {
   check_supplied(data, arg)
   remembered <- model_space(model, data, coords)
   coords <- coords_beside_time(data, coords, time, remembered, arg)
-  places <- read_places(data, coords, remembered, only_sites = TRUE, arg)
-  sites <- locate(check_points(places, arg), remembered)
+  sites <- read_sites(data, coords, remembered, only_sites = TRUE, arg)
   clock <- new_clock(sites$table, time, model, arg)
   space <- settle_space(sites, distance, model, remembered, clock)
   variables <- model_variables(model, space$dimension)

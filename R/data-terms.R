@@ -40,17 +40,122 @@ check_calculation <- function(expression, table, usable, observed, env) {
 check_follows_rows <- function(value, expression, table, env) {
   moved <- c(seq_len(nrow(table))[-1], 1)
   again <- try_calculation(expression, table, names(table), env, moved)
-  cells <- function(x) {
-    if (is.numeric(x)) matrix(as.double(x), NROW(x)) else matrix(paste(x), NROW(x))
-  }
   follows <- is.atomic(value) &&
     NROW(value) == nrow(table) &&
-    isTRUE(all.equal(c(cells(value)[moved, ]), c(cells(again)), tolerance = 1e-6))
+    isTRUE(all.equal(c(term_cells(value)[moved, ]), c(term_cells(again)), tolerance = 1e-6))
   if (!follows) {
     stop_crosscov(c(
       "The term {.code {deparse1(expression)}} does not follow the rows of the data, so it could not
        be computed at new sites.",
       i = "Make it a column, and name the column alone: {.code w}, not {.code data$w}."
     ))
+  }
+}
+
+#' Refuse lme4's `(1 | g)`, which R would evaluate as a logical "or"
+#' @noRd
+check_no_random_effect <- function(expression, table, env) {
+  if (!rlang::is_call(expression, c("|", "||"))) {
+    return(invisible())
+  }
+  left <- tryCatch(suppressWarnings(eval(expression[[2]], table, env)), error = function(e) NULL)
+  if (length(left) != nrow(table) || !all(left %in% c(0, 1, NA))) {
+    stop_crosscov(c(
+      "{.code ({deparse1(expression)})} is a random effect, which a trend cannot hold.",
+      i = "For a fixed intercept in each group, write {.code factor({deparse1(expression[[3]])})}.",
+      i = "If the groups are independent repeats of the field, name them with {.arg replicate}."
+    ))
+  }
+}
+
+#' The values of a term as a matrix of numbers or text, in which they can be compared
+#' @noRd
+term_cells <- function(x) {
+  if (is.numeric(x)) matrix(as.double(x), NROW(x)) else matrix(paste(x), NROW(x))
+}
+
+#' A trend whose terms give each row the same value whatever other rows come with it
+#'
+#' R does this for `scale(w)` and `poly(w, 2)`, but `I(w - mean(w))` would take the mean of
+#' `newdata`, or of each chunk of a raster. Such summaries are replaced by their values in the data.
+#' A term that cannot be mended so, such as `rank(w)`, is listed in `tied` with its columns.
+#'
+#' @param trend A list from `learn_trend()`.
+#' @param table The data frame from which it was learnt.
+#' @noRd
+fix_summaries <- function(trend, table) {
+  trend$tied <- list()
+  code <- attr(trend$terms, "predvars")
+  env <- environment(trend$terms)
+  for (k in which(vapply(as.list(code), is.call, TRUE))) {
+    table[names(trend$borrowed)] <- trend$borrowed
+    rows <- take_rows(table[trend$columns], has_values(table, trend$columns))
+    if (!is_rowwise(code[[k]], rows, env)) {
+      fixed <- with_fixed_summaries(code[[k]], rows, env)
+      if (is_rowwise(fixed, rows, env)) {
+        attr(trend$terms, "predvars")[[k]] <- fixed
+      } else {
+        label <- deparse1(attr(trend$terms, "variables")[[k]])
+        trend$tied[[label]] <- table[intersect(free_names(code[[k]]), names(rows))]
+      }
+    }
+  }
+  trend
+}
+
+#' Whether a term has the same values in a few parts of a table as it has in the whole
+#' @noRd
+is_rowwise <- function(code, table, env) {
+  inputs <- intersect(free_names(code), names(table))
+  evaluate <- function(rows) {
+    columns <- take_rows(table[inputs], rows)
+    tryCatch(term_cells(suppressWarnings(eval(code, columns, env))), error = function(error) NULL)
+  }
+  whole <- evaluate(seq_len(nrow(table)))
+  if (NROW(whole) != nrow(table)) {
+    return(FALSE)
+  }
+  # The two ends and the middle of each column differ most from the whole in any summary.
+  parts <- lapply(table[inputs], function(x) {
+    ranked <- order(if (is.matrix(x)) x[, 1] else x, method = "radix")
+    picks <- ranked[unique(round(seq(1, length(ranked), length.out = 12)))]
+    c(lapply(picks[c(1, length(picks))], rep, 2), split(picks, seq_along(picks) > 6), list(picks))
+  })
+  agrees <- function(rows) {
+    part <- evaluate(rows)
+    # A term that fails on a part gives an error there, and so no wrong number.
+    is.null(part) || isTRUE(all.equal(c(part), c(whole[rows, ]), tolerance = 1e-9))
+  }
+  all(vapply(unlist(parts, recursive = FALSE), agrees, TRUE))
+}
+
+#' A call in which every summary of the columns, such as `mean(w)`, is replaced by its value
+#' @noRd
+with_fixed_summaries <- function(code, table, env) {
+  if (!is.call(code) || !any(free_names(code) %in% names(table))) {
+    return(code)
+  }
+  value <- tryCatch(suppressWarnings(eval(code, table, env)), error = function(error) NULL)
+  if (!is.null(value) && is.atomic(value) && NROW(value) != nrow(table)) {
+    return(value)
+  }
+  for (k in which(vapply(as.list(code), is.call, TRUE))) {
+    code[[k]] <- with_fixed_summaries(code[[k]], table, env)
+  }
+  if (is.null(value)) code else stats::makepredictcall(value, code)
+}
+
+#' Refuse other rows than the fit's own for a trend with `tied` terms
+#' @noRd
+check_untied <- function(trend, table, arg) {
+  for (label in names(trend$tied)) {
+    own <- trend$tied[[label]]
+    if (!identical(as.list(table[names(own)]), as.list(own))) {
+      stop_crosscov(c(
+        "The term {.code {label}} depends on the other rows, so it would mean something else in
+         {.arg {arg}} than in the fit.",
+        i = "Compute it as a column of both, and name that column in the formula."
+      ))
+    }
   }
 }

@@ -95,3 +95,56 @@ describe_time <- function(space) {
 time_kind <- function(is_dated) {
   if (is_dated) "dates, which count in days" else "plain numbers"
 }
+
+is_calendar <- function(x) {
+  inherits(x, c("Date", "POSIXt"))
+}
+
+#' A table whose times are counted from the same origin as some others
+#'
+#' @param column A string: the time column, or `NULL` if there is none.
+#' @param like The other times, or `NULL`.
+#' @noRd
+align_times <- function(table, column, like) {
+  x <- if (!is.null(column)) table[[column]]
+  if (is_dated(x) && is_dated(like) && is_calendar(x) != is_calendar(like)) {
+    stop_crosscov(
+      "{.var {column}} is a <{class(x)[[1]]}> here but a <{class(like)[[1]]}> in the data, and a
+       duration cannot be placed in the calendar."
+    )
+  }
+  if (is_calendar(x) && is_calendar(like)) {
+    table[[column]] <- align_calendar(x, like)
+  }
+  table
+}
+
+#' Dates as date-times or the other way round, to match the class of `like`
+#'
+#' R counts a date from midnight in UTC. But date-times that all fall on local midnight stand for
+#' days, and are then matched to the dates that their own time zone shows.
+#' @noRd
+align_calendar <- function(x, like) {
+  is_date <- inherits(x, "Date")
+  if (is_date == inherits(like, "Date")) {
+    return(x)
+  }
+  instants <- stats::na.omit(unique(as.POSIXct(if (is_date) like else x)))
+  zone <- c(attr(as.POSIXct(if (is_date) like else x), "tzone"), "")[[1]]
+  clock <- function(zone) format(instants, "%H:%M:%S", tz = zone)
+  if (!all(clock(zone) == "00:00:00")) {
+    if (any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")) {
+      inform_crosscov(
+        "Dates are compared with date-times here, and each date is taken as its midnight in UTC.",
+        class = "crosscov_time_zone"
+      )
+    }
+    zone <- "UTC"
+  }
+  if (is_date) {
+    as.POSIXct(format(x), tz = zone, format = "%Y-%m-%d") + 86400 * (as.double(x) %% 1)
+  } else {
+    fraction <- if (zone == "UTC") (as.double(x) / 86400) %% 1 else 0
+    as.Date(format(x, "%Y-%m-%d", tz = zone)) + fraction
+  }
+}

@@ -25,6 +25,7 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
     borrowed
   )
   table[names(borrowed)] <- borrowed
+  lapply(as.list(code)[-1], check_no_random_effect, table, environment(formula))
   columns <- used_columns(code, table, environment(formula), "data")
   check_covariates(code, table, columns)
 
@@ -46,17 +47,18 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
     stop_crosscov("The factor {.var {lone}} has only one level in the data.")
   }
   design <- with_context(stats::model.matrix(terms, frame), context)
-  list(
+  trend <- list(
     terms = terms,
     columns = columns,
     numbers = Filter(function(name) is.numeric(table[[name]]), calculated),
-    times = Filter(is_time, table[0, columns, drop = FALSE]),
+    times = Filter(is_dated, table[0, columns, drop = FALSE]),
     borrowed = borrowed,
     levels = levels,
     contrasts = attr(design, "contrasts"),
     names = colnames(design) %||% character(),
     assign = attr(design, "assign")
   )
+  fix_summaries(trend, table)
 }
 
 trend_frame <- function(terms, table) {
@@ -79,6 +81,9 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     table[names(trend$borrowed)] <- trend$borrowed
   }
   check_columns(table, trend$columns, arg)
+  if (!is_training) {
+    check_untied(trend, table, arg)
+  }
   design <- matrix(1, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
   # A model frame takes longer than a small prediction, and a constant mean needs none.
   if (length(attr(trend$terms, "variables")) == 1) {

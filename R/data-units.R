@@ -29,17 +29,56 @@ convert_units <- function(data, wanted, arg) {
 
 #' Give all the coordinates that have a unit the same one: the fit's, or else that of the first
 #' @noRd
-share_unit <- function(data, coords, remembered, arg) {
-  known <- c(remembered, column_units(data))
-  unit <- utils::head(known[names(known) %in% coords], 1)
-  if (length(unit) == 0) {
+share_unit <- function(data, coords, space, arg) {
+  given <- column_units(data)
+  given <- given[names(given) %in% coords]
+  if (length(given) == 0) {
     return(data)
   }
+  unit <- c(if (identical(coords, space$coords)) coordinate_unit(space), given)[[1]]
   convert_units(data, stats::setNames(rep(unit, length(coords)), coords), arg)
 }
 
-is_time <- function(x) {
-  inherits(x, c("Date", "POSIXct", "difftime"))
+#' The unit of the coordinates of a space, from its columns or its CRS. It is empty if unknown.
+#' @noRd
+coordinate_unit <- function(space) {
+  if (!is.null(space$crs) && !space$is_geographic) {
+    return(crs_unit(space$crs))
+  }
+  unname(utils::head(space$units[names(space$units) %in% space$coords], 1))
+}
+
+#' How many of the unit `to` make one of the unit `from`, for differences such as errors or lengths
+#'
+#' @param from,to Strings.
+#' @param subject A string: what has the unit `from`, for errors.
+#' @noRd
+unit_ratio <- function(from, to, subject) {
+  with_context(context = "{subject} is in {from}, but is needed in {to}.", {
+    ends <- units::set_units(c(0, 1), from, mode = "standard")
+    diff(as.double(units::set_units(ends, to, mode = "standard")))
+  })
+}
+
+#' The columns of a `SpatRaster` with the units that terra gives its layers, where a fit needs them
+#'
+#' @param labels Character: terra's unit of each layer, which is free text.
+#' @noRd
+with_layer_units <- function(table, labels, space) {
+  for (k in which(names(table) %in% names(space$units) & nzchar(labels))) {
+    table[[k]] <- tryCatch(
+      units::set_units(table[[k]], labels[[k]], mode = "standard"),
+      error = function(error) {
+        warn_crosscov(
+          "The unit {.val {labels[[k]]}} of the layer {.var {names(table)[[k]]}} is not known, so
+           its values are taken to be in {space$units[[names(table)[[k]]]]}.",
+          class = "crosscov_unit"
+        )
+        table[[k]]
+      }
+    )
+  }
+  table
 }
 
 #' A time in the unit of another: R counts dates in days, and date-times in seconds

@@ -81,7 +81,11 @@ cc_empirical <- function(
   time_tolerance = NULL
 ) {
   check_no_dots(...)
-  input <- read_observations(formula, data, coords, variable, replicate, distance, time = time)
+  input <- suppressWarnings(
+    read_observations(formula, data, coords, variable, replicate, distance, time = time),
+    classes = if (isTRUE(robust)) "crosscov_outlier" else character()
+  )
+  check_copied_rows(input$observations)
   timing <- new_timing(time_lags, time_tolerance, input$observations$time)
   empirical_estimates(input$observations, input$schema, type, breaks, directions, robust, timing)
 }

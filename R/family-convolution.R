@@ -109,8 +109,7 @@ kernel_options <- function(kernel, nodes) {
        {describe_value(kernel)}.'
     )
   }
-  detach <- function(f) if (is_user_function(f)) copy_function(f, list()) else f
-  options <- list(kernel = "sampled", functions = lapply(functions, detach))
+  options <- list(kernel = "sampled", functions = lapply(functions, detach_value, new.env()))
   c(options, if (!is.null(nodes)) list(nodes = check_count(nodes, least = 3)))
 }
 

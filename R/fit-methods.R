@@ -1,6 +1,7 @@
 #' Estimates, errors and residuals of a fit
 #'
-#' A fit answers the usual questions, and [AIC()] and [BIC()] through `logLik()`.
+#' A fit answers the usual questions. [AIC()] and [BIC()] warn of a fit that did not converge, and
+#' of fits whose likelihoods cannot be compared: see [cc_compare()].
 #'
 #' The errors of the trend's coefficients take the covariance parameters as known. Those of the
 #' covariance parameters come from the observed information, which is computed on each call. For
@@ -23,7 +24,8 @@
 #'   `"covariance"` for the estimated covariance parameters, named like `matern:sd[tmin]`.
 #' @param parm Character or integer: the parameters for which to give intervals. By default, all.
 #' @param level A number: the confidence level.
-#' @param ... Must be empty.
+#' @param ... For `AIC()` and `BIC()`, further fits. Otherwise it must be empty.
+#' @param k A number: the penalty for each parameter in `AIC()`.
 #' @param method A string: `"wald"` or `"profile"`.
 #' @return `coef()` a named vector; `vcov()` and `confint()` matrices; `nobs()` the number of values
 #'   used; `fitted()` the trend and `residuals()` the data less the trend, both matrices with a row
@@ -121,7 +123,7 @@ fitted.cc_fit <- function(object, ...) {
   check_no_dots(...)
   object <- upgrade(object)
   schema <- object$schema
-  table <- read_sites(object$data, schema$space$coords, schema$space)$table
+  table <- own_sites(object)$table
   owner <- rep(seq_along(schema$trends), lengths(lapply(schema$trends, `[[`, "names")))
   trend <- empty_by_variable(object)
   for (k in seq_along(schema$trends)) {

@@ -51,8 +51,8 @@ fit_header <- function(f) {
         "%.3f (df %d), AIC %.1f, BIC %.1f",
         f$loglik,
         attr(logLik(f), "df"),
-        stats::AIC(f),
-        stats::BIC(f)
+        AIC(logLik(f)),
+        BIC(logLik(f))
       )
     }
   )

@@ -86,9 +86,9 @@ augment.cc_fit <- function(x, newdata = NULL, ...) {
   x <- upgrade(x)
   if (is.null(newdata)) {
     check_no_dots(...)
-    return(add_columns(x$data, trend_columns(x)))
+    return(add_columns(unpack_terra(x$data), trend_columns(x)))
   }
-  if (!is.matrix(newdata) && !inherits(newdata, c("data.frame", "sfc", "Spatial"))) {
+  if (!is.matrix(newdata) && !is.data.frame(newdata) && !is_spatial(newdata)) {
     stop_crosscov(c(
       "{.arg newdata} must be a data frame, a matrix or points, not {describe_value(newdata)}.",
       i = "For a raster, use {.fn predict}."
@@ -97,7 +97,7 @@ augment.cc_fit <- function(x, newdata = NULL, ...) {
   prediction <- predict(x, newdata, ...)
   places <- c(x$schema$space$coords, x$schema$space$time$column, attr(prediction, "sf_column"))
   names <- setdiff(names(prediction), places)
-  columns <- lapply(names, function(name) prediction[[name]])
+  columns <- lapply(names, function(name) unlist(prediction[[name]], use.names = FALSE))
   add_columns(newdata, stats::setNames(columns, paste0(".", names)))
 }
 
@@ -107,7 +107,7 @@ trend_columns <- function(f) {
   schema <- f$schema
   values <- list(.fitted = fitted(f), .resid = residuals(f))
   if (!is.null(schema$variable)) {
-    table <- read_sites(f$data, schema$space$coords, schema$space)$table
+    table <- own_sites(f)$table
     own <- match(label_text(read_labels(table, schema$variable, "data")), schema$variables)
     return(lapply(values, function(x) x[cbind(seq_along(own), own)]))
   }
@@ -126,6 +126,13 @@ add_columns <- function(data, columns) {
     data <- as.data.frame(data)
   } else if (inherits(data, "sfc")) {
     data <- sf::st_sf(geometry = data)
+  } else if (inherits(data, "ST")) {
+    data <- as_sf(data)
+  } else if (inherits(data, "SpatRaster")) {
+    return(c(data, terra::setValues(empty_layers(data, names(columns)), do.call(cbind, columns))))
+  } else if (inherits(data, "stars")) {
+    data <- flat_stars(data, "data")
+    columns <- lapply(columns, array, dim(data))
   }
   for (name in names(columns)) {
     data[[name]] <- unname(columns[[name]])

@@ -1,6 +1,8 @@
 #' Fit again with some arguments changed
 #'
 #' Uses the data, model and arguments stored in the fit, so it works after the originals are gone.
+#' An object that the new formula names, such as a degree, has its present value. One that only the
+#' old formula names keeps the value that it had in the fit.
 #'
 #' @param object A `cc_fit`.
 #' @param formula A formula, in which `.` stands for the old side, or a list of new formulas.
@@ -33,16 +35,31 @@ update.cc_fit <- function(object, formula = NULL, ...) {
   arguments$model <- check_model(arguments$model)
   # Names, not values, go into the call, so that an error does not print the data.
   symbols <- rlang::syms(rlang::set_names(setdiff(names(arguments), "model")))
-  eval(rlang::call2("fit.cc_model", quote(model), !!!symbols), arguments)
+  refit <- function() eval(rlang::call2("fit.cc_model", quote(model), !!!symbols), arguments)
+  if ("data" %in% names(changes)) refit() else in_own_axis_order(object, refit())
 }
 
+#' The formulas of a fit, updated by a new one
+#'
+#' A name in the new formula has the caller's present value. Any other keeps the value that the fit
+#' stored, and so does one that the caller no longer has.
+#' @noRd
 update_formulas <- function(old, new) {
   if (!inherits(new, "formula") || (length(new) == 3 && !"." %in% all.vars(new))) {
     return(new)
   }
   lapply(old, function(formula) {
     updated <- with_context(stats::update(formula, new), "Could not update the formula.")
-    environment(updated) <- rlang::env_clone(environment(formula), environment(new))
+    stored <- environment(formula)
+    present <- environment(detach_formula(new, "."))
+    # A lost variable `cut` or `df` must not be replaced by R's function of that name.
+    for (name in intersect(free_names(new), names(stored))) {
+      if (is.function(present[[name]]) && !is.function(stored[[name]])) {
+        rm(list = name, envir = present)
+      }
+    }
+    parent.env(present) <- stored
+    environment(updated) <- present
     updated
   })
 }

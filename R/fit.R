@@ -13,6 +13,24 @@
 #' The variables need not share sites: an `NA` drops that value alone. Replicates are independent
 #' realisations with one trend, and may differ in their sites.
 #'
+#' The cells of a raster count as points at their centres. A spacetime object gets a column `time`,
+#' and a stars cube a column for each dimension; name it in `time` or `replicate`. Columns with a
+#' unit from the units package are converted to that unit wherever the fit meets them again.
+#'
+#' Formulas work as in [lm()], with one difference. A summary inside a term, such as the mean in
+#' `I(w - mean(w))`, keeps the value that it has in the data. A term such as `rank(w)` cannot be
+#' carried to other rows, so [predict()][predict.cc_fit] refuses it there.
+#'
+#' # Warnings about the data
+#' A warning names the rows or the variables if the data show one of these usual mistakes.
+#'
+#' | mistake | sign |
+#' |---|---|
+#' | a code for a missing value | a number such as -999 or 1e31, far from the rest of its column |
+#' | a gross outlier | a gap of ten times the range of the other values, or three if not skewed |
+#' | rows entered twice | most repeated samples have exactly the values of the first |
+#' | a constant sum | percentages that add to 100, or any exact linear relation |
+#'
 #' # Distance
 #' `"euclidean"` uses the coordinates as they are. For longitude and latitude, in km on a sphere of
 #' radius 6371, `"projected"` is the azimuthal equidistant projection about the centre of the sites,
@@ -26,7 +44,7 @@
 #'
 #' `"auto"` sees longitude and latitude in a geographic CRS, or in columns named like `lon` and
 #' `lat`. It then projects if every site is within 1,500 km of the centre, where distortion is under
-#' 1%, and otherwise takes chords.
+#' 1%, and otherwise takes chords. A CRS for another planet is refused, unless it is projected.
 #'
 #' # Methods without a likelihood
 #' `"pairwise"` maximises the composite likelihood of all pairs of values within `cutoff`, so its
@@ -53,7 +71,8 @@
 #'
 #' @param object A `cc_model`: see [cc_models].
 #' @param formula A formula, or a list of formulas.
-#' @param data A data frame, a matrix, or sf or sp points.
+#' @param data A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
+#'   object.
 #' @param coords Character: one to three coordinate columns. Spatial points need none. For
 #'   [cc_car()], the column that identifies the area, if any.
 #' @param variable A string: the column of long data that names the variable.
@@ -110,8 +129,8 @@ fit.cc_model <- function(
   check_no_dots(...)
   object <- check_model(object)
   method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
-  input <- read_observations(formula, data, coords, variable, replicate, distance, object, time)
-  input$schema$error_sd <- error_sd
+  input <-
+    read_observations(formula, data, coords, variable, replicate, distance, object, time, error_sd)
   bound <- bind_model(object, input)
   observations <- bound$observations
   model <- bound$model
@@ -123,6 +142,7 @@ fit.cc_model <- function(
   check_compatible(model, observations, input$schema)
   if (free > 0) {
     check_informative(observations, input$schema, free)
+    check_independent_variables(observations, input$schema)
   }
 
   given <- start_values(start, model)
@@ -132,8 +152,8 @@ fit.cc_model <- function(
   if (!estimate$converged) {
     warn_crosscov(c(
       "The fit did not converge: {estimate$message}.",
-      i = "Try other {.arg start} values, a larger {.code control$iter.max}, a nugget, or a simpler
-           model."
+      i = "Try other {.arg start} values, a larger {.code control$iter.max}, or a simpler model.",
+      i = if (length(nodes_of(model, "nugget")) == 0) "Adding {.code cc_nugget()} often helps."
     ))
   }
   caveat <- taper_caveat(model, free > 0)
@@ -174,7 +194,7 @@ fit.cc_model <- function(
         method = method,
         estimator = estimator,
         solver = estimator$solver,
-        data = own_copy(data),
+        data = input$data,
         arguments = arguments
       )
     ),
@@ -188,12 +208,6 @@ fit.cc_shape <- function(object, ...) {
     "A shape is not a model.",
     i = "Make one of it with {.fn cc_separable} or {.fn cc_independent}."
   ))
-}
-
-#' Data that later edits cannot reach: a data.table can be changed in place
-#' @noRd
-own_copy <- function(data) {
-  if (inherits(data, "data.table")) data.table::copy(data) else data
 }
 
 check_fit <- function(f, arg = rlang::caller_arg(f)) {

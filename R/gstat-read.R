@@ -3,7 +3,7 @@
 #' The variograms in a gstat model
 #'
 #' @param x A `variogramModel` or a `gstat` object.
-#' @return A list of `ids` (the variables), `dimension` (`NULL` if unknown) and `structures`: the
+#' @return A list of `ids` (the variables), `sites` (`NULL` if unknown) and `structures`: the
 #'   rows of all the variograms, with the numbers `i` and `j` of their variables.
 #' @noRd
 read_gstat <- function(x) {
@@ -32,7 +32,7 @@ read_gstat <- function(x) {
   }
   names <- names[is_given]
   structures <- Map(read_variogram, x[["model"]][names], i[is_given], j[is_given], names)
-  list(ids = ids, dimension = gstat_dimension(x), structures = do.call(rbind, unname(structures)))
+  list(ids = ids, sites = gstat_sites(x), structures = do.call(rbind, unname(structures)))
 }
 
 #' One variogram, with the settings that have no effect made equal
@@ -65,9 +65,9 @@ read_variogram <- function(variogram, i, j, name) {
   rows
 }
 
-#' The number of coordinates of the data in a gstat object, or `NULL` if it has none
+#' The sites of the data in a gstat object, or `NULL` if it has none
 #' @noRd
-gstat_dimension <- function(x) {
+gstat_sites <- function(x) {
   first <- x[["data"]][[1]]
   points <- if (is.list(first)) first[["data"]]
   if (!inherits(points, c("sf", "Spatial"))) {
@@ -81,5 +81,11 @@ gstat_dimension <- function(x) {
       i = "For equal ones, project the data first."
     ))
   }
-  ncol(sites$coordinates)
+  # Without a CRS, gstat takes even columns named `lon` and `lat` as plain coordinates.
+  names <- colnames(attr(points, "coords"))
+  if (is.null(sites$crs) && length(names) == 2 && !is.null(find_lon_lat(names))) {
+    colnames(sites$coordinates) <- names
+    sites$is_geographic <- NA
+  }
+  sites
 }

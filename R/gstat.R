@@ -28,8 +28,14 @@
 #' sample (see [cc_nugget()]), so give the values of a site in one row.
 #'
 #' Only the covariance is converted. Formulas, data and neighbourhoods go to [fit()][fit.cc_model]
-#' and `predict()`. For longitude and latitude gstat measures km along an ellipsoid, which is not
-#' a distance of this package, so results are close but not equal.
+#' and `predict()`.
+#'
+#' # The unit of the ranges
+#' With a geographic CRS, gstat measures km along an ellipsoid. That is not a distance of this
+#' package, so results are close but not equal. Without a CRS, gstat takes longitude and latitude as
+#' plain numbers, and its ranges are in degrees. A model from a `gstat` object remembers this, or
+#' the projected CRS of its data. A bare `vgm()` cannot: if its ranges are in degrees, fit it with
+#' `distance = "euclidean"`.
 #'
 #' @param x A `variogramModel`, or a `gstat` object with models.
 #' @param dimension An integer: the number of coordinates, which decides how an anisotropy is read.
@@ -53,7 +59,7 @@ as_cc_model <- function(x, dimension = NULL, ...) {
   source <- read_gstat(x)
   structures <- source$structures
   is_tilted <- any(structures$ang2 != 0 | structures$ang3 != 0 | structures$anis2 != 1)
-  dimension <- dimension %||% source$dimension %||% (2 + is_tilted)
+  dimension <- dimension %||% ncol(source$sites$coordinates) %||% (2 + is_tilted)
   if (is_tilted && dimension < 3) {
     stop_crosscov("The anisotropy has three dimensions, but the sites have {dimension}.")
   }
@@ -65,7 +71,12 @@ as_cc_model <- function(x, dimension = NULL, ...) {
     source$ids,
     dimension
   )
-  Reduce(`+`, components)
+  model <- Reduce(`+`, components)
+  # The ranges are in the unit of gstat's coordinates, unless it measured km on the globe.
+  if (isTRUE(ncol(source$sites$coordinates) == dimension) && !isTRUE(source$sites$is_geographic)) {
+    model$space <- new_space(source$sites, "euclidean")
+  }
+  model
 }
 
 #' One nested structure as a model

@@ -31,8 +31,8 @@ cc_loglik <- function(
   check_flag(gradient)
   model <- cc_model(model)
   method <- check_choice(method, c("ml", "reml"))
-  input <- read_observations(formula, data, coords, variable, replicate, distance, model, time)
-  input$schema$error_sd <- error_sd
+  input <-
+    read_observations(formula, data, coords, variable, replicate, distance, model, time, error_sd)
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
   check_estimator(method, model, input$observations)

@@ -146,7 +146,7 @@ krige_blocks <- function(f, places, support) {
   p <- length(f$schema$variables)
   count <- nrow(places$table)
   # Checking the blocks before their points lets an error name the user's rows.
-  centres <- fit_targets(f, locate(places, f$schema$space))
+  centres <- fit_targets(f, places)
   check_memory(100 * support$count, "One block", "Use fewer points for it.")
   size <- max(1, points_per_chunk(f) %/% support$count)
   law <- list(
@@ -182,7 +182,7 @@ points_in_blocks <- function(places, rows, support) {
     weight <- rep(1, length(block))
   }
   if (!is.null(places$latitude)) {
-    latitude <- coordinates[, places$latitude]
+    latitude <- coordinates[, places$latitude] * degrees_per_unit(places$source_crs)
     if (any(abs(latitude) > 90)) {
       stop_crosscov(c(
         "A block reaches beyond a pole.",
@@ -196,7 +196,7 @@ points_in_blocks <- function(places, rows, support) {
 }
 
 krige_averages <- function(f, points) {
-  targets <- fit_targets(f, locate(points, f$schema$space))
+  targets <- fit_targets(f, points)
   block <- points$block
   blocks <- list(
     is_known = unname(rowsum(1 - targets$is_known, block) == 0),

@@ -159,9 +159,8 @@ variable_columns <- function(law, report, k) {
     ),
     lapply(c(tails, report$quantiles), quantile)
   )
-  limit <- report$threshold[[k]]
+  limit <- model_threshold(report, k)
   if (!is.na(limit)) {
-    limit <- if (is_log) log(max(0, limit + shift)) / rate else limit
     excess <- ifelse(scale == 0 & mean == limit, -Inf, (mean - limit) / scale)
     columns$prob <- stats::pt(excess, law$df)
   }
@@ -183,4 +182,43 @@ reported_covariance <- function(law, report, i, j) {
     value <- expm1(value)
   }
   Reduce(function(value, k) value * lognormal_mean(law, report, k), logs, value)
+}
+
+#' Warn of a threshold so far from the data that it is probably on another scale
+#'
+#' @param report A list from `new_report()`.
+#' @noRd
+check_threshold <- function(report, observations) {
+  for (k in which(!is.na(report$threshold))) {
+    values <- (observations$value + observations$offset)[observations$variable == k]
+    limit <- model_threshold(report, k)
+    width <- if (length(values) >= 5) diff(range(values)) else 0
+    if (width > 0 && is.finite(limit) && abs(limit - mean(range(values))) > 3 * width) {
+      warn_threshold(report, k, range(values))
+    }
+  }
+}
+
+warn_threshold <- function(report, k, limits) {
+  is_undone <- !is.na(report$rate[[k]])
+  if (is_undone) {
+    limits <- exp(report$rate[[k]] * limits) - report$shift[[k]]
+  }
+  warn_crosscov(class = "crosscov_threshold", c(
+    "The {.arg threshold} of {.var {report$names[[k]]}} is {report$threshold[[k]]}, but its data
+     lie between {signif(limits[[1]], 3)} and {signif(limits[[2]], 3)}.",
+    i = if (is_undone) "Is it in the units of the data?",
+    i = if (!is_undone) {
+      'A threshold is on the scale of the variable as the formula writes it. For a logarithm, add
+       {.code scale = "original"} to give it in the units of the data.'
+    }
+  ))
+}
+
+#' The threshold of variable `k` on the scale of the model
+#' @noRd
+model_threshold <- function(report, k) {
+  limit <- report$threshold[[k]]
+  rate <- report$rate[[k]]
+  if (is.na(rate)) limit else log(max(0, limit + report$shift[[k]])) / rate
 }

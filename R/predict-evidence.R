@@ -12,44 +12,18 @@ with_data <- function(f, data) {
   }
   schema <- f$schema
   check_pointwise(f, schema$variables, "data")
-  sites <- read_sites(data, schema$space$coords, schema$space)
-  table <- sites$table
-  repeats <- read_labels(table, schema$replicate, "data") %||% rep(1L, nrow(table))
-  times <- read_times(table, schema$space, "data")
-  is_placed <- placed_rows(sites, repeats, times, f$model)
-  responses <- read_known_responses(schema, table)
-  parts <- Map(
-    read_known_variable,
-    responses,
-    schema$variables,
-    schema$trends,
-    list(table),
-    list(
-      is_placed
-    )
-  )
-  collect <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
-  row <- collect("rows")
-  if (length(row) == 0) {
+  data <- as_kept_data(data)
+  places <- check_points(fit_places(f, data, "data"), "data")
+  sites <- read_occasions(fit_sites(f, places), schema$replicate, schema$space$time, f$model)
+  responses <- read_known_responses(schema, sites$table)
+  parts <- Map(read_known_variable, responses, schema$variables, schema$trends, list(sites))
+  if (all(lengths(lapply(parts, `[[`, "rows")) == 0)) {
     stop_crosscov("{.arg data} has no usable value.")
   }
-  report_dropped(responses, parts, nrow(table))
-
-  schema$replicates <- label_levels(repeats[row])
-  observations <- list(
-    row = row,
-    variable = rep(seq_along(parts), lengths(lapply(parts, `[[`, "rows"))),
-    replicate = match(label_text(repeats[row]), schema$replicates),
-    coordinates = embed_sites(sites$coordinates[row, , drop = FALSE], schema$space),
-    value = collect("values"),
-    offset = collect("offset"),
-    design = block_diagonal(lapply(parts, `[[`, "design"))
-  )
-  observations$time <- times[row]
-  observations$sample <- if (is.null(schema$variable)) row else pair_samples(observations)
-  bound <- bind_model(f$model, list(observations = observations, schema = schema, table = table))
-  check_compatible(bound$model, bound$observations, schema)
-  f[c("observations", "schema", "data")] <- list(bound$observations, schema, data)
+  input <- gather_observations(data, responses, parts, sites, schema, f$model)
+  bound <- bind_model(f$model, input)
+  check_compatible(bound$model, bound$observations, input$schema)
+  f[c("observations", "schema", "data")] <- list(bound$observations, input$schema, data)
   f$solver <- choose_solver(f$arguments$approx, bound$model, f$observations)
   f[trend_parts] <- if (is_student(f$model)) {
     estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))
@@ -71,8 +45,9 @@ read_known_responses <- function(schema, table) {
   })
 }
 
-read_known_variable <- function(response, name, trend, table, is_placed) {
-  observed <- is_placed & !is.na(response$values)
+read_known_variable <- function(response, name, trend, sites) {
+  table <- sites$table
+  observed <- sites$is_placed & !is.na(response$values)
   # Rows about other variables may have levels that this one's trend has never seen.
   table[!observed, intersect(trend$columns, names(table))] <- NA
   linear <- trend_design(trend, table, "data")
@@ -111,7 +86,7 @@ response_values <- function(schema, name, table, arg) {
 check_pointwise <- function(f, variables, arg) {
   schema <- f$schema
   observations <- f$observations
-  table <- read_sites(f$data, schema$space$coords, schema$space)$table
+  table <- own_sites(f)$table
   for (name in variables) {
     own <- which(observations$variable == match(name, schema$variables))
     fitted <- observations$value[own] + observations$offset[own]
@@ -194,7 +169,7 @@ collocated_errors <- function(schema, table, is_measured) {
   }
   for (k in which(columns %in% names(table) & colSums(is_measured) > 0)) {
     rows <- which(is_measured[, k])
-    variances[rows, k] <- read_error_sd(table, columns[[k]], rows)^2
+    variances[rows, k] <- read_error_sd(table, rows, schema, k)^2
   }
   variances
 }
@@ -203,7 +178,7 @@ collocated_values <- function(f, name, table) {
   schema <- f$schema
   if (!is.null(schema$variable)) {
     # One row of targets holds several variables, so each comes in a column of its own name.
-    value <- intersect(free_names(schema$expressions[[name]]), names(as.data.frame(f$data)))
+    value <- intersect(free_names(schema$expressions[[name]]), names(own_sites(f)$table))
     if (length(value) != 1) {
       stop_crosscov("With long data, {.arg collocated} needs a response made of one column.")
     }

@@ -56,12 +56,24 @@
 #' The layers of a raster are its covariates, and its cells are predicted at their centres, which
 #' are transformed to the CRS of the fit. A cell that is `NA` in every layer is masked. A
 #' `SpatRaster` or a `stars_proxy` is read and written some rows at a time, so it need not fit in
-#' memory; without `filename`, a large result goes to a temporary file.
+#' memory; without `filename`, a large result goes to a temporary file. With `filename`, the file
+#' appears or is replaced only once it is whole, so an error or Ctrl-C leaves an old one as it was.
+#'
+#' `predict(f, raster)` is the way to map a raster. [terra::interpolate()] works too, but passes no
+#' CRS. [terra::predict()] passes no coordinates, so it needs them as layers `x` and `y`.
+#'
+#' # Replicates and times
+#' The labels of replicates are matched by value, so `1990` finds `"1990"`. If `newdata` names a
+#' replicate that is not in the data, there is nothing to condition on. The prediction is then the
+#' trend, with the full variance of the model, and a message counts such rows.
+#'
+#' Where dates meet date-times that all fall on local midnight, the two are matched by calendar day.
+#' Otherwise a date is its midnight in UTC.
 #'
 #' @param object A `cc_fit`.
-#' @param newdata A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
-#'   with the fit's coordinates, time, covariates and replicate column. A replicate that the fit
-#'   never saw gets the unconditional law. By default, the data.
+#' @param newdata A data frame, a matrix, points or polygons of sf, sp or terra, or a stars, terra
+#'   or sp grid, with the fit's coordinates, time, covariates and replicate column. By default, the
+#'   data.
 #' @param type A string: `"observation"` predicts a new measurement, and `"signal"` the field
 #'   without the nugget.
 #' @param interval Logical: add prediction intervals?
@@ -149,27 +161,37 @@ predict.cc_fit <- function(
   report <- new_report(f$schema, scale, threshold, quantiles)
   report$level <- if (check_flag(interval)) level
   report$covariance <- check_flag(covariance)
+  check_threshold(report, f$observations)
   check_collocated(collocated, f)
-  filename <- choose_destination(filename, overwrite, newdata)
-  newdata <- newdata %||% data
-
+  destination <- choose_destination(filename, overwrite, newdata)
+  is_given <- !is.null(newdata)
+  is_training <- !is_given && is.null(data)
+  newdata <- unpack_terra(newdata %||% f$data)
   raster <- as_spat_raster(newdata)
-  places <- if (is.null(raster)) fit_places(f, newdata) else terra_places(raster, 1)
+  once <- once_each()
+  places <- once(
+    if (is.null(raster)) fit_places(f, if (is_given) newdata) else fit_raster_places(f, raster, 1)
+  )
   support <- new_support(block, block_points, places, collocated, report)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
-  unsupported <- 0
+  unsupported <- unconditioned <- 0
   columns_at <- function(places) {
-    law <- law_at(f, places, support, collocated, with_nugget, is_training = is.null(newdata))
+    law <- naming_cells(places, law_at(f, places, support, collocated, with_nugget, is_training))
+    replicate <- target_replicates(f, places$table)
     unsupported <<- unsupported + law$unsupported
-    law$df <- predictive_df(f$model, f$observations, target_replicates(f$schema, places$table))
+    is_new <- replicate > length(f$schema$replicates) & rowSums(!is.na(law$mean)) > 0
+    unconditioned <<- unconditioned + sum(is_new, na.rm = TRUE)
+    law$df <- predictive_df(f$model, f$observations, replicate)
     prediction_columns(law, report)
   }
-  result <- if (is.null(raster)) {
-    as_prediction(columns_at(places), newdata %||% f$data, places, f$schema$space)
+  result <- once(if (is.null(raster)) {
+    as_prediction(columns_at(places), newdata, places, f$schema$space)
   } else {
-    fill_raster(raster, columns_at, points_per_chunk(f), filename)
-  }
+    in_rows <- function(rows) columns_at(fit_raster_places(f, raster, rows))
+    fill_raster(raster, in_rows, points_per_chunk(f), destination)
+  })
   report_unsupported(unsupported)
+  report_new_replicates(unconditioned, f$schema)
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
 }
 
@@ -179,7 +201,7 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
   if (!is.null(support)) {
     return(krige_blocks(f, places, support))
   }
-  targets <- fit_targets(f, locate(places, f$schema$space), is_training = is_training)
+  targets <- fit_targets(f, places, is_training)
   if (length(collocated) > 0) {
     krige_collocated(f, targets, collocated, with_nugget)
   } else {

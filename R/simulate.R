@@ -91,11 +91,13 @@ simulate.cc_fit <- function(
     stop_crosscov("{.arg data} would be ignored with {.code conditional = FALSE}: leave one out.")
   }
   object <- with_data(upgrade(object), data)
-  newdata <- newdata %||% data
+  newdata <- unpack_terra(newdata %||% if (!is.null(data)) object$data)
   check_grid_memory(newdata)
   targets <- read_targets(object, newdata, needs_replicate = conditional)
   request <- new_request(nsim, seed, type, method)
   if (conditional) {
+    schema <- object$schema
+    report_new_replicates(sum(targets$core$replicate > length(schema$replicates)), schema)
     request$solver <- kriging_solver(object)
     request$weights <- object[["weights"]]
     return(as_draws(draw(object$model, object$observations, targets, request), newdata))
@@ -130,18 +132,6 @@ simulate.cc_model <- function(
   placed <- place_model(object, newdata, coords, time, distance, "newdata")
   request <- new_request(nsim, seed, type, method)
   as_draws(draw(placed$model, NULL, placed$targets, request), newdata)
-}
-
-#' Refuse a grid that is too large to read, since draws need all of its cells at once
-#' @noRd
-check_grid_memory <- function(newdata) {
-  if (is_raster(newdata)) {
-    check_memory(
-      20 * prod(dim(newdata)),
-      "Simulating on this grid",
-      "Use a coarser or smaller one."
-    )
-  }
 }
 
 as_draws <- function(draws, newdata) {

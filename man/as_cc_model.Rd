@@ -50,8 +50,15 @@ both out and \code{type = "observation"} keeps both in. A nugget links two varia
 sample (see \code{\link[=cc_nugget]{cc_nugget()}}), so give the values of a site in one row.
 
 Only the covariance is converted. Formulas, data and neighbourhoods go to \link[=fit.cc_model]{fit()}
-and \code{predict()}. For longitude and latitude gstat measures km along an ellipsoid, which is not
-a distance of this package, so results are close but not equal.
+and \code{predict()}.
+}
+
+\section{The unit of the ranges}{
+With a geographic CRS, gstat measures km along an ellipsoid. That is not a distance of this
+package, so results are close but not equal. Without a CRS, gstat takes longitude and latitude as
+plain numbers, and its ranges are in degrees. A model from a \code{gstat} object remembers this, or
+the projected CRS of its data. A bare \code{vgm()} cannot: if its ranges are in degrees, fit it with
+\code{distance = "euclidean"}.
 }
 
 \examples{

@@ -18,7 +18,7 @@ cc_compare(
 \arguments{
 \item{...}{Objects of class \code{cc_fit}, named as the table should name them, or one list of them.
 They must be likelihood fits of the same values by the same method, and REML fits must share
-their trend.}
+their trend. A fit that did not converge gives a warning.}
 
 \item{folds, holdout, repeats, seed, variables, refit, by}{As in \code{\link[=cc_cv]{cc_cv()}}. Without \code{folds} or
 \code{holdout} there are no scores.}

@@ -18,7 +18,8 @@ cc_smooth_covariance(
 \arguments{
 \item{formula}{A formula, or a list of formulas.}
 
-\item{data}{A data frame, a matrix, or sf or sp points.}
+\item{data}{A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
+object.}
 
 \item{coords}{Character: one to three coordinate columns. Spatial points need none. For
 \code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}

@@ -30,7 +30,8 @@
 
 \item{formula}{A formula, or a list of formulas.}
 
-\item{data}{A data frame, a matrix, or sf or sp points.}
+\item{data}{A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
+object.}
 
 \item{coords}{Character: one to three coordinate columns. Spatial points need none. For
 \code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
@@ -89,6 +90,24 @@ factor's levels, or sorted.
 
 The variables need not share sites: an \code{NA} drops that value alone. Replicates are independent
 realisations with one trend, and may differ in their sites.
+
+The cells of a raster count as points at their centres. A spacetime object gets a column \code{time},
+and a stars cube a column for each dimension; name it in \code{time} or \code{replicate}. Columns with a
+unit from the units package are converted to that unit wherever the fit meets them again.
+
+Formulas work as in \code{\link[=lm]{lm()}}, with one difference. A summary inside a term, such as the mean in
+\code{I(w - mean(w))}, keeps the value that it has in the data. A term such as \code{rank(w)} cannot be
+carried to other rows, so \link[=predict.cc_fit]{predict()} refuses it there.
+}
+
+\section{Warnings about the data}{
+A warning names the rows or the variables if the data show one of these usual mistakes.\tabular{ll}{
+   mistake \tab sign \cr
+   a code for a missing value \tab a number such as -999 or 1e31, far from the rest of its column \cr
+   a gross outlier \tab a gap of ten times the range of the other values, or three if not skewed \cr
+   rows entered twice \tab most repeated samples have exactly the values of the first \cr
+   a constant sum \tab percentages that add to 100, or any exact linear relation \cr
+}
 }
 
 \section{Distance}{
@@ -104,7 +123,7 @@ sphere (see \code{\link[=cc_matern]{cc_matern()}}). Chords allow every smoothnes
 
 \code{"auto"} sees longitude and latitude in a geographic CRS, or in columns named like \code{lon} and
 \code{lat}. It then projects if every site is within 1,500 km of the centre, where distortion is under
-1\%, and otherwise takes chords.
+1\%, and otherwise takes chords. A CRS for another planet is refused, unless it is projected.
 }
 
 \section{Methods without a likelihood}{

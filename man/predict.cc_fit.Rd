@@ -29,9 +29,9 @@
 \arguments{
 \item{object}{A \code{cc_fit}.}
 
-\item{newdata}{A data frame, a matrix, sf or sp points or polygons, or a stars, terra or sp grid,
-with the fit's coordinates, time, covariates and replicate column. A replicate that the fit
-never saw gets the unconditional law. By default, the data.}
+\item{newdata}{A data frame, a matrix, points or polygons of sf, sp or terra, or a stars, terra
+or sp grid, with the fit's coordinates, time, covariates and replicate column. By default, the
+data.}
 
 \item{type}{A string: \code{"observation"} predicts a new measurement, and \code{"signal"} the field
 without the nugget.}
@@ -147,7 +147,20 @@ draws. Intervals, quantiles, covariances and thresholds are on that scale too, a
 The layers of a raster are its covariates, and its cells are predicted at their centres, which
 are transformed to the CRS of the fit. A cell that is \code{NA} in every layer is masked. A
 \code{SpatRaster} or a \code{stars_proxy} is read and written some rows at a time, so it need not fit in
-memory; without \code{filename}, a large result goes to a temporary file.
+memory; without \code{filename}, a large result goes to a temporary file. With \code{filename}, the file
+appears or is replaced only once it is whole, so an error or Ctrl-C leaves an old one as it was.
+
+\code{predict(f, raster)} is the way to map a raster. \code{\link[terra:interpolate]{terra::interpolate()}} works too, but passes no
+CRS. \code{\link[terra:predict]{terra::predict()}} passes no coordinates, so it needs them as layers \code{x} and \code{y}.
+}
+
+\section{Replicates and times}{
+The labels of replicates are matched by value, so \code{1990} finds \code{"1990"}. If \code{newdata} names a
+replicate that is not in the data, there is nothing to condition on. The prediction is then the
+trend, with the full variance of the model, and a message counts such rows.
+
+Where dates meet date-times that all fall on local midnight, the two are matched by calendar day.
+Otherwise a date is its midnight in UTC.
 }
 
 \examples{

@@ -18,6 +18,8 @@ A \code{cc_fit}.
 }
 \description{
 Uses the data, model and arguments stored in the fit, so it works after the originals are gone.
+An object that the new formula names, such as a degree, has its present value. One that only the
+old formula names keeps the value that it had in the fit.
 }
 \examples{
 f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,

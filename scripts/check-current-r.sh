@@ -16,7 +16,7 @@ export R_LIBS_USER="$folder/env/lib/R/library"
 
 packages=('r-base>=4.5' 'r-future>=1.76' 'r-ggplot2>=4' 'r-sf>=1.1' 'r-terra>=1.9'
   r-{callr,cli,data.table,fields,generics,gstat,httpuv,knitr,matrix,rlang,rmarkdown,sp,spatialreg}
-  r-{spdep,stars,testthat,tibble,units,withr})
+  r-{bit64,spacetime,spdep,stars,survival,testthat,tibble,units,withr})
 action=create
 [ ! -d "$folder/env/conda-meta" ] || action=install
 micromamba "$action" --yes --quiet --prefix "$folder/env" --override-channels -c conda-forge \

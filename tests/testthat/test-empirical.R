@@ -136,7 +136,7 @@ test_that("robust estimates match classical ones on clean data and resist outlie
     }
     expect_lt(gap(estimate(data, TRUE)), 0.15)
     expect_lt(gap(estimate(spoilt, TRUE)), 0.2)
-    expect_gt(gap(estimate(spoilt, FALSE)), 1)
+    expect_gt(gap(suppressWarnings(estimate(spoilt, FALSE), "crosscov_outlier")), 1)
   }
 })
 

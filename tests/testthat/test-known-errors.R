@@ -39,7 +39,8 @@ test_that("every method leaves the nugget what the known errors do not explain",
 
 test_that("values with known errors may share a site, and bad errors are named", {
   exact <- cc_separable(cc_shape("exponential", 0.2), 1, 0.5)
-  expect_equal(nobs(fit_known(data[c(1:9, 9), ], model = exact)), 20)
+  expect_warning(twice <- fit_known(data[c(1:9, 9), ], model = exact), "entered twice")
+  expect_equal(nobs(twice), 20)
   expect_refused(fit_known(data, "sa"), "each variable")
   expect_refused(fit_known(data, c("sa", "absent")), "absent")
   expect_refused(fit_known(transform(data, sb = c(NA, sb[-1]))), "`sb` is NA or negative in row 1")

@@ -21,11 +21,12 @@ test_that("three variables are recovered, at shared or separate sites, and stay 
     apart[seq_len(nrow(data)) %% 3 != k - 1, letters[[k]]] <- NA
   }
   for (data in list(data, apart)) {
-    estimates <- cc_parameters(fit_wls(
-      cc_separable("exponential"),
-      cbind(a, b, c) ~ 0,
-      data
-    ))$separable
+    # This `cor` is singular, so at shared sites two variables determine the third.
+    f <- suppressWarnings(
+      fit_wls(cc_separable("exponential"), cbind(a, b, c) ~ 0, data),
+      "crosscov_dependent"
+    )
+    estimates <- cc_parameters(f)$separable
     expect_close(c(estimates$sd / c(1, 100, 0.01), estimates$range / 0.1), 1, 0.12)
     expect_close(estimates$cor, cor, 0.1)
     expect_gte(min(eigen(estimates$cor)$values), -1e-12)

@@ -1,0 +1,144 @@
+# Whether the likelihoods of some fits can be compared. `AIC()`, `BIC()`, `anova()` and
+# `cc_compare()` all ask here.
+
+#' Fits whose likelihoods can be compared, named by their tags or as they were typed
+#'
+#' @param fits A list.
+#' @param expressions A list of the expressions that gave them.
+#' @noRd
+named_fits <- function(fits, expressions) {
+  names(fits) <- fit_names(fits, expressions)
+  check_comparison(Map(check_fit, fits, names(fits)), stop_crosscov)
+}
+
+fit_names <- function(fits, expressions) {
+  typed <- vapply(
+    seq_along(fits),
+    function(k) {
+      if (is.language(expressions[[k]])) deparse1(expressions[[k]]) else paste("model", k)
+    },
+    ""
+  )
+  make.unique(ifelse(rlang::names2(fits) == "", typed, rlang::names2(fits)))
+}
+
+#' Report whatever makes a comparison of some fits misleading
+#'
+#' @param fits A named list of `cc_fit` objects, which is returned.
+#' @param report `stop_crosscov` or `warn_crosscov`, for likelihoods that cannot be compared at all.
+#' @noRd
+check_comparison <- function(fits, report) {
+  lapply(fits, check_likelihood)
+  for (name in names(fits)[-1]) {
+    check_comparable(fits[[1]], fits[[name]], c(names(fits)[[1]], name), report)
+  }
+  if (length(unique(lapply(fits, function(f) f$solver$neighbours))) > 1) {
+    warn_crosscov(c(
+      "The likelihoods are approximated differently, which is part of the gaps between them.",
+      i = "Fit every model with the same {.arg approx}."
+    ))
+  }
+  unfinished <- names(Filter(function(f) !f$converged, fits))
+  if (length(unfinished) > 0) {
+    warn_crosscov(c(
+      "{.arg {unfinished}} did not converge, so {?its/their} likelihood may be too low to compare.",
+      i = "Continue the search with {.code update(f, start = f)}, or simplify the model."
+    ))
+  }
+  fits
+}
+
+check_comparable <- function(first, second, names, report) {
+  a <- comparable_data(first)
+  b <- comparable_data(second)
+  same <- function(x, y) isTRUE(all.equal(x, y, tolerance = 1e-12, check.attributes = FALSE))
+  if (!same(a$values, b$values) || !identical(a$variables, b$variables)) {
+    report(c(
+      "{.arg {names}} were fitted to different data, so their likelihoods cannot be compared.",
+      i = "Fit the same values of the same variables. A covariate with NA drops rows, and a
+           transformation such as {.fn log} changes the values."
+    ))
+  } else if (first$method != second$method) {
+    report("{.arg {names}} were fitted by different methods: {first$method} and {second$method}.")
+  } else if (first$method == "reml" && !same(a$trend, b$trend)) {
+    report(c(
+      "{.arg {names}} are REML fits with different means, so their likelihoods cannot be compared.",
+      i = "Refit them with {.code method = \"ml\"}."
+    ))
+  }
+}
+
+#' A fit's data and trend, in an order that depends on neither its rows nor its variables
+#' @noRd
+comparable_data <- function(f) {
+  observations <- f$observations
+
+  variables <- f$schema$variables[observations$variable]
+  values <- cbind(own_coordinates(f), observations$value + observations$offset)
+  order <- do.call(base::order, c(list(variables), matrix_columns(values)))
+  trend <- cbind(
+    observations$offset,
+    observations$design[, order(names(f$coefficients)), drop = FALSE]
+  )
+  list(
+    variables = variables[order],
+    values = matrix_columns(values[order, , drop = FALSE]),
+    trend = matrix_columns(trend[order, , drop = FALSE])
+  )
+}
+
+#' The coordinates of each observation as the user gave them, longitude first
+#' @noRd
+own_coordinates <- function(f) {
+  own_sites(f)$coordinates[f$observations$row, f$schema$space$axes, drop = FALSE]
+}
+
+likelihood_table <- function(fits) {
+  likelihoods <- lapply(fits, logLik)
+  data.frame(
+    df = vapply(likelihoods, attr, 0L, "df"),
+    logLik = vapply(fits, `[[`, 0, "loglik"),
+    AIC = vapply(likelihoods, AIC, 0),
+    BIC = vapply(likelihoods, BIC, 0)
+  )
+}
+
+#' @rdname cc_fit-methods
+#' @export
+AIC.cc_fit <- function(object, ..., k = 2) {
+  criterion <- function(...) AIC(..., k = k)
+  information_criterion(criterion, list(object, ...), substitute(list(object, ...)))
+}
+
+#' @rdname cc_fit-methods
+#' @export
+BIC.cc_fit <- function(object, ...) {
+  information_criterion(BIC, list(object, ...), substitute(list(object, ...)))
+}
+
+#' R's own AIC or BIC of some models, after the checks of `cc_compare()`
+#'
+#' What `cc_compare()` refuses is only a warning here, as it is for R's other models.
+#'
+#' @param models A list, which may also hold models of other packages.
+#' @param call The call to `list()` that gave them.
+#' @noRd
+information_criterion <- function(criterion, models, call) {
+  names(models) <- fit_names(unname(models), as.list(call)[-1])
+  is_fit <- vapply(models, inherits, TRUE, "cc_fit")
+  check_comparison(lapply(models[is_fit], check_fit), warn_crosscov)
+  models[is_fit] <- lapply(models[is_fit], logLik)
+  if (length(models) == 1) {
+    return(criterion(models[[1]]))
+  }
+  likelihoods <- lapply(models, logLik)
+  counts <- unlist(lapply(likelihoods, attr, "nobs"))
+  if (!all(is_fit) && length(unique(counts)) > 1) {
+    warn_crosscov("The models were not all fitted to the same number of values.")
+  }
+  table <- data.frame(
+    df = vapply(likelihoods, function(x) as.double(attr(x, "df")), 0),
+    value = vapply(models, criterion, 0)
+  )
+  stats::setNames(table, c("df", if (identical(criterion, BIC)) "BIC" else "AIC"))
+}
