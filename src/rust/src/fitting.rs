@@ -3,7 +3,6 @@
 use crosscov_core::areal::Plans;
 use crosscov_core::data::Dataset;
 use crosscov_core::inference::{Method, Order};
-use crosscov_core::job::{Job, Monitor};
 use crosscov_core::model::{Link, Record};
 use crosscov_core::objective::least_squares::Bin;
 use crosscov_core::objective::pairwise::Pairs;
@@ -141,6 +140,8 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             value = column(|record| record.value.value),
             lower = column(|record| record.search[0]),
             upper = column(|record| record.search[1]),
+            outer_lower = column(|record| record.outer[0]),
+            outer_upper = column(|record| record.outer[1]),
             least = column(|record| record.valid[0]),
             greatest = column(|record| record.valid[1]),
             link = records().map(|record| link_name(record.link)).collect::<Vec<_>>(),
@@ -181,7 +182,7 @@ fn core_evaluate(
             point.centre.records.iter().map(|record| record.link == Link::Discrete).collect();
         let evaluation = match sums.is_null() {
             true if objective.is_brief() => {
-                objective.evaluate(point, order, Job::new(&Monitor::default(), 1))?
+                runtime::run_briefly(&control, |job| objective.evaluate(point, order, job))?
             }
             true => runtime::run(&control, |job| objective.evaluate(point, order, job))?,
             false => objective.finish(&point, input::numbers(&sums)?)?,

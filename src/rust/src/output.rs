@@ -28,6 +28,7 @@ impl Failure {
             Self::Core(Error::Collinear) => ("collinear", 0),
             Self::Core(Error::Memory { .. }) => ("memory", 0),
             Self::Core(Error::Overfull { .. }) => ("overfull", 0),
+            Self::Core(Error::Threads { .. }) => ("threads", 0),
             Self::Core(Error::Interrupted) => ("interrupted", 0),
             Self::Malformed(_) => ("malformed", 0),
         };

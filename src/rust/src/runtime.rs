@@ -10,9 +10,11 @@ use extendr_api::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::input::{count, field};
-use crate::output::{Failure, Outcome};
+use crate::output::Outcome;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// Below this a solution keeps half of its digits, which is not worth a call to R.
+const NOTABLE_AMPLIFICATION: f64 = 1e8;
 
 /// The pool, and the process that started it.
 static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
@@ -27,9 +29,7 @@ fn pool(threads: usize) -> Outcome<Arc<ThreadPool>> {
         return Ok(pool.clone());
     }
     let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build();
-    let pool = Arc::new(
-        pool.map_err(|_| Failure::Malformed(format!("Could not start {threads} threads.")))?,
-    );
+    let pool = Arc::new(pool.map_err(|_| Error::Threads { count: threads })?);
     *slot = Some((process, pool.clone()));
     Ok(pool)
 }
@@ -64,7 +64,25 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Se
             }
         }
     });
+    report_amplification(control, &monitor);
     Ok(result?)
+}
+
+/// Runs `work` on R's thread, where it cannot be cancelled.
+pub fn run_briefly<T>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T>) -> Outcome<T> {
+    let monitor = Monitor::default();
+    let result = work(Job::new(&monitor, 1));
+    report_amplification(control, &monitor);
+    Ok(result?)
+}
+
+/// Tells `control$note_amplification()` how near to singular the job's systems came.
+fn report_amplification(control: &Robj, monitor: &Monitor) {
+    if monitor.amplification() > NOTABLE_AMPLIFICATION {
+        if let Ok(note) = field(control, "note_amplification") {
+            drop(note.call(pairlist!(monitor.amplification())));
+        }
+    }
 }
 
 #[extendr]

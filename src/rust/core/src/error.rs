@@ -11,10 +11,12 @@ pub enum Error {
     Singular { observation: usize },
     /// The trend cannot be estimated from the data.
     Collinear,
-    /// The system refused an allocation.
+    /// An allocation is over the limit, or the system refused it.
     Memory { bytes: usize },
     /// A compactly supported model reaches too far for its factor to fit in the `limit`.
     Overfull { bytes: f64, limit: f64 },
+    /// The system refused to start this many threads.
+    Threads { count: usize },
     /// The caller cancelled the job.
     Interrupted,
 }
@@ -28,7 +30,11 @@ impl fmt::Display for Error {
             Self::Singular { .. } => f.write_str("The covariance matrix is numerically singular."),
             Self::Collinear => f.write_str("The covariates of the trend are collinear."),
             Self::Memory { bytes } => {
-                write!(f, "Could not allocate {:.1} GB of memory.", *bytes as f64 / 1e9)
+                write!(
+                    f,
+                    "A step needs {:.2} GB of memory, which is not available.",
+                    *bytes as f64 / 1e9
+                )
             }
             Self::Overfull { bytes, limit } => write!(
                 f,
@@ -36,6 +42,7 @@ impl fmt::Display for Error {
                 bytes / 1e9,
                 limit / 1e9
             ),
+            Self::Threads { count } => write!(f, "Could not start {count} thread(s)."),
             Self::Interrupted => f.write_str("The computation was interrupted."),
         }
     }

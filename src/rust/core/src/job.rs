@@ -2,7 +2,7 @@
 //! count.
 
 use std::cmp::Ordering;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
@@ -14,11 +14,18 @@ pub struct Monitor {
     cancelled: AtomicBool,
     done: AtomicUsize,
     total: AtomicUsize,
+    /// The bits of a positive float, which have its order.
+    amplification: AtomicU64,
 }
 
 impl Monitor {
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
+    }
+
+    /// The largest [`crate::linalg::amplification`] among the job's systems so far.
+    pub fn amplification(&self) -> f64 {
+        f64::from_bits(self.amplification.load(Relaxed))
     }
 
     /// The share of the announced work that is done, once any is announced.
@@ -65,6 +72,11 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// Fails if anything else of this size is over the limit.
+    pub fn require(self, bytes: usize) -> Result<()> {
+        if bytes as f64 > self.memory { Err(Error::Memory { bytes }) } else { Ok(()) }
+    }
+
     pub fn threads(self) -> usize {
         self.threads
     }
@@ -107,6 +119,12 @@ impl<'a> Job<'a> {
     /// Fails once the job is cancelled. Call it several times a second.
     pub fn check(self) -> Result<()> {
         if self.monitor.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    pub fn note_amplification(self, amplification: f64) {
+        if amplification > self.monitor.amplification() {
+            self.monitor.amplification.fetch_max(amplification.to_bits(), Relaxed);
+        }
     }
 
     pub fn announce(self, units: usize) {

@@ -12,6 +12,7 @@ use crate::Result;
 use crate::data::Columns;
 use crate::geometry::Points;
 use crate::job::Job;
+use crate::linalg::amplification;
 use crate::sparse::{Factor, Inverse};
 
 /// The least `τ`, as a share of the signal's conditional deviation. Its square is below rounding.
@@ -38,12 +39,22 @@ impl<'a> System<'a> {
             let least = LEAST_ERROR / field.precision([variable; 2], [degree, 0.0]).sqrt();
             scales[cell] = -(field.nugget[variable] + known).sqrt().max(least);
         }
+        let mut diagonal = vec![0.0; scales.len()];
         let entries = field.graph().triangle(field.variables).map(|([i, j], [a, b], weights)| {
             let [row, col] = [i * n + a, j * n + b];
             let error = f64::from(row == col && scales[row] < 0.0);
-            scales[row] * field.precision([i, j], weights) * scales[col] + error
+            let entry = scales[row] * field.precision([i, j], weights) * scales[col] + error;
+            if row == col {
+                diagonal[row] = entry;
+            }
+            entry
         });
         let factor = field.factorise(field.variables, entries.collect(), job)?;
+        job.note_amplification(amplification(
+            &diagonal,
+            |probe| factor.solve(probe, job),
+            |probe| factor.solve_transposed(probe, job),
+        )?);
         Ok(Self { field, cells, scales, factor })
     }
 

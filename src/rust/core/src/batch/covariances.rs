@@ -7,9 +7,18 @@ use crate::job::Job;
 use crate::kernel::{Errors, Kernel, Lanewise, Pairing, Scratch};
 use crate::simd::vectorised;
 
+/// A batch of systems up to this order takes only a few megabytes.
+const HARMLESS_ORDER: usize = 150;
+
 impl Batch {
     /// Writes the covariance matrices to `factor`.
     pub fn fill(&mut self, kernel: &Kernel, errors: Errors, job: Job<'_>) -> Result<()> {
+        if self.order() > HARMLESS_ORDER {
+            // Every thread has a batch. The kernel's scratch is larger if it keeps derivatives.
+            let triangles = if kernel.parameters() > 0 { 10 } else { 5 };
+            let triangle = self.order().pow(2) / 2 * size_of::<Lanes>();
+            job.require(rayon::current_num_threads() * triangles * triangle)?;
+        }
         self.factor.resize(self.order());
         // Derivatives need what each block leaves in its own scratch.
         if kernel.parameters() == 0 && self.shares_samples(kernel.variables()) && kernel.is_even() {

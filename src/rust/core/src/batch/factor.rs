@@ -4,10 +4,14 @@ use super::Lanes;
 use crate::Result;
 use crate::job::Job;
 use crate::kernel::LANES;
+use crate::linalg::irregular;
 use crate::simd::{Fusion, fused, vectorised};
 
 /// Rows that advance together, sharing each load of an earlier row.
 const ROWS: usize = 3;
+/// A matrix whose every row keeps this share of its variance is far from singular. For the
+/// smoothest models the least eigenvalue is about the cube of the least share.
+const SOUND_SHARE: f64 = 1e-3;
 
 /// A lower triangle, packed by rows: first of a symmetric matrix, then of its factor.
 #[derive(Debug, Default)]
@@ -15,6 +19,8 @@ pub struct Factor {
     entries: Vec<Lanes>,
     /// Zero for a row that was dropped.
     inverse_pivots: Vec<Lanes>,
+    /// Whether any row keeps less than [`SOUND_SHARE`].
+    is_suspect: bool,
 }
 
 #[inline(always)]
@@ -47,6 +53,7 @@ impl Factor {
     /// of its variance gets a pivot of zero, and the later rows do without it.
     pub fn factorise(&mut self, floor: f64, job: Job<'_>) -> Result<()> {
         let order = self.order();
+        self.is_suspect = false;
         for first in (0..order).step_by(ROWS) {
             job.check()?;
             fused(
@@ -81,12 +88,34 @@ impl Factor {
             let left = variance - Lanes::dot(&rows[k][..at], &rows[k][..at]);
             let left =
                 Lanes::from_fn(|l| if left.0[l] > floor * variance.0[l] { left.0[l] } else { 0.0 });
+            self.is_suspect |=
+                (0..LANES).fold(false, |any, l| any | (left.0[l] < SOUND_SHARE * variance.0[l]));
             let pivot = Lanes::from_fn(|l| left.0[l].sqrt());
             let inverse = Lanes::from_fn(|l| pivot.0[l].recip());
             rows[k][at] = pivot;
             self.inverse_pivots[at] =
                 Lanes::from_fn(|l| if pivot.0[l] > 0.0 { inverse.0[l] } else { 0.0 });
         }
+    }
+
+    /// The largest [`crate::linalg::amplification`] of the lanes, unless the pivots show that it is
+    /// harmless.
+    pub fn amplification(&self) -> Option<f64> {
+        self.is_suspect.then(|| {
+            let deviation = |k: usize| {
+                let variance = Lanes::dot(self.row(k), self.row(k));
+                Lanes::from_fn(|l| variance.0[l].sqrt())
+            };
+            let deviations = Vec::from_iter((0..self.order()).map(deviation));
+            let start = |(k, &deviation): (usize, &Lanes)| deviation * Lanes::splat(irregular(k));
+            let mut probe = Vec::from_iter(deviations.iter().enumerate().map(start));
+            self.whiten(&mut probe);
+            let halfway = Lanes::dot(&probe, &probe);
+            self.back_substitute(&mut probe);
+            probe.iter_mut().zip(deviations).for_each(|(x, deviation)| *x = *x * deviation);
+            let whole = Lanes::dot(&probe, &probe);
+            (0..LANES).map(|l| whole.0[l] / halfway.0[l]).fold(0.0, f64::max)
+        })
     }
 
     /// The first row that was dropped in each lane.

@@ -110,6 +110,7 @@ impl Batch {
     ) -> Result<()> {
         self.fill(kernel, Errors::Shared, job)?;
         self.factor.factorise(SINGULAR, job)?;
+        job.note_amplification(self.factor.amplification().unwrap_or(1.0));
         let mut breakdowns = self.factor.breakdowns().into_iter().enumerate();
         match breakdowns.find_map(|(lane, slot)| self.member(slot?, lane)) {
             Some(point) => Err(Error::Singular { observation: observation(point) }),

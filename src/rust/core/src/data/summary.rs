@@ -5,7 +5,9 @@ use std::ops::Range;
 use faer::Mat;
 
 use super::{Dataset, Pattern};
+use crate::Result;
 use crate::geometry::{Event, Location, Points, squared_distance};
+use crate::job::Job;
 use crate::model::{Hints, pairs};
 
 /// Sites of each variable whose neighbours are looked up.
@@ -14,23 +16,35 @@ pub(super) const PROBES: usize = 200;
 pub(super) const PATTERNS: usize = 8;
 
 impl Dataset {
-    pub fn hints(&self) -> Hints {
+    pub fn hints(&self, job: Job<'_>) -> Result<Hints> {
         let mut hints = Hints::neutral(self.variables);
         hints.sd = (0..self.variables).map(|variable| self.residual_sd(variable)).collect();
         if self.diameter > 0.0 {
             hints.extent = self.diameter;
+            hints.sides = std::array::from_fn(|axis| self.side(axis) / self.diameter);
         }
-        hints.spacing = self.spacing().unwrap_or(hints.extent);
+        hints.spacing = self.spacing(job)?.unwrap_or(hints.extent);
         hints.covariate_scale =
             self.patterns.first().map_or(Vec::new(), |p| covariate_scales(&p.points));
         let timing = self.timing();
         (hints.time_step, hints.duration) = timing.unwrap_or((hints.time_step, hints.duration));
         for (i, j) in pairs(self.variables) {
-            let correlation = self.nearby_correlation(i, j, hints.pace());
+            let correlation = self.nearby_correlation(i, j, hints.pace(), job)?;
             (hints.correlation[(i, j)], hints.correlation[(j, i)]) = (correlation, correlation);
         }
-        self.find_peaks(&mut hints, timing.is_some());
-        hints
+        self.find_peaks(&mut hints, timing.is_some(), job)?;
+        Ok(hints)
+    }
+
+    /// The length of the sites' bounding box along an axis.
+    fn side(&self, axis: usize) -> f64 {
+        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+        for Pattern { points, .. } in &self.patterns {
+            for x in (0..points.len()).map(|k| points.location(k)[axis]) {
+                (low, high) = (low.min(x), high.max(x));
+            }
+        }
+        high - low
     }
 
     /// The usual step and the duration, if there are several times. Values scattered over space
@@ -58,12 +72,13 @@ impl Dataset {
     }
 
     /// The correlation between each site of one variable and the nearest of the other.
-    fn nearby_correlation(&self, i: usize, j: usize, pace: f64) -> f64 {
+    fn nearby_correlation(&self, i: usize, j: usize, pace: f64, job: Job<'_>) -> Result<f64> {
         let mut moments = Mat::<f64>::zeros(2, 2);
         for Pattern { points, columns, .. } in self.patterns.iter().take(PATTERNS) {
             let (sparse, dense) =
                 if points.span(i).len() <= points.span(j).len() { (i, j) } else { (j, i) };
             for probe in probes(points, sparse, PROBES) {
+                job.check()?;
                 let Some((_, near)) = nearest(points, probe, dense, -1.0, pace) else { continue };
                 let rows = if sparse == i { [probe, near] } else { [near, probe] };
                 let pair = columns.select(&rows);
@@ -71,21 +86,21 @@ impl Dataset {
             }
         }
         let correlation = moments[(0, 1)] / (moments[(0, 0)].sqrt() * moments[(1, 1)].sqrt());
-        if correlation.is_finite() { correlation } else { 0.0 }
+        Ok(if correlation.is_finite() { correlation } else { 0.0 })
     }
 
-    fn spacing(&self) -> Option<f64> {
+    fn spacing(&self, job: Job<'_>) -> Result<Option<f64>> {
         let mut gaps = Vec::new();
         for Pattern { points, .. } in self.patterns.iter().take(PATTERNS) {
             for variable in 0..self.variables {
-                gaps.extend(
-                    probes(points, variable, PROBES)
-                        .filter_map(|k| Some(nearest(points, k, variable, 0.0, 0.0)?.0)),
-                );
+                for probe in probes(points, variable, PROBES) {
+                    job.check()?;
+                    gaps.extend(nearest(points, probe, variable, 0.0, 0.0).map(|near| near.0));
+                }
             }
         }
         gaps.sort_by(f64::total_cmp);
-        gaps.get(gaps.len() / 2).map(|squared| squared.sqrt())
+        Ok(gaps.get(gaps.len() / 2).map(|squared| squared.sqrt()))
     }
 }
 

@@ -10,7 +10,7 @@ use super::dense::Dense;
 use crate::geometry::{Group, Location, Points, by_place};
 use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
-use crate::linalg::{Breakdown, Workspace};
+use crate::linalg::{Breakdown, Workspace, amplification};
 use crate::sparse::{self, Cost, Plan};
 use crate::{Error, Result};
 
@@ -40,19 +40,35 @@ impl<'a> Factor<'a> {
         workspace: &'a Workspace,
         job: Job<'_>,
     ) -> Result<Self> {
-        let singular = |Breakdown(point)| Error::Singular { observation: observation(point) };
+        let factor = Self::factorise(points, kernel, workspace, job)?
+            .map_err(|Breakdown(point)| Error::Singular { observation: observation(point) })?;
+        let variances = |group: &Group<'_>| kernel.collocated(group, group, Errors::Shared);
+        job.note_amplification(amplification(
+            &Vec::from_iter(points.groups(DENSE_COLUMNS).iter().flat_map(variances)),
+            |probe| factor.solve(probe, job),
+            |probe| factor.solve_transposed(probe, job),
+        )?);
+        Ok(factor)
+    }
+
+    fn factorise(
+        points: &Points,
+        kernel: &Kernel,
+        workspace: &'a Workspace,
+        job: Job<'_>,
+    ) -> Result<std::result::Result<Self, Breakdown>> {
         if let Some(support) = kernel.support() {
             // Cross-validation reads the inverse between the values of a site.
             if let Some(plan) =
                 Plan::choose(points, support.with_collocated(), &workspace.plans, job)?
             {
                 let factor = sparse::Factor::new(plan, kernel, Errors::Shared, job)?;
-                return factor.map(Self::Sparse).map_err(singular);
+                return Ok(factor.map(Self::Sparse));
             }
             let copies = if kernel.parameters() > 0 { 2.0 } else { 1.0 };
             job.afford(copies * Cost::dense(points.len()).bytes())?;
         }
-        Dense::new(points, kernel, workspace, job)?.map(Self::Dense).map_err(singular)
+        Ok(Dense::new(points, kernel, workspace, job)?.map(Self::Dense))
     }
 
     pub fn cost(&self) -> Cost {

@@ -144,7 +144,8 @@ impl<const N: usize> Tree<N> {
     pub fn nearest(&self, query: Query<N>, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
         found.clear();
         if query.count > 0 {
-            let mut search = Search { tree: self, query, admit, found, room: query.count };
+            let mut search =
+                Search { tree: self, query, admit, found, room: query.count, last: u32::MAX };
             search.visit(self.root());
             if search.found.len() > query.count {
                 search.trim();
@@ -215,6 +216,9 @@ struct Search<'a, F, const N: usize> {
     found: &'a mut Vec<Found>,
     /// The number of candidates at which to trim.
     room: usize,
+    /// The label of the farthest candidate at the last trim. Later labels lose a tie with it, which
+    /// spares the search from visiting every one of many coincident points.
+    last: u32,
 }
 
 impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
@@ -223,7 +227,8 @@ impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
         let Some([left, right]) = branch.halves() else { return self.scan(branch) };
         let [left, right] = [left, right].map(|half| (self.tree.gap(half, centre), half));
         for (gap, half) in if left.0 <= right.0 { [left, right] } else { [right, left] } {
-            if gap <= self.query.squared_radius && self.tree.cells[half.node].earliest < before {
+            let earliest = self.tree.cells[half.node].earliest;
+            if (gap, earliest) <= (self.query.squared_radius, self.last) && earliest < before {
                 self.visit(half);
             }
         }
@@ -252,7 +257,8 @@ impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
         // The bits of positive floats have their order.
         let key =
             |&(squared, label): &Found| u128::from(squared.to_bits()) << 64 | u128::from(label);
-        self.query.squared_radius = self.found.select_nth_unstable_by_key(count - 1, key).1.0;
+        (self.query.squared_radius, self.last) =
+            *self.found.select_nth_unstable_by_key(count - 1, key).1;
         self.found.truncate(count);
         self.room = 2 * count;
     }
@@ -271,6 +277,24 @@ pub(super) mod tests {
         let scattered = (0..400).map(|_| [generator.random(), generator.random(), 0.0]);
         let grid = (0..128).map(|k| [f64::from(k % 8) / 8.0, f64::from(k / 8 % 8) / 8.0, 0.0]);
         scattered.chain(grid).collect()
+    }
+
+    #[test]
+    fn a_search_among_coincident_points_looks_at_few_of_them() {
+        let (monitor, mut found) = (Monitor::default(), Vec::new());
+        let points = (0..20_000).map(|k| [f64::from(k % 2), 0.5, 0.0]);
+        let tree = Tree::new(points, Job::new(&monitor, 1)).unwrap();
+        for centre in [[0.0, 0.5, 0.0], [0.3, 0.1, 0.0]] {
+            let seen = std::cell::Cell::new(0);
+            let admit = |_| {
+                seen.set(seen.get() + 1);
+                true
+            };
+            tree.nearest(Query::nearest(centre, 5), admit, &mut found);
+            found.sort_by_key(|found| found.1);
+            assert!(found.iter().map(|found| found.1).eq([0, 2, 4, 6, 8]));
+            assert!(seen.get() <= 4 * LEAF);
+        }
     }
 
     #[test]

@@ -10,6 +10,10 @@ use crate::dual::Dual;
 /// A value this far outside a computed bound is on it: a fitted model must read back as valid.
 pub const ROUNDING: f64 = 1e-10;
 
+/// The factor by which a limit of the search may move, and that for a [`Domain::scale`].
+const GROWTH: f64 = 100.0;
+const SCALE_GROWTH: f64 = 1e8;
+
 /// The scale on which an estimate is closest to normal, for confidence intervals.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Link {
@@ -86,6 +90,9 @@ pub struct Domain {
     pub map: Map,
     /// The box of the optimiser's coordinate.
     pub search: [f64; 2],
+    /// How far each end of the box may move out if the likelihood still rises there. Zero for an
+    /// end that the model sets.
+    pub leeway: [f64; 2],
     pub start: f64,
     /// The closed interval of valid values, with the smallest float standing for "above zero".
     pub valid: [f64; 2],
@@ -107,6 +114,7 @@ impl Domain {
         Self {
             map: Map::linear(unit),
             search: everything,
+            leeway: [0.0; 2],
             start,
             valid: everything,
             defined: None,
@@ -122,6 +130,7 @@ impl Domain {
         Self {
             map: Map::Linear { origin: low, unit },
             search: [0.0, reach],
+            leeway: [0.0, (GROWTH - 1.0) * reach],
             valid: [low.value, f64::INFINITY],
             ..Self::real(1.0, start)
         }
@@ -129,7 +138,8 @@ impl Domain {
 
     /// A number from `low` to `high`.
     pub fn between(low: Dual, high: Dual, start: f64) -> Self {
-        Self { valid: [low.value, high.value], ..Self::at_least(low, high - low, 1.0, start) }
+        let valid = [low.value, high.value];
+        Self { valid, leeway: [0.0; 2], ..Self::at_least(low, high - low, 1.0, start) }
     }
 
     /// A positive number, searched on the log scale between multiples `search` of `unit`.
@@ -137,10 +147,34 @@ impl Domain {
         Self {
             map: Map::Log { unit },
             search: search.map(f64::ln),
+            leeway: [if search[0] < search[1] { GROWTH.ln() } else { 0.0 }; 2],
             valid: [f64::MIN_POSITIVE, f64::INFINITY],
             link: Link::Log,
             ..Self::real(1.0, start)
         }
+    }
+
+    /// A positive number for which the data can ask for any order of magnitude.
+    pub fn scale(unit: f64, search: [f64; 2], start: f64) -> Self {
+        Self { leeway: [SCALE_GROWTH.ln(); 2], ..Self::positive(unit, search, start) }
+    }
+
+    /// Searched as far as `reach` units on either side of zero.
+    pub fn within(self, reach: f64) -> Self {
+        Self { search: [-reach, reach], leeway: [(GROWTH - 1.0) * reach; 2], ..self }
+    }
+
+    /// The box with its leeway, as far as that is valid.
+    pub fn outer(&self) -> [f64; 2] {
+        let [low, high] = self.search;
+        let room = |end: usize| match self.leeway[end] > 0.0 && low < high {
+            true => {
+                let to_invalid = self.map.invert(self.valid[end]) - self.search[end];
+                (to_invalid * [-1.0, 1.0][end]).min(self.leeway[end]).max(0.0)
+            }
+            false => 0.0,
+        };
+        [low - room(0), high + room(1)]
     }
 
     pub fn at_most(self, high: f64) -> Self {

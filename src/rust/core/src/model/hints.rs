@@ -13,6 +13,8 @@ pub struct Hints {
     pub correlation: Mat<f64>,
     /// The diagonal of the sites' bounding box.
     pub extent: f64,
+    /// The sides of that box, as shares of its diagonal.
+    pub sides: Location,
     /// The median distance to the nearest other site.
     pub spacing: f64,
     /// The widest compact support that a search can afford.
@@ -37,6 +39,7 @@ impl Hints {
             sd: vec![1.0; variables],
             correlation: Mat::identity(variables, variables),
             extent: 1.0,
+            sides: [3f64.sqrt().recip(); 3],
             spacing: 0.05,
             widest_support: f64::INFINITY,
             covariate_scale: Vec::new(),

@@ -37,6 +37,8 @@ pub struct Record {
     /// See [`Map::bend`]. Zero for a fixed value.
     pub bend: f64,
     pub search: [f64; 2],
+    /// See [`Domain::outer`].
+    pub outer: [f64; 2],
     pub valid: [f64; 2],
     pub link: Link,
     /// Working coordinates from which a search may find another mode.
@@ -44,6 +46,15 @@ pub struct Record {
     pub is_multimodal: bool,
     /// Entries of one group move to their alternatives together.
     pub group: usize,
+}
+
+/// An extreme anisotropy makes the sites far wider apart than their own extent says.
+#[derive(Debug, Clone, Copy)]
+pub struct Elongation {
+    /// At the present ratios and angles.
+    pub now: f64,
+    /// The most that the fixed ratios can give. A box must not depend on free parameters.
+    pub most: f64,
 }
 
 pub struct Reader<'a> {
@@ -63,6 +74,8 @@ pub struct Reader<'a> {
     pub sd_unit: Vec<f64>,
     /// The widest compact support that is searched in the component being read.
     pub widest_support: f64,
+    /// The factor by which an anisotropy lengthens the sites' extent in the component being read.
+    pub elongation: Elongation,
     /// What varies over space in the component being read.
     pub variation: Variation,
     /// See [`Lowered`].
@@ -90,6 +103,7 @@ impl<'a> Reader<'a> {
             share: 1.0,
             sd_unit: hints.sd.clone(),
             widest_support: hints.widest_support,
+            elongation: Elongation { now: 1.0, most: 1.0 },
             variation: Variation::default(),
             autoregression: None,
             degrees: None,
@@ -174,6 +188,7 @@ impl<'a> Reader<'a> {
             Some(objection) => Err(Error::Invalid(objection)),
             None => Ok(value),
         };
+        let outer = domain.outer();
         let boxed =
             |value: f64| domain.map.invert(value).max(domain.search[0]).min(domain.search[1]);
         // A value that the search cannot move may sit where a bound has no finite slope.
@@ -182,9 +197,12 @@ impl<'a> Reader<'a> {
         let (value, working) = match (self.model.values[slot], self.source) {
             (Some(value), _) => (Dual::new(checked(value)?, slope), f64::NAN),
             (None, Source::Working(working)) => at(working[slot]),
-            (None, Source::Start(_, given)) => {
-                at(boxed(given[slot].map_or(Ok(domain.start), checked)?))
-            }
+            (None, Source::Start(_, given)) => at(match given[slot].map(checked).transpose()? {
+                Some(value) if domain.map.invert(value).is_finite() => {
+                    domain.map.invert(value).max(outer[0]).min(outer[1])
+                }
+                value => boxed(value.unwrap_or(domain.start)),
+            }),
             (None, Source::Fixed) => at(boxed(domain.start)),
         };
         let alternatives = domain.alternatives.iter().map(|&value| boxed(value)).collect();
@@ -196,6 +214,7 @@ impl<'a> Reader<'a> {
             working,
             bend: if working.is_nan() { 0.0 } else { map.bend(working) },
             search,
+            outer,
             valid,
             link,
             alternatives,
@@ -221,7 +240,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn sd_domain(&self, unit: f64) -> Domain {
-        Domain::positive(unit, [1e-5, 1e4], unit * self.share.sqrt()).or_zero()
+        Domain::scale(unit, [1e-5, 1e4], unit * self.share.sqrt()).or_zero()
     }
 
     /// A range, which starts at `stretch` times the guessed reach.
@@ -250,8 +269,11 @@ impl<'a> Reader<'a> {
     pub fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
         let Hints { extent, spacing, .. } = *self.hints;
         let shortest = (1e-3 * spacing / extent).min(1e-4);
-        let start = stretch * self.guess.reach * extent.min(widest);
-        Domain::positive(extent, [shortest, (widest / extent).min(100.0)], start)
+        let start = stretch * self.guess.reach * (extent * self.elongation.now).min(widest);
+        let longest = (widest / extent).min(100.0 * self.elongation.most);
+        let mut domain = Domain::scale(extent, [shortest, longest], start);
+        domain.leeway[1] = domain.leeway[1].min((widest / extent / longest).ln());
+        domain
     }
 
     /// An entry of the Matérn `smoothness`.

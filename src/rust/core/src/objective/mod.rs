@@ -43,7 +43,8 @@ pub struct Objective {
 impl Objective {
     pub fn new(model: Model, dataset: Dataset, criterion: Criterion, job: Job<'_>) -> Result<Self> {
         let is_complete = model.free().is_empty();
-        let mut hints = if is_complete { Hints::neutral(model.variables) } else { dataset.hints() };
+        let mut hints =
+            if is_complete { Hints::neutral(model.variables) } else { dataset.hints(job)? };
         let is_compact = matches!(criterion, Criterion::Exact(_)) && model.is_compact()?;
         let largest = dataset
             .patterns

@@ -32,6 +32,8 @@ impl Pairs {
                 lists.push(partners_of(points, point, cutoff));
                 stored += lists[point].len();
                 used += lists[point].len() * replicates.len();
+                // A list that has grown holds up to twice its entries.
+                job.require(2 * stored * size_of::<u32>())?;
                 if stored > limit {
                     return Err(Error::Invalid(format!(
                         "There are over {limit} pairs: lower `cutoff`."

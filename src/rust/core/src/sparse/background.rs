@@ -23,7 +23,7 @@ pub(super) fn abandonable<T: Send + 'static>(
     }
     let (sender, receiver) = channel();
     let thread = std::thread::Builder::new().spawn(move || drop(sender.send(task())));
-    let thread = thread.map_err(|_| Error::Invalid("Could not start a thread.".into()))?;
+    let thread = thread.map_err(|_| Error::Threads { count: 1 })?;
     loop {
         match receiver.recv_timeout(POLL_INTERVAL) {
             Ok(result) => return result,

@@ -9,6 +9,8 @@ use crate::{Error, Result};
 
 /// Columns of one task.
 pub(super) const COLUMNS: usize = 256;
+/// One column in this many is counted before any is stored. A prime does not follow a grid.
+const SAMPLE_STEP: usize = 61;
 
 /// Finds the points with which a value can have a covariance.
 #[derive(Debug)]
@@ -54,18 +56,37 @@ impl Finder {
         Ok((0..is_near.len()).filter(|&point| is_near[point]).collect())
     }
 
+    /// An estimate of the entries in [`Finder::pattern`], from a sample of its columns.
+    pub(super) fn estimate_links(&self, job: Job<'_>) -> Result<f64> {
+        let (sample, mut links) = ((0..self.points.len()).step_by(SAMPLE_STEP), Vec::new());
+        let (columns, mut total) = (sample.len(), 0);
+        for col in sample {
+            job.check()?;
+            self.links_of(col, &mut links);
+            total += links.len();
+        }
+        Ok(total as f64 * self.points.len() as f64 / columns.max(1) as f64)
+    }
+
+    /// Replaces `rows` by those of a column of the lower triangle, in order.
+    fn links_of(&self, col: usize, rows: &mut Vec<u32>) {
+        let own = self.points.variable(col);
+        rows.clear();
+        for variable in own..self.points.variables() {
+            self.visit([variable, own], self.points.location(col), |point| {
+                rows.extend((point >= col).then_some(point as u32));
+            });
+        }
+        rows.sort_unstable();
+        rows.dedup();
+    }
+
     /// The pattern of the lower triangle of the points' covariance matrix.
     pub(super) fn pattern(&self, job: Job<'_>) -> Result<SymbolicSparseColMat<u32>> {
         let parts = job.map(self.points.groups(COLUMNS), |group, _| {
             let (mut rows, mut counts, mut column) = (Vec::new(), Vec::new(), Vec::new());
             for k in 0..group.len {
-                for variable in group.variable..self.points.variables() {
-                    self.visit([variable, group.variable], group.location(k), |point| {
-                        column.extend((point >= group.start + k).then_some(point as u32));
-                    });
-                }
-                column.sort_unstable();
-                column.dedup();
+                self.links_of(group.start + k, &mut column);
                 counts.push(column.len());
                 rows.append(&mut column);
             }

@@ -24,6 +24,8 @@ use crate::{Error, Result};
 const LEAST_ORDER: usize = 400;
 /// Sets of points whose plans are remembered.
 const REMEMBERED: usize = 16;
+/// A covariance and its row, and faer's permuted copy of both.
+const BYTES_PER_LINK: f64 = 24.0;
 
 /// A point's *rank* is its place in the order of elimination, and so its row in the factor.
 #[derive(Debug)]
@@ -84,6 +86,7 @@ impl Plan {
         let Dissection { order, cost } = dissection;
         cost.check(job)?;
         let finder = Finder::new(points, support, job)?;
+        job.afford(cost.bytes() + BYTES_PER_LINK * finder.estimate_links(job)?)?;
         let pattern = finder.pattern(job)?;
         Self::analyse(finder, pattern, Some(order), 100.0 * cost.entries, job)
     }
@@ -150,8 +153,7 @@ impl<F: Send + 'static> Plan<F> {
 
     /// The memory of `copies` matrices of the factor's size, with the covariances that fill them.
     pub(super) fn bytes(&self, copies: f64) -> f64 {
-        // A covariance and its row, and faer's permuted copy of both.
-        copies * self.cost.bytes() + 24.0 * self.pattern.row_idx().len() as f64
+        copies * self.cost.bytes() + BYTES_PER_LINK * self.pattern.row_idx().len() as f64
     }
 
     fn structure(&self) -> &SymbolicSupernodalCholesky<u32> {

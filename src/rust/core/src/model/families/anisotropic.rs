@@ -3,21 +3,39 @@
 use super::{lower_sum, tapered};
 use crate::dual::Dual;
 use crate::model::domain::{Domain, Map};
+use crate::model::reader::Elongation;
 use crate::model::{Form, Node, Reader, Term};
 use crate::{Error, Result};
+
+/// A smaller ratio is extreme: the usual starts and boxes no longer suit it.
+const EXTREME_RATIO: f64 = 0.02;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let (mut ratios, mut angles) = ([Dual::ONE; 2], [Dual::ZERO; 3]);
     let spatial = reader.dimension() == 3;
     reader.start_group();
     for (entry, ratio) in ratios.iter_mut().enumerate().take(if spatial { 2 } else { 1 }) {
-        *ratio = read_ratio(node, reader, entry, 0.7 - 0.2 * entry as f64)?;
+        let mut domain = ratio_domain(0.7 - 0.2 * entry as f64);
+        // Profiles a few metres deep and many kilometres apart call for a ratio to match.
+        if let Some(share) = thinness(node, reader, entry) {
+            domain.start = share;
+            domain.search[0] = domain.search[0].min((0.01 * share).ln());
+            domain.alternatives.push(share);
+        }
+        *ratio = reader.read(node, "ratio", entry, domain)?;
     }
     for (entry, angle) in angles.iter_mut().enumerate().take(if spatial { 3 } else { 1 }) {
         *angle = read_angle(node, reader, entry)?;
     }
     let axes = axes(ratios, angles);
+    let outside = reader.elongation;
+    let least = (0..2).filter_map(|entry| reader.fixed(node, "ratio", entry)).fold(1.0, f64::min);
+    if least < EXTREME_RATIO {
+        let now = axes.iter().map(|axis| width_along(axis, reader)).fold(0.0, f64::hypot);
+        reader.elongation = Elongation { now, most: least.recip() };
+    }
     let mut terms = lower_sum(&node.children, reader)?;
+    reader.elongation = outside;
     tapered::check_absent(&terms, "an anisotropy")?;
     for term in &mut terms {
         if let Form::Radial(radial) = &mut term.form {
@@ -30,9 +48,30 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 }
 
 pub fn read_ratio(node: &Node, reader: &mut Reader<'_>, entry: usize, start: f64) -> Result<Dual> {
-    let domain = Domain::positive(1.0, [1e-4, 1.0], start).at_most(1.0);
-    let domain = Domain { alternatives: vec![0.7, 0.3], ..domain };
-    reader.read(node, "ratio", entry, domain.because("(minor over major axis)"))
+    reader.read(node, "ratio", entry, ratio_domain(start))
+}
+
+fn ratio_domain(start: f64) -> Domain {
+    let domain = Domain::scale(1.0, [1e-4, 1.0], start).at_most(1.0);
+    Domain { alternatives: vec![0.7, 0.3], ..domain }.because("(minor over major axis)")
+}
+
+/// The width of the sites' bounding box along an axis, as a share of their extent.
+fn width_along(axis: &[Dual; 3], reader: &Reader<'_>) -> f64 {
+    axis.iter().zip(reader.hints.sides).map(|(x, side)| x.value * side).fold(0.0, f64::hypot)
+}
+
+/// The sites' width along the minor axis of a ratio, if fixed angles decide that axis and the
+/// width is an extreme share of their extent.
+fn thinness(node: &Node, reader: &Reader<'_>, entry: usize) -> Option<f64> {
+    let mut angles = [Dual::ZERO; 3];
+    // The second minor axis is taken to be near the vertical, where the azimuth does not matter.
+    for (k, angle) in angles.iter_mut().enumerate().take(node.slots("angle").len()) {
+        let degrees = reader.fixed(node, "angle", k).or((entry == 1 && k == 0).then_some(0.0))?;
+        *angle = degrees.to_radians().into();
+    }
+    let share = width_along(&axes([Dual::ONE; 2], angles)[1 + entry], reader);
+    (1e-12..EXTREME_RATIO).contains(&share).then_some(share)
 }
 
 /// In radians.

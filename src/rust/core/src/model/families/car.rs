@@ -68,6 +68,7 @@ fn read_dependence(
     let domain = Domain {
         map: Map::Logistic { low: -1.0, high: 1.0 },
         search: [-8.0, 14.0],
+        leeway: [0.0, 2.0],
         valid: [least * (1.0 - MARGIN), 1.0 - MARGIN],
         ..Domain::real(1.0, 1.0 - (0.03 / reader.guess.reach).powi(2).min(0.7))
     };

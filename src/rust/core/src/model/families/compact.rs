@@ -60,6 +60,7 @@ fn read_range(
     if let Some(cross_range) = reader.fixed(node, "cross_range", 0) {
         let least = domain.map.invert(cross_range);
         domain.search = domain.search.map(|end| end.max(least));
+        domain.leeway[0] = domain.leeway[0].min(domain.search[0] - least);
     }
     reader.read(node, "range", variable, domain)
 }
@@ -74,6 +75,7 @@ fn read_cross(
     let shorter = range[0].min(range[1]);
     let domain = Domain {
         search: [0.01, 1.0],
+        leeway: [0.0099, 0.0],
         valid: [f64::MIN_POSITIVE, shorter.value],
         ..Domain::between(Dual::ZERO, shorter, 0.95 * shorter.value)
     };

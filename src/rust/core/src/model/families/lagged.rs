@@ -29,7 +29,7 @@ pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<V
             let unit = reader.hints.spacing;
             let reach = reader.hints.extent / unit;
             let domain = Domain::real(unit, alternatives[0]);
-            let domain = Domain { alternatives, search: [-reach, reach], ..domain };
+            let domain = Domain { alternatives, ..domain.within(reach) };
             *shift = reader.read(node, name, axis * p + variable, domain)?;
         }
     }

@@ -45,6 +45,9 @@ fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)
     let start = (1.6 * reader.guess.smoothness).min(0.9);
     let least = (0..2).filter_map(|i| reader.fixed(node, "power", i)).fold(LEAST_POWER, f64::max);
     let mut domain = Domain::between(least.min(1.0).into(), 2.0.into(), start.max(least) + 0.02);
+    if least == LEAST_POWER {
+        domain.leeway[0] = 0.45 * LEAST_POWER;
+    }
     // Beside a power of one, a cross power just above one allows none either.
     if least >= 1.0 && reader.fixed(node, "cross_power", 0).is_none() {
         (domain.search, domain.link) = ([0.0; 2], Link::Discrete);
@@ -58,9 +61,10 @@ fn read_powers(node: &Node, reader: &mut Reader<'_>) -> Result<(Vec<Dual>, Dual)
     let most = cross.min(Dual::ONE);
     let power = reader.each(|reader, variable| {
         let domain = Domain::between(most.min(LEAST_POWER.into()), most, start);
-        let domain = Domain { valid: [f64::MIN_POSITIVE, 1.0], ..domain }
-            .defined_on([f64::MIN_POSITIVE, 2.0])
-            .because("for the bound on `cor` to hold");
+        let domain =
+            Domain { valid: [f64::MIN_POSITIVE, 1.0], leeway: [0.9 * LEAST_POWER, 0.0], ..domain }
+                .defined_on([f64::MIN_POSITIVE, 2.0])
+                .because("for the bound on `cor` to hold");
         reader.read(node, "power", variable, domain)
     })?;
     Ok((power, cross))
@@ -77,9 +81,11 @@ fn read_cross_range(
     let edge = range[0] * Dual::ONE.midpoint((range[0] / range[1]).pow(power)).pow(-1.0 / power);
     let are_alike = (0..2).all(|i| reader.fixed(node, "power", i) == Some(power.value));
     let is_cross_fixed = power.value == 1.0 || reader.fixed(node, "cross_power", 0).is_some();
+    let (longest, leeway) = if are_alike && is_cross_fixed { (1.0, 0.0) } else { (10.0, 990.0) };
     let domain = Domain {
         map: Map::Linear { origin: Dual::ZERO, unit: edge },
-        search: [1e-3, if are_alike && is_cross_fixed { 1.0 } else { 10.0 }],
+        search: [1e-3, longest],
+        leeway: [0.99e-3, leeway],
         ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
     };
     reader.read(node, "cross_range", 0, domain.multimodal())

@@ -56,7 +56,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 fn read_memory(node: &Node, reader: &mut Reader<'_>) -> Result<(Dual, Dual)> {
     let Hints { time_step, duration, .. } = *reader.hints;
     let start = (reader.guess.reach * time_step * duration).sqrt();
-    let domain = Domain::positive(time_step, [1e-3, 1e3 * duration / time_step], start);
+    let domain = Domain::scale(time_step, [1e-3, 1e3 * duration / time_step], start);
     let range = reader.read(node, "time_range", 0, domain)?;
     let domain = Domain::positive(1.0, [0.05, 2.0], (0.7 + 0.5 * reader.guess.smoothness).min(1.7));
     Ok((range, reader.read(node, "time_power", 0, domain.at_most(2.0))?))
@@ -87,7 +87,7 @@ impl LatentSpace {
                 node,
                 "latent_velocity",
                 axis,
-                Domain { alternatives, search: [-1e3, 1e3], ..domain },
+                Domain { alternatives, ..domain.within(1e3) },
             )
         };
         let speeds = (0..node.slots("latent_velocity").len()).map(speed).collect::<Result<_>>()?;
@@ -116,7 +116,7 @@ fn read_delay(node: &Node, reader: &mut Reader<'_>, variable: usize) -> Result<D
     let alternatives: Vec<f64> = peak_delays[variable].iter().copied().chain(steps).collect();
     let (domain, reach) = (Domain::real(*time_step, alternatives[0]), duration / time_step);
     reader.start_group();
-    reader.read(node, "delay", variable, Domain { alternatives, search: [-reach, reach], ..domain })
+    reader.read(node, "delay", variable, Domain { alternatives, ..domain.within(reach) })
 }
 
 /// Half of the starts take the drift that the data show, and half next to none.
@@ -129,8 +129,8 @@ fn read_velocity(node: &Node, reader: &mut Reader<'_>, reach: f64) -> Result<[Du
     for (axis, speed) in velocity.iter_mut().enumerate().take(node.slots("velocity").len()) {
         let domain = Domain {
             alternatives: peak_drifts.iter().chain(&rings).map(|x| x[axis] / time_step).collect(),
-            search: [-100.0, 100.0].map(|k| k * extent / spacing),
             ..Domain::real(spacing / time_step, start[axis] / time_step)
+                .within(100.0 * extent / spacing)
         };
         *speed = reader.read(node, "velocity", axis, domain)?;
     }

@@ -48,6 +48,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Te
             let domain = Domain {
                 map: Map::Linear { origin: Dual::ZERO, unit: edge },
                 search: [1e-3, 1.0],
+                leeway: [0.99e-3, 0.0],
                 ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
             };
             let cross = Shape::matern(
@@ -85,7 +86,12 @@ fn read_smoothness(node: &Node, reader: &mut Reader<'_>, needs_half: bool) -> Re
     } else if has_half {
         Domain { valid: usual.valid, reason: usual.reason, ..half }
     } else {
-        Domain { map: Map::Logistic { low: 0.0, high: 0.5 }, search: [-3.2, 14.0], ..usual }
+        Domain {
+            map: Map::Logistic { low: 0.0, high: 0.5 },
+            search: [-3.2, 14.0],
+            leeway: [4.6, 0.0],
+            ..usual
+        }
     };
     reader.each(|reader, variable| reader.read(node, "smoothness", variable, domain.clone()))
 }

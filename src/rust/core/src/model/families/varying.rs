@@ -59,8 +59,7 @@ fn read_slopes(node: &Node, reader: &mut Reader<'_>, parameter: &str) -> Result<
             let own_unit = reader.sd_unit.get(row).filter(|_| parameter == "loadings");
             let unit = own_unit.unwrap_or(&1.0)
                 / reader.hints.covariate_scale.get(covariate).unwrap_or(&1.0);
-            let mut domain =
-                Domain { search: [-10.0, 10.0], ..Domain::real(unit, 0.0).multimodal() };
+            let mut domain = Domain::real(unit, 0.0).within(10.0).multimodal();
             // The likelihood has a mode for each direction in which the data are streaked.
             if parameter == "anisotropy" {
                 let stretch = |k| unit * (TAU * (f64::from(k) / 6.0 - part as f64 / 4.0)).cos();
