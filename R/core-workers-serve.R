@@ -90,7 +90,8 @@ workers_on_host <- function(request) {
 #' @param sharing A number: how many workers share the machine.
 #' @noRd
 worker_threads <- function(limit, sharing) {
-  cores <- rlang::with_options(thread_count(), crosscov.threads = NULL)
+  # The `mc.cores` of 1 that future sets does not count, because `sharing` serves its purpose.
+  cores <- machine_threads()
   allocated <- future::availableCores(methods = c("Slurm", "PBS", "SGE", "LSF"), default = cores)
-  max(1, min(min(cores, allocated, limit) %/% sharing, thread_count()))
+  max(1, min(min(cores, allocated, limit) %/% sharing, thread_option()))
 }

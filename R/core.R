@@ -1,46 +1,33 @@
-# The R side of every call into Rust: threads, progress, interrupts and failures.
+# The R side of every call into Rust: progress, interrupts and failures.
 
 #' The value in a reply of the core, or the error that it describes
 #'
 #' @param reply A list from a `core_*()` function.
 #' @param rows Integer: the data row of each observation, to name in an error.
+#' @param model A list from `encode_model()`, for the advice on a singular matrix.
 #' @noRd
-core_value <- function(reply, rows = NULL) {
+core_value <- function(reply, rows = NULL, model = NULL) {
   if (is.null(reply$failure)) {
+    check_digits_kept(reply$amplification, model)
     return(reply$value)
   }
-  if (reply$failure == "singular") {
-    stop_crosscov(
-      class = "crosscov_singular",
+  switch(
+    reply$failure,
+    singular = stop_singular(rows[reply$observation], model),
+    overfull = stop_overfull(reply$message),
+    memory = stop_crosscov(
+      c("{reply$message}", i = "Use fewer sites, neighbours or pairs.", i = limit_advice()),
+      class = "crosscov_memory"
+    ),
+    threads = stop_crosscov(
       c(
-        "The covariance matrix is numerically singular: row {rows[reply$observation]} of the
-         data is determined by the other values.",
-        i = "A smooth model on close sites does this, and so do perfectly correlated variables.",
-        i = "Add {.code cc_nugget()} to the model, or make the nugget larger."
-      )
-    )
-  }
-  if (reply$failure == "overfull") {
-    stop_overfull(reply$message)
-  }
-  stop_crosscov("{reply$message}", class = paste0("crosscov_", reply$failure))
-}
-
-thread_count <- function() {
-  threads <- getOption("crosscov.threads")
-  if (!is.null(threads)) {
-    return(min(check_count(threads, arg = "options(crosscov.threads)"), 256L))
-  }
-  min(core_available_threads(), thread_limit())
-}
-
-#' CRAN allows two threads during `R CMD check`, and shared machines set OpenMP's limit
-#' @noRd
-thread_limit <- function() {
-  is_limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  is_checked <- is_limited || nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_"))
-  shared <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), 10)
-  min(256L, if (is_checked) 2L, if (isTRUE(shared > 0)) shared)
+        "{reply$message} The system limits the memory or the threads of this R process.",
+        i = "Lower {.code options(crosscov.threads)}, or raise the limit."
+      ),
+      class = "crosscov_memory"
+    ),
+    stop_crosscov("{reply$message}", class = paste0("crosscov_", reply$failure))
+  )
 }
 
 #' Start a task that may be long
@@ -56,6 +43,7 @@ start_task <- function(label, frame = parent.frame()) {
   bar <- NULL
   status <- ""
   stopped_by <- NULL
+  amplification <- NULL
   close_bar <- function() if (!is.null(bar)) cli::cli_progress_done(bar)
   do.call(on.exit, list(as.call(list(close_bar)), add = TRUE), envir = frame)
 
@@ -85,17 +73,22 @@ start_task <- function(label, frame = parent.frame()) {
   }
   control <- list(
     threads = thread_count(),
-    memory = as.double(memory_option() %||% recent_memory()),
+    memory = as.double(memory_limit()),
     storage = storage_option(),
-    poll = poll
+    poll = poll,
+    note_amplification = function(factor) amplification <<- factor
   )
   run <- function(core_function, ...) {
+    amplification <<- NULL
     reply <- core_function(..., control)
     if (inherits(stopped_by, "error")) {
       stop(stopped_by)
     }
     if (identical(reply$failure, "interrupted")) {
       rlang::interrupt()
+    }
+    if (!is.null(amplification)) {
+      reply$amplification <- amplification
     }
     reply
   }

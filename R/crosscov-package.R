@@ -1,8 +1,12 @@
 #' @section Options:
-#' * `crosscov.threads`: the number of threads. The default is every core, up to the environment
-#'   variable `OMP_THREAD_LIMIT`, and two under `R CMD check`.
-#' * `crosscov.memory`: the bytes that one call may use. The default is the memory that Linux
-#'   reports as available, and 16 GB on other systems. Larger problems are refused at once.
+#' * `crosscov.threads`: the number of threads. The default is what
+#'   [parallelly::availableCores()] allows, which follows schedulers, `options(mc.cores)` and
+#'   futures. It is at most `OMP_NUM_THREADS` and `OMP_THREAD_LIMIT`, two under `R CMD check`, and
+#'   one inside [parallel::mclapply()].
+#' * `crosscov.memory`: the bytes that one call may use. On Linux the default is the memory that is
+#'   free in the machine and in the job or container, and elsewhere it is 16 GB. A limit set by
+#'   `ulimit -v` or `ulimit -d` holds whatever this option says. Larger problems are refused at
+#'   once, with an error of class `crosscov_memory`.
 #' * `crosscov.sparse`: `TRUE` or `FALSE` gives compactly supported models (see [cc_compact()]) a
 #'   sparse or a dense factor. The default is whichever is faster.
 #' * `crosscov.spread`: the seconds of work from which a job goes to the workers of a future plan.

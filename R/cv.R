@@ -136,7 +136,7 @@ validate <- function(model, observations, solver, held, is_refitted = FALSE) {
   if (identical(reply$failure, "collinear")) {
     stop_unsolvable_split(model, observations, held)
   }
-  law <- core_value(reply, observations$row)
+  law <- core_value(reply, observations$row, encode_model(model))
   weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
   list(error = law$error / sqrt(weight), variance = law$variance / weight)
 }

@@ -171,6 +171,7 @@ report_dropped <- function(responses, parts, rows) {
 block_diagonal <- function(blocks) {
   rows <- rep(seq_along(blocks), vapply(blocks, nrow, 0L))
   cols <- rep(seq_along(blocks), vapply(blocks, ncol, 0L))
+  check_design_memory(length(rows), length(cols), copies = 3)
   result <- matrix(0, length(rows), length(cols))
   for (k in seq_along(blocks)) {
     result[rows == k, cols == k] <- blocks[[k]]

@@ -5,6 +5,7 @@
 #' @inheritParams read_places
 #' @noRd
 table_places <- function(data, coords, space, only_sites, arg) {
+  check_reading_memory(NROW(data), arg)
   coords <- check_coords(coords)
   if (all(only_sites, is.numeric(data), is.null(dim(data)))) {
     data <- matrix(data)

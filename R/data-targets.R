@@ -17,6 +17,7 @@ read_targets <- function(f, newdata, needs_replicate = TRUE) {
 #' @noRd
 fit_targets <- function(f, places, is_training = FALSE, needs_replicate = TRUE) {
   schema <- f$schema
+  check_target_memory(nrow(places$table), ncol(f$observations$design), length(schema$variables))
   sites <- fit_sites(f, places)
   replicate <- target_replicates(f, sites$table, needs_replicate)
   time <- schema$space$time$column

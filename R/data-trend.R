@@ -46,6 +46,7 @@ learn_trend <- function(formula, table, applies, observed, reserved = character(
   if (length(lone) > 0) {
     stop_crosscov("The factor {.var {lone}} has only one level in the data.")
   }
+  check_design_memory(nrow(table), design_width(terms, frame))
   design <- with_context(stats::model.matrix(terms, frame), context)
   trend <- list(
     terms = terms,

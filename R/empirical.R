@@ -175,9 +175,9 @@ bin_pairs <- function(observations, settings, centred = integer(), replicates = 
   )
   cells <- as.double(length(request$breaks)) * request$sectors
   check_memory(
-    cells * (300 + 15 * request$variables^2),
-    "This number of bins",
-    "Use fewer `breaks` or `directions`."
+    cells * (300 + 15 * request$variables^2) + data_doubles(observations),
+    sprintf("Sorting %s values into these bins", count_text(length(observations$value))),
+    "Use fewer `breaks`, `directions` or values."
   )
   if (ncol(observations$coordinates) == 1) {
     observations$coordinates <- cbind(0, observations$coordinates)

@@ -70,6 +70,7 @@ estimate_model <- function(model, observations, estimator, given, control, task)
     peak <- maximise(objective, given[free], control)
     box <- objective$describe(peak$x)
     check_supports(box, entries$label[free])
+    check_limits(objective, peak, box, entries$label[free])
     model <- set_values(model, replace(entries$value, free, box$value))
     status[free] <- ifelse(on_bound(peak$x, box), "bound", "estimated")
     status[free][box$link == "discrete"] <- "chosen"
@@ -77,13 +78,38 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   result <- if (is_likelihood(estimator$method)) {
     peak$result %||% open_objective(model, observations, estimator, task)$evaluate(NULL, 0)
   } else {
-    c(list(loglik = NA_real_), estimate_trend(model, observations, estimator$solver, task))
+    trend <- withCallingHandlers(
+      estimate_trend(model, observations, estimator$solver, task),
+      crosscov_singular = function(error) check_vanished_nugget(model, free, estimator$method)
+    )
+    c(list(loglik = NA_real_), trend)
   }
+  check_digits_kept(result$amplification, encode_model(model))
   c(
     list(model = model, status = status),
     result[intersect(c("loglik", trend_parts), names(result))],
     peak[c("converged", "iterations", "message")]
   )
+}
+
+#' Explain a singular matrix by a nugget that a method without a likelihood estimated as zero
+#'
+#' @param free Logical: which entries of the complete `model` were estimated.
+#' @noRd
+check_vanished_nugget <- function(model, free, method) {
+  encoded <- encode_model(model)
+  vanished <- intersect(nugget_slots(encoded), which(free & encoded$values == 0))
+  if (length(vanished) > 0) {
+    stop_crosscov(
+      class = "crosscov_singular",
+      c(
+        '{.code method = "{method}"} estimated the nugget as 0 ({.var {encoded$labels[vanished]}}),
+         and without one the covariance matrix of this model is numerically singular.',
+        i = 'Use {.code method = "ml"}, fix the {.arg sd} of the nugget at a positive value, or take
+             a rougher shape.'
+      )
+    )
+  }
 }
 
 # What an estimate of the trend has. Only the replicates of a Student field have weights.
@@ -96,5 +122,7 @@ estimate_trend <- function(model, observations, solver, task) {
     return(list(coefficients = numeric(), coefficient_covariance = matrix(0, 0, 0)))
   }
   objective <- open_objective(model, observations, list(method = "ml", solver = solver), task)
-  objective$evaluate(NULL, 0)[trend_parts]
+  result <- objective$evaluate(NULL, 0)
+  check_digits_kept(result$amplification, encode_model(model))
+  result[trend_parts]
 }

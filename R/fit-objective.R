@@ -7,7 +7,8 @@
 #' @param estimator A list from `new_estimator()`, with a `solver` from `choose_solver()`.
 #' @param task A list from `start_task()`.
 #' @return A list of functions of the coordinates `x`:
-#' * `evaluate(x, derivatives)`: the value and 0, 1 (gradient) or 2 (information) derivatives.
+#' * `evaluate(x, derivatives)`: the value and 0, 1 (gradient) or 2 (information) derivatives,
+#'   and the `amplification` of rounding errors if that is large.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
 #' * `describe(x)`: the parameters' values, boxes and constraints.
 #' * `focus(x)`: chooses Vecchia's neighbours for the model at `x`, and says whether they changed.
@@ -30,14 +31,21 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
       derivatives <- as.integer(derivatives)
       focused <<- focused %||% x
       sums <- if (!is.null(remote)) remote(x, derivatives, focused)
-      if (is.null(sums$failure)) {
-        task$run(core_evaluate, handle, x, derivatives, sums$value)
-      } else {
-        sums
+      if (!is.null(sums$failure)) {
+        return(sums)
       }
+      reply <- task$run(core_evaluate, handle, x, derivatives, sums$value)
+      # A search may pass near singular models, so only its result deserves a warning.
+      if (is.null(reply$failure)) {
+        reply$value$amplification <- reply$amplification %||% sums$amplification
+        reply$amplification <- NULL
+      }
+      reply
     }
     list(
-      evaluate = function(x, derivatives) core_value(ask(x, derivatives), observations$row),
+      evaluate = function(x, derivatives) {
+        core_value(ask(x, derivatives), observations$row, shared$model)
+      },
       attempt = function(x, derivatives) {
         reply <- ask(x, derivatives)
         if (isTRUE(reply$failure %in% c("singular", "invalid", "collinear", "overfull"))) {
@@ -46,7 +54,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         result <- core_value(reply)
         if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
       },
-      describe = function(x) core_value(core_describe(handle, x)),
+      describe = function(x) box_around(x, core_value(core_describe(handle, x))),
       focus = focus,
       starts = function(given) unique(core_value(core_starts(handle, given))),
       pilot = function() {
@@ -63,6 +71,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
     estimator$cutoff <- embed_distances(estimator$cutoff, model$space)
   }
   shared <- list(model = encode_model(model), observations = observations, estimator = estimator)
+  check_objective_memory(shared$model, observations, estimator)
   handle <- core_value(task$run(core_objective, shared$model, observations, estimator))
   # The weights of a Student field need all the sums before any can be made.
   wrap(handle, if (!is_student(model)) remote_sums(shared, task))

@@ -8,6 +8,10 @@ print.cc_fit <- function(x, digits = 4, ...) {
   }
   cat("\nCovariance:\n")
   print_parameters(x$model, digits)
+  on_bounds <- names(x$status)[x$status == "bound"]
+  if (length(on_bounds) > 0) {
+    cat("\nOn a bound: ", first_few(on_bounds, 8), "\n", sep = "")
+  }
   invisible(x)
 }
 

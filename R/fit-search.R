@@ -19,7 +19,7 @@ maximise <- function(objective, given, control) {
   } else {
     climb(objective, usable_start(objective, starts), control)
   }
-  settle(objective, peak, control)
+  settle(objective, pass_limits(objective, peak, control), control)
 }
 
 #' Let Vecchia's neighbours follow the estimates, so that the likelihood is that of the final model

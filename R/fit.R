@@ -69,6 +69,16 @@
 #' The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
 #' it warns.
 #'
+#' Each parameter is searched between limits that suit the data, such as a range of up to 100 times
+#' the extent of the sites. If the fit still improves at such a limit, the limit moves out, and the
+#' fit warns if even that is not enough. A limit beyond which nothing is gained, as for a smoothness
+#' that is as good as Gaussian, is only flagged as a bound by [print()] and [summary()].
+#'
+#' # Nearly singular models
+#' A smooth model without a nugget can make close values almost determine each other. Fitting,
+#' prediction, conditional simulation and cross-validation warn once rounding errors can grow by a
+#' factor of `1e12`, which leaves at most four correct digits. A singular model is an error.
+#'
 #' @param object A `cc_model`: see [cc_models].
 #' @param formula A formula, or a list of formulas.
 #' @param data A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime

@@ -1,5 +1,33 @@
 # Components that do not go together, and methods that do not go with a model.
 
+# R walks a model by recursion, which a much deeper one would take beyond the stack.
+deepest_nesting <- 50
+most_components <- 500
+
+#' @param nodes A list of nodes, which are summed.
+#' @noRd
+check_model_size <- function(nodes) {
+  count <- 0
+  for (depth in 0:deepest_nesting) {
+    count <- count + length(nodes)
+    nodes <- unlist(lapply(nodes, `[[`, "children"), recursive = FALSE)
+    nodes <- Filter(function(node) node$family != "shape", nodes)
+    if (length(nodes) == 0) break
+  }
+  if (length(nodes) > 0) {
+    stop_crosscov(c(
+      "Wrappers can be nested at most {deepest_nesting} deep.",
+      i = "Merge those of one kind: two lags, for example, are one lag by the sum of their shifts."
+    ))
+  }
+  if (count > most_components) {
+    stop_crosscov(c(
+      "A model can have at most {most_components} components.",
+      i = "Merge those that have the same shape."
+    ))
+  }
+}
+
 #' Refuse a sum or a wrapper that is no model
 #' @noRd
 check_composition <- function(model) {

@@ -14,6 +14,9 @@
 #' Every model is valid. A fixed value outside the valid region is an error that states the bound,
 #' and a fixed `cor` constrains the parameters that are estimated.
 #'
+#' A model can have up to 500 components, and wrappers such as [cc_lagged()] can be nested up to 50
+#' deep.
+#'
 #' @param e1,e2 Models.
 #' @return A `cc_model`.
 #' @family models
@@ -44,6 +47,7 @@
 #' @param space `NULL`, or the space (see `new_space()`) in which the model was fitted.
 #' @noRd
 new_model <- function(components, space = NULL) {
+  check_model_size(components)
   model <- structure(
     list(format_version = format_version, components = components, space = space),
     class = "cc_model"

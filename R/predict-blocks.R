@@ -82,7 +82,7 @@ rectangle_support <- function(size, count, places) {
   }
   size <- rep_len(size, length(axes))[match_axes(names(size), axes)]
   along <- if (is.null(count)) 4 else max(1, round(count^(1 / max(1, sum(size > 0)))))
-  check_memory(along^2 + 10 * along^sum(size > 0), "This block", "Lower `block_points`.")
+  check_memory(10 * along^sum(size > 0), "This block", "Lower `block_points`.")
   rules <- lapply(size, function(side) gauss_legendre(if (side > 0) along else 1, side))
   combine <- function(name) expand.grid(lapply(rules, `[[`, name))
   weights <- Reduce(`*`, combine("weights"))
@@ -94,14 +94,40 @@ rectangle_support <- function(size, count, places) {
   list(count = length(weights), is_area = TRUE, offsets = offsets, weights = weights)
 }
 
-#' The quadrature rule for the mean over a centred interval, by the method of Golub and Welsch
+#' The quadrature rule for the mean over a centred interval
+#'
+#' Its nodes are the roots of a Legendre polynomial, which Newton's method finds from their
+#' asymptotic places. That takes `count^2` steps, where an eigen-decomposition takes `count^3`.
 #' @noRd
 gauss_legendre <- function(count, width) {
-  k <- seq_len(count - 1)
-  jacobi <- matrix(0, count, count)
-  jacobi[cbind(k + 1, k)] <- k / sqrt(4 * k^2 - 1)
-  spectrum <- eigen(jacobi, symmetric = TRUE)
-  list(nodes = spectrum$values * width / 2, weights = spectrum$vectors[1, ]^2)
+  # The rule is symmetric, so half of it is enough.
+  half <- seq_len(ceiling(count / 2))
+  x <- (1 - (count - 1) / (8 * count^3)) * cospi((half - 0.25) / (count + 0.5))
+  slope <- x
+  open <- half
+  while (length(open) > 0) {
+    polynomial <- legendre_with_slope(count, x[open])
+    step <- polynomial$value / polynomial$slope
+    slope[open] <- polynomial$slope
+    x[open] <- x[open] - step
+    open <- open[abs(step) > 1e-14]
+  }
+  weights <- 1 / ((1 - x^2) * slope^2)
+  mirror <- rev(seq_len(count %/% 2))
+  list(nodes = c(x, -x[mirror]) * width / 2, weights = c(weights, weights[mirror]))
+}
+
+#' The `value` and `slope` of a Legendre polynomial inside (-1, 1), by Bonnet's recursion
+#' @noRd
+legendre_with_slope <- function(degree, x) {
+  previous <- 0
+  value <- 1
+  for (k in seq_len(degree)) {
+    following <- (2 - 1 / k) * x * value - (1 - 1 / k) * previous
+    previous <- value
+    value <- following
+  }
+  list(value = value, slope = degree * (previous - x * value) / (1 - x^2))
 }
 
 offset_support <- function(block, places) {

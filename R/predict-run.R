@@ -47,7 +47,7 @@ krige_chunk <- function(chunk, shared, task) {
   run <- function(...) {
     task$run(shared$core_function, shared$model, shared$observations, shared$solver, ...)
   }
-  core_value(rlang::inject(run(!!!chunk)), shared$observations$row)
+  core_value(rlang::inject(run(!!!chunk)), shared$observations$row, shared$model)
 }
 
 some_targets <- function(core, rows) {

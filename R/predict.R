@@ -238,7 +238,7 @@ points_per_chunk <- function(f) {
   p <- length(f$schema$variables)
   copies <- 4
   bytes <- 8 * copies * (ncol(f$observations$design) + p^2 + 3 * p + 10)
-  max(1, floor(min(getOption("crosscov.memory"), 2^28) / bytes))
+  max(1, floor(min(memory_option(), system_room() / 2, process_room() / 2, 2^28) / bytes))
 }
 
 as_prediction <- function(columns, newdata, places, space) {

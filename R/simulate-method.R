@@ -228,7 +228,7 @@ most_cells <- function(grid, size, method) {
     sprintf("Simulating on a grid of %s nodes", count_text(prod(grid$counts))),
     "Use a coarser or smaller grid, or fewer draws."
   )
-  floor(min(((memory_option() %||% available_memory()) / 8 - held) / per_cell, worthwhile))
+  floor(min((memory_limit(is_fresh = TRUE) / 8 - held) / per_cell, worthwhile))
 }
 
 report_grid <- function(grid) {

@@ -42,7 +42,7 @@ draw_range <- function(range, shared, task) {
   request <- shared$request
   request[c("first", "nsim")] <- range
   reply <- task$run(core_simulate, shared$model, shared$observations, shared$core, request)
-  values <- core_value(reply, shared$observations$row)
+  values <- core_value(reply, shared$observations$row, shared$model)
   # The reply's reference would make R copy the values when they are next changed.
   reply$value <- NULL
   values

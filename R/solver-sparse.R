@@ -21,7 +21,7 @@ stop_overfull <- function(reason) {
     c(
       "{reason}",
       i = "Shorten the {.arg range} or the {.arg support}, or use {.fn cc_vecchia}.",
-      i = "To set the limit yourself, use {.code options(crosscov.memory = <bytes>)}."
+      i = limit_advice()
     )
   )
 }

@@ -27,7 +27,9 @@ remote_sums <- function(shared, task) {
     })
     replies <- map_on_workers(workers, shares, sum_share, shared, function(k) task$report())
     failed <- Find(function(reply) !is.null(reply$failure), replies)
-    failed %||% list(value = Reduce(`+`, lapply(replies, `[[`, "value")))
+    amplification <- max(1, unlist(lapply(replies, `[[`, "amplification")))
+    failed %||%
+      list(value = Reduce(`+`, lapply(replies, `[[`, "value")), amplification = amplification)
   }
 }
 

@@ -111,7 +111,7 @@ describe_solver <- function(solver) {
   )
 }
 
-#' Check that a solver can hold the largest replicate
+#' Check that a solver can hold the data and its matrices
 #'
 #' @param solver A list from `choose_solver()` or `kriging_solver()`.
 #' @param observations A list from `read_observations()`.
@@ -119,17 +119,24 @@ describe_solver <- function(solver) {
 #' @noRd
 check_solver_memory <- function(solver, observations, matrices) {
   size <- largest_replicate(observations)
+  data <- data_doubles(observations)
   if (solver$name == "exact") {
     check_memory(
-      matrices * size^2,
+      data + matrices * size^2,
       sprintf("The exact solution for %s values", count_text(size)),
       "Fit with `approx = cc_vecchia()`, or name independent repeats of the field with `replicate`."
     )
   } else if (solver$name == "vecchia") {
     check_memory(
-      size * (solver$neighbours / 2 + 40),
+      data + size * (solver$neighbours / 2),
       sprintf("%s for %s values", describe_solver(solver), count_text(size)),
-      "Use fewer neighbours."
+      "Use fewer neighbours, or fewer terms in the trend."
+    )
+  } else {
+    check_memory(
+      data,
+      sprintf("Working with %s values", count_text(length(observations$value))),
+      "Use fewer values, or fewer terms in the trend."
     )
   }
 }

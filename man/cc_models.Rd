@@ -26,6 +26,9 @@ correlation between two variables at one site: a number or a symmetric matrix.
 
 Every model is valid. A fixed value outside the valid region is an error that states the bound,
 and a fixed \code{cor} constrains the parameters that are estimated.
+
+A model can have up to 500 components, and wrappers such as \code{\link[=cc_lagged]{cc_lagged()}} can be nested up to 50
+deep.
 }
 \examples{
 cc_separable("spherical") + cc_separable("exponential") + cc_nugget()

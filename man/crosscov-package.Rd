@@ -11,10 +11,14 @@ Models several spatial variables together. Fits the cross-covariance functions r
 \section{Options}{
 
 \itemize{
-\item \code{crosscov.threads}: the number of threads. The default is every core, up to the environment
-variable \code{OMP_THREAD_LIMIT}, and two under \verb{R CMD check}.
-\item \code{crosscov.memory}: the bytes that one call may use. The default is the memory that Linux
-reports as available, and 16 GB on other systems. Larger problems are refused at once.
+\item \code{crosscov.threads}: the number of threads. The default is what
+\code{\link[parallelly:availableCores]{parallelly::availableCores()}} allows, which follows schedulers, \code{options(mc.cores)} and
+futures. It is at most \code{OMP_NUM_THREADS} and \code{OMP_THREAD_LIMIT}, two under \verb{R CMD check}, and
+one inside \code{\link[parallel:mclapply]{parallel::mclapply()}}.
+\item \code{crosscov.memory}: the bytes that one call may use. On Linux the default is the memory that is
+free in the machine and in the job or container, and elsewhere it is 16 GB. A limit set by
+\code{ulimit -v} or \code{ulimit -d} holds whatever this option says. Larger problems are refused at
+once, with an error of class \code{crosscov_memory}.
 \item \code{crosscov.sparse}: \code{TRUE} or \code{FALSE} gives compactly supported models (see \code{\link[=cc_compact]{cc_compact()}}) a
 sparse or a dense factor. The default is whichever is faster.
 \item \code{crosscov.spread}: the seconds of work from which a job goes to the workers of a future plan.

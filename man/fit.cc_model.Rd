@@ -149,6 +149,17 @@ alone. A complete \code{start} is climbed once, with no search.
 
 The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
 it warns.
+
+Each parameter is searched between limits that suit the data, such as a range of up to 100 times
+the extent of the sites. If the fit still improves at such a limit, the limit moves out, and the
+fit warns if even that is not enough. A limit beyond which nothing is gained, as for a smoothness
+that is as good as Gaussian, is only flagged as a bound by \code{\link[=print]{print()}} and \code{\link[=summary]{summary()}}.
+}
+
+\section{Nearly singular models}{
+A smooth model without a nugget can make close values almost determine each other. Fitting,
+prediction, conditional simulation and cross-validation warn once rounding errors can grow by a
+factor of \code{1e12}, which leaves at most four correct digits. A singular model is an error.
 }
 
 \examples{

@@ -3,7 +3,7 @@
 # `run` is enough to install the package and draw maps; `develop` adds tests, checks and peers.
 set -euo pipefail
 
-r_packages=(cli generics rlang ggplot2)
+r_packages=(cli generics parallelly rlang ggplot2)
 programs=(Rscript:r-base-dev cc:r-base-dev)
 if [ "${1:-run}" = develop ]; then
   r_packages+=(bit64 callr data.table fields future future.batchtools gstat httpuv jsonlite knitr

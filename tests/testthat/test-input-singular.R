@@ -30,9 +30,13 @@ test_that("a singular model is an error, and is never jittered", {
 test_that("the optimiser steps back from singular points to a usable model", {
   data$a <- sin(3 * data$x) + data$y^2
   f <- suppressWarnings(fit_example(data, a ~ 1, cc_separable("gaussian")), "crosscov_warning")
-  expect_close(cc_loglik(cc_model(f), a ~ 1, data, coords = xy), logLik(f), 1e-6)
-  expect_close(predict(f, targets)$a_pred, sin(3 * targets$x) + targets$y^2, 0.01)
-  expect_true(all(is.finite(simulate(f, newdata = targets))))
+  warned <- function(code) {
+    expect_warning(value <- code, class = "crosscov_ill_conditioned")
+    value
+  }
+  expect_close(warned(cc_loglik(cc_model(f), a ~ 1, data, coords = xy)), logLik(f), 1e-6)
+  expect_close(warned(predict(f, targets))$a_pred, sin(3 * targets$x) + targets$y^2, 0.01)
+  expect_true(all(is.finite(warned(simulate(f, newdata = targets)))))
 })
 
 test_that("a target on a data site returns the datum if there is no nugget", {

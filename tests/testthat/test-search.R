@@ -32,7 +32,7 @@ test_that("correlations that end on a singular matrix converge, between sites an
 
 test_that("R CMD check and OpenMP's limit cap the threads, unless the user sets them", {
   withr::local_envvar(`_R_CHECK_LIMIT_CORES_` = NA, `_R_CHECK_PACKAGE_NAME_` = NA)
-  withr::local_envvar(OMP_THREAD_LIMIT = NA)
+  withr::local_envvar(OMP_THREAD_LIMIT = NA, OMP_NUM_THREADS = NA)
   expect_gt(thread_limit(), 2)
   expect_equal(withr::with_envvar(c(`_R_CHECK_LIMIT_CORES_` = "TRUE"), thread_limit()), 2)
   expect_equal(withr::with_envvar(c(`_R_CHECK_PACKAGE_NAME_` = "crosscov"), thread_limit()), 2)

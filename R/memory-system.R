@@ -1,0 +1,100 @@
+# The memory that Linux leaves to this process. Each `root` is the top of the file system.
+
+# The address space that a thread reserves: its stack, its arena in glibc's allocator, and the
+# buffers of matrix products.
+thread_bytes <- 1e8
+
+#' A function that gives the result of `read()`, and calls it again once that is a second old
+#' @noRd
+remember_briefly <- function(read) {
+  asked <- -Inf
+  answer <- NULL
+  function(is_fresh = FALSE) {
+    now <- as.double(Sys.time())
+    if (is_fresh || abs(now - asked) > 1) {
+      answer <<- read()
+      asked <<- now
+    }
+    answer
+  }
+}
+
+system_room <- remember_briefly(function() read_system_room())
+process_limits <- remember_briefly(function() read_process_limits())
+
+#' The bytes that are free in the machine and in every control group above the process
+#' @noRd
+read_system_room <- function(root = "") {
+  free <- 1024 * number_after("MemAvailable:", system_lines(file.path(root, "proc/meminfo")))
+  known <- c(free, cgroup_rooms(root))
+  if (length(known) > 0) max(min(known), 0) else 16e9
+}
+
+cgroup_rooms <- function(root) {
+  groups <- system_lines(file.path(root, "proc/self/cgroup"))
+  # A container sees its own group at the top of the mount, so the top always counts.
+  folders <- function(mount, controllers) {
+    prefix <- sprintf("^[0-9]+:%s:/", controllers)
+    steps <- unlist(strsplit(sub(prefix, "", grep(prefix, groups, value = TRUE)), "/"))
+    unlist(Reduce(file.path, steps, file.path(root, mount), accumulate = TRUE))
+  }
+  version_2 <- lapply(folders("sys/fs/cgroup", ""), cgroup_room, "max", "current", "")
+  version_1 <- lapply(
+    folders("sys/fs/cgroup/memory", "([^:]*,)?memory(,[^:]*)?"),
+    cgroup_room,
+    "limit_in_bytes",
+    "usage_in_bytes",
+    "total_"
+  )
+  unlist(c(version_2, version_1))
+}
+
+#' A group's limit less its use, or nothing if it has no limit
+#'
+#' @param limit,usage Strings: the endings of the names of two files.
+#' @param prefix A string: what starts the statistics that include the groups below.
+#' @noRd
+cgroup_room <- function(folder, limit, usage, prefix) {
+  read <- function(name) system_lines(file.path(folder, paste0("memory.", name)))
+  limit <- number_after("", read(limit))
+  if (length(limit) > 0) {
+    # The use includes cached files, which the kernel gives up on demand.
+    cached <- number_after(paste0(prefix, "(in)?active_file"), read("stat"))
+    limit - max(sum(number_after("", read(usage))) - sum(cached), 0)
+  }
+}
+
+#' The soft limits of `ulimit -v` and `ulimit -d`, named by the use that each one bounds
+#' @noRd
+read_process_limits <- function(root = "") {
+  lines <- system_lines(file.path(root, "proc/self/limits"))
+  c(
+    VmSize = number_after("Max address space", lines),
+    VmData = number_after("Max data size", lines)
+  )
+}
+
+#' The bytes that those limits leave, once the threads have theirs
+#' @noRd
+process_room <- function(limits = process_limits(), root = "") {
+  if (length(limits) == 0) {
+    return(Inf)
+  }
+  status <- system_lines(file.path(root, "proc/self/status"))
+  used <- vapply(paste0(names(limits), ":"), function(key) 1024 * sum(number_after(key, status)), 0)
+  free <- max(min(limits - used), 0)
+  # One more thread factorises sparse matrices, and a fifth is kept for what no estimate counts.
+  # Where space is very short the threads go without arenas, so a small problem still runs.
+  max(0.8 * (free - (thread_count() + 1) * thread_bytes), free / 8)
+}
+
+system_lines <- function(path) {
+  if (file.access(path, 4) == 0) readLines(path, warn = FALSE) else character()
+}
+
+#' The number in each line that starts with `key`, a regular expression, and then a number
+#' @noRd
+number_after <- function(key, lines) {
+  found <- regexpr(sprintf("^%s\\s*\\K[0-9]+", key), lines, perl = TRUE)
+  as.numeric(regmatches(lines, found))
+}

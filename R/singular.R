@@ -1,0 +1,66 @@
+# What to say of a covariance matrix that is singular, or nearly so.
+
+# A solve that amplifies rounding errors by more than this keeps under three or four digits.
+amplification_limit <- 1e12
+
+#' @param row An integer: the row of the data at which the factorisation broke down.
+#' @param model A list from `encode_model()`.
+#' @noRd
+stop_singular <- function(row, model) {
+  stop_crosscov(
+    class = "crosscov_singular",
+    c(
+      "The covariance matrix is numerically singular: row {row} of the data is determined by the
+       other values.",
+      singular_advice(model)
+    )
+  )
+}
+
+#' Warn if rounding errors have spoilt a solution
+#'
+#' @param amplification `NULL`, or a number from the core: the norm of the inverse of the worst
+#'   correlation matrix that it solved.
+#' @noRd
+check_digits_kept <- function(amplification, model) {
+  if (isTRUE(amplification > amplification_limit)) {
+    warn_once(
+      "crosscov_ill_conditioned",
+      c(
+        "The covariance matrix is nearly singular, with a condition number above
+         {format(10^floor(log10(amplification)))}. Rounding errors may have spoilt the results.",
+        singular_advice(model)
+      )
+    )
+  }
+}
+
+singular_advice <- function(model) {
+  sd <- model$values[nugget_slots(model)]
+  mend <- if (length(sd) == 0) {
+    "Add {.code cc_nugget()} to the model."
+  } else if (any(sd == 0, na.rm = TRUE)) {
+    "The nugget has an {.arg sd} of 0. Fix it at a positive value, or take a rougher shape."
+  } else {
+    "The nugget is too small to prevent it, or its errors are perfectly correlated. Fix its
+     {.arg sd} at a larger value, or take a rougher shape."
+  }
+  cause <- "A smooth model on close sites does this, and so do perfectly correlated variables."
+  c(i = cause, i = mend)
+}
+
+#' The positions of the nuggets' `sd` among the values of an encoded model
+#' @noRd
+nugget_slots <- function(model) {
+  unlist(lapply(nodes_of(model, "nugget"), function(node) node$slots$sd))
+}
+
+#' Warn, unless the user's present call has already given a warning of this `class`
+#' @noRd
+warn_once <- function(class, message, .envir = parent.frame()) {
+  frame <- user_call()
+  if (!class %in% frame$.warned) {
+    frame$.warned <- c(frame$.warned, class)
+    rlang::warn(interpolate(message, .envir), c(class, "crosscov_warning"))
+  }
+}
