@@ -34,9 +34,13 @@ cargo clean --quiet --manifest-path src/rust/Cargo.toml --release -p crosscov -p
 rm -rf "$folder/check" && mkdir "$folder/check"
 
 # conda-forge has neither RandomFields nor future.batchtools, so the tests that use them skip.
+export _R_CHECK_FORCE_SUGGESTS_=false
+# This flag comes from conda-forge's build of R, not from the package.
+export _R_CHECK_COMPILATION_FLAGS_KNOWN_=-march=nocona
+
 # The tests run after the check, on the package that it installed, so that a warning fails them.
 status=0
-(cd "$folder/check" && _R_CHECK_FORCE_SUGGESTS_=false with_current_r \
+(cd "$folder/check" && with_current_r \
   "$root/scripts/check-tarball.sh" --no-manual --no-tests --run-donttest) || status=1
 R_LIBS="$folder/check/crosscov.Rcheck" with_current_r scripts/test-halves.sh || status=1
 exit $status
