@@ -59,6 +59,17 @@ test_that("a limit that can move no further gives a warning", {
   expect_output(print(f), "On a bound: separable:sd")
 })
 
+test_that("a dependence that the data take below -1 gives a warning", {
+  adjacency <- 1 * (as.matrix(dist(expand.grid(1:12, 1:12), "maximum")) == 1)
+  precision <- diag(rowSums(adjacency)) + 1.8 * adjacency
+  data <- data.frame(area = 1:144, a = backsolve(chol(precision), withr::with_seed(1, rnorm(144))))
+  expect_warning(
+    fit(cc_car(adjacency), a ~ 1, data, coords = "area"),
+    "dependence.*stopped at -0.999",
+    class = "crosscov_search_limit"
+  )
+})
+
 test_that("a limit beyond which the likelihood is flat is only flagged", {
   data <- random_sites(60)
   data$a <- sin(3 * data$x) + withr::with_seed(1, rnorm(60, sd = 0.1))

@@ -167,6 +167,20 @@ test_that("cross-validation with all neighbours is exact about a known mean", {
   }
 })
 
+test_that("the values of one site share their neighbours in cross-validation", {
+  data <- example_data(24)
+  data[c("x", "y")] <- data[rep(1:6, 4), c("x", "y")]
+  exact <- fixed_fit(cbind(a, b) ~ 0, data = data)
+  near <- update(exact, approx = cc_vecchia(60))
+  for (folds in list("loo", list(1:3, 7:9, c(1, 7, 13)))) {
+    expect_equal(
+      quietly(cc_cv(near, folds))$predictions,
+      cc_cv(exact, folds)$predictions,
+      tolerance = 1e-9
+    )
+  }
+})
+
 test_that("a refitted split is predicted with its own trend", {
   data <- example_data(25)
   exact <- fixed_fit(data = data)

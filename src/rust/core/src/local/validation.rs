@@ -50,6 +50,7 @@ impl Local<'_> {
         let (points, columns) = (&pattern.points, &pattern.columns);
         let (mut batch, mut weights) = (Batch::default(), Vec::new());
         let mut neighbours = Neighbourhoods::new(self.dataset.variables);
+        let (mut own, mut searched) = (Neighbourhoods::new(self.dataset.variables), None);
         for held in held.chunks(LANES) {
             let last: Vec<u32> =
                 held.iter().map(|&(removal, k)| removal.points[k] as u32).collect();
@@ -57,7 +58,15 @@ impl Local<'_> {
             for &(removal, k) in held {
                 let (point, variable) = (removal.points[k], points.variable(removal.points[k]));
                 let is_kept = |other: u32| removal.points.binary_search(&(other as usize)).is_err();
-                self.finders[index].add(variable, points.event(point), is_kept, &mut neighbours)?;
+                // A search must pass over every held-out value of its site, so they share one.
+                let search = Some((std::ptr::from_ref(removal), points.event(point)));
+                if std::mem::replace(&mut searched, search) != search {
+                    own.clear();
+                    self.finders[index].add(variable, points.event(point), is_kept, &mut own)?;
+                }
+                for other in 0..self.dataset.variables {
+                    neighbours.push(own.of_variable(0, other).iter().copied());
+                }
             }
             batch.gather(points, &neighbours, 0..held.len(), &last);
             batch.factorise(self.kernel, |point| pattern.observations[0][point], job)?;
