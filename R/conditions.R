@@ -14,8 +14,22 @@ warn_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
   rlang::warn(interpolate(message, .envir), c(class, "crosscov_warning"))
 }
 
-inform_crosscov <- function(message, class = NULL, .envir = parent.frame()) {
-  rlang::inform(interpolate(message, .envir), c(class, "crosscov_message"))
+inform_crosscov <- function(message, .envir = parent.frame()) {
+  rlang::inform(interpolate(message, .envir), "crosscov_message")
+}
+
+#' Warn, unless the user's present call has already given a warning of this `class`
+#'
+#' A raster is read in chunks, for example, and each chunk would repeat what the first has said.
+#' @noRd
+warn_once <- function(class, message, .envir = parent.frame()) {
+  if (is_first_in_call(class)) warn_crosscov(message, class, .envir)
+}
+
+is_first_in_call <- function(class) {
+  frame <- user_call()
+  frame$.said <- c(frame$.said, class)
+  sum(frame$.said == class) == 1
 }
 
 interpolate <- function(message, envir) {
@@ -99,22 +113,4 @@ stop_at_rows <- function(message, rows, noun = "row", .envir = parent.frame()) {
 #' @noRd
 with_row_numbers <- function(code, numbers, noun = "row") {
   withCallingHandlers(code, crosscov_rows = function(error) error$renumber(numbers, noun))
-}
-
-#' Show only the first warning or message of each class
-#'
-#' A raster is read in chunks, and each chunk would repeat what the first has said.
-#'
-#' @return A function that evaluates its argument under this rule.
-#' @noRd
-once_each <- function() {
-  seen <- character()
-  muffle_repeat <- function(condition) {
-    kind <- class(condition)[[1]]
-    if (kind %in% seen) rlang::cnd_muffle(condition)
-    seen <<- c(seen, setdiff(kind, c("crosscov_warning", "crosscov_message")))
-  }
-  function(code) {
-    withCallingHandlers(code, crosscov_warning = muffle_repeat, crosscov_message = muffle_repeat)
-  }
 }

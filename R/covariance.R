@@ -48,7 +48,9 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   )
   task <- start_task("Evaluating covariances")
   reply <- task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y))
-  if (is_student(model)) core_value(reply) * t_variance(model_df(model)) else core_value(reply)
+  ratio <- law_of(model)$covariance_ratio
+  # A product would copy the matrix, which takes as long as filling it.
+  if (ratio == 1) core_value(reply) else core_value(reply) * ratio
 }
 
 #' The space of two sets of sites together, so that a projection favours neither

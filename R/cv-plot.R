@@ -25,12 +25,14 @@ autoplot.cc_cv <- function(object, ...) {
   # nolint end
   check_no_dots(...)
   check_installed("ggplot2", "to draw plots")
-  first <- object$predictions[object$predictions$repetition == 1, ]
+  first <- object$predictions
+  first$z <- object$normal_scores %||% ((first$observed - first$predicted) / first$se)
+  first <- first[first$repetition == 1, ]
   views <- c("observed by predicted", "standardised error by predicted", "error by normal quantile")
   reach <- stats::qnorm((1 + object$level) / 2)
   parts <- lapply(object$scores$variable, function(variable) {
     own <- first[first$variable == variable, ]
-    z <- normal_scores((own$observed - own$predicted) / own$se, own[["df"]])
+    z <- own$z
     panel <- paste0(variable, "\n", views)
     list(
       points = data.frame(
@@ -60,12 +62,4 @@ autoplot.cc_cv <- function(object, ...) {
     ggplot2::facet_wrap("panel", ncol = 3, scales = "free") +
     ggplot2::labs(x = NULL, y = NULL, caption = paste("Cross-validation:", object$design)) +
     plot_theme()
-}
-
-#' Standardised errors as the normal quantiles of their probabilities
-#'
-#' @param df `NULL` if they are normal already.
-#' @noRd
-normal_scores <- function(z, df) {
-  if (is.null(df)) z else -sign(z) * stats::qnorm(stats::pt(-abs(z) * sqrt(t_variance(df)), df))
 }

@@ -85,34 +85,44 @@ cc_cv <- function(
   held <- unlist(splits$held)
   observations <- f$observations
   observed <- observations$value[held] + observations$offset[held]
-  df <- if (is_student(f$model)) held_out_df(f, splits$held) else Inf
-  predictions <- list2DF(list(
-    repetition = rep(splits$repetition, lengths(splits$held)),
-    fold = rep(splits$fold, lengths(splits$held)),
-    row = observations$row[held],
-    variable = f$schema$variables[observations$variable[held]],
-    observed = observed,
-    predicted = observed - law$error,
-    se = sqrt(pmax(law$variance, 0) * t_variance(df))
+  errors <- law_of(f$model)$predictive(kept_counts(observations, splits$held))
+  scale <- sqrt(pmax(law$variance, 0))
+  predictions <- list2DF(c(
+    list(
+      repetition = rep(splits$repetition, lengths(splits$held)),
+      fold = rep(splits$fold, lengths(splits$held)),
+      row = observations$row[held],
+      variable = f$schema$variables[observations$variable[held]],
+      observed = observed,
+      predicted = observed - law$error,
+      se = scale * sqrt(errors$variance)
+    ),
+    errors$columns
   ))
-  predictions$df <- if (is_student(f$model)) df
   structure(
     list(
-      scores = score_predictions(predictions, f$schema$variables, level),
+      scores = score_predictions(predictions, errors, f$schema$variables, level),
       predictions = predictions,
       design = paste0(splits$description, if (refit) ", refitted in each split"),
-      level = level
+      level = level,
+      normal_scores = if (length(errors$columns) > 0) normal_scores(law$error / scale, errors)
     ),
     class = "cc_cv"
   )
 }
 
-#' The degrees of freedom of each held-out value: the model's, plus the values its replicate keeps
+#' For each held-out value, how many values of its replicate its split keeps
 #' @noRd
-held_out_df <- function(f, held) {
-  replicate <- f$observations$replicate[unlist(held)]
+kept_counts <- function(observations, held) {
+  replicate <- observations$replicate[unlist(held)]
   removal <- group_rows(list(rep(seq_along(held), lengths(held)), replicate))
-  predictive_df(f$model, f$observations, replicate) - tabulate(removal)[removal]
+  replicate_counts(observations, replicate) - tabulate(removal)[removal]
+}
+
+#' Standardised errors of a symmetric distribution, as the normal quantiles of their probabilities
+#' @noRd
+normal_scores <- function(z, errors) {
+  -sign(z) * stats::qnorm(errors$cdf(-abs(z)))
 }
 
 #' The errors and variances of held-out observations under a complete model
@@ -160,10 +170,11 @@ stop_unsolvable_split <- function(model, observations, held) {
   ))
 }
 
-score_predictions <- function(predictions, variables, level) {
+#' @param errors The distribution of the standardised errors, from the model's law.
+#' @noRd
+score_predictions <- function(predictions, errors, variables, level) {
   error <- predictions$predicted - predictions$observed
-  df <- predictions[["df"]] %||% Inf
-  scale <- predictions$se / sqrt(t_variance(df))
+  scale <- predictions$se / sqrt(errors$variance)
   z <- error / scale
   losses <- cbind(
     count = 1,
@@ -171,9 +182,9 @@ score_predictions <- function(predictions, variables, level) {
     mae = abs(error),
     bias = error,
     msse = (error / predictions$se)^2,
-    crps = scale * t_crps(z, df),
-    log_score = log(scale) - stats::dt(z, df, log = TRUE),
-    coverage = abs(z) <= stats::qt((1 + level) / 2, df)
+    crps = scale * errors$crps(z),
+    log_score = log(scale) - errors$log_density(z),
+    coverage = abs(z) <= errors$quantile((1 + level) / 2)
   )
   variables <- intersect(variables, predictions$variable)
   score <- function(variable) {

@@ -144,7 +144,7 @@ compare_boxes <- function(ours, theirs, places, arg) {
   }
   is_degrees <- is_metres && all(abs(theirs) <= rep(c(360, 90), each = 2))
   if (isTRUE(gap > if (is_degrees) 1 else if (has_crs(places)) 5 else Inf)) {
-    warn_crosscov(class = "crosscov_far", c(
+    warn_once("crosscov_far", c(
       "{.arg {arg}} ({describe_box(theirs)}) lies far from the data ({describe_box(ours)}).",
       i = "Is one in degrees or km, and the other in metres? Give both a CRS to have them
            converted."

@@ -71,7 +71,7 @@ check_new_codes <- function(f, places) {
   for (name in intersect(covariates, names(places$table))) {
     column <- places$table[[name]]
     coded <- if (is.null(dim(column))) find_codes(column, own_sites(f)$table[[name]])
-    if (length(coded) > 0) {
+    if (length(coded) > 0 && is_first_in_call(paste("codes in", name))) {
       numbers <- coded + (places$first_cell %||% 1) - 1
       where <- describe_rows(numbers, if (is.null(places$first_cell)) "row" else "cell")
       warn_codes(name, column[coded], paste(where, "of `newdata`"))

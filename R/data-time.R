@@ -133,10 +133,10 @@ align_calendar <- function(x, like) {
   zone <- c(attr(as.POSIXct(if (is_date) like else x), "tzone"), "")[[1]]
   clock <- function(zone) format(instants, "%H:%M:%S", tz = zone)
   if (!all(clock(zone) == "00:00:00")) {
-    if (any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")) {
+    is_ambiguous <- any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")
+    if (is_ambiguous && is_first_in_call("time zone")) {
       inform_crosscov(
-        "Dates are compared with date-times here, and each date is taken as its midnight in UTC.",
-        class = "crosscov_time_zone"
+        "Dates are compared with date-times here, and each date is taken as its midnight in UTC."
       )
     }
     zone <- "UTC"

@@ -69,10 +69,10 @@ with_layer_units <- function(table, labels, space) {
     table[[k]] <- tryCatch(
       units::set_units(table[[k]], labels[[k]], mode = "standard"),
       error = function(error) {
-        warn_crosscov(
+        warn_once(
+          "crosscov_unit",
           "The unit {.val {labels[[k]]}} of the layer {.var {names(table)[[k]]}} is not known, so
-           its values are taken to be in {space$units[[names(table)[[k]]]]}.",
-          class = "crosscov_unit"
+           its values are taken to be in {space$units[[names(table)[[k]]]]}."
         )
         table[[k]]
       }

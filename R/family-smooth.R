@@ -130,17 +130,6 @@ replicate_totals <- function(observations) {
   signif(c(rowsum(weights * abs(observations$value + observations$offset), series)), 12)
 }
 
-#' What a fit says when a smoothed covariance meets the data that made it
-#'
-#' @return A string, or `NULL`.
-#' @noRd
-smooth_caveat <- function(model, observations) {
-  known <- unlist(lapply(nodes_of(model, "smooth"), function(node) node$options$totals))
-  if (length(known) > 0 && any(replicate_totals(observations) %in% known)) {
-    "it was estimated from these data, so the likelihood is too high and errors are too small"
-  }
-}
-
 is_smooth_field <- function(field, replicates) {
   is_numbers <- function(x) is.matrix(x) && is.double(x)
   all(is_numbers(field$coordinates), is_numbers(field$values)) &&
@@ -161,6 +150,18 @@ family_smooth <- list(
   example = function(...) cc_smooth_covariance(...),
   layout = c(bandwidth = "plain"),
   traits = c("nonstationary", "varying_correlation"),
+  caveat = function(node, f) {
+    if (any(replicate_totals(f$observations) %in% node$options$totals)) {
+      list(
+        label = "Smoothing",
+        text = paste(
+          "it was estimated from these data, so the likelihood is too high and errors are too",
+          "small"
+        ),
+        announce = function(text) warn_crosscov("The model has a smoothed covariance: {text}.")
+      )
+    }
+  },
   variables = function(node) c(`cc_smooth_covariance()` = length(node$options$fields)),
   names = function(node, dimension) names(node$options$fields),
   arrays = function(node) list(replicates = smooth_replicates(node)),

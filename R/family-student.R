@@ -55,6 +55,7 @@ family_student <- list(
   wrap = function(model) cc_student(model, df = 5),
   layout = c(df = "plain"),
   traits = "spherical",
+  law = function(node) student_law(node$parameters$df),
   prepare = function(node, context) {
     if (is.na(node$parameters$df) && length(unique(context$observations$replicate)) == 1) {
       stop_crosscov(c(
@@ -67,18 +68,62 @@ family_student <- list(
   }
 )
 
-#' The degrees of freedom of a model: `Inf` if it is Gaussian
+#' The response law of a Student field
+#'
+#' Given its random scale, a replicate is Gaussian. The core estimates the inverse square of that
+#' scale as the replicate's weight, and each datum adds one degree of freedom to a prediction.
 #' @noRd
-model_df <- function(model) {
-  c(lapply(nodes_of(model, "student"), function(node) node$parameters$df), Inf)[[1]]
+student_law <- function(df) {
+  new_law(
+    covariance_ratio = 1 / (1 - 2 / df),
+    has_weights = TRUE,
+    predictive = function(count) standard_t(df + count),
+    draw = function(gaussian, mean, replicate, counts, request) {
+      df <- df + counts
+      shares <- with_seed(request$key[[1]], stats::runif(length(df) * request$nsim))
+      stretch <- matrix(sqrt(df / stats::qchisq(shares, df)), length(df))
+      centre <- mean()
+      centre + (gaussian() - centre) * stretch[replicate, , drop = FALSE]
+    },
+    check_estimator = function(method, observations) {
+      if (method != "ml" || !is.null(observations$error_variance)) {
+        stop_crosscov(
+          'A Student model needs {.code method = "ml"} and takes no {.arg error_sd}: the other
+           methods are for Gaussian data, and known errors would not share a replicate\'s scale.'
+        )
+      }
+    },
+    check_prediction = check_student_prediction
+  )
 }
 
-is_student <- function(model) {
-  !identical(model_df(model), Inf)
+check_student_prediction <- function(collocated, scale) {
+  if (length(collocated) > 0) {
+    stop_crosscov(c(
+      "A Student model takes no {.arg collocated} values, since each would change the tails.",
+      i = "Add them with {.arg data}."
+    ))
+  }
+  if (identical(scale, "original")) {
+    stop_crosscov(c(
+      "The exponential of Student's law has no mean, so there is none on the original scale.",
+      i = "Transform the limits of an interval, or {.arg quantiles}."
+    ))
+  }
 }
 
-#' The variance of Student's law with scale one
+#' Student's distribution with scale one. Its score is from Jordan, Krüger and Lerch (2019).
 #' @noRd
-t_variance <- function(df) {
-  1 / (1 - 2 / df)
+standard_t <- function(df) {
+  list(
+    variance = 1 / (1 - 2 / df),
+    columns = list(df = df),
+    cdf = function(z) stats::pt(z, df),
+    quantile = function(probability) stats::qt(probability, df),
+    log_density = function(z) stats::dt(z, df, log = TRUE),
+    crps = function(z) {
+      spread <- 2 * sqrt(df) * exp(lbeta(0.5, df - 0.5) - 2 * lbeta(0.5, df / 2))
+      z * (2 * stats::pt(z, df) - 1) + (2 * stats::dt(z, df) * (df + z^2) - spread) / (df - 1)
+    }
+  )
 }

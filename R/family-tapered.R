@@ -59,6 +59,15 @@ family_tapered <- list(
   title = function(node) sprintf("tapered (%s)", describe_sum(node$children)),
   wrap = function(model) cc_tapered(model, support = 1),
   traits = "spherical",
+  caveat = function(node, f) {
+    if (any(f$status != "fixed")) {
+      list(
+        label = "Taper",
+        text = "estimates are biased for the untapered model, and ranges come out too long",
+        announce = function(text) inform_crosscov("The model is tapered: {text}.")
+      )
+    }
+  },
   layout = c(support = "plain", smoothness = "plain")
 )
 
@@ -76,16 +85,5 @@ check_untapered <- function(model, wrapper) {
       "{.fn {wrapper}} cannot wrap a tapered model, because a taper acts on the true distance.",
       i = "Put it inside: {.code cc_tapered({wrapper}(model), support)}."
     ))
-  }
-}
-
-#' What a fit says about its taper
-#'
-#' @param is_estimated Logical: were any covariance parameters estimated?
-#' @return A string, or `NULL`.
-#' @noRd
-taper_caveat <- function(model, is_estimated) {
-  if (is_estimated && is_tapered(model)) {
-    "estimates are biased for the untapered model, and ranges come out too long"
   }
 }

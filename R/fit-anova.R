@@ -17,7 +17,7 @@
 #' @export
 anova.cc_fit <- function(object, ...) {
   if (...length() == 0) {
-    return(wald_table(upgrade(object)))
+    return(wald_table(check_fit(object)))
   }
   fits <- named_fits(list(object, ...), as.list(substitute(list(object, ...)))[-1])
   table <- likelihood_table(fits)

@@ -32,7 +32,7 @@ check_comparison <- function(fits, report) {
   for (name in names(fits)[-1]) {
     check_comparable(fits[[1]], fits[[name]], c(names(fits)[[1]], name), report)
   }
-  if (length(unique(lapply(fits, function(f) f$solver$neighbours))) > 1) {
+  if (length(unique(lapply(fits, function(f) as_solver(f$solver)$neighbours))) > 1) {
     warn_crosscov(c(
       "The likelihoods are approximated differently, which is part of the gaps between them.",
       i = "Fit every model with the same {.arg approx}."

@@ -112,13 +112,13 @@ check_vanished_nugget <- function(model, free, method) {
   }
 }
 
-# What an estimate of the trend has. Only the replicates of a Student field have weights.
+# What an estimate of the trend has. The `weights` are there if the response law has them.
 trend_parts <- c("coefficients", "coefficient_covariance", "weights")
 
 #' The `trend_parts` of generalised least squares
 #' @noRd
 estimate_trend <- function(model, observations, solver, task) {
-  if (ncol(observations$design) == 0 && !is_student(model)) {
+  if (ncol(observations$design) == 0 && !law_of(model)$has_weights) {
     return(list(coefficients = numeric(), coefficient_covariance = matrix(0, 0, 0)))
   }
   objective <- open_objective(model, observations, list(method = "ml", solver = solver), task)

@@ -46,7 +46,7 @@ NULL
 #' @export
 coef.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   if (check_choice(which, c("mean", "covariance")) == "mean") {
     return(object$coefficients)
   }
@@ -62,7 +62,7 @@ is_estimated <- function(f) {
 #' @export
 vcov.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   switch(
     check_choice(which, c("mean", "covariance")),
     mean = object$coefficient_covariance,
@@ -85,7 +85,7 @@ confint.cc_fit <- function(
   if (missing(which) && is.character(parm) && all(parm %in% names(coef(object, "covariance")))) {
     which <- "covariance"
   }
-  object <- upgrade(object)
+  object <- check_fit(object)
   which <- check_choice(which, c("mean", "covariance"))
   terms <- names(coef(object, which)) %||% character()
   parm <- if (is.numeric(parm)) terms[match(parm, seq_along(terms))] else parm %||% terms
@@ -102,7 +102,7 @@ confint.cc_fit <- function(
 #' @rdname cc_fit-methods
 #' @export
 logLik.cc_fit <- function(object, ...) {
-  object <- upgrade(object)
+  object <- check_fit(object)
   check_likelihood(object)
   df <- length(object$coefficients) +
     sum(is_estimated(object)) +
@@ -114,14 +114,14 @@ logLik.cc_fit <- function(object, ...) {
 #' @rdname cc_fit-methods
 #' @export
 nobs.cc_fit <- function(object, ...) {
-  length(upgrade(object)$observations$value)
+  length(check_fit(object)$observations$value)
 }
 
 #' @rdname cc_fit-methods
 #' @export
 fitted.cc_fit <- function(object, ...) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   schema <- object$schema
   table <- own_sites(object)$table
   owner <- rep(seq_along(schema$trends), lengths(lapply(schema$trends, `[[`, "names")))
@@ -137,7 +137,7 @@ fitted.cc_fit <- function(object, ...) {
 #' @export
 residuals.cc_fit <- function(object, ...) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   observations <- object$observations
   result <- empty_by_variable(object)
   result[cbind(observations$row, observations$variable)] <-

@@ -73,8 +73,8 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   shared <- list(model = encode_model(model), observations = observations, estimator = estimator)
   check_objective_memory(shared$model, observations, estimator)
   handle <- core_value(task$run(core_objective, shared$model, observations, estimator))
-  # The weights of a Student field need all the sums before any can be made.
-  wrap(handle, if (!is_student(model)) remote_sums(shared, task))
+  # Weights depend on all the data, so workers could not compute their sums apart.
+  wrap(handle, if (!law_of(model)$has_weights) remote_sums(shared, task))
 }
 
 #' The objective of a fit, with the coordinates of its `estimate`

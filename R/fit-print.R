@@ -1,6 +1,6 @@
 #' @export
 print.cc_fit <- function(x, digits = 4, ...) {
-  x <- upgrade(x)
+  x <- check_fit(x)
   print_header(fit_header(x))
   if (length(x$coefficients) > 0) {
     cat("\nTrend:\n")
@@ -47,9 +47,8 @@ fit_header <- function(f) {
     Distance = describe_space(schema$space),
     Time = describe_time(schema$space),
     Method = paste0(method, if (!f$converged) ", DID NOT CONVERGE"),
-    Solver = describe_solver(f$solver),
-    Taper = taper_caveat(f$model, any(is_estimated(f))),
-    Smoothing = smooth_caveat(f$model, f$observations),
+    Solver = as_solver(f$solver)$label,
+    vapply(fit_caveats(f), `[[`, "", "text"),
     `Log-likelihood` = if (is_likelihood(f$method)) {
       sprintf(
         "%.3f (df %d), AIC %.1f, BIC %.1f",
@@ -79,7 +78,7 @@ print_header <- function(header) {
 #' @export
 summary.cc_fit <- function(object, ...) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   mean <- estimate_table(object, "mean")[c("term", "estimate", "se")]
   mean$z <- mean$estimate / mean$se
   mean$p <- 2 * stats::pnorm(-abs(mean$z))

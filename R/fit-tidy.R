@@ -34,7 +34,7 @@ NULL
 #' @rdname cc_fit-tidiers
 #' @export
 tidy.cc_fit <- function(x, which = c("mean", "covariance"), ...) {
-  x <- upgrade(x)
+  x <- check_fit(x)
   settings <- override(list(conf.int = FALSE, conf.level = 0.95), list(...))
   with_interval <- check_flag(settings$conf.int, "conf.int")
   level <- check_share(settings$conf.level, "conf.level")
@@ -65,7 +65,7 @@ tidy_part <- function(part, f, level) {
 #' @export
 glance.cc_fit <- function(x, ...) {
   check_no_dots(...)
-  x <- upgrade(x)
+  x <- check_fit(x)
   likelihood <- if (is_likelihood(x$method)) {
     likelihood_table(list(x))
   } else {
@@ -83,7 +83,7 @@ glance.cc_fit <- function(x, ...) {
 #' @rdname cc_fit-tidiers
 #' @export
 augment.cc_fit <- function(x, newdata = NULL, ...) {
-  x <- upgrade(x)
+  x <- check_fit(x)
   if (is.null(newdata)) {
     check_no_dots(...)
     return(add_columns(unpack_terra(x$data), trend_columns(x)))

@@ -15,7 +15,7 @@
 #' update(f, . ~ . + lat, method = "reml")
 #' @export
 update.cc_fit <- function(object, formula = NULL, ...) {
-  object <- upgrade(object)
+  object <- check_fit(object)
   changes <- list(...)
   if (inherits(formula, "cc_model")) {
     changes$model <- formula

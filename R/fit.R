@@ -166,17 +166,6 @@ fit.cc_model <- function(
       i = if (length(nodes_of(model, "nugget")) == 0) "Adding {.code cc_nugget()} often helps."
     ))
   }
-  caveat <- taper_caveat(model, free > 0)
-  if (!is.null(caveat)) {
-    inform_crosscov("The model is tapered: {caveat}.")
-  }
-  caveat <- smooth_caveat(model, observations)
-  if (!is.null(caveat)) {
-    warn_crosscov("The model has a smoothed covariance: {caveat}.")
-  }
-  names <- coefficient_names(input$schema)
-  names(estimate$coefficients) <- names
-  dimnames(estimate$coefficient_covariance) <- list(names, names)
   arguments <- list(
     model = object,
     formula = input$schema$formulas,
@@ -195,21 +184,11 @@ fit.cc_model <- function(
   if (rlang::is_formula(coords)) {
     arguments$coords <- all.vars(coords)
   }
-  structure(
-    c(
-      list(format_version = format_version),
-      estimate,
-      list(observations = observations, schema = input$schema),
-      list(
-        method = method,
-        estimator = estimator,
-        solver = estimator$solver,
-        data = input$data,
-        arguments = arguments
-      )
-    ),
-    class = "cc_fit"
-  )
+  f <- new_cc_fit(estimate, observations, input$schema, estimator, input$data, arguments)
+  for (caveat in fit_caveats(f)) {
+    caveat$announce(caveat$text)
+  }
+  f
 }
 
 #' @export
@@ -218,12 +197,4 @@ fit.cc_shape <- function(object, ...) {
     "A shape is not a model.",
     i = "Make one of it with {.fn cc_separable} or {.fn cc_independent}."
   ))
-}
-
-check_fit <- function(f, arg = rlang::caller_arg(f)) {
-  check_supplied(f, arg)
-  if (!inherits(f, "cc_fit")) {
-    stop_crosscov("{.arg {arg}} must be a result of {.fn fit}, not {describe_value(f)}.")
-  }
-  upgrade(f)
 }

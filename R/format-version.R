@@ -18,10 +18,6 @@ upgrade <- function(x) {
   }
   if (inherits(x, "cc_fit")) {
     x$model <- check_model(x[["model"]], "$model")
-    x$schema$trends <- lapply(x$schema$trends, function(trend) {
-      # Fits that were saved without `tied` would compute `mean(w)` again from each `newdata`.
-      if (is.null(trend$tied)) fix_summaries(trend, own_sites(x)$table) else trend
-    })
   }
   if (inherits(x, "cc_model")) check_intact(x) else x
 }

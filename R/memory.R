@@ -103,7 +103,7 @@ check_objective_memory <- function(model, observations, estimator) {
   layers <- 1 + if (anyNA(model$values)) sum(is.na(model$values)) else length(model$values)
   sums <- if (estimator$method == "pairwise") {
     count * (20 + 16 * layers)
-  } else if (is_likelihood(estimator$method) && identical(estimator$solver$name, "vecchia")) {
+  } else if (is_additive(estimator)) {
     # Each of up to 128 tasks sums the products of the trend's terms.
     tasks <- min(128, count / 512 + model$variables * max(observations$replicate))
     (tasks + 1) * layers * (1 + ncol(observations$design))^2

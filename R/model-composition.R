@@ -31,16 +31,17 @@ check_model_size <- function(nodes) {
 #' Refuse a sum or a wrapper that is no model
 #' @noRd
 check_composition <- function(model) {
+  is_law <- function(node) !is.null(family_of(node)$law)
   top <- model$components
-  if (length(top) == 1 && top[[1]]$family == "student") {
+  if (length(top) == 1 && is_law(top[[1]])) {
     top <- top[[1]]$children
   }
   inner <- list(components = top)
-  if (is_student(inner)) {
+  for (node in Filter(is_law, all_nodes(top))) {
     stop_crosscov(c(
-      "{.fn cc_student} must hold the whole model, once: its tails come from one random scale for
-       all components.",
-      i = "Put the rest inside, as in {.code cc_student(model + cc_nugget())}."
+      "{.fn cc_{node$family}} must hold the whole model, once, because it acts on the sum of all
+       components.",
+      i = "Put the rest inside, as in {.code cc_{node$family}(model + cc_nugget())}."
     ))
   }
   is_plain_nugget <- function(node) node$family == "nugget" && !correlates_errors(node)
@@ -72,12 +73,7 @@ check_spherical <- function(node, space) {
 #' Refuse a method of estimation that a resolved model does not have
 #' @noRd
 check_estimator <- function(method, model, observations) {
-  if (is_student(model) && (method != "ml" || !is.null(observations$error_variance))) {
-    stop_crosscov(
-      'A Student model needs {.code method = "ml"} and takes no {.arg error_sd}: the other methods
-       are for Gaussian data, and known errors would not share a replicate\'s scale.'
-    )
-  }
+  law_of(model)$check_estimator(method, observations)
   if (is_areal(model) && !is_likelihood(method)) {
     stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')
   }
@@ -100,18 +96,7 @@ check_prediction <- function(model, block, collocated, scale) {
       i = "Add further values with {.arg data}, and average draws from {.fn simulate}."
     ))
   }
-  if (is_student(model) && length(collocated) > 0) {
-    stop_crosscov(c(
-      "A Student model takes no {.arg collocated} values, since each would change the tails.",
-      i = "Add them with {.arg data}."
-    ))
-  }
-  if (is_student(model) && identical(scale, "original")) {
-    stop_crosscov(c(
-      "The exponential of Student's law has no mean, so there is none on the original scale.",
-      i = "Transform the limits of an interval, or {.arg quantiles}."
-    ))
-  }
+  law_of(model)$check_prediction(collocated, scale)
 }
 
 #' @param user A string: a cli template that names what needs distances.

@@ -92,7 +92,7 @@ autoplot.cc_fit <- function(
   time_lags = NULL
 ) {
   check_no_dots(...)
-  object <- upgrade(object)
+  object <- check_fit(object)
   check_has_distances(object$model, "A plot of covariances")
   is_plain_call <- all(
     missing(type),

@@ -1,4 +1,4 @@
-# From a normal or Student predictive law to the columns and the scale that were asked for.
+# From the means and covariances of co-kriging to the columns and the scale that were asked for.
 
 #' What to report of each variable
 #'
@@ -122,7 +122,7 @@ read_levels <- function(quantiles) {
   stats::setNames(as.vector(quantiles), sprintf("q%s", percent))
 }
 
-#' @param law A list from `co_krige()`, with the degrees of freedom `df` of each row.
+#' @param law A list from `co_krige()`, with the distribution of its standardised `errors`.
 #' @param report A list from `new_report()`.
 #' @noRd
 prediction_columns <- function(law, report) {
@@ -148,7 +148,7 @@ variable_columns <- function(law, report, k) {
   shift <- report$shift[[k]]
   is_log <- !is.na(rate)
   quantile <- function(probability) {
-    z <- mean + stats::qt(probability, law$df) * scale
+    z <- mean + law$errors$quantile(probability) * scale
     if (is_log) exp(rate * z) - shift else z
   }
   tails <- if (!is.null(report$level)) (1 + c(lower = -1, upper = 1) * report$level) / 2
@@ -162,7 +162,7 @@ variable_columns <- function(law, report, k) {
   limit <- model_threshold(report, k)
   if (!is.na(limit)) {
     excess <- ifelse(scale == 0 & mean == limit, -Inf, (mean - limit) / scale)
-    columns$prob <- stats::pt(excess, law$df)
+    columns$prob <- law$errors$cdf(excess)
   }
   columns
 }
@@ -177,7 +177,7 @@ lognormal_mean <- function(law, report, k) {
 #' @noRd
 reported_covariance <- function(law, report, i, j) {
   logs <- Filter(function(k) !is.na(report$rate[[k]]), c(i, j))
-  value <- law$covariance[, i, j] * t_variance(law$df) * prod(report$rate[logs])
+  value <- law$covariance[, i, j] * law$errors$variance * prod(report$rate[logs])
   if (length(logs) == 2) {
     value <- expm1(value)
   }

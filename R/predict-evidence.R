@@ -2,7 +2,8 @@
 
 #' A fit with other observations, and the same covariance model and form of trend
 #'
-#' A Gaussian one has no `coefficients`: whoever needs them estimates them from the observations.
+#' Global co-kriging estimates the trend itself. So the result has `coefficients` only if its
+#' response law has weights, which are estimated with them.
 #'
 #' @param data Data laid out like the fit's, or `NULL` to keep those.
 #' @noRd
@@ -25,7 +26,7 @@ with_data <- function(f, data) {
   check_compatible(bound$model, bound$observations, input$schema)
   f[c("observations", "schema", "data")] <- list(bound$observations, input$schema, data)
   f$solver <- choose_solver(f$arguments$approx, bound$model, f$observations)
-  f[trend_parts] <- if (is_student(f$model)) {
+  f[trend_parts] <- if (law_of(f$model)$has_weights) {
     estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))
   }
   f
@@ -158,8 +159,8 @@ collocated_errors <- function(schema, table, is_measured) {
   columns <- error_columns(schema)
   absent <- setdiff(columns[colSums(is_measured) > 0], c(names(table), NA))
   if (length(absent) > 0) {
-    warn_crosscov(
-      class = "crosscov_no_errors",
+    warn_once(
+      "crosscov_no_errors",
       c(
         "{.arg newdata} has no column {.var {absent}}, so its collocated values are taken to have
          no error beyond the nugget.",

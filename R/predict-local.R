@@ -14,15 +14,16 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
     check_has_distances(f$model, "Local co-kriging")
   }
   trend <- check_choice(trend %||% if (is_asked) "local" else "global", c("local", "global"))
-  if (!is_asked && f$solver$name == "vecchia") {
+  in_fit <- as_solver(f$solver)$neighbours
+  if (!is_asked && !is.null(in_fit)) {
     share <- function(count) count %/% length(variables)
-    neighbours <- min(max(share(2 * f$solver$neighbours), 5), share(largest_neighbourhood))
+    neighbours <- min(max(share(2 * in_fit), 5), share(largest_neighbourhood))
     inform_crosscov("Co-kriging from the {neighbours} nearest value{?s} of each variable.")
   }
   neighbours <- check_reach(neighbours %||% Inf, variables, "neighbours", whole = TRUE)
   max_distance <- check_reach(max_distance %||% Inf, variables, "max_distance")
   if (all(is.infinite(c(neighbours, max_distance)))) {
-    return(if (f$solver$name == "vecchia") list(name = "exact") else f$solver)
+    return(if (is.null(in_fit)) f$solver else list(name = "exact"))
   }
   fitted <- if (is.null(f[["coefficients"]])) {
     estimate_trend(f$model, f$observations, f$solver, start_task("Estimating the trend"))

@@ -7,8 +7,8 @@
 #' @param core The `core` of some targets.
 #' @param arguments A function of some of its rows, which lists the further arguments for them.
 #' @param unit Integer: the row of the result to which each target belongs, in increasing order.
-#' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`. For a Student
-#'   field, the covariance is the matrix of squared scales.
+#' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`. The covariance
+#'   holds the squared scales of the law's predictive distribution.
 #' @noRd
 run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core$replicate)) {
   weights <- f[["weights"]]

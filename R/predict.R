@@ -154,7 +154,7 @@ predict.cc_fit <- function(
   overwrite = FALSE
 ) {
   check_no_dots(...)
-  f <- with_data(upgrade(object), data)
+  f <- with_data(check_fit(object), data)
   check_prediction(f$model, block, collocated, scale)
   with_nugget <- check_choice(type, c("observation", "signal")) == "observation"
   level <- check_share(level)
@@ -168,10 +168,8 @@ predict.cc_fit <- function(
   is_training <- !is_given && is.null(data)
   newdata <- unpack_terra(newdata %||% f$data)
   raster <- as_spat_raster(newdata)
-  once <- once_each()
-  places <- once(
+  places <-
     if (is.null(raster)) fit_places(f, if (is_given) newdata) else fit_raster_places(f, raster, 1)
-  )
   support <- new_support(block, block_points, places, collocated, report)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
   unsupported <- unconditioned <- 0
@@ -181,15 +179,15 @@ predict.cc_fit <- function(
     unsupported <<- unsupported + law$unsupported
     is_new <- replicate > length(f$schema$replicates) & rowSums(!is.na(law$mean)) > 0
     unconditioned <<- unconditioned + sum(is_new, na.rm = TRUE)
-    law$df <- predictive_df(f$model, f$observations, replicate)
+    law$errors <- law_of(f$model)$predictive(replicate_counts(f$observations, replicate))
     prediction_columns(law, report)
   }
-  result <- once(if (is.null(raster)) {
+  result <- if (is.null(raster)) {
     as_prediction(columns_at(places), newdata, places, f$schema$space)
   } else {
     in_rows <- function(rows) columns_at(fit_raster_places(f, raster, rows))
     fill_raster(raster, in_rows, points_per_chunk(f), destination)
-  })
+  }
   report_unsupported(unsupported)
   report_new_replicates(unconditioned, f$schema)
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result

@@ -16,6 +16,9 @@
 #' * `dimension(node)`, optional: the number of coordinates, if the node tells it.
 #' * `arrays(node)`, optional: a named list of the numbers, besides parameters, that the core needs.
 #' * `varies`, optional: the parameters that `cc_varying()` can make vary, besides `sd`.
+#' * `law(node)`, optional: for a wrapper of the whole model, its response law (see `new_law()`).
+#' * `caveat(node, f)`, optional: what the user must know about the fit `f`, or `NULL`. It is a list
+#'   of a `label` and a `text` for printing, and a function that will `announce(text)` in `fit()`.
 #' * `traits`, optional: those of `"nonstationary"`, `"varying_correlation"`, `"anisotropic"`,
 #'   `"asymmetric"`, `"constrained"` (by a differential equation), `"spherical"` (valid on the great
 #'   circle), `"global"` (for the globe only), `"temporal"` and `"areal"` that hold.

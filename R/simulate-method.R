@@ -97,10 +97,9 @@ simulation_size <- function(model, observations, core, request) {
   variables <- as.double(length(model$variables))
   sites <- as.double(max(tabulate(core$replicate)))
   data <- if (is.null(observations)) 0 else as.double(largest_replicate(observations))
-  is_dense <- identical(request$solver$name, "exact")
-  if (identical(request$solver$name, "local")) {
-    data <- min(data, sites * sum(request$solver$neighbours))
-  }
+  solver <- if (!is.null(observations)) as_solver(request$solver)
+  is_dense <- isTRUE(solver$is_dense)
+  data <- min(data, sites * solver$neighbours)
   # The core makes the draws in batches, and co-kriging copies those at the data.
   batch <- min(data * request$nsim, max(2^24, 16 * data))
   list(

@@ -47,3 +47,27 @@ draw_range <- function(range, shared, task) {
   reply$value <- NULL
   values
 }
+
+#' Draws of the response at some targets: Gaussian draws, passed through the model's law
+#'
+#' @param request A list from `new_request()`. Conditional draws have the `weights` of their fit.
+#' @noRd
+draw_field <- function(model, observations, core, request) {
+  weights <- request$weights
+  gaussian <- function() {
+    values <- plan_and_draw(model, weigh(observations, weights), weigh(core, weights), request)
+    if (is.null(weights)) values else values / sqrt(weights_of(core$replicate, weights))
+  }
+  mean <- function() {
+    f <- c(list(model = model, observations = observations), request[c("solver", "weights")])
+    if (is.null(observations)) 0 else run_kriging(core_predict, f, core, \(rows) list(FALSE))$mean
+  }
+  # These arguments are evaluated only by a law that needs them.
+  law_of(model)$draw(
+    gaussian,
+    mean,
+    rep(core$replicate, length(model$variables)),
+    replicate_counts(observations, seq_len(max(core$replicate))),
+    request
+  )
+}

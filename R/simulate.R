@@ -90,7 +90,7 @@ simulate.cc_fit <- function(
   if (!check_flag(conditional) && !is.null(data)) {
     stop_crosscov("{.arg data} would be ignored with {.code conditional = FALSE}: leave one out.")
   }
-  object <- with_data(upgrade(object), data)
+  object <- with_data(check_fit(object), data)
   newdata <- unpack_terra(newdata %||% if (!is.null(data)) object$data)
   check_grid_memory(newdata)
   targets <- read_targets(object, newdata, needs_replicate = conditional)

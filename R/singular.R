@@ -54,13 +54,3 @@ singular_advice <- function(model) {
 nugget_slots <- function(model) {
   unlist(lapply(nodes_of(model, "nugget"), function(node) node$slots$sd))
 }
-
-#' Warn, unless the user's present call has already given a warning of this `class`
-#' @noRd
-warn_once <- function(class, message, .envir = parent.frame()) {
-  frame <- user_call()
-  if (!class %in% frame$.warned) {
-    frame$.warned <- c(frame$.warned, class)
-    rlang::warn(interpolate(message, .envir), c(class, "crosscov_warning"))
-  }
-}

@@ -19,22 +19,24 @@ neighbourhood_seconds <- function(values) {
 evaluation_seconds <- function(observations, estimator) {
   # Replicates at the same sites share their factorisations.
   sizes <- as.double(unique(tabulate(observations$replicate)))
-  work <- switch(
-    if (is_likelihood(estimator$method)) estimator$solver$name else "pairs",
-    exact = 3 * sum(factor_seconds(sizes)),
-    vecchia = 2 * sum(sizes) * neighbourhood_seconds(estimator$solver$neighbours),
-    areal = ,
-    sparse = 5e-5 * sum(sizes),
-    pairs = 1e-5 * length(observations$value)
-  )
+  work <- if (is_likelihood(estimator$method)) {
+    sum(as_solver(estimator$solver)$evaluation_seconds(sizes))
+  } else {
+    1e-5 * length(observations$value)
+  }
   1e-3 + work
 }
 
 #' How many floating-point values a solver holds for the largest replicate
 #' @noRd
 solver_doubles <- function(solver, observations) {
-  size <- as.double(largest_replicate(observations))
-  switch(solver$name, exact = size^2, areal = , sparse = 300 * size, 50 * size)
+  as_solver(solver)$doubles(as.double(largest_replicate(observations)))
+}
+
+#' Whether a criterion is a sum over the observations, which threads and workers can share
+#' @noRd
+is_additive <- function(estimator) {
+  is_likelihood(estimator$method) && as_solver(estimator$solver)$is_additive
 }
 
 fit_cost <- function(fits, observations, estimator) {
@@ -47,14 +49,7 @@ fit_cost <- function(fits, observations, estimator) {
 #' @noRd
 kriging_cost <- function(values, solver, observations) {
   size <- as.double(largest_replicate(observations))
-  around <- min(sum(solver$neighbours), size, largest_neighbourhood)
-  seconds <- switch(
-    solver$name,
-    exact = c(3e-11 * size^2 * values, factor_seconds(size)),
-    areal = c(1e-7 * values, 2e-5 * size),
-    sparse = c(1e-4 * values, 2e-5 * size),
-    local = c(neighbourhood_seconds(around) * values / length(solver$neighbours), 1e-6 * size)
-  )
+  seconds <- as_solver(solver)$kriging_seconds(size, values)
   new_cost(seconds[[1]], seconds[[2]], solver_doubles(solver, observations))
 }
 

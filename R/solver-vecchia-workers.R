@@ -12,8 +12,7 @@
 #' @noRd
 remote_sums <- function(shared, task) {
   estimator <- shared$estimator
-  is_vecchia <- is_likelihood(estimator$method) && identical(estimator$solver$name, "vecchia")
-  workers <- if (is_vecchia && plan_kind() != "none") {
+  workers <- if (plan_kind() != "none" && is_additive(estimator)) {
     seconds <- evaluation_seconds(shared$observations, estimator)
     doubles <- solver_doubles(estimator$solver, shared$observations)
     find_workers(new_cost(seconds, doubles = doubles), is_repeated = TRUE)

@@ -34,7 +34,7 @@ cc_vecchia <- function(neighbours = 30) {
 
 #' @export
 format.cc_vecchia <- function(x, ...) {
-  cli::format_inline("Vecchia's approximation with {x$neighbours} neighbour{?s}")
+  vecchia_solver(x)$label
 }
 
 #' @export
@@ -65,7 +65,7 @@ choose_solver <- function(approx, model, observations) {
   size <- largest_replicate(observations)
   if (inherits(approx, "cc_vecchia")) {
     check_has_distances(model, "{.fn cc_vecchia}")
-    return(vecchia_solver(approx$neighbours, size))
+    return(vecchia_settings(approx$neighbours, size))
   }
   if (!rlang::is_string(approx, c("auto", "exact"))) {
     stop_crosscov(
@@ -82,7 +82,7 @@ choose_solver <- function(approx, model, observations) {
     "Using {format(cc_vecchia())} for {count_text(size)} values.",
     i = 'To choose, set {.arg approx} to {.code cc_vecchia(neighbours)} or {.code "exact"}.'
   ))
-  vecchia_solver(cc_vecchia()$neighbours, size)
+  vecchia_settings(cc_vecchia()$neighbours, size)
 }
 
 # A spherical shape is compact too, but its range is seldom short enough for a sparse factor.
@@ -90,7 +90,7 @@ is_meant_sparse <- function(model) {
   (is_tapered(model) || length(nodes_of(model, "compact")) > 0) && is_compact(model)
 }
 
-vecchia_solver <- function(neighbours, size) {
+vecchia_settings <- function(neighbours, size) {
   neighbours <- check_count(neighbours)
   if (min(neighbours, size - 1) > largest_neighbourhood) {
     stop_crosscov(c(
@@ -101,42 +101,18 @@ vecchia_solver <- function(neighbours, size) {
   list(name = "vecchia", neighbours = as.integer(min(neighbours, max(size - 1, 1))))
 }
 
-describe_solver <- function(solver) {
-  switch(
-    solver$name,
-    vecchia = format(cc_vecchia(solver$neighbours)),
-    sparse = "exact, with compact support",
-    areal = "exact, with a sparse precision matrix",
-    "exact"
-  )
-}
-
 #' Check that a solver can hold the data and its matrices
 #'
-#' @param solver A list from `choose_solver()` or `kriging_solver()`.
+#' @param settings A list from `choose_solver()` or `kriging_solver()`.
 #' @param observations A list from `read_observations()`.
-#' @param matrices A number: how many square matrices the exact solver holds.
+#' @param matrices A number: how many square matrices the job needs of a dense solver.
 #' @noRd
-check_solver_memory <- function(solver, observations, matrices) {
+check_solver_memory <- function(settings, observations, matrices) {
+  solver <- as_solver(settings)
   size <- largest_replicate(observations)
-  data <- data_doubles(observations)
-  if (solver$name == "exact") {
-    check_memory(
-      data + matrices * size^2,
-      sprintf("The exact solution for %s values", count_text(size)),
-      "Fit with `approx = cc_vecchia()`, or name independent repeats of the field with `replicate`."
-    )
-  } else if (solver$name == "vecchia") {
-    check_memory(
-      data + size * (solver$neighbours / 2),
-      sprintf("%s for %s values", describe_solver(solver), count_text(size)),
-      "Use fewer neighbours, or fewer terms in the trend."
-    )
-  } else {
-    check_memory(
-      data,
-      sprintf("Working with %s values", count_text(length(observations$value))),
-      "Use fewer values, or fewer terms in the trend."
-    )
-  }
+  check_memory(
+    data_doubles(observations) + solver$reserved(size, matrices),
+    sprintf(solver$subject, count_text(size)),
+    solver$advice
+  )
 }

@@ -11,6 +11,15 @@ lattice_adjacency <- function(rows, columns) {
 }
 
 # Models with everything left to estimate, by family. A family without an entry fails the suite.
+# The degrees of freedom of a model, which are infinite if it is Gaussian.
+model_df <- function(model) {
+  cc_parameters(model)$student$df %||% Inf
+}
+
+is_student <- function(model) {
+  !identical(model_df(model), Inf)
+}
+
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),

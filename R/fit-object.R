@@ -1,0 +1,66 @@
+# The class `cc_fit`: how one is made, and how one that a user passes or has saved is checked.
+
+#' @param estimate A list from `estimate_model()`.
+#' @param observations,schema,data From `read_observations()`.
+#' @param estimator A list from `new_estimator()`, with its `solver`.
+#' @param arguments A list: the arguments of `fit()` that `update()` will use again.
+#' @noRd
+new_cc_fit <- function(estimate, observations, schema, estimator, data, arguments) {
+  names <- coefficient_names(schema)
+  names(estimate$coefficients) <- names
+  dimnames(estimate$coefficient_covariance) <- list(names, names)
+  parts <- list(
+    observations = observations,
+    schema = schema,
+    method = estimator$method,
+    estimator = estimator,
+    solver = estimator$solver,
+    data = data,
+    arguments = arguments
+  )
+  validate_fit(structure(c(format_version = format_version, estimate, parts), class = "cc_fit"))
+}
+
+#' Refuse a fit whose parts are missing, or do not belong together
+#' @noRd
+validate_fit <- function(f) {
+  records <- c("observations", "schema", "estimator", "solver", "arguments")
+  if (!all(vapply(unclass(f)[records], is_record, TRUE))) {
+    stop_damaged("its data or its settings are missing", "cc_fit")
+  }
+  observations <- f$observations
+  is_whole <- c(
+    observations = all(vapply(observations, NROW, 0) == length(observations$value)),
+    variables = identical(f$schema$variables, f$model$variables),
+    coefficients = identical(length(f[["coefficients"]]), ncol(observations$design)),
+    settings = rlang::is_string(f$method) && rlang::is_string(f$solver$name),
+    results = is.character(f$status) && is.numeric(f$loglik) && rlang::is_bool(f$converged)
+  )
+  if (!all(is_whole)) {
+    stop_damaged(sprintf("its %s cannot be read", names(which(!is_whole))[[1]]), "cc_fit")
+  }
+  f
+}
+
+#' A fit that the user has passed, in today's layout
+#' @noRd
+check_fit <- function(f, arg = rlang::caller_arg(f)) {
+  check_supplied(f, arg)
+  if (!inherits(f, "cc_fit")) {
+    stop_crosscov("{.arg {arg}} must be a result of {.fn fit}, not {describe_value(f)}.")
+  }
+  f <- validate_fit(upgrade(f))
+  f$schema$trends <- lapply(f$schema$trends, function(trend) {
+    # A fit that was saved without `tied` would compute `mean(w)` again from each `newdata`.
+    if (is.null(trend$tied)) fix_summaries(trend, own_sites(f)$table) else trend
+  })
+  f
+}
+
+#' What the families of a fit's model say that the user must know, named by label
+#' @noRd
+fit_caveats <- function(f) {
+  caveats <- Filter(length, lapply(all_nodes(f$model$components), ask_family, "caveat", f))
+  names(caveats) <- vapply(caveats, `[[`, "", "label")
+  caveats[!duplicated(names(caveats))]
+}
