@@ -28,6 +28,7 @@ lint: setup-develop local
 	cargo clippy $(MANIFEST) --locked --release --workspace --all-targets -- -D warnings
 	$$(R CMD config CC) -Wall -Wextra -pedantic -Werror -fsyntax-only src/entrypoint.c
 	$(RSCRIPT) scripts/lint.R
+	$(RSCRIPT) scripts/floors.R
 	$(RSCRIPT) scripts/compatibility.R compare
 
 release: setup-develop

@@ -94,3 +94,11 @@ start_task <- function(label, frame = parent.frame()) {
   }
   list(run = run, report = report)
 }
+
+storage_option <- function() {
+  sparse <- getOption("crosscov.sparse")
+  if (is.null(sparse)) {
+    return("automatic")
+  }
+  if (check_flag(sparse, arg = "options(crosscov.sparse)")) "sparse" else "dense"
+}

@@ -45,7 +45,3 @@ refit_split <- function(held, shared, task) {
   law <- validate(estimate$model, observations, solver, list(held), is_refitted = TRUE)
   c(law, converged = estimate$converged)
 }
-
-subset_observations <- function(observations, kept) {
-  lapply(observations, function(x) if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept])
-}

@@ -1,43 +1,5 @@
 # Rows as the areas of `cc_car()`. The number of its area is a row's one coordinate.
 
-# The column of an area's number, where the data name none.
-area_column <- ".area"
-
-is_areal_space <- function(space) {
-  identical(space$distance, "areal")
-}
-
-#' The space in which to read data for a model: the one that it remembers, or that of its areas
-#'
-#' @param model `NULL`, or a `cc_model`.
-#' @param coords As in `fit()`. One column identifies the areas, and several say nothing of them.
-#' @return `NULL`, or a list like those of `new_space()`. Its `areas` has their `count`, their
-#'   `names`, and the names of the `rows` that stand for them in order.
-#' @noRd
-model_space <- function(model, data = NULL, coords = NULL) {
-  if (!is_areal(model)) {
-    return(if (!is_areal_space(model$space)) model$space)
-  }
-  coords <- check_coords(coords)
-  has_column <- length(coords) == 1
-  if (!has_column && is_areal_space(model$space)) {
-    return(model$space)
-  }
-  graph <- nodes_of(model, "car")[[1]]$options$graph
-  areas <- list(count = graph$areas, names = graph$names)
-  if (all(!has_column, is.data.frame(data), NROW(data) == graph$areas)) {
-    areas$rows <- row.names(data)
-  }
-  list(
-    distance = "areal",
-    dimension = 1L,
-    coords = if (has_column) coords else area_column,
-    axes = 1L,
-    is_geographic = FALSE,
-    areas = areas
-  )
-}
-
 #' `read_places()` in a space of areas. A vector lists areas.
 #' @noRd
 read_areas <- function(data, space, arg) {

@@ -97,21 +97,6 @@ crs_unit <- function(crs) {
   if (inherits(unit, "units")) as.character(units(unit))
 }
 
-#' Refuse longitude and latitude on another body than the Earth, whose radius turns them into km
-#'
-#' @param crs A string, or `NULL`.
-#' @noRd
-check_earth <- function(crs) {
-  radius <- if (is.null(crs)) earth_radius else as.double(sf::st_crs(crs)$SemiMajor) / 1000
-  if (abs(radius / earth_radius - 1) > 0.01) {
-    stop_crosscov(c(
-      "The CRS is for a body with a radius of {round(radius)} km, but distances between longitudes
-       and latitudes are measured on the Earth.",
-      i = "Project the sites with {.fn sf::st_transform}."
-    ))
-  }
-}
-
 #' Stop or warn if places seem to be in another coordinate system than the data of a fit
 #'
 #' Where both have a CRS, `locate()` converts one to the other. Where one has none, only the size of

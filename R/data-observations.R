@@ -179,21 +179,6 @@ block_diagonal <- function(blocks) {
   result
 }
 
-#' The number of each observation's site, or of its site within its replicate and time
-#' @noRd
-site_numbers <- function(observations, by_replicate = FALSE) {
-  group_rows(c(
-    matrix_columns(observations$coordinates),
-    if (by_replicate) occasion_columns(observations)
-  ))
-}
-
-#' The replicate of each observation, and its time if it has one
-#' @noRd
-occasion_columns <- function(observations) {
-  observations[intersect(c("replicate", "time"), names(observations))]
-}
-
 #' The samples of long data: the k-th value of each variable at a site on one occasion
 #' @noRd
 pair_samples <- function(observations) {

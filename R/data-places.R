@@ -150,3 +150,15 @@ as_kept_data <- function(data) {
     pack_terra(data)
   }
 }
+
+#' Refuse a table that is too long even to be read
+#'
+#' @param arg A string: the argument that holds it.
+#' @noRd
+check_reading_memory <- function(rows, arg) {
+  check_memory(
+    20 * rows,
+    sprintf("Reading the %s rows of `%s`", count_text(rows), arg),
+    "Use fewer rows at a time."
+  )
+}

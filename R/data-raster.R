@@ -1,9 +1,5 @@
 # stars and terra grids, in and out.
 
-is_raster <- function(x) {
-  inherits(x, c("stars", "SpatRaster"))
-}
-
 #' The cells of a grid as places. Those that are `NA` in every layer lose their coordinates.
 #'
 #' @param attributes A list from `read_attributes()`.

@@ -108,32 +108,6 @@ evaluate_response <- function(expression, typed, table, env) {
   list(value)
 }
 
-#' The columns that some code uses. Any other name must be an object that it can see.
-#' @noRd
-used_columns <- function(code, table, env, arg) {
-  names <- setdiff(free_names(code), ".")
-  is_object <- vapply(
-    names,
-    function(name) {
-      !name %in% names(table) && exists(name, env) && !is.function(get(name, env))
-    },
-    TRUE
-  )
-  check_columns(table, names[!is_object], arg)
-  names[!is_object]
-}
-
-has_values <- function(table, columns) {
-  is_present <- function(name) {
-    x <- table[[name]]
-    if (!is.atomic(x) || is.raw(x) || length(dim(x)) > 2) {
-      stop_crosscov("Column {.var {name}} must hold numbers or labels, not {describe_value(x)}.")
-    }
-    if (is.null(dim(x))) !is.na(x) else rowSums(is.na(x)) == 0
-  }
-  Reduce(`&`, lapply(columns, is_present), rep(TRUE, nrow(table)))
-}
-
 #' The variables of long data
 #' @noRd
 split_responses <- function(responses, labels) {

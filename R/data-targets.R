@@ -132,3 +132,15 @@ place_model <- function(model, data, coords, time, distance, arg) {
 model_targets <- function(model, sites, arg) {
   new_targets(sites, model, matrix(TRUE, nrow(sites$table), length(model$variables)), arg)
 }
+
+#' Refuse more targets than can be held at once with their results
+#'
+#' @param rows,columns,variables Numbers: the targets, and the terms of all the variables' trends.
+#' @noRd
+check_target_memory <- function(rows, columns, variables) {
+  check_memory(
+    rows * (4 * columns + 2 * variables^2 + 6 * variables + 12),
+    sprintf("Working at %s sites, with a trend of %s terms,", count_text(rows), columns),
+    "Give `newdata` in parts, or as a raster, which is read in chunks."
+  )
+}

@@ -23,10 +23,6 @@ new_clock <- function(table, time, model, arg) {
   list(column = time, is_dated = remembered$is_dated %||% is_dated(table[[time]]))
 }
 
-is_dated <- function(x) {
-  inherits(x, c("Date", "POSIXct", "difftime"))
-}
-
 #' The time of each row as a number, or `NULL` if the space has none
 #' @noRd
 read_times <- function(table, space, arg) {
@@ -86,18 +82,8 @@ check_no_time <- function(time) {
   }
 }
 
-describe_time <- function(space) {
-  if (!is.null(space$time)) {
-    sprintf("%s, in %s", space$time$column, if (space$time$is_dated) "days" else "its own unit")
-  }
-}
-
 time_kind <- function(is_dated) {
   if (is_dated) "dates, which count in days" else "plain numbers"
-}
-
-is_calendar <- function(x) {
-  inherits(x, c("Date", "POSIXt"))
 }
 
 #' A table whose times are counted from the same origin as some others
@@ -117,34 +103,4 @@ align_times <- function(table, column, like) {
     table[[column]] <- align_calendar(x, like)
   }
   table
-}
-
-#' Dates as date-times or the other way round, to match the class of `like`
-#'
-#' R counts a date from midnight in UTC. But date-times that all fall on local midnight stand for
-#' days, and are then matched to the dates that their own time zone shows.
-#' @noRd
-align_calendar <- function(x, like) {
-  is_date <- inherits(x, "Date")
-  if (is_date == inherits(like, "Date")) {
-    return(x)
-  }
-  instants <- stats::na.omit(unique(as.POSIXct(if (is_date) like else x)))
-  zone <- c(attr(as.POSIXct(if (is_date) like else x), "tzone"), "")[[1]]
-  clock <- function(zone) format(instants, "%H:%M:%S", tz = zone)
-  if (!all(clock(zone) == "00:00:00")) {
-    is_ambiguous <- any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")
-    if (is_ambiguous && is_first_in_call("time zone")) {
-      inform_crosscov(
-        "Dates are compared with date-times here, and each date is taken as its midnight in UTC."
-      )
-    }
-    zone <- "UTC"
-  }
-  if (is_date) {
-    as.POSIXct(format(x), tz = zone, format = "%Y-%m-%d") + 86400 * (as.double(x) %% 1)
-  } else {
-    fraction <- if (zone == "UTC") (as.double(x) / 86400) %% 1 else 0
-    as.Date(format(x, "%Y-%m-%d", tz = zone)) + fraction
-  }
 }

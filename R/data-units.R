@@ -80,23 +80,3 @@ with_layer_units <- function(table, labels, space) {
   }
   table
 }
-
-#' A time in the unit of another: R counts dates in days, and date-times in seconds
-#'
-#' @param like The column that the fit saw, with no rows.
-#' @noRd
-as_time_like <- function(x, like, name, arg) {
-  kind <- intersect(class(like), c("Date", "POSIXct", "difftime"))
-  if (!inherits(x, kind)) {
-    stop_crosscov(c(
-      "{.var {name}} was a <{kind}> in the fit, but in {.arg {arg}} it is a <{class(x)[[1]]}>.",
-      i = "Convert it with {.fn as.{kind}}."
-    ))
-  }
-  if (kind == "difftime") {
-    units(x) <- units(like)
-  } else if (kind == "POSIXct") {
-    attr(x, "tzone") <- attr(like, "tzone")
-  }
-  x
-}

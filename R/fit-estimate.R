@@ -1,9 +1,5 @@
 # From a resolved model and its observations to estimates, by any method.
 
-is_likelihood <- function(method) {
-  method %in% c("ml", "reml")
-}
-
 check_likelihood <- function(f) {
   if (!is_likelihood(f$method)) {
     stop_crosscov(c(

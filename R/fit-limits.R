@@ -100,3 +100,19 @@ check_limits <- function(objective, peak, box, labels) {
     )
   }
 }
+
+#' Warn of supports that the search held back
+#'
+#' @param box A list from an objective's `describe()`, at the estimate.
+#' @param labels Character: the names of the estimated parameters.
+#' @noRd
+check_supports <- function(box, labels) {
+  held <- labels[abs(box$value / box$widest_support - 1) < 1e-6]
+  if (length(held) > 0) {
+    warn_crosscov(c(
+      "{.var {held}} stopped at {signif(box$widest_support, 4)}, the longest support that is
+       searched with so many values. The data ask for a longer one.",
+      i = "Fit with {.code approx = cc_vecchia()}, or fix a longer {.arg range}."
+    ))
+  }
+}

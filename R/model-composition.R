@@ -108,3 +108,7 @@ check_has_distances <- function(model, user) {
     )
   }
 }
+
+is_likelihood <- function(method) {
+  method %in% c("ml", "reml")
+}

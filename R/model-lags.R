@@ -25,7 +25,8 @@ blank_space <- function(model, dimension) {
   is_global <- has_trait(model, "global")
   origin <- matrix(0, 1, if (is_global) 2 else dimension %||% implied_dimension(model))
   distance <- if (is_global) "chordal" else "euclidean"
-  space <- new_space(read_sites(origin, only_sites = TRUE), distance)
+  colnames(origin) <- c("x", "y", "z")[seq_len(ncol(origin))]
+  space <- new_space(list(coordinates = origin, is_geographic = NA, is_named = FALSE), distance)
   space$time <- if (has_trait(model, "temporal")) list(column = "time", is_dated = FALSE)
   space
 }

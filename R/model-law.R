@@ -4,8 +4,8 @@
 #' A response law, which is Gaussian in every respect that is not given
 #'
 #' @param covariance_ratio A number: the covariance of the data over that of the Gaussian field.
-#' @param has_weights Logical: does the core estimate a weight for each replicate with the trend? The
-#'   weights are kept as `weights`, beside the coefficients.
+#' @param has_weights Logical: does the core estimate a weight for each replicate with the trend?
+#'   The weights are kept as `weights`, beside the coefficients.
 #' @param predictive A function of the number of values that each prediction is conditioned on. It
 #'   gives the distribution of the error over its scale, as `standard_normal` describes it.
 #' @param draw A function that turns Gaussian draws into draws of the response. Its arguments are
@@ -40,14 +40,6 @@ standard_normal <- list(
   log_density = function(z) stats::dnorm(z, log = TRUE),
   crps = function(z) z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi)
 )
-
-#' How many observed values lie in each of some replicates
-#'
-#' @param observations A list from `read_observations()`, or `NULL`.
-#' @noRd
-replicate_counts <- function(observations, replicate) {
-  tabulate(observations$replicate %||% integer(), max(1, replicate, na.rm = TRUE))[replicate]
-}
 
 #' The weight of each of some replicates. It is 1 without data, or if the law has no weights.
 #'

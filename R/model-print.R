@@ -57,9 +57,3 @@ format_parameter <- function(value, name, digits) {
   }
   paste(numbers, collapse = ", ")
 }
-
-#' Each number to its own significant digits, since parameters differ in size
-#' @noRd
-format_numbers <- function(x, digits) {
-  vapply(x, format, "", digits = digits, scientific = 2, USE.NAMES = FALSE)
-}

@@ -97,14 +97,3 @@ check_model <- function(model, arg = "model") {
   }
   upgrade(model)
 }
-
-#' Every node under `nodes`, children before their parent
-#' @noRd
-all_nodes <- function(nodes) {
-  below <- lapply(unname(nodes), function(node) c(all_nodes(node$children), list(node)))
-  unlist(below, recursive = FALSE)
-}
-
-nodes_of <- function(model, family) {
-  Filter(function(node) node$family == family, all_nodes(model$components))
-}

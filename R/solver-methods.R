@@ -32,7 +32,7 @@ as_solver <- function(settings) {
 #' @param evaluation_seconds A function of `size`: the cost of the likelihood with its derivatives.
 #' @param kriging_seconds A function of `size` and the number of `values` to predict. It gives the
 #'   cost of the predictions, and then that of the preparation.
-#' @param neighbours `NULL` for an exact method, or the number of values that each is conditioned on.
+#' @param neighbours `NULL` for an exact method, or how many values each one is conditioned on.
 #' @param is_additive Logical: is the likelihood a sum that workers can share?
 #' @param is_dense Logical: does co-kriging hold a dense factor of the data?
 #' @noRd

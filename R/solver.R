@@ -49,10 +49,6 @@ large_size <- 5000
 # The core's limit on the values in one neighbourhood.
 largest_neighbourhood <- 2000
 
-largest_replicate <- function(observations) {
-  max(tabulate(observations$replicate))
-}
-
 #' The solver for some data, announced if it is an approximation that was not asked for
 #'
 #' @inheritParams fit.cc_model
@@ -101,18 +97,11 @@ vecchia_settings <- function(neighbours, size) {
   list(name = "vecchia", neighbours = as.integer(min(neighbours, max(size - 1, 1))))
 }
 
-#' Check that a solver can hold the data and its matrices
+#' Whether the covariances of a resolved model vanish beyond a distance
 #'
-#' @param settings A list from `choose_solver()` or `kriging_solver()`.
-#' @param observations A list from `read_observations()`.
-#' @param matrices A number: how many square matrices the job needs of a dense solver.
+#' The core then chooses between a sparse and a dense factor at each parameter value, and checks the
+#' memory of either, since both depend on the support.
 #' @noRd
-check_solver_memory <- function(settings, observations, matrices) {
-  solver <- as_solver(settings)
-  size <- largest_replicate(observations)
-  check_memory(
-    data_doubles(observations) + solver$reserved(size, matrices),
-    sprintf(solver$subject, count_text(size)),
-    solver$advice
-  )
+is_compact <- function(model) {
+  core_value(core_is_compact(encode_model(model)))
 }

@@ -3,4 +3,4 @@
 # shell's background job, and some tests send it.
 set -euo pipefail
 
-printf '%s\n' '^[a-h]' '^[^a-h]' | xargs -P 2 -n 1 Rscript scripts/test.R
+printf '%s\n' '^([a-e]|fi)' '^([^a-f]|f[^i])' | xargs -P 2 -n 1 Rscript scripts/test.R

@@ -57,3 +57,9 @@ plain_matrix <- function(entry, n, p = 2) {
 at_lag <- function(model, lag) {
   cc_covariance(model, rbind(lag, deparse.level = 0), rbind(0 * lag))
 }
+
+# The bound on `cor` that the error of a model at a correlation of 1 states.
+stated_bound <- function(model, dimension) {
+  error <- expect_refused(at_lag(model, numeric(dimension)), "must be between")
+  as.numeric(sub(".* and ([0-9.e-]+) .*", "\\1", conditionMessage(error)))
+}

@@ -22,3 +22,56 @@ test_that("every family has a fit saved in today's format", {
   nodes <- unlist(lapply(fits, function(f) all_nodes(f$model$components)), recursive = FALSE)
   expect_setequal(vapply(nodes, `[[`, "", "family"), names(families()))
 })
+
+data <- example_data()
+targets <- random_targets()
+
+test_that("a saved fit works in a new R, and keeps only what its formulas name", {
+  make_fit <- function() {
+    ballast <- runif(1e6)
+    u <- power <- ballast
+    settings <- list(power = 3)
+    scale <- 4
+    bend <- function(u) abs(u)^settings$power
+    model <- cc_varying(cc_separable("exponential"), sd = ~ bend(x), sd_slopes = 0.1) + cc_nugget()
+    fit(model, cbind(a, b) ~ bend(w) + scale(y / scale), data, coords = ~ x + y)
+  }
+  f <- make_fit()
+  expect_identical(f$format_version, 1L)
+  expect_lt(length(serialize(f, NULL)), 2e5)
+  path <- withr::local_tempfile()
+  saveRDS(f, path)
+  use <- function(f, targets) {
+    refit <- update(f, . ~ . + x, model = cc_model(f))
+    list(predict(f, targets), simulate(f, seed = 1, newdata = targets), tidy(f), cc_cv(refit))
+  }
+  environment(use) <- globalenv()
+  child <- start_child(function(path, use) use(readRDS(path), random_targets()), path, use)
+  expect_equal(child_result(child), use(f, targets), tolerance = 1e-12)
+})
+
+test_that("a fit does not follow later changes to the objects that its formula names", {
+  power <- 2
+  f <- fit_example(data, cbind(a, b) ~ I(w^power))
+  before <- predict(f, targets)
+  power <- 3
+  expect_identical(predict(f, targets), before)
+})
+
+test_that("a fit does not follow a data.table that is edited in place", {
+  skip_if_not_installed("data.table")
+  table <- data.table::as.data.table(data)
+  f <- fit_example(table)
+  before <- fitted(f)
+  data.table::set(table, 1L, "w", 9)
+  expect_identical(fitted(f), before)
+})
+
+test_that("an object in a later format is refused", {
+  f <- fit_example(data)
+  f$format_version <- 99L
+  expect_newdata_refused(f, targets, "format 99.*Update crosscov")
+  model <- example_model()
+  model$format_version <- 99L
+  expect_refused(fit_example(data, model = model), "format 99")
+})

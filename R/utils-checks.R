@@ -123,3 +123,7 @@ valid_text <- function(text) {
   text[is_invalid] <- iconv(text[is_invalid], "UTF-8", "UTF-8", sub = "byte")
   text
 }
+
+is_finite_numbers <- function(x) {
+  is.numeric(x) && length(x) > 0 && all(is.finite(x))
+}

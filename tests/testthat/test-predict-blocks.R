@@ -209,3 +209,13 @@ test_that("blocks that mean nothing are refused", {
   expect_refused(quietly(predict(f, across)), "either way round")
   expect_refused(simulate(f, newdata = region(square(0, 0, 1))), "st_centroid")
 })
+
+test_that("the rule for a block is exact up to twice its points, however many they are", {
+  for (count in c(1:6, 2001)) {
+    rule <- gauss_legendre(count, 2)
+    powers <- unique(c(0, 1, 2 * count - 2, 2 * count - 1))
+    moments <- vapply(powers, function(power) sum(rule$weights * rule$nodes^power), 0)
+    expect_length(rule$nodes, count)
+    expect_close(moments, (powers %% 2 == 0) / (powers + 1), 1e-13)
+  }
+})

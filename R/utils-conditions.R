@@ -114,3 +114,9 @@ stop_at_rows <- function(message, rows, noun = "row", .envir = parent.frame()) {
 with_row_numbers <- function(code, numbers, noun = "row") {
   withCallingHandlers(code, crosscov_rows = function(error) error$renumber(numbers, noun))
 }
+
+#' Each number to its own significant digits, since parameters differ in size
+#' @noRd
+format_numbers <- function(x, digits) {
+  vapply(x, format, "", digits = digits, scientific = 2, USE.NAMES = FALSE)
+}

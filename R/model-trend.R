@@ -163,3 +163,28 @@ check_estimable <- function(design, variable) {
     )
   }
 }
+
+#' Refuse a design matrix that would not fit, with the copies that reading it takes
+#'
+#' @param rows,columns Numbers.
+#' @noRd
+check_design_memory <- function(rows, columns, copies = 5) {
+  check_memory(
+    copies * rows * as.double(columns),
+    sprintf("A trend of %s terms in %s rows", count_text(columns), count_text(rows)),
+    "Each level of a factor is a term. Merge levels, or use fewer covariates or rows."
+  )
+}
+
+#' The number of columns that `model.matrix()` would make of a model frame, to within one factor
+#' @noRd
+design_width <- function(terms, frame) {
+  # A factor enters a term by its contrasts (code 1) or by all of its levels (code 2).
+  codes <- attr(terms, "factors")
+  width <- function(x, code) if (is.numeric(x)) NCOL(x) else length(unique(x)) - (code == 1)
+  of_term <- function(k) {
+    used <- which(codes[, k] > 0)
+    prod(mapply(width, frame[used], codes[used, k]))
+  }
+  1 + sum(vapply(seq_along(attr(terms, "term.labels")), of_term, 0))
+}

@@ -9,44 +9,6 @@ check_timeless <- function(time) {
   }
 }
 
-#' Limits of distance, from limits or from a number of bins
-#' @noRd
-as_breaks <- function(breaks, coordinates) {
-  if (length(breaks) == 1) {
-    return(equal_breaks(breaks, default_cutoff(coordinates)))
-  }
-  if (
-    !is_finite_numbers(breaks) || as.double(breaks[[1]]) < 0 || is.unsorted(breaks, strictly = TRUE)
-  ) {
-    stop_crosscov("{.arg breaks} must be finite distances that increase from zero or more.")
-  }
-  as.double(breaks)
-}
-
-is_finite_numbers <- function(x) {
-  is.numeric(x) && length(x) > 0 && all(is.finite(x))
-}
-
-equal_breaks <- function(count, cutoff) {
-  if (!is_number(count) || !count %in% 1:10000) {
-    stop_crosscov(c(
-      "One value of {.arg breaks} is a number of bins up to 10,000, not {describe_value(count)}.",
-      i = "For limits of distance give several, such as {.code seq(0, 100, by = 10)}."
-    ))
-  }
-  cutoff / count * 0:count
-}
-
-#' gstat's third of the diagonal, whose five digits keep the lags of a grid off the breaks
-#' @noRd
-default_cutoff <- function(coordinates) {
-  sides <- vapply(matrix_columns(coordinates), function(x) max(x) - min(x), 0)
-  if (all(sides == 0)) {
-    stop_crosscov("All the values are at one site, so there are no distances to bin.")
-  }
-  0.33333 * sqrt(sum(sides^2))
-}
-
 check_sectors <- function(directions, space) {
   if (is.null(directions)) {
     return(NULL)

@@ -154,38 +154,6 @@ estimator_titles <- c(
   pseudo = "Pseudo semivariance"
 )
 
-#' The core's estimates, with variables, rings and sectors as numbers
-#'
-#' @param settings A list of `type`, `robust`, `breaks`, `directions`, `variables`, `space` and any
-#'   `window` of time lags.
-#' @param centred Integer: the variables that a robust estimate centres on their median.
-#' @param replicates A string: `"pooled"`, or `"apart"` for rows of each replicate.
-#' @noRd
-bin_pairs <- function(observations, settings, centred = integer(), replicates = "pooled") {
-  request <- list(
-    variables = length(settings$variables),
-    type = settings$type,
-    estimator = if (settings$robust) "robust" else "classical",
-    replicates = replicates,
-    breaks = settings$breaks,
-    sectors = settings$directions %||% 1L,
-    centred = centred,
-    is_spherical = is_great_circle(settings$space),
-    window = settings$window
-  )
-  cells <- as.double(length(request$breaks)) * request$sectors
-  check_memory(
-    cells * (300 + 15 * request$variables^2) + data_doubles(observations),
-    sprintf("Sorting %s values into these bins", count_text(length(observations$value))),
-    "Use fewer `breaks`, `directions` or values."
-  )
-  if (ncol(observations$coordinates) == 1) {
-    observations$coordinates <- cbind(0, observations$coordinates)
-  }
-  task <- start_task("Averaging over pairs")
-  list2DF(core_value(task$run(core_empirical, observations, request)))
-}
-
 #' @export
 `[.cc_empirical` <- function(x, ...) {
   keep_settings(NextMethod(), x)

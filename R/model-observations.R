@@ -1,0 +1,28 @@
+# Questions about observations, as `read_observations()` lists them, that models need to ask.
+
+#' The number of each observation's site, or of its site within its replicate and time
+#' @noRd
+site_numbers <- function(observations, by_replicate = FALSE) {
+  group_rows(c(
+    matrix_columns(observations$coordinates),
+    if (by_replicate) occasion_columns(observations)
+  ))
+}
+
+#' The replicate of each observation, and its time if it has one
+#' @noRd
+occasion_columns <- function(observations) {
+  observations[intersect(c("replicate", "time"), names(observations))]
+}
+
+largest_replicate <- function(observations) {
+  max(tabulate(observations$replicate))
+}
+
+#' How many observed values lie in each of some replicates
+#'
+#' @param observations A list from `read_observations()`, or `NULL`.
+#' @noRd
+replicate_counts <- function(observations, replicate) {
+  tabulate(observations$replicate %||% integer(), max(1, replicate, na.rm = TRUE))[replicate]
+}

@@ -1,0 +1,61 @@
+# `augment()`: the data or new sites, with columns of results added.
+
+#' @rdname cc_fit-tidiers
+#' @export
+augment.cc_fit <- function(x, newdata = NULL, ...) {
+  x <- check_fit(x)
+  if (is.null(newdata)) {
+    check_no_dots(...)
+    return(add_columns(unpack_terra(x$data), trend_columns(x)))
+  }
+  if (!is.matrix(newdata) && !is.data.frame(newdata) && !is_spatial(newdata)) {
+    stop_crosscov(c(
+      "{.arg newdata} must be a data frame, a matrix or points, not {describe_value(newdata)}.",
+      i = "For a raster, use {.fn predict}."
+    ))
+  }
+  prediction <- predict(x, newdata, ...)
+  places <- c(x$schema$space$coords, x$schema$space$time$column, attr(prediction, "sf_column"))
+  names <- setdiff(names(prediction), places)
+  columns <- lapply(names, function(name) unlist(prediction[[name]], use.names = FALSE))
+  add_columns(newdata, stats::setNames(columns, paste0(".", names)))
+}
+
+#' The trend and the residuals as a named list of columns
+#' @noRd
+trend_columns <- function(f) {
+  schema <- f$schema
+  values <- list(.fitted = fitted(f), .resid = residuals(f))
+  if (!is.null(schema$variable)) {
+    table <- own_sites(f)$table
+    own <- match(label_text(read_labels(table, schema$variable, "data")), schema$variables)
+    return(lapply(values, function(x) x[cbind(seq_along(own), own)]))
+  }
+  suffixes <- if (length(schema$variables) > 1) paste0("_", schema$variables) else ""
+  stats::setNames(
+    matrix_columns(do.call(cbind, values)),
+    paste0(rep(names(values), each = length(suffixes)), suffixes)
+  )
+}
+
+#' @param data A data frame, a matrix, or sf or sp points.
+#' @param columns A named list of vectors.
+#' @noRd
+add_columns <- function(data, columns) {
+  if (is.matrix(data)) {
+    data <- as.data.frame(data)
+  } else if (inherits(data, "sfc")) {
+    data <- sf::st_sf(geometry = data)
+  } else if (inherits(data, "ST")) {
+    data <- as_sf(data)
+  } else if (inherits(data, "SpatRaster")) {
+    return(c(data, terra::setValues(empty_layers(data, names(columns)), do.call(cbind, columns))))
+  } else if (inherits(data, "stars")) {
+    data <- flat_stars(data, "data")
+    columns <- lapply(columns, array, dim(data))
+  }
+  for (name in names(columns)) {
+    data[[name]] <- unname(columns[[name]])
+  }
+  data
+}

@@ -1,0 +1,59 @@
+# Dates, date-times and durations.
+
+is_dated <- function(x) {
+  inherits(x, c("Date", "POSIXct", "difftime"))
+}
+
+is_calendar <- function(x) {
+  inherits(x, c("Date", "POSIXt"))
+}
+
+#' Dates as date-times or the other way round, to match the class of `like`
+#'
+#' R counts a date from midnight in UTC. But date-times that all fall on local midnight stand for
+#' days, and are then matched to the dates that their own time zone shows.
+#' @noRd
+align_calendar <- function(x, like) {
+  is_date <- inherits(x, "Date")
+  if (is_date == inherits(like, "Date")) {
+    return(x)
+  }
+  instants <- stats::na.omit(unique(as.POSIXct(if (is_date) like else x)))
+  zone <- c(attr(as.POSIXct(if (is_date) like else x), "tzone"), "")[[1]]
+  clock <- function(zone) format(instants, "%H:%M:%S", tz = zone)
+  if (!all(clock(zone) == "00:00:00")) {
+    is_ambiguous <- any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")
+    if (is_ambiguous && is_first_in_call("time zone")) {
+      inform_crosscov(
+        "Dates are compared with date-times here, and each date is taken as its midnight in UTC."
+      )
+    }
+    zone <- "UTC"
+  }
+  if (is_date) {
+    as.POSIXct(format(x), tz = zone, format = "%Y-%m-%d") + 86400 * (as.double(x) %% 1)
+  } else {
+    fraction <- if (zone == "UTC") (as.double(x) / 86400) %% 1 else 0
+    as.Date(format(x, "%Y-%m-%d", tz = zone)) + fraction
+  }
+}
+
+#' A time in the unit of another: R counts dates in days, and date-times in seconds
+#'
+#' @param like The column that the fit saw, with no rows.
+#' @noRd
+as_time_like <- function(x, like, name, arg) {
+  kind <- intersect(class(like), c("Date", "POSIXct", "difftime"))
+  if (!inherits(x, kind)) {
+    stop_crosscov(c(
+      "{.var {name}} was a <{kind}> in the fit, but in {.arg {arg}} it is a <{class(x)[[1]]}>.",
+      i = "Convert it with {.fn as.{kind}}."
+    ))
+  }
+  if (kind == "difftime") {
+    units(x) <- units(like)
+  } else if (kind == "POSIXct") {
+    attr(x, "tzone") <- attr(like, "tzone")
+  }
+  x
+}
