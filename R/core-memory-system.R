@@ -6,7 +6,7 @@ thread_bytes <- 1e8
 
 #' A function that gives the result of `read()`, and calls it again once that is a second old
 #' @noRd
-remember_briefly <- function(read) {
+cache_for_a_second <- function(read) {
   asked <- -Inf
   answer <- NULL
   function(is_fresh = FALSE) {
@@ -19,18 +19,18 @@ remember_briefly <- function(read) {
   }
 }
 
-system_room <- remember_briefly(function() read_system_room())
-process_limits <- remember_briefly(function() read_process_limits())
+system_free_bytes <- cache_for_a_second(function() read_system_free_bytes())
+process_limits <- cache_for_a_second(function() read_process_limits())
 
 #' The bytes that are free in the machine and in every control group above the process
 #' @noRd
-read_system_room <- function(root = "") {
+read_system_free_bytes <- function(root = "") {
   free <- 1024 * number_after("MemAvailable:", system_lines(file.path(root, "proc/meminfo")))
-  known <- c(free, cgroup_rooms(root))
+  known <- c(free, all_cgroup_free_bytes(root))
   if (length(known) > 0) max(min(known), 0) else 16e9
 }
 
-cgroup_rooms <- function(root) {
+all_cgroup_free_bytes <- function(root) {
   groups <- system_lines(file.path(root, "proc/self/cgroup"))
   # A container sees its own group at the top of the mount, so the top always counts.
   folders <- function(mount, controllers) {
@@ -38,10 +38,10 @@ cgroup_rooms <- function(root) {
     steps <- unlist(strsplit(sub(prefix, "", grep(prefix, groups, value = TRUE)), "/"))
     unlist(Reduce(file.path, steps, file.path(root, mount), accumulate = TRUE))
   }
-  version_2 <- lapply(folders("sys/fs/cgroup", ""), cgroup_room, "max", "current", "")
+  version_2 <- lapply(folders("sys/fs/cgroup", ""), cgroup_free_bytes, "max", "current", "")
   version_1 <- lapply(
     folders("sys/fs/cgroup/memory", "([^:]*,)?memory(,[^:]*)?"),
-    cgroup_room,
+    cgroup_free_bytes,
     "limit_in_bytes",
     "usage_in_bytes",
     "total_"
@@ -54,7 +54,7 @@ cgroup_rooms <- function(root) {
 #' @param limit,usage Strings: the endings of the names of two files.
 #' @param prefix A string: what starts the statistics that include the groups below.
 #' @noRd
-cgroup_room <- function(folder, limit, usage, prefix) {
+cgroup_free_bytes <- function(folder, limit, usage, prefix) {
   read <- function(name) system_lines(file.path(folder, paste0("memory.", name)))
   limit <- number_after("", read(limit))
   if (length(limit) > 0) {
@@ -76,7 +76,7 @@ read_process_limits <- function(root = "") {
 
 #' The bytes that those limits leave, once the threads have theirs
 #' @noRd
-process_room <- function(limits = process_limits(), root = "") {
+process_free_bytes <- function(limits = process_limits(), root = "") {
   if (length(limits) == 0) {
     return(Inf)
   }

@@ -4,9 +4,9 @@
 #' Refuse a computation that would not fit in memory, before anything is allocated
 #'
 #' @param doubles A number: how many floating-point values the computation holds at once.
-#' @param what,mend Strings for the error.
+#' @param what,advice Strings for the error.
 #' @noRd
-check_memory <- function(doubles, what, mend) {
+check_memory <- function(doubles, what, advice) {
   needed <- 8 * doubles
   limit <- memory_limit(is_fresh = needed > 2e8)
   if (needed > limit) {
@@ -19,7 +19,7 @@ check_memory <- function(doubles, what, mend) {
       class = "crosscov_memory",
       c(
         "{what} needs about {gigabytes(needed)} of memory, but {gigabytes(limit)} is available.",
-        i = "{mend}",
+        i = "{advice}",
         i = limit_advice()
       )
     )
@@ -27,7 +27,7 @@ check_memory <- function(doubles, what, mend) {
 }
 
 limit_advice <- function() {
-  if (process_room() < (memory_option() %||% system_room())) {
+  if (process_free_bytes() < (memory_option() %||% system_free_bytes())) {
     "This R process has a limit of its own: see {.code ulimit -v} and {.code ulimit -d}."
   } else {
     "To set the limit yourself, use {.code options(crosscov.memory = <bytes>)}."
@@ -49,11 +49,11 @@ data_doubles <- function(observations) {
 #'   answer otherwise serves for a second.
 #' @noRd
 memory_limit <- function(is_fresh = FALSE) {
-  min(memory_option() %||% system_room(is_fresh), process_room())
+  min(memory_option() %||% system_free_bytes(is_fresh), process_free_bytes())
 }
 
 available_memory <- function() {
-  min(system_room(is_fresh = TRUE), process_room())
+  min(system_free_bytes(is_fresh = TRUE), process_free_bytes())
 }
 
 memory_option <- function() {

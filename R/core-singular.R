@@ -22,7 +22,7 @@ stop_singular <- function(row, model) {
 #' @param amplification `NULL`, or a number from the core: the norm of the inverse of the worst
 #'   correlation matrix that it solved.
 #' @noRd
-check_digits_kept <- function(amplification, model) {
+check_conditioning <- function(amplification, model) {
   if (isTRUE(amplification > amplification_limit)) {
     warn_once(
       "crosscov_ill_conditioned",
@@ -37,7 +37,7 @@ check_digits_kept <- function(amplification, model) {
 
 singular_advice <- function(model) {
   sd <- model$values[nugget_slots(model)]
-  mend <- if (length(sd) == 0) {
+  advice <- if (length(sd) == 0) {
     "Add {.code cc_nugget()} to the model."
   } else if (any(sd == 0, na.rm = TRUE)) {
     "The nugget has an {.arg sd} of 0. Fix it at a positive value, or take a rougher shape."
@@ -46,7 +46,7 @@ singular_advice <- function(model) {
      {.arg sd} at a larger value, or take a rougher shape."
   }
   cause <- "A smooth model on close sites does this, and so do perfectly correlated variables."
-  c(i = cause, i = mend)
+  c(i = cause, i = advice)
 }
 
 #' The positions of the nuggets' `sd` among the values of an encoded model

@@ -11,14 +11,14 @@
 #' @param kind A string from `plan_kind()`.
 #' @return An environment. It holds the shared data as `load` with their `key`, how many of the next
 #'   requests must carry them in `deliveries`, and the `hosts` of the workers that have replied.
-#'   `is_lasting` is true if the plan's workers are known to last, or one has kept its data.
+#'   `is_persistent` is true if the plan's workers are known to last, or one has kept its data.
 #' @noRd
 open_pool <- function(kind) {
   frame <- user_call()
   if (is.null(frame$.pool)) {
-    pool <- frame$.pool <- list2env(list(is_lasting = kind == "lasting", hosts = character()))
+    pool <- frame$.pool <- list2env(list(is_persistent = kind == "persistent", hosts = character()))
     close <- function() {
-      if (pool$is_lasting && !is.null(pool$key)) {
+      if (pool$is_persistent && !is.null(pool$key)) {
         # A broken plan has been reported already, or will be at its next use.
         rlang::catch_cnd(classes = "error", keep_seed(delay_interrupt(
           discard(lapply(seq_len(future::nbrOfFreeWorkers()), function(k) send_request(list())))
@@ -67,11 +67,11 @@ run_parts <- function(workers, items, parts, report) {
     threads = getOption("crosscov.threads"), memory = getOption("crosscov.memory")
   ))
   futures <- results <- list()
-  protect <- function(code) if (pool$is_lasting) delay_interrupt(code, common$stop_file) else code
+  protect <- function(x) if (pool$is_persistent) delay_interrupt(x, common$stop_file) else x
   receive <- function(k) {
     check_reply(protect(tryCatch(future::value(futures[[k]]), FutureError = stop_lost_worker)))
   }
-  send <- function(k, has_data = pool$deliveries > 0 || !pool$is_lasting) {
+  send <- function(k, has_data = pool$deliveries > 0 || !pool$is_persistent) {
     own <- list(items = items[parts[[k]]], hosts = unname(pool$hosts))
     own$load <- if (has_data) pool$load
     pool$deliveries <- pool$deliveries - 1
@@ -80,7 +80,7 @@ run_parts <- function(workers, items, parts, report) {
   # After an error or Ctrl-C, the workers are told to stop and their connections are left clear.
   on.exit(if (length(results) < length(parts)) {
     file.create(common$stop_file)
-    if (pool$is_lasting) discard(futures)
+    if (pool$is_persistent) discard(futures)
   })
   for (k in seq_along(parts)) {
     report(parts[[k]][[1]])
@@ -95,8 +95,8 @@ run_parts <- function(workers, items, parts, report) {
       reply <- receive(k)
       pool$deliveries <- workers$size
     }
-    pool$is_lasting <- pool$is_lasting || reply$had_data
-    if (pool$is_lasting) {
+    pool$is_persistent <- pool$is_persistent || reply$had_data
+    if (pool$is_persistent) {
       pool$hosts[[reply$worker]] <- reply$host
     }
     results[[k]] <- reply$results

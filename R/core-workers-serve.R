@@ -26,7 +26,7 @@ serve <- function(bytes) {
   }
   process$stop_file <- request$stop_file
   on.exit(process$stop_file <- NULL)
-  reply <- tryCatch(list(results = work_through(request, had_data)), error = function(error) {
+  reply <- tryCatch(list(results = run_request(request, had_data)), error = function(error) {
     # A call or a backtrace can hold all the data, which would then travel back with the error.
     error[c("call", "trace")] <- NULL
     list(error = error)
@@ -34,7 +34,7 @@ serve <- function(bytes) {
   c(reply, host = host_name(), worker = paste(host_name(), Sys.getpid()), had_data = had_data)
 }
 
-work_through <- function(request, had_data) {
+run_request <- function(request, had_data) {
   sharing <- workers_on_host(request)
   rlang::local_options(
     crosscov.threads = worker_threads(request$threads, sharing),
@@ -64,7 +64,7 @@ drop_data <- function() {
 
 #' End a worker's request if the caller has given up, which it can see only on the same machine
 #' @noRd
-check_wanted <- function() {
+check_not_cancelled <- function() {
   if (!is.null(process$stop_file) && file.exists(process$stop_file)) {
     stop_crosscov("The call that requested this work has ended.")
   }

@@ -83,7 +83,7 @@ find_workers <- function(cost, is_repeated = FALSE) {
   worthwhile <- max(1, floor(cost$seconds / max(limit, 1e-9)))
   size <- min(future::nbrOfWorkers(), 1000, if (kind == "batch") worthwhile)
   # Several parts for each worker even out their speeds and show progress, but repeat the setup.
-  each <- if (kind == "lasting") min(worthwhile, cost$seconds / (20 * cost$setup + 1e-9)) / size
+  each <- if (kind == "persistent") min(worthwhile, cost$seconds / (20 * cost$setup + 1e-9)) / size
   parts <- size * min(max(1, floor(each %||% 1)), 50)
   list(pool = open_pool(kind), size = size, parts = parts, doubles = cost$doubles)
 }
@@ -98,7 +98,7 @@ new_cost <- function(seconds, setup = 0, doubles = 0) {
   list(seconds = seconds, setup = setup, doubles = doubles)
 }
 
-#' How the current plan runs a future: `"none"`, `"lasting"`, `"fork"` or `"batch"`
+#' How the current plan runs a future: `"none"`, `"persistent"`, `"fork"` or `"batch"`
 #' @noRd
 plan_kind <- function() {
   # A fork of this process must not write to its parent's connections.
@@ -110,7 +110,7 @@ plan_kind <- function() {
   if (inherits(plan, "sequential") || is_alone) {
     "none"
   } else if (inherits(plan, c("cluster", "mirai"))) {
-    "lasting"
+    "persistent"
   } else {
     if (inherits(plan, "multicore")) "fork" else "batch"
   }

@@ -8,7 +8,7 @@
 #' @noRd
 core_value <- function(reply, rows = NULL, model = NULL) {
   if (is.null(reply$failure)) {
-    check_digits_kept(reply$amplification, model)
+    check_conditioning(reply$amplification, model)
     return(reply$value)
   }
   switch(
@@ -48,7 +48,7 @@ start_task <- function(label, frame = parent.frame()) {
   do.call(on.exit, list(as.call(list(close_bar)), add = TRUE), envir = frame)
 
   report <- function(text = status, progress = NaN) {
-    check_wanted()
+    check_not_cancelled()
     status <<- text
     if (proc.time()[["elapsed"]] - started < getOption("cli.progress_show_after", 2)) {
       return(invisible())

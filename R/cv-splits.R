@@ -61,7 +61,7 @@ site_plan <- function(folds, holdout, by_site, noun) {
   count <- length(by_site)
   gather <- function(sites) sort(unlist(by_site[sites]))
   if (!is.null(holdout)) {
-    size <- round(check_share(holdout) * count)
+    size <- round(check_proportion(holdout) * count)
     if (size < 1 || size >= count) {
       stop_crosscov("{.code holdout = {holdout}} would hold out {size} of {count} {noun}.")
     }

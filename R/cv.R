@@ -62,11 +62,11 @@ cc_cv <- function(
 ) {
   check_no_dots(...)
   f <- check_fit(f)
-  level <- check_share(level)
+  level <- check_proportion(level)
   if (!is.null(holdout) && !identical(folds, "loo")) {
     stop_crosscov("Give {.arg folds} or {.arg holdout}, not both.")
   }
-  share <- if (is.null(holdout)) 1 else check_share(holdout)
+  share <- if (is.null(holdout)) 1 else check_proportion(holdout)
   check_memory(
     16 * share * nobs(f) * check_count(repeats),
     "The predictions of these splits",

@@ -60,7 +60,7 @@ match_areas <- function(labels, areas, column) {
 
 #' Refuse two values of one variable in one area and replicate
 #' @noRd
-check_one_value_an_area <- function(observations) {
+check_one_value_per_area <- function(observations) {
   cell <- group_rows(list(site_numbers(observations, by_replicate = TRUE), observations$variable))
   if (anyDuplicated(cell)) {
     stop_crosscov(c(

@@ -7,7 +7,7 @@
 #' @noRd
 check_compatible <- function(model, observations, schema) {
   if (is_areal(model)) {
-    return(check_one_value_an_area(observations))
+    return(check_one_value_per_area(observations))
   }
   nuggets <- nodes_of(model, "nugget")
   has_error <- Reduce(

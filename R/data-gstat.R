@@ -50,9 +50,7 @@
 as_cc_model <- function(x, dimension = NULL, ...) {
   check_no_dots(...)
   check_supplied(x)
-  if (!is.null(dimension) && !(is_number(dimension) && dimension %in% 1:3)) {
-    stop_crosscov("{.arg dimension} must be 1, 2 or 3, not {describe_value(dimension)}.")
-  }
+  check_dimension(dimension)
   if (inherits(x, "cc_model")) {
     return(check_model(x, "x"))
   }

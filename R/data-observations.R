@@ -30,26 +30,27 @@ read_observations <- function(
     stop_crosscov("{.arg data} has no rows.")
   }
   formulas <- as_formulas(formula, names(table))
-  clock <- new_clock(table, time, model, "data")
-  if (isTRUE(clock$column %in% colnames(sites$coordinates))) {
+  time_axis <- new_time_axis(table, time, model, "data")
+  coords <- colnames(sites$coordinates)
+  if (isTRUE(time_axis$column %in% coords)) {
     stop_crosscov(
-      "{.var {clock$column}} is both the time and a coordinate: take it out of {.arg coords}."
+      "{.var {time_axis$column}} is both the time and a coordinate: take it out of {.arg coords}."
     )
   }
-  sites <- read_occasions(sites, replicate, clock, model)
+  sites <- read_occasions(sites, replicate, time_axis, model)
   responses <- read_responses(formulas, table, read_labels(table, variable, "data"))
   if (length(responses) == 0) {
     stop_crosscov("Column {.var {variable}} is NA in every row.")
   }
   if (!any(sites$is_placed)) {
-    stop_crosscov("No row has {.var {c(colnames(sites$coordinates), replicate, clock$column)}}.")
+    stop_crosscov("No row has {.var {c(coords, replicate, time_axis$column)}}.")
   }
   reserved <- c(variable, replicate, unlist(lapply(responses, function(x) all.vars(x$expression))))
   parts <- Map(read_variable, responses, names(responses), list(sites), list(reserved))
   rows <- lapply(parts, `[[`, "rows")
   used <- sites
   used$coordinates <- sites$coordinates[unlist(rows, use.names = FALSE), , drop = FALSE]
-  space <- settle_space(used, distance, model, remembered, clock)
+  space <- choose_space(used, distance, model, remembered, time_axis)
   schema <- list(
     formulas = formulas,
     variables = names(responses),
@@ -72,9 +73,9 @@ read_observations <- function(
 #'
 #' A row `is_placed` if it has these, its coordinates, and the columns that the model reads.
 #' @noRd
-read_occasions <- function(sites, replicate, clock, model) {
+read_occasions <- function(sites, replicate, time_axis, model) {
   table <- sites$table
-  sites$times <- read_times(table, list(time = clock), "data")
+  sites$times <- read_times(table, list(time = time_axis), "data")
   sites$repeats <- read_labels(table, replicate, "data") %||% rep(1L, nrow(table))
   sites$is_placed <- stats::complete.cases(sites$coordinates) &
     !is.na(sites$repeats) &

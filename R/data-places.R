@@ -52,7 +52,7 @@ read_attributes <- function(data, space, arg) {
 #' @param f A `cc_fit`.
 #' @param data The places, or `NULL` for the fit's own.
 #' @noRd
-fit_places <- function(f, data, arg = "newdata") {
+places_for_fit <- function(f, data, arg = "newdata") {
   space <- f$schema$space
   is_bare <- is.matrix(data) && is.null(colnames(data))
   read <- function(data) read_places(data, space$coords, space, is_bare, arg)
@@ -63,9 +63,9 @@ fit_places <- function(f, data, arg = "newdata") {
   }
 }
 
-#' `fit_places()` for some consecutive rows of a `SpatRaster`
+#' `places_for_fit()` for some consecutive rows of a `SpatRaster`
 #' @noRd
-fit_raster_places <- function(f, raster, rows) {
+chunk_places <- function(f, raster, rows) {
   check_places(f, terra_places(raster, f$schema$space, "newdata", rows), "newdata")
 }
 
@@ -91,7 +91,7 @@ with_latitude <- function(places, space) {
 
 #' `locate()` for a fit. If all its data have Z = 0, so do points that have no Z.
 #' @noRd
-fit_sites <- function(f, places) {
+sites_for_fit <- function(f, places) {
   space <- f$schema$space
   lacks_z <- !is.null(places$source_crs) && ncol(places$coordinates) == 2
   if (lacks_z && length(space$coords) == 3 && all(f$observations$coordinates[, 3] == 0)) {
@@ -103,7 +103,7 @@ fit_sites <- function(f, places) {
 #' The sites of a fit's own data, with a row for each row of those data
 #' @noRd
 own_sites <- function(f) {
-  fit_sites(f, fit_places(f, NULL))
+  sites_for_fit(f, places_for_fit(f, NULL))
 }
 
 #' One column of a fit's data as the user gave it, or `NULL` if they are not a table of columns

@@ -43,7 +43,7 @@ read_responses <- function(formulas, table, labels) {
 
 formula_responses <- function(formula, tag, table) {
   left <- formula[[2]]
-  expressions <- unbind(left)
+  expressions <- cbind_arguments(left)
   if (length(expressions) == 0 || any(vapply(expressions, rlang::is_missing, TRUE))) {
     stop_crosscov("{.code cbind()} in the formula has an empty place where a variable belongs.")
   }
@@ -68,11 +68,11 @@ formula_responses <- function(formula, tag, table) {
 
 #' The expressions inside any `cbind()`, which if evaluated would turn a factor into its codes
 #' @noRd
-unbind <- function(code) {
+cbind_arguments <- function(code) {
   if (!rlang::is_call(code, "cbind")) {
     return(list(code))
   }
-  do.call(c, lapply(as.list(code)[-1], unbind), quote = TRUE)
+  do.call(c, lapply(as.list(code)[-1], cbind_arguments), quote = TRUE)
 }
 
 #' @return A list of numeric columns: one, unless the expression is a matrix.

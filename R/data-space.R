@@ -3,19 +3,19 @@
 #' The space in which a model meets some sites
 #'
 #' @param model `NULL`, or a `cc_model`.
-#' @param time A list from `new_clock()`, or `NULL`.
+#' @param time A list from `new_time_axis()`, or `NULL`.
 #' @inheritParams new_space
 #' @return A list from `new_space()` or `model_space()`, with its `time` if it has one.
 #' @noRd
-settle_space <- function(sites, distance, model, remembered, time) {
+choose_space <- function(sites, distance, model, remembered, time) {
   if (is_areal_space(remembered)) {
     if (!identical(distance, "auto")) {
       stop_crosscov("{.fn cc_car} goes by neighbours, so it takes no {.arg distance}.")
     }
     return(remembered)
   }
-  is_open <- identical(distance, "auto") && !isTRUE(remembered$is_geographic)
-  if (is_open && has_trait(model, "global") && has_degrees(sites, remembered)) {
+  is_auto <- identical(distance, "auto") && !isTRUE(remembered$is_geographic)
+  if (is_auto && has_trait(model, "global") && has_degrees(sites, remembered)) {
     distance <- "chordal"
   }
   space <- new_space(sites, distance, remembered)

@@ -8,17 +8,17 @@
 #' @return A list from `new_targets()`, with the `design` and `offset` of the trend.
 #' @noRd
 read_targets <- function(f, newdata, needs_replicate = TRUE) {
-  places <- check_points(fit_places(f, newdata), "newdata")
-  naming_cells(places, fit_targets(f, places, is.null(newdata), needs_replicate))
+  places <- check_points(places_for_fit(f, newdata), "newdata")
+  naming_cells(places, targets_for_fit(f, places, is.null(newdata), needs_replicate))
 }
 
-#' @param places A list from `fit_places()`.
+#' @param places A list from `places_for_fit()`.
 #' @param is_training Logical: are the sites the fit's own?
 #' @noRd
-fit_targets <- function(f, places, is_training = FALSE, needs_replicate = TRUE) {
+targets_for_fit <- function(f, places, is_training = FALSE, needs_replicate = TRUE) {
   schema <- f$schema
   check_target_memory(nrow(places$table), ncol(f$observations$design), length(schema$variables))
-  sites <- fit_sites(f, places)
+  sites <- sites_for_fit(f, places)
   replicate <- target_replicates(f, sites$table, needs_replicate)
   time <- schema$space$time$column
   table <- sites$table <- align_times(sites$table, time, data_column(f, time))
@@ -83,11 +83,10 @@ new_targets <- function(sites, model, is_known, arg = "newdata") {
   if (length(rows) < length(is_placed)) {
     is_known[!seq_along(is_placed) %in% rows, ] <- FALSE
   }
-  nothing <- matrix(0, length(rows), 0)
   core <- list(
     coordinates = matrix_rows(coordinates, kept),
     covariates = matrix_rows(covariates, kept),
-    design = nothing,
+    design = matrix(0, length(rows), 0),
     owner = integer(),
     replicate = rep(1L, length(rows))
   )
@@ -116,14 +115,14 @@ spread_targets <- function(values, targets, layers = 1) {
 #'
 #' @return A list of the resolved `model` and the `targets`.
 #' @noRd
-place_model <- function(model, data, coords, time, distance, arg) {
+model_at_sites <- function(model, data, coords, time, distance, arg) {
   model <- check_model(model)
   check_supplied(data, arg)
   remembered <- model_space(model, data, coords)
   coords <- coords_beside_time(data, coords, time, remembered, arg)
   sites <- read_sites(data, coords, remembered, only_sites = TRUE, arg)
-  clock <- new_clock(sites$table, time, model, arg)
-  space <- settle_space(sites, distance, model, remembered, clock)
+  time_axis <- new_time_axis(sites$table, time, model, arg)
+  space <- choose_space(sites, distance, model, remembered, time_axis)
   variables <- model_variables(model, space$dimension)
   model <- check_complete(resolve_model(model, variables, space, sites$table))
   list(model = model, targets = model_targets(model, sites, arg))

@@ -7,7 +7,7 @@
 #' @param model A `cc_model`, or `NULL` if any data may have a time.
 #' @return `NULL`, or a list of the `column` and whether it `is_dated`, and so counts in days.
 #' @noRd
-new_clock <- function(table, time, model, arg) {
+new_time_axis <- function(table, time, model, arg) {
   if (!is.null(model) && !has_trait(model, "temporal")) {
     return(check_no_time(time))
   }

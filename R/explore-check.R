@@ -53,12 +53,12 @@ cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
   }
   model <- model_or_fit(model)
   model$components <- map_nodes(model, function(node, ...) without_need_of_data(node))
-  resolved <- tryCatch(resolve_detached(model, dimension), crosscov_invalid = identity)
+  resolved <- tryCatch(resolve_standalone(model, dimension), crosscov_invalid = identity)
   if (inherits(resolved, "cc_model")) {
     return(new_check("valid by construction", resolved$space$dimension))
   }
   # The core lets a model of this class past the bounds that only keep it valid.
-  trial <- resolve_detached(structure(model, class = c("cc_trial", class(model))), dimension)
+  trial <- resolve_standalone(structure(model, class = c("cc_unchecked", class(model))), dimension)
   is_flat <- !is_great_circle(trial$space) && is.null(trial$space$time)
   if (!is_flat || !is_stationary(trial) || anyNA(model_entries(trial)$value)) {
     stop(resolved)

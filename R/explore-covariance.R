@@ -23,7 +23,7 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
     model$space <- common_space(x, y, coords, time, distance, model)
     distance <- model$space$distance
   }
-  placed <- place_model(model, x, coords, time, distance, "x")
+  placed <- model_at_sites(model, x, coords, time, distance, "x")
   model <- placed$model
   rows <- placed$targets
   cols <- rows
@@ -64,7 +64,7 @@ common_space <- function(x, y, coords, time, distance, model) {
   if (ncol(others) == ncol(sites$coordinates)) {
     sites$coordinates <- rbind(sites$coordinates, others)
   }
-  settle_space(sites, distance, model, remembered, new_clock(sites$table, time, model, "x"))
+  choose_space(sites, distance, model, remembered, new_time_axis(sites$table, time, model, "x"))
 }
 
 #' Read more sites in a space. A matrix without names has its columns in the space's order.

@@ -69,8 +69,8 @@ cc_smooth_covariance <- function(
   }
   options <- list(
     fields = fields,
-    measure = measure_of(input$schema$space),
-    totals = replicate_totals(input$observations)
+    measure = coordinate_frame(input$schema$space),
+    totals = replicate_checksums(input$observations)
   )
   new_model(list(new_node("smooth", list(bandwidth = bandwidth), options)), input$schema$space)
 }

@@ -35,7 +35,7 @@ cc_spectrum <- function(model, frequencies = NULL, ..., dimension = NULL) {
   check_no_dots(...)
   check_supplied(model)
   frequencies <- as_frequencies(frequencies)
-  model <- detached_model(model_or_fit(model), dimension %||% ncol(frequencies), "spectrum")
+  model <- standalone_model(model_or_fit(model), dimension %||% ncol(frequencies), "spectrum")
   space <- model$space
   if (is_great_circle(space) || !is.null(space$time)) {
     stop_crosscov("A spectrum is for models in flat space, and not for the great circle or time.")
@@ -81,7 +81,7 @@ frequency_matrix <- function(spectrum) {
 }
 
 default_frequencies <- function(model) {
-  highest <- 10 / model_reach(model, 0.5)
+  highest <- 10 / effective_range(model, 0.5)
   if (!is_directional(model) || model$space$dimension == 1) {
     return(seq(0, highest, length.out = 201))
   }

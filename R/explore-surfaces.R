@@ -31,7 +31,7 @@ cc_surfaces <- function(f, newdata = NULL, ...) {
   if (length(nodes) == 0) {
     stop_crosscov("Nothing varies in this fit: its model has no {.fn cc_varying}.")
   }
-  sites <- fit_sites(f, check_points(fit_places(f, newdata), "newdata"))
+  sites <- sites_for_fit(f, check_points(places_for_fit(f, newdata), "newdata"))
   if (is.null(newdata)) {
     rows <- sort(unique(f$observations$row))
     sites$table <- take_rows(sites$table, rows)

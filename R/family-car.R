@@ -76,7 +76,7 @@ family_car <- list(
     }
     dependence <- node$parameters$dependence
     is_separable <- !anyNA(dependence) && length(unique(dependence)) == 1
-    if (is_separable) node else keep_order(node, context$variables)
+    if (is_separable) node else record_variable_order(node, context$variables)
   }
 )
 

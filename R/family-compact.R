@@ -82,7 +82,7 @@ cc_compact <- function(
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     range = as_parameter(range, positive = TRUE),
-    smoothness = as_derivatives(smoothness),
+    smoothness = as_wendland_order(smoothness),
     power = as_parameter(power, positive = TRUE),
     cor = as_correlation(cor),
     cross_range = as_parameter(cross_range, positive = TRUE, single = TRUE)
@@ -109,7 +109,7 @@ compact_shared <- list(parsimonious = "range", flexible = "power")
 
 #' The order of a Wendland function, as a parameter
 #' @noRd
-as_derivatives <- function(smoothness) {
+as_wendland_order <- function(smoothness) {
   if (!is_number(smoothness) || !smoothness %in% 0:3) {
     stop_crosscov(c(
       "{.arg smoothness} must be 0, 1, 2 or 3, not {describe_value(smoothness)}.",

@@ -2,7 +2,7 @@
 
 #' A number for each variable in each replicate, by which the same data are known again
 #' @noRd
-replicate_totals <- function(observations) {
+replicate_checksums <- function(observations) {
   series <- group_rows(list(observations$replicate, observations$variable))
   weights <- 2 + sin(rowSums(observations$coordinates))
   signif(c(rowsum(weights * abs(observations$value + observations$offset), series)), 12)
@@ -29,7 +29,7 @@ family_smooth <- list(
   layout = c(bandwidth = "plain"),
   traits = c("nonstationary", "varying_correlation"),
   caveat = function(node, f) {
-    if (any(replicate_totals(f$observations) %in% node$options$totals)) {
+    if (any(replicate_checksums(f$observations) %in% node$options$totals)) {
       list(
         label = "Smoothing",
         text = paste(
@@ -44,7 +44,7 @@ family_smooth <- list(
   names = function(node, dimension) names(node$options$fields),
   arrays = function(node) list(replicates = smooth_replicates(node)),
   prepare = function(node, context) {
-    if (!identical(node$options$measure, measure_of(context$space))) {
+    if (!identical(node$options$measure, coordinate_frame(context$space))) {
       stop_crosscov("The covariance was smoothed in other coordinates than these.")
     }
     order <- match_variables(

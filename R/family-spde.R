@@ -57,5 +57,5 @@ family_spde <- list(
     shared_smoothness = "plain"
   ),
   variables = function(node) c(`cc_spde()` = 2L),
-  prepare = function(node, context) keep_order(node, context$variables)
+  prepare = function(node, context) record_variable_order(node, context$variables)
 )

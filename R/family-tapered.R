@@ -50,7 +50,7 @@ cc_tapered <- function(model, support, smoothness = 1, ...) {
   }
   parameters <- list(
     support = as_parameter(support, positive = TRUE, single = TRUE),
-    smoothness = as_derivatives(smoothness)
+    smoothness = as_wendland_order(smoothness)
   )
   new_wrapper("tapered", model, parameters)
 }

@@ -4,12 +4,12 @@
 fewest_replicates <- 3
 
 prepare_sd_surface <- function(node, context) {
-  measure <- measure_of(context$space)
+  frame <- coordinate_frame(context$space)
   if (is.null(node$options$surface)) {
     node$options$surface <- learn_surface(context$observations, context$variables)
-    node$options$measure <- measure
+    node$options$measure <- frame
   }
-  if (!identical(node$options$measure, measure)) {
+  if (!identical(node$options$measure, frame)) {
     stop_crosscov("The empirical standard deviations were found in other coordinates than these.")
   }
   order <- match_variables(names(node$options$surface), context$variables, "sd")
@@ -19,7 +19,7 @@ prepare_sd_surface <- function(node, context) {
 
 #' What must be the same for coordinates in two spaces to be comparable
 #' @noRd
-measure_of <- function(space) {
+coordinate_frame <- function(space) {
   space[c("distance", "dimension", "centre")]
 }
 

@@ -148,7 +148,7 @@ potential_family <- function(
            {.var {default_names(dimension)}}, not {.var {context$variables}}."
         )
       }
-      keep_order(node, context$variables)
+      record_variable_order(node, context$variables)
     }
   )
 }

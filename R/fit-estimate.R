@@ -80,7 +80,7 @@ estimate_model <- function(model, observations, estimator, given, control, task)
     )
     c(list(loglik = NA_real_), trend)
   }
-  check_digits_kept(result$amplification, encode_model(model))
+  check_conditioning(result$amplification, encode_model(model))
   c(
     list(model = model, status = status),
     result[intersect(c("loglik", trend_parts), names(result))],
@@ -119,6 +119,6 @@ estimate_trend <- function(model, observations, solver, task) {
   }
   objective <- open_objective(model, observations, list(method = "ml", solver = solver), task)
   result <- objective$evaluate(NULL, 0)
-  check_digits_kept(result$amplification, encode_model(model))
+  check_conditioning(result$amplification, encode_model(model))
   result[trend_parts]
 }

@@ -47,7 +47,7 @@ cc_loglik <- function(
     start_task("Evaluating")
   )
   result <- objective$evaluate(NULL, as.integer(gradient))
-  check_digits_kept(result$amplification, encode_model(model))
+  check_conditioning(result$amplification, encode_model(model))
   if (!gradient) {
     return(result$loglik)
   }

@@ -81,7 +81,7 @@ confint.cc_fit <- function(
   method = "wald"
 ) {
   check_no_dots(...)
-  level <- check_share(level)
+  level <- check_proportion(level)
   if (missing(which) && is.character(parm) && all(parm %in% names(coef(object, "covariance")))) {
     which <- "covariance"
   }

@@ -37,7 +37,7 @@ tidy.cc_fit <- function(x, which = c("mean", "covariance"), ...) {
   x <- check_fit(x)
   settings <- override(list(conf.int = FALSE, conf.level = 0.95), list(...))
   with_interval <- check_flag(settings$conf.int, "conf.int")
-  level <- check_share(settings$conf.level, "conf.level")
+  level <- check_proportion(settings$conf.level, "conf.level")
   parts <- c("mean", "covariance")
   if (!is.character(which) || length(which) == 0 || !all(which %in% parts)) {
     stop_crosscov('{.arg which} must be "mean", "covariance" or both, not {describe_value(which)}.')

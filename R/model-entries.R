@@ -121,6 +121,6 @@ encode_model <- function(model) {
     variables = length(model$variables),
     dimension = model$space$dimension,
     is_spherical = is_great_circle(model$space),
-    is_on_trial = inherits(model, "cc_trial")
+    is_on_trial = inherits(model, "cc_unchecked")
   )
 }

@@ -100,7 +100,7 @@ is_space <- function(space) {
       is.numeric(space[["axes"]]) && setequal(space[["axes"]], seq_along(space[["coords"]])),
       rlang::is_bool(space[["is_geographic"]]),
       is_absent_or("crs", rlang::is_string),
-      is_absent_or("time", is_clock),
+      is_absent_or("time", is_time_axis),
       identical(space[["distance"]], "areal") == is_record(space[["areas"]]),
       is_absent_or("units", is.character),
       identical(space[["distance"]], "projected") == !is.null(space[["centre"]]),
@@ -108,6 +108,6 @@ is_space <- function(space) {
     )
 }
 
-is_clock <- function(time) {
+is_time_axis <- function(time) {
   is_record(time) && rlang::is_string(time[["column"]]) && rlang::is_bool(time[["is_dated"]])
 }

@@ -5,12 +5,12 @@
 #' @param dimension `NULL`, or the number of coordinates. A fitted model knows its own.
 #' @param purpose A string: what needs the model to be stationary, for the error.
 #' @noRd
-detached_model <- function(model, dimension, purpose) {
+standalone_model <- function(model, dimension, purpose) {
   check_stationary(model, purpose)
-  check_complete(resolve_detached(model, dimension))
+  check_complete(resolve_standalone(model, dimension))
 }
 
-resolve_detached <- function(model, dimension) {
+resolve_standalone <- function(model, dimension) {
   check_dimension(dimension)
   space <- model_space(model) %||% blank_space(model, dimension)
   if (!is.null(dimension) && dimension != space$dimension) {
@@ -95,14 +95,14 @@ origin_covariance <- function(model, lags = 0, with_nugget, time_lag = 0) {
 #'
 #' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
 #' @param distances A numeric vector.
-#' @param headings A matrix of unit vectors, over which the result is averaged.
+#' @param directions A matrix of unit vectors, over which the result is averaged.
 #' @return An array, distances by variables by variables.
 #' @noRd
-lag_expectations <- function(model, type, distances, headings, time_lag = 0) {
+lag_expectations <- function(model, type, distances, directions, time_lag = 0) {
   n <- length(distances)
   p <- length(model$variables)
-  covariances <- lag_covariances(model, distances %x% headings, time_lag)
-  covariances <- colMeans(array(covariances, c(nrow(headings), n, p, p)))
+  covariances <- lag_covariances(model, distances %x% directions, time_lag)
+  covariances <- colMeans(array(covariances, c(nrow(directions), n, p, p)))
   if (type != "variogram" && time_lag == 0) {
     is_shared <- rep(distances == 0, p^2) & rep(type == "covariance" | diag(p) == 0, each = n)
     total <- origin_covariance(model, with_nugget = TRUE)
@@ -129,7 +129,7 @@ as_estimator <- function(model, type, covariances) {
 #' @param direction `NA` for all directions, or degrees clockwise from north.
 #' @param width A number: the sector's width in degrees.
 #' @noRd
-sector_headings <- function(dimension, direction = NA, width = 0) {
+sector_directions <- function(dimension, direction = NA, width = 0) {
   if (dimension == 1) {
     return(matrix(if (is.na(direction)) c(1, -1) else cospi(direction / 180)))
   }
@@ -141,7 +141,7 @@ sector_headings <- function(dimension, direction = NA, width = 0) {
     return(rbind(half, -half))
   }
   if (is.na(direction)) {
-    return(sector_headings(dimension, 0, 360))
+    return(sector_directions(dimension, 0, 360))
   }
   count <- max(1, ceiling(width / 2.5))
   angles <- (direction + width * ((seq_len(count) - 0.5) / count - 0.5)) / 180
@@ -150,18 +150,18 @@ sector_headings <- function(dimension, direction = NA, width = 0) {
 
 #' About the distance beyond which every correlation of a model's signal stays under `level`
 #' @noRd
-model_reach <- function(model, level = 0.05) {
+effective_range <- function(model, level = 0.05) {
   dimension <- model$space$dimension
   distances <- 10^seq(-15, if (is_great_circle(model$space)) 4.2 else 15, by = 0.05)
-  headings <- if (dimension == 1) {
+  directions <- if (dimension == 1) {
     matrix(1)
   } else {
-    t(sapply(0:7 * 22.5, sector_headings, dimension = dimension))
+    t(sapply(0:7 * 22.5, sector_directions, dimension = dimension))
   }
-  covariances <- lag_covariances(model, rbind(0, distances %x% headings))
+  covariances <- lag_covariances(model, rbind(0, distances %x% directions))
   own <- matrix(covariances, nrow(covariances))[, diag(length(model$variables)) == 1, drop = FALSE]
-  is_felt <- rowSums(sweep(own[-1, , drop = FALSE], 2, level * own[1, ], ">")) > 0
-  if (any(is_felt)) max(rep(distances, each = nrow(headings))[is_felt]) else 1
+  is_above <- rowSums(sweep(own[-1, , drop = FALSE], 2, level * own[1, ], ">")) > 0
+  if (any(is_above)) max(rep(distances, each = nrow(directions))[is_above]) else 1
 }
 
 #' The longest shift between two variables

@@ -13,9 +13,9 @@ layouts_of <- function(node) {
 implied_variables <- function(model) {
   nodes <- all_nodes(model$components)
   counts <- unlist(lapply(nodes, function(node) {
-    c(ask_family(node, "variables"), vapply(spelt_out(node), NROW, 0L))
+    c(ask_family(node, "variables"), vapply(given_per_variable(node), NROW, 0L))
   }))
-  names <- lapply(unlist(lapply(nodes, spelt_out), recursive = FALSE), function(value) {
+  names <- lapply(unlist(lapply(nodes, given_per_variable), recursive = FALSE), function(value) {
     if (is.matrix(value)) rownames(value) else names(value)
   })
   counts <- counts[!duplicated(counts)]
@@ -30,7 +30,7 @@ implied_variables <- function(model) {
 
 #' The parameters of a node that are spelt out for each variable
 #' @noRd
-spelt_out <- function(node) {
+given_per_variable <- function(node) {
   values <- node$parameters[layouts_of(node)[names(node$parameters)] != "plain"]
   Filter(function(value) length(value) > 1 || is.matrix(value), values)
 }
@@ -144,10 +144,10 @@ match_variables <- function(names, variables, arg) {
 #' @noRd
 check_complete <- function(model) {
   entries <- model_entries(model)
-  open <- entries$label[is.na(entries$value)]
-  if (length(open) > 0) {
+  unknown <- entries$label[is.na(entries$value)]
+  if (length(unknown) > 0) {
     stop_crosscov(c(
-      "The model is not complete: {first_few(open)} {cli::qty(length(open))}{?is/are} NA.",
+      "The model is not complete: {first_few(unknown)} {cli::qty(length(unknown))}{?is/are} NA.",
       i = "Give every parameter a value, or estimate them with {.fn fit} and use {.fn cc_model}."
     ))
   }
@@ -156,7 +156,7 @@ check_complete <- function(model) {
 
 #' Record the variables in a node to which their order matters, and refuse them in another order
 #' @noRd
-keep_order <- function(node, variables) {
+record_variable_order <- function(node, variables) {
   known <- node$options$variables
   if (setequal(known, variables) && !identical(known, variables)) {
     stop_crosscov(

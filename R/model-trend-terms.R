@@ -147,7 +147,7 @@ with_fixed_summaries <- function(code, table, env) {
 
 #' Refuse other rows than the fit's own for a trend with `tied` terms
 #' @noRd
-check_untied <- function(trend, table, arg) {
+check_tied_terms <- function(trend, table, arg) {
   for (label in names(trend$tied)) {
     own <- trend$tied[[label]]
     if (!identical(as.list(table[names(own)]), as.list(own))) {

@@ -83,7 +83,7 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
   }
   check_columns(table, trend$columns, arg)
   if (!is_training) {
-    check_untied(trend, table, arg)
+    check_tied_terms(trend, table, arg)
   }
   design <- matrix(1, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
   # A model frame takes longer than a small prediction, and a constant mean needs none.

@@ -34,9 +34,9 @@
   }
   e1 <- upgrade(e1)
   e2 <- upgrade(e2)
-  measure <- c("distance", "centre")
+  metric <- c("distance", "centre")
   if (
-    !is.null(e1$space) && !is.null(e2$space) && !identical(e1$space[measure], e2$space[measure])
+    !is.null(e1$space) && !is.null(e2$space) && !identical(e1$space[metric], e2$space[metric])
   ) {
     stop_crosscov("These models were fitted with different distances or projection centres.")
   }

@@ -154,12 +154,12 @@ autoplot.cc_model <- function(
 ) {
   check_no_dots(...)
   what <- check_picture(what)
-  model <- detached_model(check_model(object), dimension, "curve apart from a fit's sites")
+  model <- standalone_model(check_model(object), dimension, "curve apart from a fit's sites")
   if (!is.null(cutoff) && !(is_number(cutoff) && cutoff > 0)) {
     stop_crosscov("{.arg cutoff} must be a positive distance, not {describe_value(cutoff)}.")
   }
   timing <- model_timing(model, time_lags)
-  reach <- 1.2 * model_reach(model) + model_shift(model) + model_drift(model, timing)
+  reach <- 1.2 * effective_range(model) + model_shift(model) + model_drift(model, timing)
   settings <- list(
     type = check_choice(type, names(estimator_titles)),
     robust = FALSE,
@@ -237,7 +237,7 @@ curves_at <- function(model, settings, width, time_lag) {
   curves <- lapply(
     if (is.null(sectors)) NA else (seq_len(sectors) - 1) * 360 / sectors,
     function(direction) {
-      headings <- sector_headings(model$space$dimension, direction, width)
+      headings <- sector_directions(model$space$dimension, direction, width)
       values <- lag_expectations(model, settings$type, distances, headings, time_lag)
       index <- cbind(
         seq_along(distances),

@@ -172,7 +172,7 @@ krige_blocks <- function(f, places, support) {
   p <- length(f$schema$variables)
   count <- nrow(places$table)
   # Checking the blocks before their points lets an error name the user's rows.
-  centres <- fit_targets(f, places)
+  centres <- targets_for_fit(f, places)
   check_memory(100 * support$count, "One block", "Use fewer points for it.")
   size <- max(1, points_per_chunk(f) %/% support$count)
   law <- list(
@@ -222,7 +222,7 @@ points_in_blocks <- function(places, rows, support) {
 }
 
 krige_averages <- function(f, points) {
-  targets <- fit_targets(f, points)
+  targets <- targets_for_fit(f, points)
   block <- points$block
   blocks <- list(
     is_known = unname(rowsum(1 - targets$is_known, block) == 0),

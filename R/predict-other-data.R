@@ -14,8 +14,8 @@ with_data <- function(f, data) {
   schema <- f$schema
   check_pointwise(f, schema$variables, "data")
   data <- as_kept_data(data)
-  places <- check_points(fit_places(f, data, "data"), "data")
-  sites <- read_occasions(fit_sites(f, places), schema$replicate, schema$space$time, f$model)
+  places <- check_points(places_for_fit(f, data, "data"), "data")
+  sites <- read_occasions(sites_for_fit(f, places), schema$replicate, schema$space$time, f$model)
   responses <- read_known_responses(schema, sites$table)
   parts <- Map(read_known_variable, responses, schema$variables, schema$trends, list(sites))
   if (all(lengths(lapply(parts, `[[`, "rows")) == 0)) {

@@ -157,7 +157,7 @@ predict.cc_fit <- function(
   f <- with_data(check_fit(object), data)
   check_prediction(f$model, block, collocated, scale)
   with_nugget <- check_choice(type, c("observation", "signal")) == "observation"
-  level <- check_share(level)
+  level <- check_proportion(level)
   report <- new_report(f$schema, scale, threshold, quantiles)
   report$level <- if (check_flag(interval)) level
   report$covariance <- check_flag(covariance)
@@ -169,7 +169,7 @@ predict.cc_fit <- function(
   newdata <- unpack_terra(newdata %||% f$data)
   raster <- as_spat_raster(newdata)
   places <-
-    if (is.null(raster)) fit_places(f, if (is_given) newdata) else fit_raster_places(f, raster, 1)
+    if (is.null(raster)) places_for_fit(f, if (is_given) newdata) else chunk_places(f, raster, 1)
   support <- new_support(block, block_points, places, collocated, report)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
   unsupported <- unconditioned <- 0
@@ -185,7 +185,7 @@ predict.cc_fit <- function(
   result <- if (is.null(raster)) {
     as_prediction(columns_at(places), newdata, places, f$schema$space)
   } else {
-    in_rows <- function(rows) columns_at(fit_raster_places(f, raster, rows))
+    in_rows <- function(rows) columns_at(chunk_places(f, raster, rows))
     fill_raster(raster, in_rows, points_per_chunk(f), destination)
   }
   report_unsupported(unsupported)
@@ -199,7 +199,7 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
   if (!is.null(support)) {
     return(krige_blocks(f, places, support))
   }
-  targets <- fit_targets(f, places, is_training)
+  targets <- targets_for_fit(f, places, is_training)
   if (length(collocated) > 0) {
     krige_collocated(f, targets, collocated, with_nugget)
   } else {
@@ -236,7 +236,8 @@ points_per_chunk <- function(f) {
   p <- length(f$schema$variables)
   copies <- 4
   bytes <- 8 * copies * (ncol(f$observations$design) + p^2 + 3 * p + 10)
-  max(1, floor(min(memory_option(), system_room() / 2, process_room() / 2, 2^28) / bytes))
+  free <- min(system_free_bytes(), process_free_bytes())
+  max(1, floor(min(memory_option(), free / 2, 2^28) / bytes))
 }
 
 as_prediction <- function(columns, newdata, places, space) {

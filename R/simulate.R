@@ -129,7 +129,7 @@ simulate.cc_model <- function(
   }
   check_supplied(newdata)
   check_grid_memory(newdata)
-  placed <- place_model(object, newdata, coords, time, distance, "newdata")
+  placed <- model_at_sites(object, newdata, coords, time, distance, "newdata")
   request <- new_request(nsim, seed, type, method)
   as_draws(draw(placed$model, NULL, placed$targets, request), newdata)
 }

@@ -90,7 +90,7 @@ check_digits <- function(digits) {
   min(check_count(digits), 22L)
 }
 
-check_share <- function(x, arg = rlang::caller_arg(x)) {
+check_proportion <- function(x, arg = rlang::caller_arg(x)) {
   if (!is_number(x) || x <= 0 || x >= 1) {
     stop_crosscov("{.arg {arg}} must be a number between 0 and 1, not {describe_value(x)}.")
   }

@@ -2,7 +2,7 @@
 
 #' Raise a `crosscov_error`
 #'
-#' @param message Character: the cause, then bullets such as `i = "the mend"`.
+#' @param message Character: the cause, then bullets such as `i = "the advice"`.
 #' @param class Character: further classes.
 #' @param .envir The environment in which to interpolate.
 #' @noRd
@@ -20,7 +20,7 @@ inform_crosscov <- function(message, .envir = parent.frame()) {
 
 #' Warn, unless the user's present call has already given a warning of this `class`
 #'
-#' A raster is read in chunks, for example, and each chunk would repeat what the first has said.
+#' A raster is read in chunks, for example, and each chunk would repeat what the first has reported.
 #' @noRd
 warn_once <- function(class, message, .envir = parent.frame()) {
   if (is_first_in_call(class)) warn_crosscov(message, class, .envir)
@@ -28,8 +28,8 @@ warn_once <- function(class, message, .envir = parent.frame()) {
 
 is_first_in_call <- function(class) {
   frame <- user_call()
-  frame$.said <- c(frame$.said, class)
-  sum(frame$.said == class) == 1
+  frame$.reported <- c(frame$.reported, class)
+  sum(frame$.reported == class) == 1
 }
 
 interpolate <- function(message, envir) {

@@ -20,9 +20,9 @@ align_calendar <- function(x, like) {
   }
   instants <- stats::na.omit(unique(as.POSIXct(if (is_date) like else x)))
   zone <- c(attr(as.POSIXct(if (is_date) like else x), "tzone"), "")[[1]]
-  clock <- function(zone) format(instants, "%H:%M:%S", tz = zone)
-  if (!all(clock(zone) == "00:00:00")) {
-    is_ambiguous <- any(clock(zone) != clock("UTC") & clock("UTC") != "00:00:00")
+  time_in <- function(zone) format(instants, "%H:%M:%S", tz = zone)
+  if (!all(time_in(zone) == "00:00:00")) {
+    is_ambiguous <- any(time_in(zone) != time_in("UTC") & time_in("UTC") != "00:00:00")
     if (is_ambiguous && is_first_in_call("time zone")) {
       inform_crosscov(
         "Dates are compared with date-times here, and each date is taken as its midnight in UTC."

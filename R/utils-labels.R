@@ -58,8 +58,8 @@ match_labels <- function(labels, known, originals = NULL) {
     labels <- align_calendar(labels, originals)
   }
   position <- match(label_text(labels), known)
-  open <- which(is.na(position) & !is.na(labels))
-  if (length(open) == 0 || (is_calendar(labels) && is_calendar(originals))) {
+  unmatched <- which(is.na(position) & !is.na(labels))
+  if (length(unmatched) == 0 || (is_calendar(labels) && is_calendar(originals))) {
     return(position)
   }
   if (inherits(originals, "POSIXct")) {
@@ -67,7 +67,7 @@ match_labels <- function(labels, known, originals = NULL) {
   }
   values <- label_values(known)
   is_ambiguous <- values %in% values[duplicated(values)]
-  position[open] <- match(label_values(labels[open]), replace(values, is_ambiguous, NA))
+  position[unmatched] <- match(label_values(labels[unmatched]), replace(values, is_ambiguous, NA))
   position
 }
 
@@ -75,8 +75,8 @@ match_labels <- function(labels, known, originals = NULL) {
 #' @noRd
 label_values <- function(labels) {
   distinct <- unique(labels)
-  clock <- "%Y-%m-%d %H:%M:%OS3"
-  text <- trimws(if (inherits(labels, "POSIXct")) format(distinct, clock) else label_text(distinct))
+  iso <- "%Y-%m-%d %H:%M:%OS3"
+  text <- trimws(if (inherits(labels, "POSIXct")) format(distinct, iso) else label_text(distinct))
   numbers <- suppressWarnings(as.numeric(text))
   is_number <- !is.na(numbers) & abs(numbers) < 2^53
   text[is_number] <- label_text(numbers[is_number])
@@ -84,7 +84,7 @@ label_values <- function(labels) {
   dates <- chartr("/T", "- ", text[is_date])
   for (pattern in c("%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%OS")) {
     # Each pattern reads more of the text than the one before it.
-    read <- format(strptime(dates, pattern, tz = "UTC"), clock)
+    read <- format(strptime(dates, pattern, tz = "UTC"), iso)
     text[is_date][!is.na(read)] <- read[!is.na(read)]
   }
   text[match(labels, distinct)]

@@ -23,9 +23,9 @@ test_that("the tightest control group of version 2 counts, less what it uses", {
     "sys/fs/cgroup/slurm/job_7/step_0/memory.max" = "max",
     "sys/fs/cgroup/slurm/job_8/memory.max" = 1
   )
-  expect_identical(read_system_room(root), 2000520)
+  expect_identical(read_system_free_bytes(root), 2000520)
   writeLines("6900000", file.path(root, "sys/fs/cgroup/slurm/memory.current"))
-  expect_identical(read_system_room(root), 1e5)
+  expect_identical(read_system_free_bytes(root), 1e5)
 })
 
 test_that("control groups of version 1 count, also inside a container", {
@@ -38,14 +38,14 @@ test_that("control groups of version 1 count, also inside a container", {
     "sys/fs/cgroup/memory/job/memory.stat" = c("inactive_file 1", "total_inactive_file 500"),
     "sys/fs/cgroup/memory/job/step/memory.limit_in_bytes" = "9223372036854771712"
   )
-  expect_identical(read_system_room(root), 2000500)
+  expect_identical(read_system_free_bytes(root), 2000500)
   container <- mock_root(
     "proc/self/cgroup" = "4:memory:/docker/abc",
     "sys/fs/cgroup/memory/memory.limit_in_bytes" = 5e6
   )
-  expect_identical(read_system_room(container), 5e6)
-  expect_identical(read_system_room(mock_root("proc/meminfo" = meminfo)), 8000 * 1024)
-  expect_identical(read_system_room(mock_root()), 16e9)
+  expect_identical(read_system_free_bytes(container), 5e6)
+  expect_identical(read_system_free_bytes(mock_root("proc/meminfo" = meminfo)), 8000 * 1024)
+  expect_identical(read_system_free_bytes(mock_root()), 16e9)
 })
 
 test_that("the limits of the process count, less its use and that of the threads", {
@@ -58,9 +58,10 @@ test_that("the limits of the process count, less its use and that of the threads
     "proc/self/status" = c("VmSize:\t 2000000 kB", "VmData:\t 1000000 kB")
   )
   expect_identical(read_process_limits(root), c(VmData = 3e9))
-  expect_equal(process_room(c(VmData = 3e9), root), 0.8 * (3e9 - 1.024e9 - 4e8))
-  expect_equal(process_room(c(VmSize = 3.5e9, VmData = 3e9), root), 0.8 * (3.5e9 - 2.048e9 - 4e8))
-  expect_identical(process_room(numeric(), root), Inf)
+  expect_equal(process_free_bytes(c(VmData = 3e9), root), 0.8 * (3e9 - 1.024e9 - 4e8))
+  free <- process_free_bytes(c(VmSize = 3.5e9, VmData = 3e9), root)
+  expect_equal(free, 0.8 * (3.5e9 - 2.048e9 - 4e8))
+  expect_identical(process_free_bytes(numeric(), root), Inf)
 })
 
 test_that("under `ulimit -v` large problems are refused, and R goes on", {

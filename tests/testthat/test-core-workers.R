@@ -150,7 +150,7 @@ test_that("a worker that has lost its data gets them again", {
 })
 
 test_that("workers of an unknown backend keep their data once they are seen to last", {
-  forget_kind <- function(pool, k) if (k == 1) pool$is_lasting <- FALSE
+  forget_kind <- function(pool, k) if (k == 1) pool$is_persistent <- FALSE
   results <- with_plan(repeat_job(forget_kind), "cluster", workers = workers)
   expect_equal(results, rep(list(c(11, 12)), 3))
   for (log in take_logs(workers)) {

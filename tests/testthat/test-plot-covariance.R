@@ -38,7 +38,7 @@ test_that("a model's curves are what each estimator finds in many replicates", {
     resolved <- model_beside(model, attr(estimate, "settings"))
     cross <- subset(estimate, var1 != var2 & (distance == 0 | distance > 0.1))
     expected <- function(distance, direction) {
-      lag_expectations(resolved, type, distance, sector_headings(2, direction, 90))[, 1, 2]
+      lag_expectations(resolved, type, distance, sector_directions(2, direction, 90))[, 1, 2]
     }
     expect_close(cross$estimate, mapply(expected, cross$distance, cross$direction), 0.12)
   }
