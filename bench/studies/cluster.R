@@ -26,7 +26,7 @@ for (sites in c(1e3, 5e3, 2e4, 1e5, 5e5)) {
   data <- suppressMessages(random_data(model, sites))
   f <- fit(model, cbind(a, b) ~ 1, data, c("x", "y"), approx = cc_vecchia(30))
   alone <- withr::with_options(list(crosscov.threads = 1), measure(f))
-  future::plan("cluster", workers = workers)
+  future::plan("cluster", workers = workers, gc = FALSE)
   spread <- withr::with_options(list(crosscov.threads = 2), measure(f))
   future::plan("sequential")
   print(signif(c(values = 2 * sites, alone = alone[["seconds"]], spread), 3))
