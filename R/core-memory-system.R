@@ -1,10 +1,11 @@
-# The memory that Linux leaves to this process. Each `root` is the top of the file system.
+# These functions find out how much memory Linux leaves to this process. Their argument `root` is
+# the top of the file system, which tests replace by a folder of their own.
 
 # The address space that a thread reserves: its stack, its arena in glibc's allocator, and the
 # buffers of matrix products.
 thread_bytes <- 1e8
 
-#' A function that gives the result of `read()`, and calls it again once that is a second old
+#' Wrap `read()` so that its result is reused for one second, unless the caller sets `is_fresh`
 #' @noRd
 cache_for_a_second <- function(read) {
   asked <- -Inf
@@ -22,7 +23,7 @@ cache_for_a_second <- function(read) {
 system_free_bytes <- cache_for_a_second(function() read_system_free_bytes())
 process_limits <- cache_for_a_second(function() read_process_limits())
 
-#' The bytes that are free in the machine and in every control group above the process
+#' The free memory in bytes: the least that the machine or any control group of the process allows
 #' @noRd
 read_system_free_bytes <- function(root = "") {
   free <- 1024 * number_after("MemAvailable:", system_lines(file.path(root, "proc/meminfo")))
@@ -49,22 +50,24 @@ all_cgroup_free_bytes <- function(root) {
   unlist(c(version_2, version_1))
 }
 
-#' A group's limit less its use, or nothing if it has no limit
+#' A control group's memory limit minus its usage, in bytes, or `NULL` if it has no limit
 #'
-#' @param limit,usage Strings: the endings of the names of two files.
-#' @param prefix A string: what starts the statistics that include the groups below.
+#' @param limit,usage Strings: the names, after `memory.`, of the files that hold these two numbers.
+#' @param prefix A string: the prefix of those entries in `memory.stat` that include subgroups.
 #' @noRd
 cgroup_free_bytes <- function(folder, limit, usage, prefix) {
   read <- function(name) system_lines(file.path(folder, paste0("memory.", name)))
   limit <- number_after("", read(limit))
   if (length(limit) > 0) {
-    # The use includes cached files, which the kernel gives up on demand.
+    # The usage includes cached files, which the kernel frees on demand.
     cached <- number_after(paste0(prefix, "(in)?active_file"), read("stat"))
     limit - max(sum(number_after("", read(usage))) - sum(cached), 0)
   }
 }
 
-#' The soft limits of `ulimit -v` and `ulimit -d`, named by the use that each one bounds
+#' The soft limits of `ulimit -v` and `ulimit -d`, in bytes
+#'
+#' Each is named after the entry of `/proc/self/status` that it limits.
 #' @noRd
 read_process_limits <- function(root = "") {
   lines <- system_lines(file.path(root, "proc/self/limits"))
@@ -74,7 +77,7 @@ read_process_limits <- function(root = "") {
   )
 }
 
-#' The bytes that those limits leave, once the threads have theirs
+#' The bytes that the process may still allocate under `ulimit`, after a reserve for its threads
 #' @noRd
 process_free_bytes <- function(limits = process_limits(), root = "") {
   if (length(limits) == 0) {
@@ -83,8 +86,10 @@ process_free_bytes <- function(limits = process_limits(), root = "") {
   status <- system_lines(file.path(root, "proc/self/status"))
   used <- vapply(paste0(names(limits), ":"), function(key) 1024 * sum(number_after(key, status)), 0)
   free <- max(min(limits - used), 0)
-  # One more thread factorises sparse matrices, and a fifth is kept for what no estimate counts.
-  # Where space is very short the threads go without arenas, so a small problem still runs.
+  # One extra thread factorises sparse matrices, and a fifth of the rest is held back for
+  # allocations that no estimate counts. When address space is very short, glibc gives threads no
+  # arenas. An eighth of the free space is therefore always allowed, so that a small problem still
+  # runs.
   max(0.8 * (free - (thread_count() + 1) * thread_bytes), free / 8)
 }
 

@@ -1,10 +1,11 @@
-# How much memory a call may use, and the refusal of work that needs more. A failed allocation in
-# Rust would abort R, so every large one is estimated first.
+# These functions decide how much memory a call may use, and refuse work that needs more. A failed
+# allocation in Rust would abort R, so the size of every large one is estimated first.
 
 #' Refuse a computation that would not fit in memory, before anything is allocated
 #'
 #' @param doubles A number: how many floating-point values the computation holds at once.
-#' @param what,advice Strings for the error.
+#' @param what,advice Strings for the error: the name of the computation, and how to make it
+#'   smaller.
 #' @noRd
 check_memory <- function(doubles, what, advice) {
   needed <- 8 * doubles
@@ -34,19 +35,20 @@ limit_advice <- function() {
   }
 }
 
-#' What the core holds of some observations, before any solver's matrices
+#' How many doubles the Rust core needs for the observations themselves, without a solver's matrices
 #' @noRd
 data_doubles <- function(observations) {
   columns <- ncol(observations$design) + ncol(observations$covariates)
   doubles <- length(observations$value) * (40 + 5 * columns)
-  # Up to a megabyte is not counted, so that a tiny limit can still serve to set the size of chunks.
+  # Data of up to a megabyte count as zero, so that a tiny memory limit can still be used to force
+  # small chunks.
   if (doubles > 2^17) doubles else 0
 }
 
 #' The bytes that a call may use
 #'
-#' @param is_fresh Logical: ask the system again? That takes as long as a small prediction, so an
-#'   answer otherwise serves for a second.
+#' @param is_fresh Logical: must the system be asked again? Asking takes as long as a small
+#'   prediction, so by default an answer is reused for one second.
 #' @noRd
 memory_limit <- function(is_fresh = FALSE) {
   min(memory_option() %||% system_free_bytes(is_fresh), process_free_bytes())
@@ -68,6 +70,8 @@ gigabytes <- function(bytes) {
   paste(format(signif(bytes / 1e9, 3), big.mark = ",", scientific = FALSE), "GB")
 }
 
+#' Raise the error for a sparse matrix that has too many nonzero entries to fit in memory
+#' @noRd
 stop_overfull <- function(reason) {
   stop_crosscov(
     class = c("crosscov_overfull", "crosscov_memory"),

@@ -1,4 +1,5 @@
-# A model is a tree of nodes, both as R holds it and as it is encoded for the core.
+# These functions search the tree of a model's components (see `new_node()`). They work both on a
+# `cc_model` and on the list that `encode_model()` makes of it for the Rust core.
 
 #' Every node under `nodes`, children before their parent
 #' @noRd

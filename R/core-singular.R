@@ -1,8 +1,11 @@
-# What to say of a covariance matrix that is singular, or nearly so.
+# These functions tell the user that a covariance matrix is singular or nearly so, and what to do.
 
-# A solve that amplifies rounding errors by more than this keeps under three or four digits.
+# If solving a system amplifies rounding errors by more than this factor, fewer than three or four
+# digits of the solution are right.
 amplification_limit <- 1e12
 
+#' Raise the error for a covariance matrix whose Cholesky factorisation failed
+#'
 #' @param row An integer: the row of the data at which the factorisation broke down.
 #' @param model A list from `encode_model()`.
 #' @noRd
@@ -17,10 +20,10 @@ stop_singular <- function(row, model) {
   )
 }
 
-#' Warn if rounding errors have spoilt a solution
+#' Warn if a covariance matrix was so ill-conditioned that rounding errors may have spoilt a result
 #'
-#' @param amplification `NULL`, or a number from the core: the norm of the inverse of the worst
-#'   correlation matrix that it solved.
+#' @param amplification `NULL`, or a number from the core: the largest norm of the inverse of any
+#'   correlation matrix that it solved. It is a lower bound on the condition number.
 #' @noRd
 check_conditioning <- function(amplification, model) {
   if (isTRUE(amplification > amplification_limit)) {

@@ -1,4 +1,4 @@
-# How many threads the core may use.
+# These functions decide how many threads the Rust core may use.
 
 thread_count <- function() {
   thread_option() %||% min(machine_threads(), allowed_cores())
@@ -9,19 +9,21 @@ thread_option <- function() {
   if (!is.null(threads)) min(check_count(threads, arg = "options(crosscov.threads)"), 256L)
 }
 
-#' The threads that suit this process if no other one shares its cores
+#' The number of threads to use if no other process shares this one's cores
 #' @noRd
 machine_threads <- function() {
   min(core_available_threads(), thread_limit())
 }
 
-#' CRAN allows two threads during `R CMD check`, and shared machines set OpenMP's limits. Under
-#' `ulimit -v`, the threads may reserve a quarter of the address space.
+#' The most threads that the environment allows
+#'
+#' CRAN allows two during `R CMD check`, and shared machines set OpenMP's limits. Under `ulimit -v`,
+#' the threads may reserve at most a quarter of the address space.
 #' @noRd
 thread_limit <- function(address_space = min(process_limits(), Inf)) {
   is_limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
   is_checked <- is_limited || nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_"))
-  # OpenMP takes a list, whose first number is for the outermost level.
+  # OpenMP's variables can hold a list of numbers, of which the first is for the outermost level.
   shared <- strtoi(sub(",.*", "", Sys.getenv(c("OMP_THREAD_LIMIT", "OMP_NUM_THREADS"))), 10)
   affordable <- max(address_space / 4 / thread_bytes, 1)
   as.integer(min(256, if (is_checked) 2, shared[which(shared > 0)], affordable))

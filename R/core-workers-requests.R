@@ -1,17 +1,20 @@
-# The calling side of work on a future plan: each part of a job is one request, sent as one future.
+# These functions send work to the workers of a future plan and collect the results. A job is cut
+# into parts, and each part is sent as one request in one future. The code that runs on a worker is
+# in R/core-workers-serve.R.
 #
 # future chooses the worker for each request, and the results are right whichever it chooses. The
 # first requests carry the shared data, which a worker keeps under a key. Later requests carry only
 # the key. A worker that lacks the data says so, and that request is sent again with them.
 
-#' What is known about the workers during the user's current call
+#' The state of the workers during the user's current call, which is created on first use
 #'
-#' Workers that last are asked to drop their data when that call returns.
+#' Persistent workers, which outlive a request, are asked to drop their data when that call returns.
 #'
 #' @param kind A string from `plan_kind()`.
-#' @return An environment. It holds the shared data as `load` with their `key`, how many of the next
-#'   requests must carry them in `deliveries`, and the `hosts` of the workers that have replied.
-#'   `is_persistent` is true if the plan's workers are known to last, or one has kept its data.
+#' @return An environment. `load` holds the work function and the shared data, and `key` identifies
+#'   them. `deliveries` is how many of the next requests must carry them, and `hosts` names the
+#'   machines of the workers that have replied. `is_persistent` is true if the plan's workers are
+#'   known to be persistent, or if one of them has kept its data.
 #' @noRd
 open_pool <- function(kind) {
   frame <- user_call()
@@ -30,7 +33,9 @@ open_pool <- function(kind) {
   frame$.pool
 }
 
-#' `map_tasks()` on the workers. It gives `NULL`, and says why, if they would not fit in memory.
+#' Run the job of `map_tasks()` on the workers
+#'
+#' If the workers would not fit in memory, this gives a message and returns `NULL`.
 #'
 #' @param report A function of the number of the item whose result is awaited.
 #' @noRd
@@ -77,7 +82,8 @@ run_parts <- function(workers, items, parts, report) {
     pool$deliveries <- pool$deliveries - 1
     protect(futures[[k]] <<- send_request(c(common, own)))
   }
-  # After an error or Ctrl-C, the workers are told to stop and their connections are left clear.
+  # After an error or Ctrl-C, tell the workers to stop. Then read their pending replies, so that
+  # their connections can be used again.
   on.exit(if (length(results) < length(parts)) {
     file.create(common$stop_file)
     if (pool$is_persistent) discard(futures)
@@ -126,8 +132,9 @@ send_request <- function(request) {
 
 #' Evaluate code that talks to workers, and act on Ctrl-C only when it is done
 #'
-#' Half of an exchange would leave a connection unusable. Ctrl-C creates the `stop_file` at once,
-#' which ends the requests of workers on this machine. A second Ctrl-C is not delayed.
+#' An interrupted exchange would leave the connection to a worker unusable. Ctrl-C creates the
+#' `stop_file` at once, which makes the workers on this machine abandon their requests. A second
+#' Ctrl-C is not delayed.
 #' @noRd
 delay_interrupt <- function(code, stop_file = tempfile()) {
   result <- withCallingHandlers(code, interrupt = function(condition) {
@@ -136,7 +143,7 @@ delay_interrupt <- function(code, stop_file = tempfile()) {
   if (file.exists(stop_file)) rlang::interrupt() else result
 }
 
-#' A worker's reply, unless it describes an error, which is then raised here
+#' Return a worker's reply or, if it reports a failure, raise that as an error in this process
 #' @noRd
 check_reply <- function(reply) {
   if (inherits(reply$error, "crosscov_error")) {

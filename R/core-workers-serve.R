@@ -1,7 +1,9 @@
-# The worker's side of work on a future plan: it carries out one request at a time.
+# These functions run on a worker of a future plan, where they carry out one request at a time. The
+# requests come from R/core-workers-requests.R.
 
-# The state of this R process: its `id` when the package was loaded, the data that it has `kept` as
-# a worker, and the `stop_file` whose existence would end the request that it is working on.
+# This environment holds the state of the R process. `id` is the process ID at the time when the
+# package was loaded. On a worker, `kept` holds the data from earlier requests, and `stop_file` is
+# the path of a file that the caller creates to cancel the current request.
 process <- new.env(parent = emptyenv())
 
 .onLoad <- function(...) {
@@ -57,12 +59,14 @@ run_request <- function(request, had_data) {
 drop_data <- function() {
   if (!is.null(process$kept)) {
     process$kept <- NULL
-    # An idle worker would never collect the data, nor free what the core holds for them.
+    # An idle worker never collects garbage, so it would keep both the data and their copy in Rust.
     gc(verbose = FALSE)
   }
 }
 
-#' End a worker's request if the caller has given up, which it can see only on the same machine
+#' Stop a worker's request if the caller has cancelled it
+#'
+#' The worker can see the caller's stop file only if both are on the same machine.
 #' @noRd
 check_not_cancelled <- function() {
   if (!is.null(process$stop_file) && file.exists(process$stop_file)) {
@@ -84,13 +88,14 @@ workers_on_host <- function(request) {
   min(max(1, sum(c(request$hosts, unknown) == host_name())), request$size)
 }
 
-#' A worker's part of the cores of its machine
+#' The number of threads for a worker: its share of the cores of its machine
 #'
 #' @param limit A number or `NULL`: the caller's option `crosscov.threads`.
 #' @param sharing A number: how many workers share the machine.
 #' @noRd
 worker_threads <- function(limit, sharing) {
-  # The `mc.cores` of 1 that future sets does not count, because `sharing` serves its purpose.
+  # future sets `mc.cores` to 1 on a worker. That is ignored, because dividing by `sharing` already
+  # keeps the workers from competing for cores.
   cores <- machine_threads()
   allocated <- future::availableCores(methods = c("Slurm", "PBS", "SGE", "LSF"), default = cores)
   max(1, min(min(cores, allocated, limit) %/% sharing, thread_option()))

@@ -19,9 +19,10 @@
 #' Each worker needs the same version of crosscov. The workers of a `cluster`, `multisession` or
 #' mirai plan get the data once in a call, and drop them when it returns. Under any other plan, such
 #' as `multicore` or a batch scheduler's, each worker gets one job that holds the data and its whole
-#' part of the work. If such a worker turns out to last from one job to the next, it keeps its data.
+#' part of the work. If such a worker turns out to persist from one job to the next, it keeps its
+#' data.
 #'
-#' A Vecchia fit needs a new job for every step, so it is best on workers that last.
+#' A Vecchia fit needs a new job for every step, so it is best on persistent workers.
 #' `parallelly::makeClusterPSOCK()` can start them inside a scheduler's allocation. Recent versions
 #' of future collect garbage around every job of a `cluster` plan, which can take longer than the
 #' step itself. To turn that off, add `gc = FALSE` to the plan.
@@ -69,7 +70,8 @@ NULL
 #' @noRd
 find_workers <- function(cost, is_repeated = FALSE) {
   kind <- plan_kind()
-  # Forks have no cores that threads lack, and would have to prepare the data for every repetition.
+  # Forked workers have no more cores than this process's threads, and they would have to prepare
+  # the data again for every repetition.
   if (kind == "none" || (kind == "fork" && is_repeated)) {
     return(NULL)
   }
@@ -82,7 +84,8 @@ find_workers <- function(cost, is_repeated = FALSE) {
   }
   worthwhile <- max(1, floor(cost$seconds / max(limit, 1e-9)))
   size <- min(future::nbrOfWorkers(), 1000, if (kind == "batch") worthwhile)
-  # Several parts for each worker even out their speeds and show progress, but repeat the setup.
+  # Giving each worker several parts balances the load and shows progress, but each part repeats the
+  # setup.
   each <- if (kind == "persistent") min(worthwhile, cost$seconds / (20 * cost$setup + 1e-9)) / size
   parts <- size * min(max(1, floor(each %||% 1)), 50)
   list(pool = open_pool(kind), size = size, parts = parts, doubles = cost$doubles)
@@ -98,7 +101,10 @@ new_cost <- function(seconds, setup = 0, doubles = 0) {
   list(seconds = seconds, setup = setup, doubles = doubles)
 }
 
-#' How the current plan runs a future: `"none"`, `"persistent"`, `"fork"` or `"batch"`
+#' How the current plan runs a future
+#'
+#' The result is `"none"` if work stays in this process, `"persistent"` for workers that outlive a
+#' request, `"fork"` for forks of this process, and `"batch"` for any other plan.
 #' @noRd
 plan_kind <- function() {
   # A fork of this process must not write to its parent's connections.
@@ -147,7 +153,7 @@ even_ranges <- function(count, parts) {
   Map(seq.int, c(0, ends[-parts]) + 1, ends)
 }
 
-#' Evaluate code, and let each distinct message or warning of the package through once
+#' Evaluate code, and show each distinct message or warning of the package only once
 #' @noRd
 without_repeats <- function(code) {
   seen <- character()

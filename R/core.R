@@ -1,6 +1,7 @@
-# The R side of every call into Rust: progress, interrupts and failures.
+# Every call into the Rust core goes through these functions. They show progress, pass on
+# interrupts, and turn the core's failures into R errors.
 
-#' The value in a reply of the core, or the error that it describes
+#' Return the value in a reply of the Rust core, or raise the error that the reply describes
 #'
 #' @param reply A list from a `core_*()` function.
 #' @param rows Integer: the data row of each observation, to name in an error.
@@ -30,7 +31,7 @@ core_value <- function(reply, rows = NULL, model = NULL) {
   )
 }
 
-#' Start a task that may be long
+#' Start a computation that may be long, with a progress bar and support for Ctrl-C
 #'
 #' A progress bar appears after two seconds, and goes when the calling function returns.
 #'

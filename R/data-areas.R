@@ -1,6 +1,7 @@
-# Rows as the areas of `cc_car()`. The number of its area is a row's one coordinate.
+# These functions match the rows of data to the areas of `cc_car()`. A row then has a single
+# coordinate, which is the number of its area.
 
-#' `read_places()` in a space of areas. A vector lists areas.
+#' Read places as `read_places()` does, for a model of areas. `data` may also be a vector of areas.
 #' @noRd
 read_areas <- function(data, space, arg) {
   column <- space$coords
@@ -26,6 +27,8 @@ read_areas <- function(data, space, arg) {
   )
 }
 
+#' The area of each row if no column identifies it: by the row names, or else by position
+#' @noRd
 areas_of_rows <- function(data, areas, arg) {
   is_named <- is.data.frame(data) && .row_names_info(data) > 0
   if (is_named && all(row.names(data) %in% areas$rows)) {

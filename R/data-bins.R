@@ -1,6 +1,7 @@
-# Pairs of values sorted into bins of distance, for empirical estimates and least squares.
+# These functions sort pairs of values into bins of distance, for empirical variograms and
+# covariances and for least-squares fits.
 
-#' Limits of distance, from limits or from a number of bins
+#' The boundaries of the distance bins, from `breaks` as boundaries or as a number of bins
 #' @noRd
 as_breaks <- function(breaks, coordinates) {
   if (length(breaks) == 1) {
@@ -24,7 +25,10 @@ equal_breaks <- function(count, cutoff) {
   cutoff / count * 0:count
 }
 
-#' gstat's third of the diagonal, whose five digits keep the lags of a grid off the breaks
+#' The default largest distance: a third of the diagonal of the bounding box, as in gstat
+#'
+#' gstat's factor is 0.33333 and not 1/3, which keeps the distances of a regular grid from falling
+#' exactly on the boundaries of the bins.
 #' @noRd
 default_cutoff <- function(coordinates) {
   sides <- vapply(matrix_columns(coordinates), function(x) max(x) - min(x), 0)
@@ -34,12 +38,15 @@ default_cutoff <- function(coordinates) {
   0.33333 * sqrt(sum(sides^2))
 }
 
-#' The core's estimates, with variables, rings and sectors as numbers
+#' Compute the empirical estimate in each bin
+#'
+#' The result is a data frame from the Rust core, in which the variables, the distance bins and the
+#' direction sectors are given by their numbers.
 #'
 #' @param settings A list of `type`, `robust`, `breaks`, `directions`, `variables`, `space` and any
 #'   `window` of time lags.
 #' @param centred Integer: the variables that a robust estimate centres on their median.
-#' @param replicates A string: `"pooled"`, or `"apart"` for rows of each replicate.
+#' @param replicates A string: `"pooled"`, or `"apart"` for separate estimates from each replicate.
 #' @noRd
 bin_pairs <- function(observations, settings, centred = integer(), replicates = "pooled") {
   request <- list(

@@ -1,4 +1,4 @@
-# Checks that need both the data and the resolved model.
+# These functions check that the data suit the resolved model, and suffice to estimate it.
 
 #' Refuse data that the model cannot describe
 #'
@@ -28,6 +28,8 @@ check_compatible <- function(model, observations, schema) {
   }
 }
 
+#' Refuse duplicate sites among the values that have no measurement error (`is_exact`)
+#' @noRd
 check_distinct_sites <- function(observations, is_exact, schema, has_nugget) {
   series <- group_rows(c(occasion_columns(observations), list(observations$variable)))
   coordinates <- observations$coordinates[is_exact, , drop = FALSE]
@@ -59,6 +61,8 @@ check_distinct_sites <- function(observations, is_exact, schema, has_nugget) {
   }
 }
 
+#' Refuse long data in which it is unclear which values at a site share a correlated error
+#' @noRd
 check_pairing <- function(observations) {
   visit <- site_numbers(observations, by_replicate = TRUE)
   distinct <- function(x) tabulate(visit[!duplicated(group_rows(list(visit, x)))])

@@ -1,4 +1,5 @@
-# Coordinate reference systems: from the user's coordinates to those of a fit.
+# These functions convert the user's coordinates to the coordinate reference system (CRS) of a fit,
+# and detect coordinates that seem to be in another system.
 
 #' The CRS in which a fit expects its sites, or `NULL` if it has none
 #' @noRd
@@ -10,7 +11,9 @@ space_crs <- function(space) {
   }
 }
 
-#' Places as sites in the coordinates of a fit, as `read_sites()` describes them
+#' Convert places to sites, by transforming their coordinates to the CRS or the unit of `space`
+#'
+#' `read_places()` describes the input, and `read_sites()` the result.
 #'
 #' @param space `NULL`, or the space of a fit or model.
 #' @noRd
@@ -38,14 +41,20 @@ has_crs <- function(places) {
   !is.na(places$source_crs %||% NA)
 }
 
-#' Whether projected places meet a fit that has no CRS, but whose coordinate columns had a unit
+#' Whether a change of unit alone converts places to the coordinates of a fit
+#'
+#' That is so if the places have a projected CRS, and the fit has no CRS but its coordinate columns
+#' had a unit.
 #' @noRd
 is_scalable <- function(places, space) {
   has_unit <- is.null(space$crs) && length(coordinate_unit(space)) > 0 && !space$is_geographic
   has_unit && has_crs(places) && is.null(places$latitude) && length(crs_unit(places$source_crs)) > 0
 }
 
-#' Files from a GPS or a GIS often give every point Z = 0, which counts only in a 3-D fit
+#' The coordinates of places, without a Z that is zero everywhere
+#'
+#' Files from a GPS or a GIS often give every point Z = 0. It is kept for a fit in three dimensions,
+#' and where there is no fit yet and the coordinates are not degrees.
 #' @noRd
 without_zero_z <- function(places, space) {
   coordinates <- places$coordinates
@@ -113,6 +122,8 @@ check_same_system <- function(f, places, arg) {
   }
 }
 
+#' Stop or warn if the bounding box of new places lies far from that of a fit's data
+#'
 #' @param ours,theirs Matrices with the limits of each coordinate, in the data and in the places.
 #' @noRd
 compare_boxes <- function(ours, theirs, places, arg) {
@@ -142,7 +153,7 @@ describe_box <- function(box) {
   paste(limits[1, ], "to", limits[2, ], collapse = " by ")
 }
 
-#' Points that have no image in the other CRS become `NA`
+#' Transform coordinates to another CRS. Points that cannot be transformed become `NA`.
 #' @noRd
 transform_coordinates <- function(coordinates, from, to) {
   known <- stats::complete.cases(coordinates)
@@ -162,7 +173,9 @@ transform_coordinates <- function(coordinates, from, to) {
   replace(coordinates, !is.finite(coordinates), NA)
 }
 
-#' Sites whose coordinates come from a geometry. Formulas may use them by name.
+#' Make sites from the coordinates of a geometry
+#'
+#' The coordinates are also added to the table as columns, so that formulas can use them by name.
 #' @noRd
 spatial_sites <- function(table, coordinates, crs, space) {
   if (ncol(coordinates) == length(space$coords)) {

@@ -1,4 +1,5 @@
-# gstat's objects as one table. Reading them does not need gstat.
+# These functions read the variogram models of a gstat object into one table, for `as_cc_model()`.
+# gstat need not be installed.
 
 #' The variograms in a gstat model
 #'
@@ -35,7 +36,10 @@ read_gstat <- function(x) {
   list(ids = ids, sites = gstat_sites(x), structures = do.call(rbind, unname(structures)))
 }
 
-#' One variogram, with the settings that have no effect made equal
+#' Read one variogram into a table, with a row for each nested structure
+#'
+#' Settings that have no effect, such as the range of a nugget, get a fixed value. Equal structures
+#' can then be matched between variograms.
 #'
 #' @param name A string: the variogram, for errors.
 #' @noRd

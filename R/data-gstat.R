@@ -77,7 +77,7 @@ as_cc_model <- function(x, dimension = NULL, ...) {
   model
 }
 
-#' One nested structure as a model
+#' Convert one nested structure of a gstat model to a `cc_model`
 #'
 #' @param rows A data frame: the rows of `read_gstat()`'s structures that share all but the sill.
 #' @param ids Character: the variables.

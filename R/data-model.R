@@ -1,7 +1,7 @@
-# Where a model meets data.
+# These functions join a model to its data. They resolve the model for the variables, and read the
+# columns that the model needs: its own covariates and any known errors.
 
-#' Resolve a model for some data, and give the observations the model's covariates and their
-#' known errors
+#' Resolve a model for some data, and add its covariates and the known errors to the observations
 #'
 #' @param input A list from `read_observations()`.
 #' @return A list of the resolved `model` and the `observations`.
@@ -75,7 +75,7 @@ read_error_sd <- function(table, rows, schema, k) {
   if (is.null(units) || anyNA(units)) sd else sd * unit_ratio(units[[1]], units[[2]], column)
 }
 
-#' The names in a model's own formulas
+#' The names of the variables in a model's own formulas, such as those of `cc_varying()`
 #' @noRd
 model_columns <- function(model) {
   unlist(
@@ -84,7 +84,7 @@ model_columns <- function(model) {
   )
 }
 
-#' What a resolved model's covariance depends on at each site, besides its coordinates
+#' The covariates that a resolved model's covariance depends on at each site
 #'
 #' @param table A data frame with a row for each site.
 #' @param coordinates A matrix from `embed_sites()`.

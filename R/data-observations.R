@@ -1,9 +1,11 @@
-# The door for data. Wide, long and incomplete tables all leave it as one entry per observed value.
+# These functions read the data of a fit. Whether the table is wide, long or incomplete, the result
+# has one entry for each observed value.
 
 #' Read the data arguments of `fit()`
 #'
 #' @inheritParams fit.cc_model
-#' @param model `NULL`, or a `cc_model`, whose remembered space and covariates then count.
+#' @param model `NULL`, or a `cc_model`. The data are then read in the space in which it was fitted,
+#'   if any, and a row needs the model's covariates.
 #' @return A list of `observations`, `schema`, the `data` to keep, and those as a plain `table`.
 #'   The observations are what the core reads, with the `row`, the `offset` and any `time` of each.
 #'   The schema is what is needed to read targets the same way: `formulas`, `variables`,
@@ -69,9 +71,10 @@ read_observations <- function(
   gather_observations(data, responses, parts, sites, schema, model)
 }
 
-#' Sites with the replicate (`repeats`) and the `times` of each row
+#' Add the replicate (`repeats`) and the time (`times`) of each row to the sites
 #'
-#' A row `is_placed` if it has these, its coordinates, and the columns that the model reads.
+#' The result also has `is_placed`, which is true for a row that has its coordinates, replicate and
+#' time, and the columns that the model reads.
 #' @noRd
 read_occasions <- function(sites, replicate, time_axis, model) {
   table <- sites$table
@@ -128,7 +131,7 @@ used_by <- function(schema, model, variables = seq_along(schema$variables)) {
   ))
 }
 
-#' The usable rows of one variable, with their values (less the offset) and design
+#' Read one variable: its usable rows, its values minus the offset, its design matrix and its trend
 #' @noRd
 read_variable <- function(response, name, sites, reserved) {
   table <- sites$table
@@ -167,7 +170,7 @@ report_dropped <- function(responses, parts, rows) {
   }
 }
 
-#' Blocks side by side, each in rows of its own
+#' Join a list of matrices into one block-diagonal matrix
 #' @noRd
 block_diagonal <- function(blocks) {
   rows <- rep(seq_along(blocks), vapply(blocks, nrow, 0L))
@@ -180,7 +183,10 @@ block_diagonal <- function(blocks) {
   result
 }
 
-#' The samples of long data: the k-th value of each variable at a site on one occasion
+#' Number the samples of long data
+#'
+#' A sample is what one row of wide data would hold. Within a site, replicate and time, the k-th
+#' value of each variable belongs to the k-th sample.
 #' @noRd
 pair_samples <- function(observations) {
   visit <- site_numbers(observations, by_replicate = TRUE)

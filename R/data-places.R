@@ -1,9 +1,12 @@
-# The one reader of tables and spatial objects. Training data, `newdata` and `data` all pass through
-# `read_places()`, which converts units, and then `locate()`, which converts coordinates.
+# Every table or spatial object that the user gives, as data or as `newdata`, is read in two steps.
+# `read_places()` converts the units of its columns and returns places: points, polygons or grid
+# cells in the user's own coordinates. `locate()` then turns those into sites: points in the
+# coordinates of the fit.
 
 #' Read places: the rows of any supported object, with coordinates in the user's own CRS
 #'
-#' Blocks are laid out at this stage, because their sizes and edges are in the user's coordinates.
+#' The blocks of block kriging are laid out on places and not on sites, because their sizes and
+#' edges are in the user's coordinates.
 #'
 #' @param data A data frame, a matrix, or an object of sf, sp, spacetime, stars or terra.
 #' @param coords Character or a formula: the coordinate columns of a table. `NULL` looks for them.
@@ -40,7 +43,7 @@ read_sites <- function(data, coords = NULL, space = NULL, only_sites = FALSE, ar
   locate(check_points(read_places(data, coords, space, only_sites, arg), arg), space)
 }
 
-#' The columns of an object as a plain `table` in the units of `space`, and those `units`
+#' Read the columns of an object as a plain `table` in the units of `space`, and list those `units`
 #' @noRd
 read_attributes <- function(data, space, arg) {
   data <- convert_units(data, space$units, arg)
@@ -71,14 +74,15 @@ chunk_places <- function(f, raster, rows) {
 
 check_places <- function(f, places, arg) {
   check_same_system(f, places, arg)
-  # Observations are screened later, together with their responses.
+  # Only `newdata` is screened for missing-value codes here. Observations are screened later,
+  # together with their responses.
   if (arg == "newdata") {
     check_new_codes(f, places)
   }
   with_latitude(places, f$schema$space)
 }
 
-#' Places without a CRS are in longitude and latitude if the fit is
+#' Mark the latitude column of places that have no CRS, if the fit is in longitude and latitude
 #' @noRd
 with_latitude <- function(places, space) {
   if (space$is_geographic && is.null(places$source_crs)) {
@@ -89,7 +93,9 @@ with_latitude <- function(places, space) {
   places
 }
 
-#' `locate()` for a fit. If all its data have Z = 0, so do points that have no Z.
+#' Convert places to sites in the coordinates of a fit
+#'
+#' If all the fit's data have Z = 0, points that have no Z are given Z = 0 too.
 #' @noRd
 sites_for_fit <- function(f, places) {
   space <- f$schema$space
@@ -112,7 +118,7 @@ data_column <- function(f, name) {
   if (!is.null(name) && (is.data.frame(f$data) || inherits(f$data, "Spatial"))) f$data[[name]]
 }
 
-#' Some rows of places, at other coordinates
+#' Select rows of places, and give them new coordinates
 #' @noRd
 move_places <- function(places, rows, coordinates) {
   places$table <- take_rows(places$table, rows)
@@ -133,7 +139,7 @@ naming_cells <- function(places, code) {
   with_row_numbers(code, places$first_cell - 1 + seq_len(nrow(places$table)), "cell")
 }
 
-#' Observations in a form that a fit can keep, save and read again
+#' Convert data to a form that a fit can store, save and read again
 #'
 #' @param data The argument `data` of `fit()` or `predict()`.
 #' @noRd
@@ -151,7 +157,7 @@ as_kept_data <- function(data) {
   }
 }
 
-#' Refuse a table that is too long even to be read
+#' Refuse a table that has too many rows to be read in the available memory
 #'
 #' @param arg A string: the argument that holds it.
 #' @noRd

@@ -1,4 +1,4 @@
-# The points that stand for a polygon.
+# These functions fill a polygon with evenly spread points, over which block kriging averages.
 
 #' The rings of an sf polygon or multipolygon, as matrices of two columns
 #'
@@ -26,7 +26,7 @@ ring_area <- function(ring) {
   abs(sum(x[-1] * y[-length(y)] - y[-1] * x[-length(x)])) / 2
 }
 
-#' About `count` points inside a polygon, each of which stands for the same area
+#' About `count` points inside a polygon, each of which represents an equal part of its area
 #'
 #' @param row An integer: the polygon's row, for errors.
 #' @return A numeric matrix of two columns.
@@ -81,7 +81,10 @@ chords_inside <- function(edges, y) {
   list(line = line[pairs[1, ]], left = x[pairs[1, ]], right = x[pairs[2, ]])
 }
 
-#' The inner centres of square cells laid from the lower left corner, which are gstat's points
+#' The centres of the square grid cells that lie inside a polygon
+#'
+#' The grid starts at the lower left corner of the bounding box, so these are the points that gstat
+#' uses.
 #' @noRd
 grid_inside <- function(edges, step) {
   first <- apply(edges$from, 2, min) + step / 2
@@ -94,7 +97,10 @@ grid_inside <- function(edges, step) {
   cbind(first[[1]] + step * columns, y[rep(chords$line, counts)])
 }
 
-#' Points at equal steps of area from the bottom up, and at golden-ratio steps across
+#' Spread `count` points over a polygon that is too narrow for a grid
+#'
+#' Their heights divide the area into equal parts. Their positions across the polygon follow a
+#' golden-ratio sequence.
 #' @noRd
 spread_inside <- function(edges, count) {
   widths <- function(chords, lines) {
@@ -110,7 +116,7 @@ spread_inside <- function(edges, count) {
   chords <- chords_inside(edges, y)
   width <- widths(chords, count)
   across <- (0.5 + (seq_len(count) - 1) * (sqrt(5) - 1) / 2) %% 1
-  # Positions along all the chords, laid end to end.
+  # Each point's position is measured along all the chords, laid end to end.
   position <- cumsum(width) - width * across
   starts <- c(0, cumsum(chords$right - chords$left))
   chord <- findInterval(position, starts, all.inside = TRUE)

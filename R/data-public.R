@@ -110,7 +110,7 @@ obtain_file <- function(url, md5) {
       fail(sprintf("The folder in CROSSCOV_DATA has no %s.", basename(url)))
     }
     dir.create(folder, showWarnings = FALSE, recursive = TRUE)
-    # The file gets its name only once it is whole and right.
+    # The file is renamed only once it is complete and its checksum is right.
     partial <- tempfile("partial", folder)
     on.exit(unlink(partial))
     problem <- download(url, partial)
@@ -124,6 +124,8 @@ obtain_file <- function(url, md5) {
   path
 }
 
+#' Download a file, and return any failure as text
+#'
 #' @return `NULL`, or a string that says what went wrong.
 #' @noRd
 download <- function(url, path) {

@@ -1,4 +1,4 @@
-# stars and terra grids, in and out.
+# These functions read stars and terra grids as places, and put results back on those grids.
 
 #' The cells of a grid as places. Those that are `NA` in every layer lose their coordinates.
 #'
@@ -24,7 +24,10 @@ stars_places <- function(x, space, arg) {
   grid_places(attributes, coordinates, sf::st_crs(x), if (is_regular) unname(cell))
 }
 
-#' A stars object as observations: a plain grid as it is, and any other cube as long sf points
+#' Prepare a stars object for use as data
+#'
+#' A plain grid is kept as it is. Any other cube, such as one with a time dimension, becomes sf
+#' points with a row for each cell and slice.
 #' @noRd
 stars_as_data <- function(x) {
   check_installed("stars", "for stars objects")
@@ -61,7 +64,9 @@ stars_centres <- function(x) {
   cbind(x = centres[[1]], y = centres[[2]])
 }
 
-#' A stars grid in memory with one value a cell in each attribute. Bands become attributes.
+#' Load a stars grid into memory, with one value for each cell in each attribute
+#'
+#' Bands become attributes, and any other extra dimension is refused.
 #' @noRd
 flat_stars <- function(x, arg) {
   check_installed("stars", "for stars objects")
@@ -125,7 +130,9 @@ terra_places <- function(x, space, arg, rows = seq_len(nrow(x))) {
   c(places, list(extent = matrix(as.vector(terra::ext(x)), 2)))
 }
 
-#' A grid that can be read in parts as a `SpatRaster`, or `NULL` for anything else
+#' Open a `SpatRaster` or a `stars_proxy` as a `SpatRaster`, which can be read in chunks
+#'
+#' The result is `NULL` for any other object.
 #' @noRd
 as_spat_raster <- function(x) {
   if (!inherits(x, c("SpatRaster", "stars_proxy"))) {
@@ -172,13 +179,13 @@ proxy_layer_names <- function(x, stored) {
   if (is_text(labels) && length(labels) == length(stored)) as.character(labels) else stored
 }
 
-#' A `SpatRaster` as a proxy with a band for each layer
+#' Convert a `SpatRaster` on disk to a `stars_proxy` with a band for each layer
 #' @noRd
 as_stars_proxy <- function(raster) {
   stars::read_stars(terra::sources(raster), proxy = TRUE)
 }
 
-#' Layers on the grid of a `SpatRaster`, without its times, units or categories
+#' Empty layers on the grid of a `SpatRaster`, without its times, units or categories
 #' @noRd
 empty_layers <- function(x, names) {
   layers <- terra::rast(
@@ -191,7 +198,7 @@ empty_layers <- function(x, names) {
   stats::setNames(layers, names)
 }
 
-#' Draws on the grid of `template`, in its class
+#' Put simulated draws on the grid of `template`, as an object of the same class
 #'
 #' @param draws An array from `draw()`.
 #' @noRd

@@ -1,10 +1,10 @@
-# Data that say the same thing twice: rows entered twice, and variables that determine each other.
-# Either drives a fit towards a singular covariance matrix.
+# These functions detect redundant data: rows that were entered twice, and variables that determine
+# each other. Either drives a fit towards a singular covariance matrix.
 
-#' The rows that repeat an earlier one in site, replicate, time and value, if that is no chance
+#' Find the rows that seem to have been entered twice, with the same site, replicate, time and value
 #'
-#' Rounded readings at one station are sometimes equal. So copies count only for a variable whose
-#' repeated readings are mostly copies.
+#' Rounded readings at one station are sometimes equal by chance. Equal values therefore count as
+#' copies only if more than half of the variable's repeated readings are equal to an earlier one.
 #'
 #' @return An integer matrix, with the row of each copy and then that of its original.
 #' @noRd
@@ -41,10 +41,10 @@ check_copied_rows <- function(observations) {
   }
 }
 
-#' Some variables of which one is a linear function of the others, or `NULL`
+#' Find a set of variables of which one is a linear function of the others, or return `NULL`
 #'
-#' Rounding leaves the parts of a composition only near their total, so a sum may be off by 5% of a
-#' part's standard deviation. Any other relation must be exact.
+#' The parts of a composition, once rounded, add up only roughly to their total. A constant sum may
+#' therefore be off by 5% of a part's standard deviation. Any other relation must be exact.
 #'
 #' @param variables Character: the names of all variables.
 #' @return A list of the `variables` involved, and whether the relation `is_sum`.

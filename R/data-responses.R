@@ -1,6 +1,6 @@
-# The left-hand sides of the formulas.
+# These functions read the response variables from the left-hand sides of the formulas.
 
-#' One or more two-sided formulas, each detached from its caller
+#' Check the argument `formula`, and return it as a list of formulas that can be saved
 #'
 #' @param formula A formula or a list of them.
 #' @param columns Character: the columns of the data.
@@ -21,7 +21,7 @@ as_formulas <- function(formula, columns) {
 #'
 #' @param labels `NULL` for wide data; for long data, the variable of each row.
 #' @return A named list with, for each variable, its `formula`, its `expression`, its `values` in
-#'   every row, and `applies` (logical: the rows that are about it).
+#'   every row, and `applies` (logical: the rows that belong to it, which in wide data are all).
 #' @noRd
 read_responses <- function(formulas, table, labels) {
   responses <- unlist(
@@ -66,7 +66,9 @@ formula_responses <- function(formula, tag, table) {
   unlist(unname(Map(describe, expressions, tags)), recursive = FALSE)
 }
 
-#' The expressions inside any `cbind()`, which if evaluated would turn a factor into its codes
+#' List the expressions inside `cbind()`
+#'
+#' They are evaluated one by one, because `cbind()` itself would turn a factor into its codes.
 #' @noRd
 cbind_arguments <- function(code) {
   if (!rlang::is_call(code, "cbind")) {
@@ -75,6 +77,8 @@ cbind_arguments <- function(code) {
   do.call(c, lapply(as.list(code)[-1], cbind_arguments), quote = TRUE)
 }
 
+#' Evaluate one response expression, which the user wrote as the string `typed`
+#'
 #' @return A list of numeric columns: one, unless the expression is a matrix.
 #' @noRd
 evaluate_response <- function(expression, typed, table, env) {
@@ -108,7 +112,7 @@ evaluate_response <- function(expression, typed, table, env) {
   list(value)
 }
 
-#' The variables of long data
+#' Split the response of long data into one variable for each label
 #' @noRd
 split_responses <- function(responses, labels) {
   levels <- label_levels(labels)

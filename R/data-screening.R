@@ -1,5 +1,6 @@
-# Codes for missing values, and gross outliers. Each gets a warning that names the rows.
-# The limits are wide, so that clean data pass even if they are strongly skewed.
+# These functions screen the data for codes that stand for missing values, and for gross outliers.
+# Each gives a warning that names the rows. The limits are wide, so that clean data pass even if
+# they are strongly skewed.
 
 # Numbers that files commonly hold in place of a missing value, besides any beyond 1e30.
 missing_codes <- c(
@@ -79,7 +80,7 @@ check_new_codes <- function(f, places) {
   }
 }
 
-#' The positions of a few values that a wide gap parts from all the others
+#' The positions of the few values, if any, that a wide gap separates from all the others
 #'
 #' The gap must be ten times the range of the others, or three times if they show no long tail.
 #' @noRd
@@ -87,7 +88,8 @@ find_outliers <- function(x) {
   n <- length(x)
   centre <- stats::median(x)
   distance <- abs(x - centre)
-  # The candidates are the tenth of the values that lie farthest out, from the nearest on.
+  # The candidates are the tenth of the values (at most 100) that lie farthest from the median. They
+  # are tried in order of increasing distance.
   first <- n - min(n %/% 10, 100)
   is_candidate <- distance > sort(distance, partial = first)[[first]]
   candidates <- x[is_candidate][order(distance[is_candidate])]
@@ -105,6 +107,8 @@ find_outliers <- function(x) {
   integer()
 }
 
+#' Warn of gross outliers in a variable, unless its trend explains them
+#'
 #' @param part A list from `read_variable()`.
 #' @noRd
 check_outliers <- function(part, name) {

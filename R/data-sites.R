@@ -1,4 +1,4 @@
-# Data frames and matrices, as a plain table and a matrix of coordinates.
+# These functions read a data frame or a matrix as a plain table and a matrix of coordinates.
 
 #' The places in a data frame or a matrix
 #'
@@ -23,7 +23,7 @@ table_places <- function(data, coords, space, only_sites, arg) {
   c(places, list(coordinates = coordinates, is_geographic = NA, is_named = is_named))
 }
 
-#' What to do if it was terra that called `predict()` without the coordinates, or else `NULL`
+#' Advice for the error about missing coordinates if terra called `predict()`, or else `NULL`
 #' @noRd
 coordinates_advice <- function() {
   callers <- vapply(sys.frames(), function(frame) environmentName(topenv(frame)), "")
@@ -33,7 +33,7 @@ coordinates_advice <- function() {
   }
 }
 
-#' A data frame with the coordinate columns of a fit, if it has them under other usual names
+#' Add a fit's coordinate columns to a data frame that has them under other common names
 #'
 #' sf calls coordinates `X` and `Y`, `terra::interpolate()` calls them `x` and `y`, and users call
 #' degrees `lon` and `lat`.

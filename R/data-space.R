@@ -1,6 +1,7 @@
-# The space in which a model meets new sites, given the one that it remembers.
+# These functions choose the space (see `new_space()`) in which to use a model with some sites. They
+# take account of the space in which the model was fitted, if any.
 
-#' The space in which a model meets some sites
+#' Choose the distance, the coordinates and the time axis for a model at some sites
 #'
 #' @param model `NULL`, or a `cc_model`.
 #' @param time A list from `new_time_axis()`, or `NULL`.
@@ -24,7 +25,7 @@ choose_space <- function(sites, distance, model, remembered, time) {
   space
 }
 
-#' Warn if a model that was fitted in plain coordinates is about to be read in km
+#' Warn if a model's ranges were fitted in another unit, and will now be read as km on the globe
 #' @noRd
 check_range_unit <- function(space, remembered) {
   is_changed <- identical(remembered$distance, "euclidean") && space$distance != "euclidean"

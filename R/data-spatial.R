@@ -1,6 +1,9 @@
-# Points and polygons of sf, sp, spacetime and terra, in and out.
+# These functions read the points and polygons of sf, sp, spacetime and terra as places, and put
+# results back on their geometry.
 
-#' Points, polygons or an sp grid as places. A polygon's coordinates are those of its middle.
+#' Read points, polygons or an sp grid as places
+#'
+#' The coordinates of a polygon are those of the centre of its bounding box.
 #' @noRd
 vector_places <- function(data, space, arg) {
   check_installed("sf", "for spatial data")
@@ -41,6 +44,8 @@ sp_grid_places <- function(grid, space, arg) {
   grid_places(attributes, coordinates, sf::st_crs(grid), unname(grid@grid@cellsize))
 }
 
+#' Make places from the attributes, the coordinates and the CRS of a spatial object
+#'
 #' @param attributes A list from `read_attributes()`.
 #' @noRd
 spatial_places <- function(attributes, coordinates, crs) {

@@ -1,4 +1,5 @@
-# Sites at which to predict or simulate, with the trend and the replicate of each.
+# These functions prepare targets: the sites at which to predict or simulate, each with its
+# replicate and its row of the trend's design matrix.
 
 #' Read new sites the way a fit read its data
 #'
@@ -12,6 +13,8 @@ read_targets <- function(f, newdata, needs_replicate = TRUE) {
   naming_cells(places, targets_for_fit(f, places, is.null(newdata), needs_replicate))
 }
 
+#' Turn places into the targets of a fit, as `read_targets()` returns them
+#'
 #' @param places A list from `places_for_fit()`.
 #' @param is_training Logical: are the sites the fit's own?
 #' @noRd
@@ -34,7 +37,7 @@ targets_for_fit <- function(f, places, is_training = FALSE, needs_replicate = TR
   targets
 }
 
-#' The number of each row's replicate. Those that the fit never saw come after its own.
+#' The number of each row's replicate. Replicates that are not in the fit's data are numbered last.
 #' @noRd
 target_replicates <- function(f, table, is_needed = TRUE) {
   column <- f$schema$replicate
@@ -63,13 +66,13 @@ report_new_replicates <- function(count, schema) {
   }
 }
 
-#' Sites with no trend
+#' Create targets from sites, with a trend of zero
 #'
 #' @param sites A list from `read_sites()`.
 #' @param model A resolved `cc_model`.
 #' @param is_known A logical matrix, rows by variables: where a result is possible.
-#' @return A list of `sites`, `is_known`, `rows` (those that the core sees), `core` (what it reads)
-#'   and `offset`.
+#' @return A list of `sites`, `is_known`, `offset`, `rows` (the rows in which some result is
+#'   possible) and `core` (those rows, in the form that the Rust core reads).
 #' @noRd
 new_targets <- function(sites, model, is_known, arg = "newdata") {
   times <- read_times(sites$table, model$space, arg)
@@ -111,7 +114,7 @@ spread_targets <- function(values, targets, layers = 1) {
   result
 }
 
-#' A complete model and its sites, for use without data
+#' Resolve a complete model at some sites, to simulate or evaluate it without data
 #'
 #' @return A list of the resolved `model` and the `targets`.
 #' @noRd
@@ -134,7 +137,8 @@ model_targets <- function(model, sites, arg) {
 
 #' Refuse more targets than can be held at once with their results
 #'
-#' @param rows,columns,variables Numbers: the targets, and the terms of all the variables' trends.
+#' @param rows,columns,variables Numbers: how many targets, trend coefficients and variables there
+#'   are.
 #' @noRd
 check_target_memory <- function(rows, columns, variables) {
   check_memory(

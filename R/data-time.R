@@ -1,11 +1,12 @@
-# Time: which column holds it, and in which unit.
+# These functions find the time column of space-time data, and read it as numbers in a fixed unit.
 
-#' The time of a space
+#' Describe the time axis of some data, which becomes the element `time` of their space
 #'
 #' @param table A data frame.
 #' @param time `NULL`, or the name of a column.
-#' @param model A `cc_model`, or `NULL` if any data may have a time.
-#' @return `NULL`, or a list of the `column` and whether it `is_dated`, and so counts in days.
+#' @param model A `cc_model`, or `NULL` if there is no model to say whether a time is needed.
+#' @return `NULL` if there is no time. Otherwise a list of the `column` and `is_dated`, which is
+#'   true for dates, date-times and durations. Those are counted in days.
 #' @noRd
 new_time_axis <- function(table, time, model, arg) {
   if (!is.null(model) && !has_trait(model, "temporal")) {
@@ -58,7 +59,7 @@ has_time <- function(times) {
   if (is.null(times)) TRUE else !is.na(times)
 }
 
-#' The coordinate columns of a table that may hold nothing else but its time
+#' Find the coordinate columns of a table of sites, without mistaking its time column for one
 #' @noRd
 coords_beside_time <- function(data, coords, time, space, arg) {
   time <- time %||% space$time$column
@@ -70,7 +71,7 @@ coords_beside_time <- function(data, coords, time, space, arg) {
   find_coords(table[!names(table) %in% time], space, TRUE, arg)
 }
 
-#' Refuse a time column, which no spatial component would use
+#' Refuse the argument `time` for a model that has no temporal component
 #' @noRd
 check_no_time <- function(time) {
   if (!is.null(time)) {
@@ -86,7 +87,7 @@ time_kind <- function(is_dated) {
   if (is_dated) "dates, which count in days" else "plain numbers"
 }
 
-#' A table whose times are counted from the same origin as some others
+#' Convert the time column of a table to dates or date-times, so that it is comparable with `like`
 #'
 #' @param column A string: the time column, or `NULL` if there is none.
 #' @param like The other times, or `NULL`.

@@ -1,4 +1,5 @@
-# Columns with a unit: those of the units package, and times. All are read in the fit's units.
+# These functions convert columns that carry a unit, from the units package or from terra, to the
+# units that the same columns had in the fit.
 
 #' The unit of each column that has one, as a named character vector, or `NULL`
 #' @noRd
@@ -48,7 +49,7 @@ coordinate_unit <- function(space) {
   unname(utils::head(space$units[names(space$units) %in% space$coords], 1))
 }
 
-#' How many of the unit `to` make one of the unit `from`, for differences such as errors or lengths
+#' The factor that converts a difference, such as an error or a length, from one unit to another
 #'
 #' @param from,to Strings.
 #' @param subject A string: what has the unit `from`, for errors.
@@ -60,7 +61,7 @@ unit_ratio <- function(from, to, subject) {
   })
 }
 
-#' The columns of a `SpatRaster` with the units that terra gives its layers, where a fit needs them
+#' Attach terra's unit of each layer to its column, where the fit had a unit for that column
 #'
 #' @param labels Character: terra's unit of each layer, which is free text.
 #' @noRd

@@ -100,7 +100,7 @@ family_axial <- list(
   }
 )
 
-#' Coefficients as a matrix of variables by degrees
+#' Expand the coefficients of a Legendre series to a matrix of variables by degrees
 #' @noRd
 expand_series <- function(value, p, degree) {
   higher <- if (!is.matrix(value) && length(value) == 1 && is.na(value)) NA_real_ else 0

@@ -1,4 +1,5 @@
-# Which areas are neighbours, from whatever the user has.
+# These functions read which areas of `cc_car()` are neighbours, from a matrix, a neighbour list or
+# polygons.
 
 #' Read and check the `adjacency` of `cc_car()`
 #'
@@ -23,7 +24,8 @@ read_adjacency <- function(adjacency) {
   c(graph[c("areas", "names")], lapply(graph[c("from", "to", "weight")], `[`, is_first))
 }
 
-#' Links in both directions, without those of weight zero
+#' Create a list of weighted links, each listed in both directions. Those of weight zero are
+#' dropped.
 #' @noRd
 new_links <- function(areas, names, from, to, weight) {
   weight <- as.double(weight)
@@ -38,7 +40,7 @@ new_links <- function(areas, names, from, to, weight) {
   )
 }
 
-#' spdep marks an area without neighbours by a zero
+#' Read links from a list of each area's neighbours, in which spdep writes 0 for an area with none
 #' @noRd
 list_links <- function(neighbours, weight = NULL, names = attr(neighbours, "region.id")) {
   to <- unlist(unclass(neighbours), use.names = FALSE)
@@ -56,7 +58,7 @@ polygon_links <- function(polygons) {
   if (!all(sf::st_geometry_type(geometry) %in% c("POLYGON", "MULTIPOLYGON"))) {
     stop_crosscov("A spatial {.arg adjacency} must hold polygons.")
   }
-  # Borders are shared as they are drawn, whatever the CRS.
+  # The CRS is dropped, so that borders are compared as they are drawn and not on the sphere.
   meeting <- sf::st_intersects(sf::st_set_crs(geometry, NA))
   list_links(Map(setdiff, meeting, seq_along(meeting)), names = row.names(features))
 }

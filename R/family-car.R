@@ -10,7 +10,8 @@
 #' Given all other areas, an area with \eqn{m} neighbours has the standard deviations
 #' \eqn{\mathrm{sd} / \sqrt{m}}{sd / sqrt(m)} and the correlations `cor`. With equal
 #' \eqn{\alpha_k} the model is separable. Otherwise the order of the variables matters, as in
-#' [cc_lmc()]. A fit searches each \eqn{\alpha_k} between -1 and 1, which any areas allow.
+#' [cc_lmc()]. A fit searches each \eqn{\alpha_k} between -1 and 1, which is valid for any
+#' adjacency.
 #'
 #' The model has its own exact solver, on sparse precision matrices. It takes covariates,
 #' replicates, REML, missing values, known errors, an uncorrelated [cc_nugget()] and

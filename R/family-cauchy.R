@@ -16,7 +16,8 @@
 #' @param range Numeric: the range of each variable.
 #' @param power A number in (0, 2]: \eqn{\kappa}, the smoothness at short distances, which the
 #'   variables share.
-#' @param tail Numeric: \eqn{\gamma} of each variable. A small one reaches far.
+#' @param tail Numeric: \eqn{\gamma} of each variable. The smaller it is, the more slowly the
+#'   correlation falls.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
 #' @references Gneiting, T. and Schlather, M. (2004). Stochastic models that separate fractal

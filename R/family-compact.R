@@ -104,10 +104,10 @@ cc_compact <- function(
 
 compact_types <- c("parsimonious", "full", "flexible")
 
-# The parameter that all variables share.
+# In each type of model, this is the parameter that all variables share.
 compact_shared <- list(parsimonious = "range", flexible = "power")
 
-#' The order of a Wendland function, as a parameter
+#' Check the `smoothness` of a Wendland function, which is its order: 0, 1, 2 or 3
 #' @noRd
 as_wendland_order <- function(smoothness) {
   if (!is_number(smoothness) || !smoothness %in% 0:3) {

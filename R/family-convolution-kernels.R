@@ -1,9 +1,10 @@
-# The user's kernels of `cc_convolution()`. Once the dimension is known they become values on a
-# lattice, so that a fitted model holds numbers and no code.
+# These functions prepare the kernels that the user gives to `cc_convolution()` as R functions. Once
+# the dimension is known, each is replaced by its values on a lattice, so that a fitted model holds
+# numbers and no code.
 
 default_nodes <- c(513L, 49L, 17L)
 
-# The work of overlapping two kernels is the square of this.
+# A kernel has at most this many lattice points. Convolving two kernels costs the square of that.
 most_kernel_nodes <- 20000
 
 prepare_kernels <- function(node, context) {
@@ -51,7 +52,8 @@ sample_kernel <- function(kernel, lattice) {
     stop_crosscov("A {.arg kernel} is zero at every node between -1 and 1.")
   }
   values <- as.double(values) / max(abs(values))
-  # A disc that touches the edge is whole. What matters is the part that would lie beyond.
+  # A kernel on a disc that just touches the edge loses nothing. So the test is on the kernel's size
+  # along the whole edge, which shows how much would lie beyond it.
   is_edge <- rowSums(abs(lattice) == 1) > 0
   if (sqrt(mean(values[is_edge]^2) / mean(values^2)) > 0.2) {
     warn_crosscov(c(

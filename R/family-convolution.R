@@ -25,7 +25,7 @@
 #'   step. It is smooth within one step of a lag of zero, whatever the kernel.
 #'
 #' @param kernel `"gaussian"`, `"matern"`, a function, or a list with a function for each variable.
-#' @param range Numeric: the range of each Gaussian kernel, or one for all the others.
+#' @param range Numeric: the range of each Gaussian kernel. Other kernels share one range.
 #' @param smoothness Numeric: \eqn{\nu} of each Matérn kernel.
 #' @param offset A matrix with a row for each variable and a column for each coordinate, or `NA` to
 #'   estimate it, as `shift` in [cc_lagged()].

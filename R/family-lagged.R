@@ -59,7 +59,7 @@ as_shifts <- function(shift, arg = rlang::caller_arg(shift)) {
   shift
 }
 
-#' Shifts as a matrix of variables by coordinates
+#' Expand shifts to a matrix of variables by coordinates
 #' @noRd
 expand_shifts <- function(shift, arg, context) {
   space <- context$space
@@ -80,7 +80,8 @@ expand_shifts <- function(shift, arg, context) {
   anchor_columns(expand_parameter(shift, "rows", arg, context$variables))
 }
 
-#' Set the first row to zero wherever a column is all `NA`, since only differences count
+#' Fix the first row at zero in each column that is all `NA`, since only differences are
+#' identifiable
 #' @noRd
 anchor_columns <- function(x) {
   x[1, colSums(!is.na(x)) == 0] <- 0

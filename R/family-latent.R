@@ -15,10 +15,11 @@
 #'
 #' @param shape A [cc_shape()] or its family name.
 #' @param position The \eqn{\xi_i}: a vector, for one latent dimension, or a matrix with a row for
-#'   each variable. `NA` alone puts the first variable at the origin and frees every distance.
+#'   each variable. `NA` alone puts the first variable at the origin and estimates all the distances
+#'   between variables.
 #' @param interaction A number: \eqn{\beta}. Zero makes the model separable.
 #' @param sign The \eqn{s_i}, each 1 or -1. `NA` takes a sign from the data's correlation with the
-#'   first variable. A single -1 opposes the first variable to all the others.
+#'   first variable. A single -1 makes the first variable negatively correlated with all the others.
 #' @param exponent A number: \eqn{e}.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
@@ -79,7 +80,7 @@ family_latent <- list(
   }
 )
 
-#' Positions as a matrix of variables by latent axes
+#' Expand positions to a matrix of variables by latent axes
 #' @noRd
 expand_positions <- function(position, variables) {
   p <- length(variables)

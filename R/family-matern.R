@@ -90,9 +90,10 @@ cc_matern <- function(
 
 matern_types <- c("parsimonious", "full", "flexible")
 
-#' The one value of a parameter that all variables share
+#' Reduce a parameter that all variables share to one value, and refuse values that differ
 #'
-#' @param name,title,choice Strings: the parameter, the model and the argument that picks it.
+#' @param name,title,choice Strings for the error: the parameter, the model, and the argument that
+#'   selects the type of model.
 #' @noRd
 common_value <- function(value, name, title, choice = "type") {
   if (length(value) > 1 && (anyNA(value) || any(value != value[[1]]))) {
@@ -104,6 +105,8 @@ common_value <- function(value, name, title, choice = "type") {
   value[[1]]
 }
 
+#' The `excess_decay` at which the flexible Matérn has the given `cross_range`
+#' @noRd
 implied_decay <- function(range, cross_range) {
   if (anyNA(range) || length(range) > 2) {
     stop_crosscov(c(

@@ -9,9 +9,9 @@
 #' \eqn{q = \kappa^2 y^2 + \kappa (4 - 3 \kappa) y + (1 - \kappa)(3 - \kappa)}.
 #'
 #' The condition is sufficient, and holds for marginal powers up to 1. It allows no correlation if
-#' `cross_power` is below either `power`. Beside a `power` fixed at 1, an open `cross_power` is 1,
-#' since the bound is zero just above. For smoother variables use [cc_matern()], or
-#' [cc_convolution()], whose Gaussian kernels give a power of 2.
+#' `cross_power` is below either `power`. If a `power` is fixed at 1, a `cross_power` of `NA` is set
+#' to 1, because a slightly larger value would allow no correlation. For smoother variables use
+#' [cc_matern()], or [cc_convolution()], whose Gaussian kernels give a power of 2.
 #'
 #' @param range Numeric: the range of each variable.
 #' @param power Numeric, in (0, 1]: \eqn{\kappa} of each variable.

@@ -84,7 +84,7 @@ print.cc_shape <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
-#' A shape made again from its fields, in case they were edited
+#' Validate a shape by building it again from its fields, which the user may have edited
 #' @noRd
 check_shape <- function(shape) {
   if (!is.list(shape) || !is_record(unclass(shape))) {
@@ -93,7 +93,7 @@ check_shape <- function(shape) {
   rlang::exec(cc_shape, !!!unclass(shape))
 }
 
-#' Shapes as nodes
+#' Convert the argument `shapes` of a constructor to a list of nodes
 #'
 #' @param shapes A `cc_shape`, a character vector of families, or a list of these.
 #' @param single Logical: must there be only one?
@@ -118,7 +118,7 @@ shape_nodes <- function(shapes, single = FALSE, arg = rlang::caller_arg(shapes))
   if (single) unname(nodes) else nodes
 }
 
-#' What can vary over space in all of some shapes
+#' The parameters that `cc_varying()` can let vary in every one of some shapes
 #' @noRd
 varying_geometry <- function(shapes) {
   families <- vapply(shapes, function(shape) shape$options$family, "")

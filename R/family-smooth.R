@@ -1,6 +1,9 @@
-# The component that `cc_smooth_covariance()` makes from data.
+# This file defines the family of the nonparametric covariance that `cc_smooth_covariance()`
+# estimates from replicated data.
 
-#' A number for each variable in each replicate, by which the same data are known again
+#' A checksum of each variable in each replicate
+#'
+#' It shows whether a model is later fitted to the same data from which it was smoothed.
 #' @noRd
 replicate_checksums <- function(observations) {
   series <- group_rows(list(observations$replicate, observations$variable))

@@ -39,8 +39,8 @@
 #'   variables share.
 #' @param time_range A number: \eqn{b}, in the unit of time.
 #' @param time_power A number: \eqn{\kappa}, the smoothness in time.
-#' @param interaction A number: \eqn{\beta}. The larger it is, the longer broad patterns outlast
-#'   small ones.
+#' @param interaction A number: \eqn{\beta}. The larger it is, the longer large-scale patterns
+#'   persist compared with small-scale ones.
 #' @param position The \eqn{\xi_i}, as in [cc_latent()].
 #' @param time_exponent A number: \eqn{\tau}. A small one gives a long memory.
 #' @param latent_interaction A number: \eqn{\gamma}.
@@ -167,7 +167,7 @@ expand_delays <- function(delay, variables) {
   if (all(is.na(delay))) replace(delay, 1, 0) else delay
 }
 
-#' A velocity with an entry for each axis, or `NULL` where there are no directions and it is zero
+#' Expand a velocity to one entry for each axis. On a sphere, a velocity of zero becomes `NULL`.
 #' @noRd
 expand_velocity <- function(velocity, space) {
   if (is.null(velocity) || (all(velocity %in% 0) && space$distance %in% global_distances)) {

@@ -6,17 +6,17 @@
 #' for any `model`. Its covariance is \eqn{k / (k - 2)} times that of `model`, and it becomes
 #' Gaussian as \eqn{k} grows.
 #'
-#' Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's law with
-#' \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance times
-#' \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide where
-#' the replicate is wild. The intervals, quantiles and probabilities of [predict()][predict.cc_fit]
-#' and the scores of [cc_cv()] are those of this law, and a standard error is its standard
-#' deviation. The variance of the estimated trend is added to the squared scale, as for a Gaussian
-#' model.
+#' Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's t
+#' distribution with \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance
+#' times \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide
+#' in a replicate that varies a lot. The intervals, quantiles and probabilities of
+#' [predict()][predict.cc_fit] and the scores of [cc_cv()] are those of this distribution, and a
+#' standard error is its standard deviation. The variance of the estimated trend is added to the
+#' squared scale, as for a Gaussian model.
 #'
 #' One realisation looks Gaussian whatever \eqn{k} is, so estimating `df` needs replicates. The
 #' model is fitted by maximum likelihood only. It takes no known errors, no collocated values and no
-#' `scale = "original"`, since the exponential of Student's law has no mean.
+#' `scale = "original"`, since the exponential of a t-distributed variable has no mean.
 #'
 #' @param model A `cc_model`: the whole of it, with its nugget.
 #' @param df A number above 2: the degrees of freedom \eqn{k}. `NA` estimates, up to 1,000.
@@ -112,7 +112,9 @@ check_student_prediction <- function(collocated, scale) {
   }
 }
 
-#' Student's distribution with scale one. Its score is from Jordan, Krüger and Lerch (2019).
+#' Student's t distribution with scale one, as a list like `standard_normal`
+#'
+#' The formula for the CRPS is from Jordan, Krüger and Lerch (2019).
 #' @noRd
 standard_t <- function(df) {
   list(

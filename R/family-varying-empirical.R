@@ -1,4 +1,6 @@
-# The empirical standard deviations of `cc_varying()`: for each variable, its sites and their logs.
+# These functions implement `cc_varying(sd = "empirical")`. For each variable they keep a surface:
+# the sites, and the logarithm of the standard deviation over the replicates at each. The surface is
+# interpolated to other sites.
 
 # Fewer replicates than this give a site no standard deviation of its own.
 fewest_replicates <- 3
@@ -17,7 +19,7 @@ prepare_sd_surface <- function(node, context) {
   node
 }
 
-#' What must be the same for coordinates in two spaces to be comparable
+#' The parts of a space that must agree for coordinates in two spaces to be comparable
 #' @noRd
 coordinate_frame <- function(space) {
   space[c("distance", "dimension", "centre")]
@@ -62,7 +64,9 @@ interpolate_surface <- function(surface, coordinates) {
   })
 }
 
-#' Columns for each of some fields, evaluated once at each distinct row of the coordinates
+#' Evaluate each of some fields at the sites, and bind the results as columns
+#'
+#' A site that occurs in several rows of `coordinates` is evaluated only once.
 #'
 #' @param evaluate A function of a field and a matrix of sites, which gives a vector or a matrix.
 #' @noRd

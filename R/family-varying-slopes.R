@@ -1,4 +1,5 @@
-# The formulas of `cc_varying()`: their terms, learnt from the data, and their matrices of slopes.
+# These functions prepare the formulas of `cc_varying()`. They set up each formula's terms from the
+# data, and arrange its slopes in a matrix.
 
 #' What the rows of each parameter's slopes stand for: `"variable"`, `"field"` or `"pair"`
 #' @noRd
@@ -9,7 +10,7 @@ slope_owners <- function(node, parameters) {
   replace(owners, parameters == "cor", "pair")
 }
 
-#' A node with the terms of one formula learnt, and its slopes as a matrix with names
+#' Set up the terms of one formula in a node, and expand its slopes to a matrix with names
 #'
 #' @param name A string: one of `varying_parameters`.
 #' @noRd
@@ -82,9 +83,12 @@ name_slope_rows <- function(slopes, rows, arg) {
   slopes
 }
 
-#' The terms of a formula, as a list of a `trend` and the `centre` of each of its columns in use
+#' Set up the terms of a formula from the data
 #'
-#' @param is_estimated Logical: are any of the slopes?
+#' The result is a list of the `trend`, and of the `centre` that is subtracted from each column of
+#' its design matrix that has a slope.
+#'
+#' @param is_estimated Logical: is any slope to be estimated? Only then are the columns centred.
 #' @noRd
 learn_basis <- function(formula, name, table, is_estimated) {
   if (is.null(table)) {
@@ -94,7 +98,7 @@ learn_basis <- function(formula, name, table, is_estimated) {
   trend <- learn_trend(formula, table, every, every)
   design <- trend_design(trend, table, "data", is_training = TRUE)$design
   check_design_finite(design, numeric(nrow(design)))
-  # Every other parameter has its intercept in the model inside.
+  # Only the anisotropy needs an intercept. For other parameters, the wrapped model supplies it.
   is_term <- trend$assign > 0
   is_used <- is_term | name == "anisotropy"
   if (!any(is_used) || !is.null(attr(trend$terms, "offset"))) {

@@ -25,10 +25,10 @@
 #' nugget inside `model` is scaled too; one that is added outside is not.
 #'
 #' With `"empirical"`, \eqn{s_i} is each site's standard deviation over the replicates, about the
-#' least-squares trend. If `model` is one component with an open `sd`, that `sd` becomes 1. These
-#' standard deviations count as parameters in [AIC()]. **A site that the fit never saw**, or saw in
-#' fewer than three replicates, gets the mean of the others' logarithms, weighted by distance to the
-#' power -4.
+#' least-squares trend. If `model` is one component whose `sd` is `NA`, that `sd` becomes 1. These
+#' standard deviations count as parameters in [AIC()]. **A site that is not in the data**, or that
+#' has fewer than three replicates, gets the mean of the others' logarithms, weighted by distance to
+#' the power -4.
 #'
 #' @section Range, anisotropy and smoothness:
 #' Each variable has at each site an ellipse
@@ -44,8 +44,11 @@
 #' \eqn{\Gamma(\bar\nu) / \sqrt{\Gamma(\nu_i(x)) \Gamma(\nu_j(y))}}{
 #' Gamma(nu) / sqrt(Gamma(nu_i(x)) Gamma(nu_j(y)))}. `cor` is \eqn{R} times these factors where the
 #' slopes have no effect, so its bound is tighter than in the stationary model. The full Matérn, and
-#' a flexible one with an excess, have no such form. A range that the variables share is shared only
-#' there too: for one each, take the flexible Matérn. In an LMC the latent fields have the slopes.
+#' a flexible one with an excess, have no such form. Each variable has its own slopes, so a `range`
+#' that the variables share, as in the parsimonious Matérn, is equal only where the slopes have no
+#' effect. To let the ranges differ there too, use
+#' `cc_varying(cc_matern("flexible"), range = ~elevation)`. In an LMC the latent fields have the
+#' slopes.
 #'
 #' A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
 #' and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
@@ -134,7 +137,7 @@ cc_varying <- function(
   wrapped
 }
 
-# In the order in which the core takes their covariates.
+# These parameters can vary. They are listed in the order in which the core reads their covariates.
 varying_parameters <- c("sd", "range", "smoothness", "cor", "loadings", "anisotropy", "tail")
 
 slopes_name <- function(parameter) {
@@ -194,7 +197,7 @@ check_can_vary <- function(model, parameters) {
   }
 }
 
-#' The one component, under any wrappers, that takes the slopes, or `NULL` if there are several
+#' The component whose parameters vary, beneath any wrappers, or `NULL` if there are several
 #' @noRd
 varying_target <- function(nodes) {
   is_structure <- vapply(nodes, function(node) node$family != "nugget", TRUE)
@@ -212,7 +215,7 @@ has_varying_errors <- function(model) {
   any(vapply(nodes_of(model, "varying"), varies_errors, TRUE))
 }
 
-#' Set the open standard deviations to 1, if there is only one component under any wrappers
+#' Fix every `sd` that is `NA` at 1, if there is only one component beneath any wrappers
 #' @noRd
 with_unit_sd <- function(nodes) {
   if (length(nodes) == 1 && is.null(nodes[[1]]$parameters[["sd"]])) {

@@ -1,4 +1,5 @@
-# Checks of a constructor's parameters that need neither the variables nor the dimension.
+# These functions check the parameters that are given to a model's constructor. Checks that need the
+# variables or the dimension come later, in `resolve_model()`.
 
 #' A parameter as doubles, with `NA` where it is to be estimated
 #'
@@ -62,7 +63,7 @@ describe_bounds <- function(least, greatest, positive) {
   paste(c(bounds, if (greatest == Inf) "finite"), collapse = " and ")
 }
 
-#' A correlation: one number for every pair, or a symmetric matrix with a unit diagonal
+#' Check the argument `cor`: one number for all pairs, or a symmetric matrix with a unit diagonal
 #' @noRd
 as_correlation <- function(cor) {
   # A computed correlation matrix is often a rounding error beyond 1.

@@ -1,9 +1,12 @@
-# Components that do not go together, and methods that do not go with a model.
+# These functions refuse components that cannot be combined, and methods of estimation or prediction
+# that a model does not support.
 
-# R walks a model by recursion, which a much deeper one would take beyond the stack.
+# R walks a model by recursion, so a much deeper model would overflow the stack.
 deepest_nesting <- 50
 most_components <- 500
 
+#' Refuse a model that is nested too deeply or has too many components
+#'
 #' @param nodes A list of nodes, which are summed.
 #' @noRd
 check_model_size <- function(nodes) {
@@ -28,7 +31,10 @@ check_model_size <- function(nodes) {
   }
 }
 
-#' Refuse a sum or a wrapper that is no model
+#' Refuse a combination of components that is not a supported model
+#'
+#' A response law must wrap the whole model, and `cc_car()` can be added only to uncorrelated
+#' nuggets.
 #' @noRd
 check_composition <- function(model) {
   is_law <- function(node) !is.null(family_of(node)$law)
@@ -70,7 +76,7 @@ check_spherical <- function(node, space) {
   }
 }
 
-#' Refuse a method of estimation that a resolved model does not have
+#' Refuse a method of estimation that a resolved model does not support
 #' @noRd
 check_estimator <- function(method, model, observations) {
   law_of(model)$check_estimator(method, observations)
@@ -85,7 +91,7 @@ check_estimator <- function(method, model, observations) {
   }
 }
 
-#' Refuse a kind of prediction that a fit's model does not have
+#' Refuse a kind of prediction that a fit's model does not support
 #'
 #' @inheritParams predict.cc_fit
 #' @noRd
@@ -99,6 +105,8 @@ check_prediction <- function(model, block, collocated, scale) {
   law_of(model)$check_prediction(collocated, scale)
 }
 
+#' Refuse a model for areas in a computation that needs distances
+#'
 #' @param user A string: a cli template that names what needs distances.
 #' @noRd
 check_has_distances <- function(model, user) {

@@ -1,4 +1,6 @@
-# A resolved model as one flat list of named numbers, which is what the core and the optimiser see.
+# These functions convert between the tree of a resolved model (see `resolve_model()`) and one flat
+# vector of its parameter values, which is what the Rust core and the optimiser work on. Each number
+# in that vector is an entry, and its position is its slot.
 
 #' Transform every node of a model, children before their parent
 #'
@@ -21,12 +23,14 @@ map_nodes <- function(model, visit) {
   lapply(model$components, walk)
 }
 
-#' The positions in a parameter that hold values of their own
+#' The positions of a parameter's entries: the lower triangle of a symmetric matrix, or else all
 #' @noRd
 entry_positions <- function(value, layout) {
   if (layout == "pair") which(lower.tri(value)) else seq_along(value)
 }
 
+#' The text that identifies each entry within a parameter, such as `"tmin"` or `"tmin,tmax"`
+#' @noRd
 entry_indices <- function(value, layout) {
   if (!is.matrix(value)) {
     return(names(value) %||% if (length(value) == 1) "" else as.character(seq_along(value)))
@@ -37,7 +41,7 @@ entry_indices <- function(value, layout) {
   indices[entry_positions(value, layout)]
 }
 
-#' Every entry of a resolved model
+#' List every entry of a resolved model, with its name and its value
 #'
 #' @return A list of vectors: `component`, `parameter`, `index`, `label` (such as
 #'   `matern:sd[tmin]`) and `value`.
@@ -63,7 +67,7 @@ model_entries <- function(model) {
   entries
 }
 
-#' Replace the parameters of every node, given the numbers of their entries
+#' Replace each parameter of every node by a function of its value and of its entries' slots
 #'
 #' @param replace A function of `value`, `layout` and `slots` (integer) that returns a parameter.
 #' @noRd
@@ -97,7 +101,10 @@ set_values <- function(model, values) {
   model
 }
 
-#' A resolved model as the core reads it
+#' Convert a resolved model to the list that the Rust core reads
+#'
+#' A model of the class `cc_unchecked`, which `cc_check()` makes, may have values beyond the bounds
+#' that keep it positive definite.
 #' @noRd
 encode_model <- function(model) {
   encode <- function(node, numbered) {

@@ -1,8 +1,8 @@
-# Models and fits are saved by users, so each carries the version of its layout. A change of layout
-# raises the number and adds a step to `upgrade()`.
+# Users save models and fits, so each records the version of the format in which it is stored. A
+# change of format must raise this number and add a step to `upgrade()`.
 format_version <- 1L
 
-#' A saved model or fit in today's layout, refused if it is damaged
+#' Bring a saved model or fit up to the current format, and refuse it if it is damaged
 #' @noRd
 upgrade <- function(x) {
   saved <- if (is.list(x)) x[["format_version"]]

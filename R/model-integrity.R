@@ -1,5 +1,5 @@
-# A model is a plain list, so it can be edited by hand. These checks cover its form; the core checks
-# its values.
+# A model is a plain list, so it can be edited by hand. These functions check that its structure is
+# intact. The Rust core checks its values.
 
 #' Refuse a model that no constructor could have made
 #'
@@ -16,6 +16,8 @@ check_intact <- function(model) {
   model
 }
 
+#' Raise the error for an object whose structure is damaged
+#'
 #' @param fault A string: what is wrong.
 #' @param class A string: the class of the object.
 #' @noRd
@@ -53,7 +55,7 @@ check_nodes <- function(nodes, least = 0) {
 
 check_node_parameters <- function(node) {
   family <- family_of(node)
-  # A family's title and layout read its options, so they fail if those are not what it wrote.
+  # A family's `title()` and `layout()` read the node's options, so they fail if those are damaged.
   layouts <- tryCatch(
     if (rlang::is_string(family$title(node))) layouts_of(node),
     error = function(error) NULL

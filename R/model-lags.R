@@ -1,4 +1,5 @@
-# A stationary model as a function of the lag, away from any sites.
+# These functions evaluate a stationary model as a function of the lag alone, without data or sites.
+# Plots, spectra and `cc_check()` use them.
 
 #' Resolve a complete, stationary model without data
 #'
@@ -19,7 +20,7 @@ resolve_standalone <- function(model, dimension) {
   resolve_model(model, model$variables %||% model_variables(model, space$dimension), space)
 }
 
-#' A space for a model that has met no sites
+#' A default space (see `new_space()`) for a model that has never been given sites
 #' @noRd
 blank_space <- function(model, dimension) {
   is_global <- has_trait(model, "global")
@@ -74,6 +75,8 @@ lag_covariances <- function(model, lags, time_lag = 0) {
   array(origin_covariance(model, lags, with_nugget = FALSE, time_lag), c(nrow(lags), p, p))
 }
 
+#' The covariances between the sites at `lags` and a site at the origin, under a resolved model
+#' @noRd
 origin_covariance <- function(model, lags = 0, with_nugget, time_lag = 0) {
   as_sites <- function(x, time) {
     coordinates <- matrix(as.double(x), NROW(x), model$space$dimension)
@@ -89,9 +92,10 @@ origin_covariance <- function(model, lags = 0, with_nugget, time_lag = 0) {
   core_value(reply) * law_of(model)$covariance_ratio
 }
 
-#' What `cc_empirical()` estimates, under a resolved stationary model
+#' The expected values of `cc_empirical()`'s estimates under a resolved stationary model
 #'
-#' At no lag the pairs are taken to be within a sample, or for a variogram, between samples.
+#' At a lag of zero, the two values of a pair are taken to come from the same sample, so that they
+#' share the nugget. For a variogram they are taken to come from different samples.
 #'
 #' @param type A string: `"covariance"`, `"variogram"` or `"pseudo"`.
 #' @param distances A numeric vector.
@@ -111,7 +115,9 @@ lag_expectations <- function(model, type, distances, directions, time_lag = 0) {
   as_estimator(model, type, covariances)
 }
 
-#' Covariances, in an array of lags by variables by variables, as the `type` of an estimator
+#' Convert covariances to the `type` of estimate: a covariance, a variogram or a pseudo variogram
+#'
+#' `covariances` and the result are arrays of lags by variables by variables.
 #' @noRd
 as_estimator <- function(model, type, covariances) {
   n <- nrow(covariances)
@@ -134,7 +140,7 @@ sector_directions <- function(dimension, direction = NA, width = 0) {
     return(matrix(if (is.na(direction)) c(1, -1) else cospi(direction / 180)))
   }
   if (is.na(direction) && dimension == 3) {
-    # A Fibonacci spiral on half of the sphere, and its opposites.
+    # The directions are a Fibonacci spiral on one half of the sphere, and their opposites.
     height <- (1:100 - 0.5) / 100
     turn <- 1:100 * pi * (3 - sqrt(5))
     half <- unname(cbind(sqrt(1 - height^2) * cbind(cos(turn), sin(turn)), height))
@@ -148,7 +154,9 @@ sector_directions <- function(dimension, direction = NA, width = 0) {
   cbind(sinpi(angles), cospi(angles), 0)[, seq_len(dimension), drop = FALSE]
 }
 
-#' About the distance beyond which every correlation of a model's signal stays under `level`
+#' The approximate distance beyond which each variable's correlation stays below `level`
+#'
+#' The nugget is left out.
 #' @noRd
 effective_range <- function(model, level = 0.05) {
   dimension <- model$space$dimension

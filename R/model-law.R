@@ -1,17 +1,21 @@
-# Response laws. A law says how the observed values arise from the Gaussian field that the rest of
-# the model describes. The verbs call its methods, and never ask which law they have.
+# A response law says how the observed values arise from the Gaussian field that the rest of the
+# model describes. Fitting, prediction, simulation and cross-validation call the methods of the law,
+# and never ask which law it is.
 
-#' A response law, which is Gaussian in every respect that is not given
+#' Create a response law. The default of each argument is that of the Gaussian law.
 #'
-#' @param covariance_ratio A number: the covariance of the data over that of the Gaussian field.
+#' @param covariance_ratio A number: the covariance of the data divided by that of the Gaussian
+#'   field.
 #' @param has_weights Logical: does the core estimate a weight for each replicate with the trend?
 #'   The weights are kept as `weights`, beside the coefficients.
 #' @param predictive A function of the number of values that each prediction is conditioned on. It
-#'   gives the distribution of the error over its scale, as `standard_normal` describes it.
+#'   returns the distribution of the standardised prediction error, as a list like
+#'   `standard_normal`.
 #' @param draw A function that turns Gaussian draws into draws of the response. Its arguments are
 #'   `gaussian()`, which gives the draws as a matrix; `mean()`, which gives their mean; the
 #'   `replicate` of each of their rows; the `counts` of data in each replicate; and the `request`.
-#' @param check_estimator,check_prediction Functions that refuse what the law does not have.
+#' @param check_estimator,check_prediction Functions that raise an error for a method of estimation,
+#'   or a kind of prediction, that the law does not support.
 #' @noRd
 new_law <- function(
   covariance_ratio = 1,
@@ -30,8 +34,9 @@ law_of <- function(model) {
   ask_family(model$components[[1]], "law") %||% new_law()
 }
 
-# The distribution of a prediction's error over its scale. `columns` are what `cc_cv()` reports of
-# it, and `crps` is the continuous ranked probability score.
+# This list describes the distribution of a prediction error that is divided by its scale. `columns`
+# holds any parameters of it that `cc_cv()` should report, and `crps` is the continuous ranked
+# probability score.
 standard_normal <- list(
   variance = 1,
   columns = list(),
@@ -41,7 +46,7 @@ standard_normal <- list(
   crps = function(z) z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi)
 )
 
-#' The weight of each of some replicates. It is 1 without data, or if the law has no weights.
+#' Look up the weight of each replicate. It is 1 for one without data, or if the law has no weights.
 #'
 #' @param weights `NULL`, or numeric: the weights of the replicates that have data.
 #' @noRd
@@ -49,7 +54,10 @@ weights_of <- function(replicate, weights) {
   c(weights, 1)[pmin(replicate, length(weights) + 1)]
 }
 
-#' Observations or targets times the roots of their weights, which a solver can treat as Gaussian
+#' Scale observations or targets so that a solver can treat them as Gaussian
+#'
+#' Each value and each row of the design matrix is multiplied by the square root of its replicate's
+#' weight.
 #' @noRd
 weigh <- function(part, weights) {
   if (!is.null(weights)) {

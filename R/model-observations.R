@@ -1,6 +1,9 @@
-# Questions about observations, as `read_observations()` lists them, that models need to ask.
+# These functions group and count the observations that `read_observations()` returns, by site and
+# by replicate.
 
-#' The number of each observation's site, or of its site within its replicate and time
+#' Number the observations so that those at the same site share a number
+#'
+#' With `by_replicate`, they must also be in the same replicate and at the same time.
 #' @noRd
 site_numbers <- function(observations, by_replicate = FALSE) {
   group_rows(c(
@@ -15,6 +18,8 @@ occasion_columns <- function(observations) {
   observations[intersect(c("replicate", "time"), names(observations))]
 }
 
+#' The number of observed values in the largest replicate
+#' @noRd
 largest_replicate <- function(observations) {
   max(tabulate(observations$replicate))
 }

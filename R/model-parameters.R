@@ -1,8 +1,8 @@
 #' The fitted model and its parameters
 #'
 #' `cc_model()` gives the complete model of a fit. It remembers the fit's distance and projection
-#' centre, and applies them whenever it meets longitude and latitude. `cc_parameters()` gives its
-#' values.
+#' centre, and applies them whenever it is used with longitude and latitude. `cc_parameters()` gives
+#' its values.
 #'
 #' @param f A `cc_fit` or a `cc_model`.
 #' @return `cc_model()`: a `cc_model`. `cc_parameters()`: a list by component and then by argument,
@@ -33,7 +33,8 @@ cc_parameters <- function(f) {
   parameters
 }
 
-#' Each parameter of some shapes as one vector, with NA for a shape that lacks it
+#' Collect each parameter across a component's shapes into one vector, with NA where a shape lacks
+#' it
 #' @noRd
 shape_parameters <- function(nodes) {
   shapes <- lapply(Filter(function(node) node$family == "shape", nodes), `[[`, "parameters")

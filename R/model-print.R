@@ -1,3 +1,5 @@
+# These functions print a model: its components, its distance and the values of its parameters.
+
 #' @export
 print.cc_model <- function(x, digits = 4, ...) {
   x <- upgrade(x)

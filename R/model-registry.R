@@ -1,19 +1,22 @@
+# The registry lists every family of models. Other code learns what it needs about a component from
+# the entry of its family, through `ask_family()`.
+
 #' The registry of families
 #'
 #' Each entry is a list of:
 #' * `title(node)`: a string for printing.
-#' * `example(...)`, or for a wrapper `wrap(model)`: a typical model, from which the table of what
-#'   works is made. `...` holds the data arguments of `fit()`.
+#' * `example(...)`, or for a wrapper `wrap(model)`: a typical model. These are used to generate the
+#'   table of which features each family supports. `...` holds the data arguments of `fit()`.
 #' * `layout`: the arrangement of each parameter (see `expand_parameter()`).
 #' * `prepare(node, context)`, optional: the node with whatever depends on the variables or on the
 #'   space filled in. `context` has `variables`, `space`, and whichever there are of `table` (the
 #'   rows in use) and `observations`.
 #' * `covariates(node, table, coordinates, arg)`, optional: a matrix of what the covariance
 #'   depends on at each site, besides its coordinates.
-#' * `variables(node)`, optional: the number of variables, if more than the parameters' lengths
-#'   tells it.
+#' * `variables(node)`, optional: the number of variables, if something other than the lengths of
+#'   the parameters determines it.
 #' * `names(node, dimension)`, optional: what the variables are called where there are no data.
-#' * `dimension(node)`, optional: the number of coordinates, if the node tells it.
+#' * `dimension(node)`, optional: the number of coordinates, if the node determines it.
 #' * `arrays(node)`, optional: a named list of the numbers, besides parameters, that the core needs.
 #' * `varies`, optional: the parameters that `cc_varying()` can make vary, besides `sd`.
 #' * `law(node)`, optional: for a wrapper of the whole model, its response law (see `new_law()`).
@@ -54,7 +57,7 @@ families <- function() {
   )
 }
 
-# Filled on first use, since the families are defined in other files.
+# This caches `families()`. It is filled on first use, because other files define the families.
 registry <- new.env(parent = emptyenv())
 
 family_of <- function(node) {
@@ -66,7 +69,9 @@ family_of <- function(node) {
     ))
 }
 
-#' What the registry says of a node, or `NULL`
+#' Look up an entry of a node's family, and call it on the node if it is a function
+#'
+#' The result is `NULL` if the family has no such entry.
 #'
 #' @param entry A string: the name of an entry of the node's family.
 #' @param ... Further arguments, if the entry is a function.

@@ -1,4 +1,6 @@
-# From a model as the user wrote it to one with a value, or NA, for every entry.
+# These functions resolve a model: they match it to the variables and the coordinates with which it
+# will be used. The user may write `sd = 1` for any number of variables, but the resolved model has
+# a value, or NA, for each of them.
 
 #' The layout of each parameter of a node
 #' @noRd
@@ -6,9 +8,9 @@ layouts_of <- function(node) {
   ask_family(node, "layout")
 }
 
-#' What a model says about its variables
+#' The number and the names of the variables, as far as a model's parameters determine them
 #'
-#' @return A list of `count` and `names`, each `NULL` if the model leaves it open.
+#' @return A list of `count` and `names`, each `NULL` if the model does not determine it.
 #' @noRd
 implied_variables <- function(model) {
   nodes <- all_nodes(model$components)
@@ -28,14 +30,14 @@ implied_variables <- function(model) {
   list(count = if (length(counts) > 0) counts, names = Find(length, names))
 }
 
-#' The parameters of a node that are spelt out for each variable
+#' Those parameters of a node that give a separate value for each variable, and are not recycled
 #' @noRd
 given_per_variable <- function(node) {
   values <- node$parameters[layouts_of(node)[names(node$parameters)] != "plain"]
   Filter(function(value) length(value) > 1 || is.matrix(value), values)
 }
 
-#' The variables of a model that is used without data
+#' The names of the variables of a model that is used without data
 #' @noRd
 model_variables <- function(model, dimension) {
   implied <- implied_variables(model)
@@ -58,7 +60,7 @@ model_variables <- function(model, dimension) {
 #'
 #' @param variables A character vector.
 #' @param space A list from `new_space()`.
-#' @param table,observations The data, for components that learn from them.
+#' @param table,observations The data, for components that need them, such as `cc_varying()`.
 #' @return A `cc_model` that also has `variables`.
 #' @noRd
 resolve_model <- function(model, variables, space, table = NULL, observations = NULL) {
@@ -154,7 +156,7 @@ check_complete <- function(model) {
   model
 }
 
-#' Record the variables in a node to which their order matters, and refuse them in another order
+#' Record the order of the variables in a node that depends on it, and refuse another order later
 #' @noRd
 record_variable_order <- function(node, variables) {
   known <- node$options$variables

@@ -1,8 +1,10 @@
-# How distance is measured.
+# These functions decide how distance is measured between sites, and convert coordinates to match.
+# The decision is kept in a list called the space (see `new_space()`), which a fitted model
+# remembers.
 
 distances <- c("auto", "euclidean", "projected", "chordal", "great_circle")
 
-# Those for which sites are points in three dimensions, on a sphere of this radius in km.
+# With these distances, a site is a point in three dimensions on a sphere. Its radius is in km.
 global_distances <- c("chordal", "great_circle")
 earth_radius <- 6371
 
@@ -20,7 +22,7 @@ find_lon_lat <- function(names) {
   if (length(lon) == 1 && length(lat) == 1 && lon != lat) c(lon, lat)
 }
 
-#' Settle the distance for some sites
+#' Create the space for some sites: their coordinate columns, and how distance is measured
 #'
 #' @param sites A list from `read_sites()`.
 #' @param distance A string in `distances`.
@@ -55,7 +57,10 @@ new_space <- function(sites, distance, remembered = NULL) {
   on_sphere(space, sites, remembered$centre, is_inherited)
 }
 
-#' Whether the CRS, the names or the fit of a model say that sites are longitude and latitude
+#' Whether the coordinates are longitude and latitude
+#'
+#' The CRS decides if there is one. Otherwise the names of the columns do, or the space in which the
+#' model was fitted.
 #' @noRd
 has_degrees <- function(sites, remembered) {
   if (!is.na(sites$is_geographic)) {
@@ -66,6 +71,11 @@ has_degrees <- function(sites, remembered) {
     (isTRUE(remembered$is_geographic) && sites$is_named && identical(coords, remembered$coords))
 }
 
+#' Complete a space whose coordinates are longitude and latitude
+#'
+#' `distance = "auto"` becomes a projection if the sites lie close enough to their centre, and
+#' chordal distance otherwise.
+#'
 #' @param is_inherited Logical: does the distance come from a fitted model, and not from the user?
 #' @noRd
 on_sphere <- function(space, sites, centre, is_inherited) {
@@ -126,7 +136,10 @@ check_lon_lat <- function(lon_lat) {
   lon_lat
 }
 
-#' Coordinates between which the space's distance is Euclidean or, on the great circle, its arc
+#' Convert coordinates to the Cartesian ones in which the Rust core measures distance
+#'
+#' Longitude and latitude become km in the plane of the projection, or points on a sphere in three
+#' dimensions. On the great circle, the core turns the chord between two points into its arc.
 #'
 #' @param coordinates A numeric matrix without `NA`, with the columns of `space$coords`.
 #' @noRd
@@ -159,18 +172,22 @@ is_great_circle <- function(space) {
   identical(space$distance, "great_circle")
 }
 
-#' Distances as they are between the coordinates of `embed_sites()`
+#' Convert distances to straight-line distances between the coordinates of `embed_sites()`
+#'
+#' Only great-circle distances change: they become chords.
 #' @noRd
 embed_distances <- function(distances, space) {
   if (!is_great_circle(space)) {
     return(distances)
   }
   chords <- 2 * earth_radius * sin(pmin(distances / 2 / earth_radius, pi))
-  # A limit beyond the antipode must not lose it to rounding.
+  # A distance that reaches the antipode is kept as it is, so that rounding cannot exclude that
+  # point.
   ifelse(distances < pi * earth_radius, chords, distances)
 }
 
-#' Refuse a component, or its parameter `arg`, that needs the same directions everywhere
+#' Refuse a component, or its parameter `arg`, that needs compass directions if the sites are on a
+#' sphere
 #' @noRd
 check_directions <- function(space, constructor, arg = NULL) {
   if (space$distance %in% global_distances) {
@@ -218,19 +235,23 @@ check_coords <- function(coords) {
   if (is_valid) valid_text(as.vector(coords))
 }
 
-# The column of an area's number, where the data name none.
+# This column holds the number of each row's area, if the user names no column that identifies it.
 area_column <- ".area"
 
 is_areal_space <- function(space) {
   identical(space$distance, "areal")
 }
 
-#' The space in which to read data for a model: the one that it remembers, or that of its areas
+#' The space in which to read data for a model
+#'
+#' This is the space in which the model was fitted, if any. For a model of areas it is made from the
+#' adjacency graph.
 #'
 #' @param model `NULL`, or a `cc_model`.
-#' @param coords As in `fit()`. One column identifies the areas, and several say nothing of them.
-#' @return `NULL`, or a list like those of `new_space()`. Its `areas` has their `count`, their
-#'   `names`, and the names of the `rows` that stand for them in order.
+#' @param coords As in `fit()`. For a model of areas, a single column identifies the area of each
+#'   row, and several columns are ignored.
+#' @return `NULL`, or a list like those of `new_space()`. For areas, its element `areas` has their
+#'   `count`, their `names` and, if the data have one row for each area, the row names in `rows`.
 #' @noRd
 model_space <- function(model, data = NULL, coords = NULL) {
   if (!is_areal(model)) {
@@ -262,7 +283,9 @@ describe_time <- function(space) {
   }
 }
 
-#' Refuse longitude and latitude on another body than the Earth, whose radius turns them into km
+#' Refuse longitude and latitude on another body than the Earth
+#'
+#' Degrees are converted to km with the Earth's radius, so the distances would be wrong.
 #'
 #' @param crs A string, or `NULL`.
 #' @noRd

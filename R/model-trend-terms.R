@@ -1,5 +1,8 @@
-# Checks of the terms of a trend, for input from which `model.frame()` would make wrong numbers.
+# These functions check the terms of a trend for input from which `model.frame()` would silently
+# compute wrong numbers, either in the fit or at new sites.
 
+#' Refuse covariates that are infinite, or whose numbers were read as text
+#'
 #' @param code A call to `list()` that holds the terms.
 #' @param columns Character: the columns of `table` that they use.
 #' @noRd
@@ -17,7 +20,8 @@ check_covariates <- function(code, table, columns) {
 
 #' Refuse a term, such as `log(w)`, whose column is text or whose value is undefined
 #'
-#' @param usable,observed Logical: the rows in which it is evaluated, and those that count.
+#' @param usable,observed Logical: the rows in which the term is evaluated, and the rows that have
+#'   an observed response. An undefined value is an error only in the latter.
 #' @noRd
 check_calculation <- function(expression, table, usable, observed, env) {
   inputs <- intersect(free_names(expression), names(table))
@@ -33,7 +37,10 @@ check_calculation <- function(expression, table, usable, observed, env) {
   }
 }
 
-#' Refuse a term, such as `data$w`, that would keep its values when the rows change
+#' Refuse a term, such as `data$w`, that is not computed from the rows it is given
+#'
+#' Such a term could not be evaluated at new sites. It is detected by reordering the rows, which
+#' must reorder its values in the same way.
 #'
 #' @param value The term in the rows of `table`.
 #' @noRd
@@ -74,11 +81,12 @@ term_cells <- function(x) {
   if (is.numeric(x)) matrix(as.double(x), NROW(x)) else matrix(paste(x), NROW(x))
 }
 
-#' A trend whose terms give each row the same value whatever other rows come with it
+#' Make the terms of a trend give each row the same value, whichever other rows come with it
 #'
 #' R does this for `scale(w)` and `poly(w, 2)`, but `I(w - mean(w))` would take the mean of
 #' `newdata`, or of each chunk of a raster. Such summaries are replaced by their values in the data.
-#' A term that cannot be mended so, such as `rank(w)`, is listed in `tied` with its columns.
+#' Where that is not enough, as for `rank(w)`, the term is tied to the fit's own data: it is listed
+#' with its columns in `trend$tied`, and `check_tied_terms()` refuses other data.
 #'
 #' @param trend A list from `learn_trend()`.
 #' @param table The data frame from which it was learnt.
@@ -103,7 +111,7 @@ fix_summaries <- function(trend, table) {
   trend
 }
 
-#' Whether a term has the same values in a few parts of a table as it has in the whole
+#' Whether a term's value in a row is independent of the other rows, judged on a few subsets
 #' @noRd
 is_rowwise <- function(code, table, env) {
   inputs <- intersect(free_names(code), names(table))
@@ -115,7 +123,8 @@ is_rowwise <- function(code, table, env) {
   if (NROW(whole) != nrow(table)) {
     return(FALSE)
   }
-  # The two ends and the middle of each column differ most from the whole in any summary.
+  # The subsets are taken from the extremes and the quantiles of each column, where a summary such
+  # as the mean differs most from that of all rows.
   parts <- lapply(table[inputs], function(x) {
     ranked <- order(if (is.matrix(x)) x[, 1] else x, method = "radix")
     picks <- ranked[unique(round(seq(1, length(ranked), length.out = 12)))]
@@ -123,7 +132,7 @@ is_rowwise <- function(code, table, env) {
   })
   agrees <- function(rows) {
     part <- evaluate(rows)
-    # A term that fails on a part gives an error there, and so no wrong number.
+    # A term that fails on a subset will give an error in prediction too, and not a wrong number.
     is.null(part) || isTRUE(all.equal(c(part), c(whole[rows, ]), tolerance = 1e-9))
   }
   all(vapply(unlist(parts, recursive = FALSE), agrees, TRUE))
@@ -145,7 +154,7 @@ with_fixed_summaries <- function(code, table, env) {
   if (is.null(value)) code else stats::makepredictcall(value, code)
 }
 
-#' Refuse other rows than the fit's own for a trend with `tied` terms
+#' Refuse new data if the trend has terms, such as `rank(w)`, that hold only for the fit's own data
 #' @noRd
 check_tied_terms <- function(trend, table, arg) {
   for (label in names(trend$tied)) {

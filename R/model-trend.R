@@ -1,11 +1,12 @@
-# The right-hand sides of the formulas, treated as `lm()` and `predict.lm()` treat them.
+# These functions turn the right-hand side of a formula into a design matrix, for the data and for
+# new sites. They follow `lm()` and `predict.lm()`.
 
-#' Learn a linear predictor from the data
+#' Set up a trend from the data: its terms, factor levels, contrasts and bases
 #'
 #' @param formula A formula, whose right-hand side is used.
 #' @param table A data frame.
 #' @param applies Logical: the rows on which bases such as `poly()` are set up.
-#' @param observed Logical: the rows whose factor levels count.
+#' @param observed Logical: the rows with an observed response. Only their factor levels are kept.
 #' @param reserved Character: columns that `.` does not stand for.
 #' @return A list that `trend_design()` applies to any table.
 #' @noRd
@@ -74,8 +75,8 @@ trend_frame <- function(terms, table) {
 
 #' The design matrix and the offset of a trend, with `NA` in rows that lack a covariate
 #'
-#' @param is_training Logical: is `table` the one that the trend was learnt from? Levels that the
-#'   variable was never observed at then give `NA`, not an error.
+#' @param is_training Logical: is `table` the data from which the trend was set up? A factor level
+#'   at which the variable was never observed then gives `NA`, and not an error.
 #' @noRd
 trend_design <- function(trend, table, arg, is_training = FALSE) {
   if (is_training) {
@@ -86,7 +87,7 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     check_tied_terms(trend, table, arg)
   }
   design <- matrix(1, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
-  # A model frame takes longer than a small prediction, and a constant mean needs none.
+  # Building a model frame takes longer than a small prediction, and a constant mean needs none.
   if (length(attr(trend$terms, "variables")) == 1) {
     return(list(design = design, offset = numeric(nrow(table)), is_known = rep(TRUE, nrow(table))))
   }
@@ -141,7 +142,7 @@ as_known_levels <- function(x, levels, name, is_training) {
   factor(as.character(x), levels)
 }
 
-#' Refuse a trend that the values of a variable cannot determine
+#' Refuse a trend whose coefficients cannot be estimated: too few values, or collinear covariates
 #' @noRd
 check_estimable <- function(design, variable) {
   if (nrow(design) < ncol(design)) {
@@ -164,7 +165,7 @@ check_estimable <- function(design, variable) {
   }
 }
 
-#' Refuse a design matrix that would not fit, with the copies that reading it takes
+#' Refuse a design matrix that would not fit in memory, counting the copies made in building it
 #'
 #' @param rows,columns Numbers.
 #' @noRd
@@ -176,7 +177,7 @@ check_design_memory <- function(rows, columns, copies = 5) {
   )
 }
 
-#' The number of columns that `model.matrix()` would make of a model frame, to within one factor
+#' Estimate how many columns `model.matrix()` would make, without building the matrix
 #' @noRd
 design_width <- function(terms, frame) {
   # A factor enters a term by its contrasts (code 1) or by all of its levels (code 2).

@@ -43,6 +43,8 @@
   new_model(c(e1$components, e2$components), e1$space %||% e2$space)
 }
 
+#' Create a model from its components, and check that they can be combined
+#'
 #' @param components A list of nodes, which are summed.
 #' @param space `NULL`, or the space (see `new_space()`) in which the model was fitted.
 #' @noRd
@@ -56,7 +58,7 @@ new_model <- function(components, space = NULL) {
   check_composition(model)
 }
 
-#' One component of a model, or one shape of a component
+#' Create a node of a model's tree: one component, or one correlation shape of a component
 #'
 #' @param family A string: a name in `families()`.
 #' @param parameters A named list of numeric vectors and matrices.
@@ -71,7 +73,7 @@ new_component <- function(...) {
   new_model(list(new_node(...)))
 }
 
-#' A component that transforms another model
+#' Create a model whose one component wraps another model and transforms it, as `cc_lagged()` does
 #' @noRd
 new_wrapper <- function(family, model, parameters, options = list()) {
   model <- check_model(model)

@@ -1,4 +1,5 @@
-# Checks of plain arguments.
+# These functions check simple arguments, such as flags, counts and choices, and raise an error that
+# names the argument.
 
 #' Refuse whatever arrived in `...`, so that a misspelt argument is never ignored
 #' @noRd
@@ -13,7 +14,7 @@ check_no_dots <- function(...) {
 #' Refuse names that are not among the `known` ones, and suggest the closest
 #'
 #' @param given,known Character vectors.
-#' @param what A string: what the names are of.
+#' @param what A string: the noun that the error uses for one of the names.
 #' @noRd
 check_names <- function(given, known, what = "argument") {
   if (!is.null(given) && !is.character(given)) {
@@ -36,7 +37,7 @@ check_names <- function(given, known, what = "argument") {
   ))
 }
 
-#' Defaults, replaced by the values given for them by name
+#' Replace entries of a list of defaults by the values that were given under the same names
 #'
 #' @param defaults,given Named lists.
 #' @inheritParams check_names
@@ -116,7 +117,7 @@ describe_value <- function(x) {
   }
 }
 
-#' Text in which the bytes of another encoding are spelt out, since string functions fail on them
+#' Replace invalid bytes in text by codes such as `<e9>`, because R's string functions fail on them
 #' @noRd
 valid_text <- function(text) {
   is_invalid <- !validEnc(text)

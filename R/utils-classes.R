@@ -1,4 +1,4 @@
-# The spatial classes of other packages.
+# These functions recognise and convert the spatial objects of sf, sp, spacetime, stars and terra.
 
 is_spatial <- function(x) {
   inherits(x, c("sf", "sfc", "Spatial", "SpatVector", "ST"))
@@ -12,7 +12,7 @@ as_sf <- function(data) {
   if (inherits(data, "ST")) {
     check_installed("spacetime", "for spacetime objects")
     check_installed("sf", "for spatial data")
-    # The irregular layout has one row for each place and time.
+    # spacetime's irregular layout (STI) has one row for each location and time, as sf needs.
     rows <- methods::as(data, if (methods::.hasSlot(data, "data")) "STIDF" else "STI")
     columns <- c(attr(rows, "data"), list(time = stats::time(rows@time)))
     return(sf::st_sf(list2DF(columns), geometry = sf::st_as_sfc(rows@sp)))
@@ -20,7 +20,10 @@ as_sf <- function(data) {
   if (inherits(data, "sf")) data else sf::st_as_sf(data)
 }
 
-#' terra keeps its objects outside R, where `saveRDS()` cannot reach them, so a fit packs them
+#' Wrap a terra object so that it can be saved with a fit
+#'
+#' terra keeps its data in C++, where `saveRDS()` cannot reach them. Other objects are returned as
+#' they are.
 #'
 #' @param ... Arguments of `terra::wrap()` for a raster.
 #' @noRd

@@ -1,8 +1,9 @@
-# Conditions. Messages are cli templates, so users' names are interpolated and never parsed.
+# These functions raise the package's errors, warnings and messages. A message is a cli template.
+# Names that come from the user are interpolated into it, and are never parsed as part of it.
 
 #' Raise a `crosscov_error`
 #'
-#' @param message Character: the cause, then bullets such as `i = "the advice"`.
+#' @param message Character: the cause, then bullets such as `i = "what to do about it"`.
 #' @param class Character: further classes.
 #' @param .envir The environment in which to interpolate.
 #' @noRd
@@ -26,6 +27,8 @@ warn_once <- function(class, message, .envir = parent.frame()) {
   if (is_first_in_call(class)) warn_crosscov(message, class, .envir)
 }
 
+#' Whether the user's current call meets `class` for the first time. This also records the meeting.
+#' @noRd
 is_first_in_call <- function(class) {
   frame <- user_call()
   frame$.reported <- c(frame$.reported, class)
@@ -43,7 +46,9 @@ interpolate <- function(message, envir) {
     stats::setNames(names(message))
 }
 
-#' The frame through which the user entered the package
+#' The frame of the call through which the user entered the package
+#'
+#' Errors are reported against this call, and state that should last for one call is kept in it.
 #' @noRd
 user_call <- function() {
   parents <- sys.parents()
@@ -106,7 +111,7 @@ stop_at_rows <- function(message, rows, noun = "row", .envir = parent.frame()) {
   )
 }
 
-#' Evaluate code on a part of the user's input, so that its errors name the user's own rows
+#' Evaluate code on a subset of the user's rows, so that errors give row numbers of the whole input
 #'
 #' @param numbers Numeric: the number that each row of the part has in the whole input.
 #' @inheritParams stop_at_rows
@@ -115,7 +120,7 @@ with_row_numbers <- function(code, numbers, noun = "row") {
   withCallingHandlers(code, crosscov_rows = function(error) error$renumber(numbers, noun))
 }
 
-#' Each number to its own significant digits, since parameters differ in size
+#' Format each number separately to `digits` significant digits, because parameters differ in size
 #' @noRd
 format_numbers <- function(x, digits) {
   vapply(x, format, "", digits = digits, scientific = 2, USE.NAMES = FALSE)

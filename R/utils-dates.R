@@ -1,4 +1,4 @@
-# Dates, date-times and durations.
+# These functions make dates, date-times and durations comparable with those that a fit was given.
 
 is_dated <- function(x) {
   inherits(x, c("Date", "POSIXct", "difftime"))
@@ -8,10 +8,10 @@ is_calendar <- function(x) {
   inherits(x, c("Date", "POSIXt"))
 }
 
-#' Dates as date-times or the other way round, to match the class of `like`
+#' Convert dates to date-times, or date-times to dates, to match the class of `like`
 #'
-#' R counts a date from midnight in UTC. But date-times that all fall on local midnight stand for
-#' days, and are then matched to the dates that their own time zone shows.
+#' R takes a date to be midnight in UTC. However, date-times that all fall on local midnight are
+#' really days. They are therefore matched to the dates that they have in their own time zone.
 #' @noRd
 align_calendar <- function(x, like) {
   is_date <- inherits(x, "Date")
@@ -38,9 +38,11 @@ align_calendar <- function(x, like) {
   }
 }
 
-#' A time in the unit of another: R counts dates in days, and date-times in seconds
+#' Express a time covariate of new data in the unit and time zone that it had in the fit
 #'
-#' @param like The column that the fit saw, with no rows.
+#' A different class is refused, because R counts dates in days and date-times in seconds.
+#'
+#' @param like The same column of the fit's data, with no rows.
 #' @noRd
 as_time_like <- function(x, like, name, arg) {
   kind <- intersect(class(like), c("Date", "POSIXct", "difftime"))

@@ -1,7 +1,9 @@
-# What a formula keeps of its caller. A formula's environment is saved with it. Left alone, it would
-# drag the caller's whole frame into a saved fit or, if global, lose the helpers that it needs.
+# These functions make formulas and functions safe to save with a fit. R saves a formula together
+# with its environment. If that is a function's frame, the whole frame ends up in the file. If it is
+# the global environment, the objects that the formula needs are not saved at all. So each formula
+# gets a new environment, which holds copies of only the objects that it uses.
 
-#' A formula that keeps, of the caller's objects, only those that it names
+#' Give a formula its own environment, with copies of the caller's objects that it uses
 #'
 #' @param formula A formula.
 #' @param columns Character: the names that the data supply.
@@ -12,7 +14,10 @@ detach_formula <- function(formula, columns) {
   formula
 }
 
-#' An environment for some code, which is empty but for the `...` that the code takes from outside
+#' A new environment in which to keep the objects that some code uses
+#'
+#' It starts empty, unless the code uses the `...` of an enclosing function. It then holds their
+#' values.
 #'
 #' @param own Character: the code's own arguments.
 #' @noRd
@@ -35,7 +40,8 @@ is_dots <- function(names) {
 
 #' Copy the objects that some code names from one environment to another
 #'
-#' @param skipped Character: names that are not looked up unless they are called.
+#' @param skipped Character: names, such as columns or arguments, that are copied only if the code
+#'   calls them as functions.
 #' @param copied An environment in which `copy_once()` lists what has been copied so far.
 #' @noRd
 copy_named <- function(code, from, skipped, to, copied) {
@@ -56,10 +62,11 @@ is_in_package <- function(name, value, namespace) {
     identical(value, get0(name, parent.env(namespace), inherits = FALSE))
 }
 
-#' Bind a name to a copy of a value that can be saved
+#' Assign a copy of `value` to `name` in the environment `to`, in a form that can be saved
 #'
-#' Two kinds of value are fetched anew on each use. A package's S4 generic, such as terra's
-#' `scale()`, holds all its methods. terra's own objects live outside R, and are kept packed.
+#' Two kinds of value become active bindings, which are evaluated at each use. An S4 generic, such
+#' as terra's `scale()`, is looked up in its package, because a copy would hold all its methods. A
+#' terra object is stored wrapped and is unwrapped on use, because its data live outside R.
 #' @noRd
 bind_copy <- function(name, value, to, copied) {
   suppressWarnings(rm(list = name, envir = to))
@@ -78,7 +85,7 @@ bind_copy <- function(name, value, to, copied) {
   }
 }
 
-#' A value in which no function or formula, however deep, keeps more than it names
+#' Copy a value so that each function or formula in it, at any depth, keeps only the objects it uses
 #' @noRd
 detach_value <- function(x, copied) {
   if (isS4(x)) {
@@ -95,7 +102,10 @@ detach_value <- function(x, copied) {
   )
 }
 
-#' Packages and the workspace are saved by name, and an object such as R6's must stay whole
+#' Whether an environment should be kept as it is, and not copied
+#'
+#' R saves packages and the global environment by name only. An environment with a class, such as an
+#' R6 object, must stay whole.
 #' @noRd
 is_shared <- function(environment) {
   is.object(environment) || nzchar(environmentName(environment))
@@ -104,15 +114,17 @@ is_shared <- function(environment) {
 detach_list <- function(x, copied) {
   parts <- lapply(unclass(x), detach_value, copied)
   attributes(parts) <- attributes(x)
-  # The model frame of an `lm()` has a formula here.
+  # The model frame of an `lm()` keeps a formula in its `terms` attribute.
   attr(parts, "terms") <- detach_value(attr(x, "terms"), copied)
   parts
 }
 
-#' The copy of an object that can refer to itself, which is made the first time it is met
+#' Copy an object when it is first met, and return the same copy afterwards
+#'
+#' Without this, an object that refers to itself would be copied for ever.
 #'
 #' @param copy A function of the object, `copied` and `remember()`. It must pass its copy to
-#'   `remember()` before it fills it.
+#'   `remember()` before it copies the contents.
 #' @noRd
 copy_once <- function(x, copied, copy) {
   known <- Find(function(pair) identical(pair$original, x), copied$pairs)
@@ -162,7 +174,8 @@ unpack_all <- function(x) {
   `attributes<-`(lapply(unclass(x), unpack_all), attributes(x))
 }
 
-#' The variables that some code looks up: not members, as in `a$b`, nor the arguments of a function
+#' The free variables of some code. They exclude the `b` of `a$b`, and the arguments of functions
+#' that the code defines.
 #' @noRd
 free_names <- function(code) {
   if (!is.call(code)) {

@@ -1,6 +1,7 @@
-# Columns that label rows: replicates, the variables of long data, and areas.
+# These functions read and match the columns that label rows: the replicate, the variable of long
+# data, and the area.
 
-#' A column that labels rows, such as the replicate
+#' Read a column that labels rows, such as the replicate
 #'
 #' @param column A string, or `NULL` for no column.
 #' @noRd
@@ -29,7 +30,9 @@ label_levels <- function(labels) {
   unique(label_text(sort(unique(labels), method = if (is.character(labels)) "radix" else "shell")))
 }
 
-#' Labels as text, the same for 100000 and 100000L, and for one instant in two time zones
+#' Convert labels to text, so that equal values give equal text
+#'
+#' For example, 100000 and 100000L give the same text, and so does one instant in two time zones.
 #' @noRd
 label_text <- function(labels) {
   if (is.numeric(labels)) {
@@ -47,7 +50,7 @@ label_text <- function(labels) {
   }
 }
 
-#' The position of each label among some known ones, by value and whatever its class or spelling
+#' Find labels among the known ones by their value, even if their class or their format differs
 #'
 #' @param known Character: the known labels, from `label_text()`.
 #' @param originals The column from which the known labels came, or `NULL`.
@@ -71,7 +74,7 @@ match_labels <- function(labels, known, originals = NULL) {
   position
 }
 
-#' One spelling for each value: "1e+05" becomes "100000", and a date becomes its midnight
+#' Write labels in a canonical form: "1e+05" becomes "100000", and a date becomes its midnight
 #' @noRd
 label_values <- function(labels) {
   distinct <- unique(labels)

@@ -1,6 +1,8 @@
-# Columns that should hold numbers.
+# These functions read columns that should hold numbers, and refuse text and infinite values with an
+# error that names the rows.
 
-# Products of larger numbers overflow. They are codes for missing values, not measurements.
+# Products of numbers larger than this can overflow. In data, such numbers are codes for missing
+# values and not measurements.
 largest_number <- 1e100
 
 is_text <- function(x) {
@@ -46,6 +48,8 @@ check_finite <- function(x, name, rows = seq_along(x)) {
   }
 }
 
+#' Refuse an expression, such as `log(w)`, that is NaN in some rows
+#'
 #' @param rows Integer: the rows in which an expression is NaN although its columns have values.
 #' @noRd
 check_defined <- function(rows, name) {
@@ -57,6 +61,8 @@ check_defined <- function(rows, name) {
   }
 }
 
+#' Raise the error for a text column where numbers belong, quoting its most telling entry
+#' @noRd
 stop_text_column <- function(x, name, or_category = FALSE) {
   text <- as.character(x)
   is_unreadable <- !is.na(text) & is.na(suppressWarnings(as.numeric(text)))
@@ -102,7 +108,10 @@ check_no_text <- function(table, columns) {
   }
 }
 
-#' The value of an expression, or its error. It is refused if it is made of text or of factor codes.
+#' Evaluate an expression on the columns of a table, and return its value or its error object
+#'
+#' An error is raised here only if the expression fails because a column holds text, or if its value
+#' depends on the integer codes of a factor whose labels are numbers.
 #'
 #' @param inputs Character: the columns of `table` that it uses.
 #' @param rows Logical or integer: the rows in which to evaluate it.
@@ -116,7 +125,7 @@ try_calculation <- function(expression, table, inputs, env, rows = seq_len(nrow(
   if (inherits(value, "error") || (is.atomic(value) && all(is.na(value)))) {
     check_no_text(table, inputs)
   }
-  # The labels of a factor give another result than its codes do.
+  # If the result changes when the factor is replaced by its labels, it was computed from the codes.
   coded <- Filter(function(name) is_factor_of_numbers(table[[name]]), inputs)
   if (is.numeric(value) && length(coded) > 0) {
     columns[coded] <- lapply(columns[coded], as.character)

@@ -1,12 +1,14 @@
-# Seeds that leave R's random stream as it was.
+# These functions use a `seed` argument without changing the state of R's random number generator.
 
-#' Two integers that seed the core's generator
+#' Draw two integers that seed the random number generator of the Rust core
 #' @noRd
 random_key <- function(seed) {
   with_seed(seed, sample.int(.Machine$integer.max, 2))
 }
 
-#' Evaluate code under a seed and put R's stream back, or use the stream if the seed is `NULL`
+#' Evaluate code with a seed, and then restore the state of R's random number generator
+#'
+#' If `seed` is `NULL`, the code draws from the current state and advances it as usual.
 #' @noRd
 with_seed <- function(seed, code) {
   if (is.null(seed)) {
@@ -19,7 +21,7 @@ with_seed <- function(seed, code) {
   })
 }
 
-#' Evaluate code, and put R's random stream back as it was
+#' Evaluate code, and then restore the state of R's random number generator
 #' @noRd
 keep_seed <- function(code) {
   global <- globalenv()

@@ -1,4 +1,5 @@
-# Plain tables and matrices: their columns, and their rows.
+# These functions convert input to plain data frames, check their columns, and select or group the
+# rows of data frames and matrices.
 
 #' A plain data frame, in which every column has a name and a value for each row
 #' @noRd
@@ -30,7 +31,7 @@ plain_column <- function(x) {
   if (inherits(x, "units")) {
     x <- structure(unclass(x), units = NULL)
   } else if (inherits(x, "integer64")) {
-    # A double holds 15 digits, and identifiers can have more.
+    # A double holds 15 digits, so the text of longer identifiers is kept in an attribute.
     is_long <- any(abs(x) >= 2^53, na.rm = TRUE)
     x <- structure(suppressWarnings(as.double(x)), digits = if (is_long) as.character(x))
   } else if (inherits(x, "POSIXlt")) {
@@ -43,6 +44,8 @@ plain_column <- function(x) {
   x
 }
 
+#' Refuse a table that lacks one of `columns`, or has it twice
+#'
 #' @param advice A function that gives a further line for the error, or `NULL`.
 #' @noRd
 check_columns <- function(table, columns, arg, advice = function() NULL) {
@@ -69,6 +72,8 @@ check_column_name <- function(table, column, data_arg, arg) {
   column
 }
 
+#' Whether each row of a table has a value in all of `columns`
+#' @noRd
 has_values <- function(table, columns) {
   is_present <- function(name) {
     x <- table[[name]]
@@ -80,7 +85,9 @@ has_values <- function(table, columns) {
   Reduce(`&`, lapply(columns, is_present), rep(TRUE, nrow(table)))
 }
 
-#' The columns that some code uses. Any other name must be an object that it can see.
+#' The columns of `table` that some code uses
+#'
+#' Any other variable in the code must exist in `env`, or it is reported as a missing column.
 #' @noRd
 used_columns <- function(code, table, env, arg) {
   names <- setdiff(free_names(code), ".")
@@ -115,13 +122,13 @@ matrix_columns <- function(x) {
   lapply(seq_len(ncol(x)), function(k) x[, k])
 }
 
-#' Some increasing rows of a matrix, without a copy if that is all of them
+#' Select rows of a matrix, without making a copy if all are selected. `rows` must be increasing.
 #' @noRd
 matrix_rows <- function(x, rows) {
   if (length(rows) == nrow(x)) x else x[rows, , drop = FALSE]
 }
 
-#' Number the distinct rows of some columns, by exact comparison
+#' Give each row a group number, which rows share if they are exactly equal in all the columns
 #'
 #' @param columns A list of numeric vectors without `NA`.
 #' @noRd

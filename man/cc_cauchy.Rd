@@ -14,7 +14,8 @@ cc_cauchy(sd = NA, range = NA, power = NA, tail = NA, cor = NA, ...)
 \item{power}{A number in (0, 2]: \eqn{\kappa}, the smoothness at short distances, which the
 variables share.}
 
-\item{tail}{Numeric: \eqn{\gamma} of each variable. A small one reaches far.}
+\item{tail}{Numeric: \eqn{\gamma} of each variable. The smaller it is, the more slowly the
+correlation falls.}
 
 \item{cor}{A number or a matrix: the correlations between the variables at one site.}
 

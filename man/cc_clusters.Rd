@@ -23,9 +23,10 @@ with many small fits, and workers on other machines help with all of these:\tabu
 Each worker needs the same version of crosscov. The workers of a \code{cluster}, \code{multisession} or
 mirai plan get the data once in a call, and drop them when it returns. Under any other plan, such
 as \code{multicore} or a batch scheduler's, each worker gets one job that holds the data and its whole
-part of the work. If such a worker turns out to last from one job to the next, it keeps its data.
+part of the work. If such a worker turns out to persist from one job to the next, it keeps its
+data.
 
-A Vecchia fit needs a new job for every step, so it is best on workers that last.
+A Vecchia fit needs a new job for every step, so it is best on persistent workers.
 \code{parallelly::makeClusterPSOCK()} can start them inside a scheduler's allocation. Recent versions
 of future collect garbage around every job of a \code{cluster} plan, which can take longer than the
 step itself. To turn that off, add \code{gc = FALSE} to the plan.

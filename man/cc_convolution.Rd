@@ -22,7 +22,7 @@ cc_convolution(
 
 \item{sd}{Numeric: the standard deviation of each variable. \code{NA} estimates.}
 
-\item{range}{Numeric: the range of each Gaussian kernel, or one for all the others.}
+\item{range}{Numeric: the range of each Gaussian kernel. Other kernels share one range.}
 
 \item{cor}{A number or a matrix: the correlations between the variables at one site.}
 

@@ -20,12 +20,13 @@ cc_latent(
 \item{sd}{Numeric: the standard deviation of each variable. \code{NA} estimates.}
 
 \item{position}{The \eqn{\xi_i}: a vector, for one latent dimension, or a matrix with a row for
-each variable. \code{NA} alone puts the first variable at the origin and frees every distance.}
+each variable. \code{NA} alone puts the first variable at the origin and estimates all the distances
+between variables.}
 
 \item{interaction}{A number: \eqn{\beta}. Zero makes the model separable.}
 
 \item{sign}{The \eqn{s_i}, each 1 or -1. \code{NA} takes a sign from the data's correlation with the
-first variable. A single -1 opposes the first variable to all the others.}
+first variable. A single -1 makes the first variable negatively correlated with all the others.}
 
 \item{...}{Must be empty.}
 

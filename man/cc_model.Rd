@@ -19,8 +19,8 @@ parameters of a component's shapes stand beside its own, with one value for each
 }
 \description{
 \code{cc_model()} gives the complete model of a fit. It remembers the fit's distance and projection
-centre, and applies them whenever it meets longitude and latitude. \code{cc_parameters()} gives its
-values.
+centre, and applies them whenever it is used with longitude and latitude. \code{cc_parameters()} gives
+its values.
 }
 \examples{
 f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest,

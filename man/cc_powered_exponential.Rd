@@ -43,9 +43,9 @@ It is valid if \eqn{\beta_{12}^2 \le T_{11} T_{22} / T_{12}^2} at every distance
 }
 \details{
 The condition is sufficient, and holds for marginal powers up to 1. It allows no correlation if
-\code{cross_power} is below either \code{power}. Beside a \code{power} fixed at 1, an open \code{cross_power} is 1,
-since the bound is zero just above. For smoother variables use \code{\link[=cc_matern]{cc_matern()}}, or
-\code{\link[=cc_convolution]{cc_convolution()}}, whose Gaussian kernels give a power of 2.
+\code{cross_power} is below either \code{power}. If a \code{power} is fixed at 1, a \code{cross_power} of \code{NA} is set
+to 1, because a slightly larger value would allow no correlation. For smoother variables use
+\code{\link[=cc_matern]{cc_matern()}}, or \code{\link[=cc_convolution]{cc_convolution()}}, whose Gaussian kernels give a power of 2.
 }
 \examples{
 model <- cc_powered_exponential(

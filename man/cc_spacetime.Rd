@@ -33,8 +33,8 @@ variables share.}
 
 \item{time_power}{A number: \eqn{\kappa}, the smoothness in time.}
 
-\item{interaction}{A number: \eqn{\beta}. The larger it is, the longer broad patterns outlast
-small ones.}
+\item{interaction}{A number: \eqn{\beta}. The larger it is, the longer large-scale patterns
+persist compared with small-scale ones.}
 
 \item{position}{The \eqn{\xi_i}, as in \code{\link[=cc_latent]{cc_latent()}}.}
 

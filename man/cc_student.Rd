@@ -24,17 +24,17 @@ for any \code{model}. Its covariance is \eqn{k / (k - 2)} times that of \code{mo
 Gaussian as \eqn{k} grows.
 }
 \details{
-Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's law with
-\eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance times
-\eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide where
-the replicate is wild. The intervals, quantiles and probabilities of \link[=predict.cc_fit]{predict()}
-and the scores of \code{\link[=cc_cv]{cc_cv()}} are those of this law, and a standard error is its standard
-deviation. The variance of the estimated trend is added to the squared scale, as for a Gaussian
-model.
+Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's t
+distribution with \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance
+times \eqn{(k + e^T \Sigma^{-1} e) / (k + N)}{(k + e' S^-1 e) / (k + N)}, so intervals are wide
+in a replicate that varies a lot. The intervals, quantiles and probabilities of
+\link[=predict.cc_fit]{predict()} and the scores of \code{\link[=cc_cv]{cc_cv()}} are those of this distribution, and a
+standard error is its standard deviation. The variance of the estimated trend is added to the
+squared scale, as for a Gaussian model.
 
 One realisation looks Gaussian whatever \eqn{k} is, so estimating \code{df} needs replicates. The
 model is fitted by maximum likelihood only. It takes no known errors, no collocated values and no
-\code{scale = "original"}, since the exponential of Student's law has no mean.
+\code{scale = "original"}, since the exponential of a t-distributed variable has no mean.
 }
 \examples{
 sites <- expand.grid(x = 1:4, y = 1:4, day = 1:60)

@@ -74,10 +74,10 @@ The covariances become \eqn{s_i(x) s_j(y) C_{ij}(x, y)}, which leaves the correl
 nugget inside \code{model} is scaled too; one that is added outside is not.
 
 With \code{"empirical"}, \eqn{s_i} is each site's standard deviation over the replicates, about the
-least-squares trend. If \code{model} is one component with an open \code{sd}, that \code{sd} becomes 1. These
-standard deviations count as parameters in \code{\link[=AIC]{AIC()}}. \strong{A site that the fit never saw}, or saw in
-fewer than three replicates, gets the mean of the others' logarithms, weighted by distance to the
-power -4.
+least-squares trend. If \code{model} is one component whose \code{sd} is \code{NA}, that \code{sd} becomes 1. These
+standard deviations count as parameters in \code{\link[=AIC]{AIC()}}. \strong{A site that is not in the data}, or that
+has fewer than three replicates, gets the mean of the others' logarithms, weighted by distance to
+the power -4.
 }
 
 \section{Range, anisotropy and smoothness}{
@@ -95,8 +95,11 @@ Matérn has the mean \eqn{\bar\nu}{nu} of the two smoothnesses, and the further 
 \eqn{\Gamma(\bar\nu) / \sqrt{\Gamma(\nu_i(x)) \Gamma(\nu_j(y))}}{
 Gamma(nu) / sqrt(Gamma(nu_i(x)) Gamma(nu_j(y)))}. \code{cor} is \eqn{R} times these factors where the
 slopes have no effect, so its bound is tighter than in the stationary model. The full Matérn, and
-a flexible one with an excess, have no such form. A range that the variables share is shared only
-there too: for one each, take the flexible Matérn. In an LMC the latent fields have the slopes.
+a flexible one with an excess, have no such form. Each variable has its own slopes, so a \code{range}
+that the variables share, as in the parsimonious Matérn, is equal only where the slopes have no
+effect. To let the ranges differ there too, use
+\code{cc_varying(cc_matern("flexible"), range = ~elevation)}. In an LMC the latent fields have the
+slopes.
 
 A local smoothness or tail is held between 0.01 and 100, \eqn{a} and \eqn{b} within 5 of zero,
 and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
