@@ -7,7 +7,7 @@ refit_splits <- function(f, solver, held) {
     table = own_sites(f)$table
   )
   # This refuses a split that cannot support the trend, before any is fitted.
-  validate(f$model, f$observations, solver, held)
+  predict_held_out(f$model, f$observations, solver, held)
   task <- start_task("Refitting")
   workers <- find_workers(fit_cost(length(held), f$observations, f$estimator))
   shared <- list(
@@ -17,8 +17,8 @@ refit_splits <- function(f, solver, held) {
     solver = solver,
     control = check_control(f$arguments$control)
   )
-  laws <- map_tasks(workers, held, refit_split, shared, task, "split")
-  collect <- function(name) unlist(lapply(laws, `[[`, name))
+  results <- map_tasks(workers, held, refit_split, shared, task, "split")
+  collect <- function(name) unlist(lapply(results, `[[`, name))
   if (!all(collect("converged"))) {
     warn_crosscov(
       "The fit did not converge in {sum(!collect('converged'))} of {length(held)} splits."
@@ -42,6 +42,6 @@ refit_split <- function(held, shared, task) {
   trend <- intersect(trend_parts, names(shared$solver))
   solver <- replace(shared$solver, trend, estimate[trend])
   observations <- bind_model(estimate$model, whole)$observations
-  law <- validate(estimate$model, observations, solver, list(held), is_refitted = TRUE)
-  c(law, converged = estimate$converged)
+  held_out <- predict_held_out(estimate$model, observations, solver, list(held), is_refitted = TRUE)
+  c(held_out, converged = estimate$converged)
 }

@@ -76,17 +76,17 @@ cc_cv <- function(
   solver <- kriging_solver(f)
   check_solver_memory(solver, f$observations, 3)
 
-  law <- if (check_flag(refit)) {
+  held_out <- if (check_flag(refit)) {
     refit_splits(f, solver, splits$held)
   } else {
-    validate(f$model, f$observations, solver, splits$held)
+    predict_held_out(f$model, f$observations, solver, splits$held)
   }
 
   held <- unlist(splits$held)
   observations <- f$observations
   observed <- observations$value[held] + observations$offset[held]
   errors <- law_of(f$model)$predictive(kept_counts(observations, splits$held))
-  scale <- sqrt(pmax(law$variance, 0))
+  scale <- sqrt(pmax(held_out$variance, 0))
   predictions <- list2DF(c(
     list(
       repetition = rep(splits$repetition, lengths(splits$held)),
@@ -94,7 +94,7 @@ cc_cv <- function(
       row = observations$row[held],
       variable = f$schema$variables[observations$variable[held]],
       observed = observed,
-      predicted = observed - law$error,
+      predicted = observed - held_out$error,
       se = scale * sqrt(errors$variance)
     ),
     errors$columns
@@ -105,7 +105,7 @@ cc_cv <- function(
       predictions = predictions,
       design = paste0(splits$description, if (refit) ", refitted in each split"),
       level = level,
-      normal_scores = if (length(errors$columns) > 0) normal_scores(law$error / scale, errors)
+      normal_scores = if (length(errors$columns) > 0) normal_scores(held_out$error / scale, errors)
     ),
     class = "cc_cv"
   )
@@ -131,7 +131,7 @@ normal_scores <- function(z, errors) {
 #' @param held A list of integer vectors.
 #' @param is_refitted Logical: was the model fitted to the values that the one split keeps?
 #' @noRd
-validate <- function(model, observations, solver, held, is_refitted = FALSE) {
+predict_held_out <- function(model, observations, solver, held, is_refitted = FALSE) {
   task <- start_task("Cross-validating")
   split <- rep(seq_along(held), lengths(held))
   reply <- task$run(
@@ -146,9 +146,9 @@ validate <- function(model, observations, solver, held, is_refitted = FALSE) {
   if (identical(reply$failure, "collinear")) {
     stop_unsolvable_split(model, observations, held)
   }
-  law <- core_value(reply, observations$row, encode_model(model))
+  held_out <- core_value(reply, observations$row, encode_model(model))
   weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
-  list(error = law$error / sqrt(weight), variance = law$variance / weight)
+  list(error = held_out$error / sqrt(weight), variance = held_out$variance / weight)
 }
 
 #' The core cannot tell a trend without data from a matrix that is all but singular, but R can

@@ -30,9 +30,9 @@ targets_for_fit <- function(f, places, is_training = FALSE, needs_replicate = TR
   targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
   design <- collect("design")[targets$rows, , drop = FALSE]
   design[is.na(design)] <- 0
-  targets$core$design <- design
-  targets$core$owner <- rep(seq_along(linear), lengths(lapply(schema$trends, `[[`, "names")))
-  targets$core$replicate <- replicate[targets$rows]
+  targets$encoded$design <- design
+  targets$encoded$owner <- rep(seq_along(linear), lengths(lapply(schema$trends, `[[`, "names")))
+  targets$encoded$replicate <- replicate[targets$rows]
   targets$offset <- collect("offset")
   targets
 }
@@ -86,15 +86,15 @@ new_targets <- function(sites, model, is_known, arg = "newdata") {
   if (length(rows) < length(is_placed)) {
     is_known[!seq_along(is_placed) %in% rows, ] <- FALSE
   }
-  core <- list(
+  encoded <- list(
     coordinates = matrix_rows(coordinates, kept),
     covariates = matrix_rows(covariates, kept),
     design = matrix(0, length(rows), 0),
     owner = integer(),
     replicate = rep(1L, length(rows))
   )
-  core$time <- times[rows]
-  list(sites = sites, is_known = is_known, rows = rows, core = core, offset = 0)
+  encoded$time <- times[rows]
+  list(sites = sites, is_known = is_known, rows = rows, encoded = encoded, offset = 0)
 }
 
 #' Put the core's results in the rows of the targets, with `NA` where there is none

@@ -17,9 +17,9 @@ search_lattices <- function(covariance, dimension, spacing) {
   found <- list()
   for (step in spacing) {
     values <- covariance(steps * step)
-    crooked <- asymmetric_lag(values)
-    if (!is.na(crooked)) {
-      return(new_check("counter-example", dimension, lag = steps[crooked, ] * step))
+    asymmetric <- asymmetric_lag(values)
+    if (!is.na(asymmetric)) {
+      return(new_check("counter-example", dimension, lag = steps[asymmetric, ] * step))
     }
     shape <- c(2 * counts - 1, dim(values)[2:3])
     least <- core_value(task$run(core_least_variance, c(values), shape, dense_nodes[[dimension]]))

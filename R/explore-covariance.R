@@ -47,7 +47,7 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
     "Evaluate it in blocks, with `x` and `y`."
   )
   task <- start_task("Evaluating covariances")
-  reply <- task$run(core_covariance, encode_model(model), rows$core, cols$core, is.null(y))
+  reply <- task$run(core_covariance, encode_model(model), rows$encoded, cols$encoded, is.null(y))
   ratio <- law_of(model)$covariance_ratio
   # A product would copy the matrix, which takes as long as filling it.
   if (ratio == 1) core_value(reply) else core_value(reply) * ratio

@@ -5,10 +5,10 @@
 #'
 #' @param input A list from `read_observations()`.
 #' @param null,alternative Nested `cc_model`s.
-#' @param carry A function of the fitted null and the resolved alternative, which gives a starting
+#' @param start_from_null A function of the fitted null and the resolved alternative, which gives a starting
 #'   value for each entry of the latter, or `NA` for one that is searched and is zero in the null.
 #' @noRd
-bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
+bootstrap_test <- function(input, null, alternative, start_from_null, nsim, seed) {
   nsim <- check_count(nsim %||% 99, arg = "nsim")
   key <- random_key(seed)[[1]]
   bound <- bind_model(null, input)
@@ -26,7 +26,7 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
     observations = observations,
     null = null,
     alternative = alternative,
-    carry = carry,
+    start_from_null = start_from_null,
     estimator = estimator
   )
   on_data <- list(run = task$run, report = function(...) task$report("the data"))
@@ -34,7 +34,7 @@ bootstrap_test <- function(input, null, alternative, carry, nsim, seed) {
   values <- simulate_observations(observed$models$null, observations, nsim, key)
   workers <- find_workers(fit_cost(2 * nsim, observations, estimator))
   simulated <- map_tasks(workers, matrix_columns(values), compare_draw, shared, task, "draw")
-  report_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
+  warn_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
   draws <- vapply(simulated, `[[`, 0, "ratio")
   list(
     statistic = c(LR = observed$ratio),
@@ -56,7 +56,7 @@ compare_fits <- function(values, shared, task) {
     estimate_model(model, observations, shared$estimator, given, control, task)
   }
   small <- estimate(shared$null, start_values(NULL, shared$null))
-  given <- shared$carry(small$model, shared$alternative)
+  given <- shared$start_from_null(small$model, shared$alternative)
   large <- estimate(shared$alternative, given)
   if (large$loglik < small$loglik && anyNA(given)) {
     large <- estimate(shared$alternative, replace(given, is.na(given), 0))
@@ -72,7 +72,7 @@ compare_draw <- function(values, shared, task) {
   compare_fits(values, shared, task)[c("ratio", "converged")]
 }
 
-report_unconverged <- function(observed, simulated) {
+warn_unconverged <- function(observed, simulated) {
   if (!observed || mean(simulated) < 0.9) {
     warn_crosscov(c(
       "A fit stopped short of its maximum for {sum(!simulated)} of {length(simulated)} draw{?s}.",

@@ -30,20 +30,20 @@ separability_contrasts <- function(input, breaks, nugget) {
   in_ring <- function(ring) moments$sums[, moments$cells$ring == ring, drop = FALSE]
   # The product of the means of `x` and of the yardstick of `y`, and each replicate's share in it.
   product <- function(x, y) {
-    yardstick <- rowSums(y[, is_direct])
+    direct_sum <- rowSums(y[, is_direct])
     list(
-      value = colMeans(x) * mean(yardstick),
-      shares = x * mean(yardstick) + yardstick %o% colMeans(x)
+      value = colMeans(x) * mean(direct_sum),
+      influence = x * mean(direct_sum) + direct_sum %o% colMeans(x)
     )
   }
   parts <- lapply(rings[-1], function(ring) {
     reference <- in_ring(rings[[1]])
     contrast <- Map(`-`, product(in_ring(ring), reference), product(reference, in_ring(ring)))
     # The direct contrasts sum to zero, so the first adds nothing.
-    list(value = contrast$value[-1], shares = contrast$shares[, -1, drop = FALSE])
+    list(value = contrast$value[-1], influence = contrast$influence[, -1, drop = FALSE])
   })
-  shares <- do.call(cbind, lapply(parts, `[[`, "shares"))
-  c(hotelling_test(unlist(lapply(parts, `[[`, "value")), shares), moments["breaks"])
+  influence <- do.call(cbind, lapply(parts, `[[`, "influence"))
+  c(hotelling_test(unlist(lapply(parts, `[[`, "value")), influence), moments["breaks"])
 }
 
 #' Each replicate's sums of products of standardised residuals
@@ -124,22 +124,22 @@ neighbour_breaks <- function(observations, neighbours = c(2, 8, 24)) {
 #' Hotelling's test that some contrasts are zero
 #'
 #' @param value A numeric vector: the contrasts.
-#' @param shares A matrix, replicates by contrasts, whose column means vary as `value` does.
+#' @param influence A matrix, replicates by contrasts, whose column means vary as `value` does.
 #' @noRd
-hotelling_test <- function(value, shares) {
+hotelling_test <- function(value, influence) {
   if (length(value) == 0) {
     stop_crosscov("Too few bins hold pairs of sites to compare. Give more or wider {.arg breaks}.")
   }
   m <- length(value)
-  replicates <- nrow(shares)
+  replicates <- nrow(influence)
   if (replicates <= m) {
     stop_crosscov(c(
       "{m} contrast{?s} need{?s/} more than {m} replicate{?s}, but the data have {replicates}.",
       i = "Use fewer {.arg breaks} or variables, or {.code method = \"bootstrap\"}."
     ))
   }
-  decomposition <- qr(sweep(shares, 2, colMeans(shares)))
-  if (decomposition$rank < m || min(apply(shares, 2, stats::sd)) < 1e-10) {
+  decomposition <- qr(sweep(influence, 2, colMeans(influence)))
+  if (decomposition$rank < m || min(apply(influence, 2, stats::sd)) < 1e-10) {
     stop_crosscov(c(
       "The contrasts do not vary independently over the replicates.",
       i = "Check for variables or replicates that copy each other, or use fewer {.arg breaks}."

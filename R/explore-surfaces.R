@@ -57,7 +57,7 @@ node_surfaces <- function(node, model, sites) {
   table <- take_rows(sites$table, targets$rows)
   varying <- c(if (is_empirical(node)) "sd", names(node$options$formulas))
   parts <- lapply(setdiff(varying, c("sd", "cor")), parameter_surface, node, table)
-  values <- do.call(cbind, c(list(moment_surfaces(model, targets$core, varying)), parts))
+  values <- do.call(cbind, c(list(moment_surfaces(model, targets$encoded, varying)), parts))
   values[match(seq_len(nrow(sites$table)), targets$rows), , drop = FALSE]
 }
 

@@ -25,12 +25,12 @@ fit_names <- function(fits, expressions) {
 #' Report whatever makes a comparison of some fits misleading
 #'
 #' @param fits A named list of `cc_fit` objects, which is returned.
-#' @param report `stop_crosscov` or `warn_crosscov`, for likelihoods that cannot be compared at all.
+#' @param signal `stop_crosscov` or `warn_crosscov`, for likelihoods that cannot be compared at all.
 #' @noRd
-check_comparison <- function(fits, report) {
+check_comparison <- function(fits, signal) {
   lapply(fits, check_likelihood)
   for (name in names(fits)[-1]) {
-    check_comparable(fits[[1]], fits[[name]], c(names(fits)[[1]], name), report)
+    check_comparable(fits[[1]], fits[[name]], c(names(fits)[[1]], name), signal)
   }
   if (length(unique(lapply(fits, function(f) as_solver(f$solver)$neighbours))) > 1) {
     warn_crosscov(c(
@@ -48,20 +48,20 @@ check_comparison <- function(fits, report) {
   fits
 }
 
-check_comparable <- function(first, second, names, report) {
+check_comparable <- function(first, second, names, signal) {
   a <- comparable_data(first)
   b <- comparable_data(second)
   same <- function(x, y) isTRUE(all.equal(x, y, tolerance = 1e-12, check.attributes = FALSE))
   if (!same(a$values, b$values) || !identical(a$variables, b$variables)) {
-    report(c(
+    signal(c(
       "{.arg {names}} were fitted to different data, so their likelihoods cannot be compared.",
       i = "Fit the same values of the same variables. A covariate with NA drops rows, and a
            transformation such as {.fn log} changes the values."
     ))
   } else if (first$method != second$method) {
-    report("{.arg {names}} were fitted by different methods: {first$method} and {second$method}.")
+    signal("{.arg {names}} were fitted by different methods: {first$method} and {second$method}.")
   } else if (first$method == "reml" && !same(a$trend, b$trend)) {
-    report(c(
+    signal(c(
       "{.arg {names}} are REML fits with different means, so their likelihoods cannot be compared.",
       i = "Refit them with {.code method = \"ml\"}."
     ))

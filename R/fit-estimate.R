@@ -60,19 +60,19 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   entries <- model_entries(model)
   free <- is.na(entries$value)
   status <- stats::setNames(rep("fixed", length(free)), entries$label)
-  peak <- list(converged = TRUE, iterations = 0, message = "nothing to estimate")
+  optimum <- list(converged = TRUE, iterations = 0, message = "nothing to estimate")
   if (any(free)) {
     objective <- open_objective(model, observations, estimator, task)
-    peak <- maximise(objective, given[free], control)
-    box <- objective$describe(peak$x)
+    optimum <- maximise(objective, given[free], control)
+    box <- objective$describe(optimum$x)
     check_supports(box, entries$label[free])
-    check_limits(objective, peak, box, entries$label[free])
+    check_limits(objective, optimum, box, entries$label[free])
     model <- set_values(model, replace(entries$value, free, box$value))
-    status[free] <- ifelse(on_bound(peak$x, box), "bound", "estimated")
+    status[free] <- ifelse(on_bound(optimum$x, box), "bound", "estimated")
     status[free][box$link == "discrete"] <- "chosen"
   }
   result <- if (is_likelihood(estimator$method)) {
-    peak$result %||% open_objective(model, observations, estimator, task)$evaluate(NULL, 0)
+    optimum$result %||% open_objective(model, observations, estimator, task)$evaluate(NULL, 0)
   } else {
     trend <- withCallingHandlers(
       estimate_trend(model, observations, estimator$solver, task),
@@ -84,7 +84,7 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   c(
     list(model = model, status = status),
     result[intersect(c("loglik", trend_parts), names(result))],
-    peak[c("converged", "iterations", "message")]
+    optimum[c("converged", "iterations", "message")]
   )
 }
 

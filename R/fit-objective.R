@@ -11,7 +11,7 @@
 #'   and the `amplification` of rounding errors if that is large.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
 #' * `describe(x)`: the parameters' values, boxes and constraints.
-#' * `focus(x)`: chooses Vecchia's neighbours for the model at `x`, and says whether they changed.
+#' * `set_neighbours(x)`: chooses Vecchia's neighbours for the model at `x`, and says whether they changed.
 #' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd
@@ -22,15 +22,15 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
 
   wrap <- function(handle, remote = NULL) {
     handles <<- c(handles, handle)
-    focused <- NULL
-    focus <- function(x) {
-      focused <<- x
+    neighbours_at <- NULL
+    set_neighbours <- function(x) {
+      neighbours_at <<- x
       core_value(core_focus(handle, x))
     }
     ask <- function(x, derivatives) {
       derivatives <- as.integer(derivatives)
-      focused <<- focused %||% x
-      sums <- if (!is.null(remote)) remote(x, derivatives, focused)
+      neighbours_at <<- neighbours_at %||% x
+      sums <- if (!is.null(remote)) remote(x, derivatives, neighbours_at)
       if (!is.null(sums$failure)) {
         return(sums)
       }
@@ -55,7 +55,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
       },
       describe = function(x) box_around(x, core_value(core_describe(handle, x))),
-      focus = focus,
+      set_neighbours = set_neighbours,
       starts = function(given) unique(core_value(core_starts(handle, given))),
       pilot = function() {
         pilot <- core_value(core_pilot(handle))

@@ -15,20 +15,20 @@ profile_limits <- function(f, which, terms, level) {
     ))
   }
   task <- start_task("Profiling")
-  peak <- if (which == "covariance" && length(terms) > 0) reopen_peak(f, task)
+  optimum <- if (which == "covariance" && length(terms) > 0) profile_objective(f, task)
   gain <- 0
   limit <- function(direction, position) {
     profile <- switch(
       which,
       mean = profile_mean(f, position, task),
-      covariance = profile_covariance(peak, position)
+      covariance = profile_covariance(optimum, position)
     )
     root_deviance <- function(offset) {
-      loglik <- profile$height(direction * offset)
+      loglik <- profile$loglik_at(direction * offset)
       gain <<- max(gain, loglik - f$loglik)
       sqrt(2 * min(max(f$loglik - loglik, 0), 1e3))
     }
-    is_found <- step_out(root_deviance, stats::qnorm((1 + level) / 2))
+    is_found <- find_crossing(root_deviance, stats::qnorm((1 + level) / 2))
     profile$limit(direction, is_found)
   }
   positions <- match(terms, names(coef(f, which)))
@@ -47,7 +47,7 @@ profile_limits <- function(f, which, terms, level) {
 #'
 #' @return Logical: does it get there?
 #' @noRd
-step_out <- function(increasing, target) {
+find_crossing <- function(increasing, target) {
   inner <- c(at = 0, excess = -target)
   for (at in target * 2^(0:profile_doublings)) {
     excess <- increasing(at) - target
@@ -69,14 +69,14 @@ step_out <- function(increasing, target) {
 #' The profile of one parameter
 #'
 #' @param position An integer: which of `coef(f, which)`.
-#' @return A list of `height(offset)`, the best log-likelihood about that many standard errors from
+#' @return A list of `loglik_at(offset)`, the best log-likelihood about that many standard errors from
 #'   the estimate, and `limit(direction, is_found)`, the parameter's value at the last such call.
 #' @noRd
 profile_mean <- function(f, position, task) {
   values <- model_entries(f$model)$value
   open <- free_estimates(f)
   held <- NULL
-  height <- function(offset) {
+  loglik_at <- function(offset) {
     held <<- f$coefficients[[position]] + offset * sqrt(vcov(f)[position, position])
     observations <- f$observations
     observations$value <- observations$value - held * observations$design[, position]
@@ -85,15 +85,15 @@ profile_mean <- function(f, position, task) {
     values <<- model_entries(refit$model)$value
     refit$loglik
   }
-  list(height = height, limit = function(direction, is_found) if (is_found) held else direction / 0)
+  list(loglik_at = loglik_at, limit = \(direction, is_found) if (is_found) held else direction / 0)
 }
 
 #' The objective of a fit, with Vecchia's neighbours held, and the `information` at its `estimate`
 #' @noRd
-reopen_peak <- function(f, task, frame = parent.frame()) {
+profile_objective <- function(f, task, frame = parent.frame()) {
   objective <- reopen_objective(f, task, frame)
-  objective$focus(objective$estimate)
-  objective$focus <- function(x) FALSE
+  objective$set_neighbours(objective$estimate)
+  objective$set_neighbours <- function(x) FALSE
   c(objective, list(information = objective$evaluate(objective$estimate, 2)$information))
 }
 
@@ -102,24 +102,25 @@ reopen_peak <- function(f, task, frame = parent.frame()) {
 #' A correlation is no coordinate of the optimiser, so it is held by a spring. Wherever that leaves
 #' it, the other parameters are at their best.
 #'
-#' @param objective A list from `reopen_peak()`.
+#' @param objective A list from `profile_objective()`.
 #' @noRd
 profile_covariance <- function(objective, position) {
   x <- objective$estimate
   box <- objective$describe(x)
-  gauge <- new_gauge(objective, x, position)
-  centre <- gauge(x)
+  constraint <- profile_constraint(objective, x, position)
+  centre <- constraint(x)
   widths <- prior_widths(box)
   precision <- with_prior(objective$information, widths)
   rates <- centre$rates * widths
   se <- max(sqrt(sum(rates * solve(precision, rates, tol = 0))), 1e-6)
 
-  height <- function(offset) {
-    sprung <- objective
-    sprung$attempt <- function(x, derivatives) {
-      with_spring(objective$attempt(x, derivatives), gauge(x), centre$value + offset * se, se / 4)
+  loglik_at <- function(offset) {
+    penalised <- objective
+    penalised$attempt <- function(x, derivatives) {
+      target <- centre$value + offset * se
+      with_penalty(objective$attempt(x, derivatives), constraint(x), target, se / 4)
     }
-    x <<- climb(sprung, x, check_control(list()), 1e-4)$x
+    x <<- optimise_from(penalised, x, check_control(list()), 1e-4)$x
     objective$evaluate(x, 0)$loglik
   }
   limit <- function(direction, is_found) {
@@ -135,14 +136,14 @@ profile_covariance <- function(objective, position) {
       end$value[[position]]
     }
   }
-  list(height = height, limit = limit)
+  list(loglik_at = loglik_at, limit = limit)
 }
 
 #' A function of the coordinates that rises with one parameter and depends on nothing else
 #'
 #' @return A function of `x` that gives a list of the `value` and its `rates` along the coordinates.
 #' @noRd
-new_gauge <- function(objective, x, position) {
+profile_constraint <- function(objective, x, position) {
   box <- objective$describe(x)
   is_own <- seq_along(x) == position
   moved <- into_box(x - 0.1 * prior_widths(box) * sign(x - 0.5), box)
@@ -156,14 +157,14 @@ new_gauge <- function(objective, x, position) {
   }
 }
 
-#' An evaluation, less a quadratic penalty for the distance of a gauge's `reading` from a `target`
+#' An evaluation, less a quadratic penalty for the distance of a gauge's `constraint` from a `target`
 #' @noRd
-with_spring <- function(result, reading, target, give) {
+with_penalty <- function(result, constraint, target, width) {
   if (!is.null(result)) {
-    stretch <- (reading$value - target) / give
-    result$loglik <- result$loglik - stretch^2 / 2
-    result$gradient <- result$gradient - stretch * reading$rates / give
-    result$information <- result$information + tcrossprod(reading$rates / give)
+    violation <- (constraint$value - target) / width
+    result$loglik <- result$loglik - violation^2 / 2
+    result$gradient <- result$gradient - violation * constraint$rates / width
+    result$information <- result$information + tcrossprod(constraint$rates / width)
     result
   }
 }

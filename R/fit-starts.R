@@ -33,7 +33,7 @@ feasible_starts <- function(objective, given) {
 #' @noRd
 rank_points <- function(objective, points) {
   value <- function(x) {
-    objective$focus(x)
+    objective$set_neighbours(x)
     objective$attempt(x, 0)$loglik %||% NA_real_
   }
   values <- vapply(points, value, 0)
@@ -67,7 +67,7 @@ spread_out <- function(pool, count) {
 #' @param box A list from `objective$describe()`.
 #' @noRd
 prior_widths <- function(box) {
-  ifelse(is_short(box), (box$upper - box$lower) / 3.5, ifelse(box$lower == 0, 0.4, 1))
+  ifelse(is_narrow(box), (box$upper - box$lower) / 3.5, ifelse(box$lower == 0, 0.4, 1))
 }
 
 #' The information together with that of the prior, for coordinates in units of their `widths`
@@ -76,7 +76,7 @@ with_prior <- function(information, widths) {
   information * outer(widths, widths) + diag(length(widths))
 }
 
-is_short <- function(box) {
+is_narrow <- function(box) {
   box$upper - box$lower <= 2
 }
 
@@ -97,5 +97,5 @@ scattered_start <- function(starts, box, number) {
   }
   x <- x + prior_widths(box) * noise[, 1]
   anywhere <- box$lower + (box$upper - box$lower) * (0.03 + 0.94 * share)
-  into_box(ifelse(is_short(box), anywhere, ifelse(box$lower == 0, abs(x), x)), box)
+  into_box(ifelse(is_narrow(box), anywhere, ifelse(box$lower == 0, abs(x), x)), box)
 }

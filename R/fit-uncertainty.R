@@ -29,8 +29,8 @@ parameter_uncertainty <- function(f) {
   inverse <- invert_information(information + (barrier$information[moves, moves] %||% 0))
   jacobian <- box$jacobian[, moves, drop = FALSE]
   if (!is_likelihood(f$method)) {
-    meat <- crossprod(jacobian, score_covariance(f, task) %*% jacobian)
-    inverse$covariance <- inverse$covariance %*% meat %*% inverse$covariance
+    score_variance <- crossprod(jacobian, score_covariance(f, task) %*% jacobian)
+    inverse$covariance <- inverse$covariance %*% score_variance %*% inverse$covariance
   }
   covariance <- jacobian %*% inverse$covariance %*% t(jacobian)
   is_unknown <- !moves
@@ -85,7 +85,7 @@ invert_information <- function(information) {
 #' @noRd
 estimate_table <- function(f, which, level = 0.95) {
   estimate <- coef(f, which)
-  law <- switch(
+  uncertainty <- switch(
     which,
     mean = list(
       covariance = vcov(f),
@@ -95,13 +95,13 @@ estimate_table <- function(f, which, level = 0.95) {
     ),
     covariance = parameter_uncertainty(f)
   )
-  se <- sqrt(diag(law$covariance))
-  is_log <- law$link == "log"
-  is_cor <- law$link == "correlation"
+  se <- sqrt(diag(uncertainty$covariance))
+  is_log <- uncertainty$link == "log"
+  is_cor <- uncertainty$link == "correlation"
   limit <- function(quantile) {
     shift <- quantile * se
-    value <- pmin(pmax(estimate + shift, law$least), law$greatest)
-    value[is_log] <- pmin(estimate * exp(shift / estimate), law$greatest)[is_log]
+    value <- pmin(pmax(estimate + shift, uncertainty$least), uncertainty$greatest)
+    value[is_log] <- pmin(estimate * exp(shift / estimate), uncertainty$greatest)[is_log]
     value[is_cor] <- tanh(atanh(estimate[is_cor]) + shift[is_cor] / (1 - estimate[is_cor]^2))
     value
   }

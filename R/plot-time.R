@@ -3,7 +3,7 @@
 #' `lag_panels()` with a colour for each time lag, and a column of panels for each direction
 #' @noRd
 time_panels <- function(estimates, curves, settings) {
-  clock <- settings$space$time
+  axis <- settings$space$time
   mapping <- ggplot2::aes(.data$x, .data$estimate, colour = .data$time_lag)
   path <- ggplot2::aes(group = interaction(.data$time_lag, .data$direction, drop = TRUE))
   plot <- ggplot2::ggplot(mapping = mapping) +
@@ -27,7 +27,7 @@ time_panels <- function(estimates, curves, settings) {
   plot +
     (if (!is.null(curves)) model_marks(curves[!is_on_line(curves), ])) +
     facets +
-    ggplot2::scale_colour_viridis_d(paste0("Time lag", if (clock$is_dated) " (days)"), end = 0.85) +
+    ggplot2::scale_colour_viridis_d(paste0("Time lag", if (axis$is_dated) " (days)"), end = 0.85) +
     lag_frame(settings)
 }
 

@@ -4,12 +4,12 @@
 #'
 #' @inheritParams predict.cc_fit
 #' @param places A list from `read_places()`.
-#' @param report A list from `new_report()`.
+#' @param output A list from `new_output()`.
 #' @return `NULL` for prediction at points. Otherwise a list of `count` (about how many points a
 #'   block has), `is_area` (whether weights follow true area) and, except for polygons, `offsets`
 #'   and `weights`.
 #' @noRd
-new_support <- function(block, block_points, places, collocated, report) {
+new_support <- function(block, block_points, places, collocated, output) {
   has_polygons <- !is.null(places$polygons)
   is_point <- !has_polygons && isFALSE(block %||% FALSE)
   is_table <- inherits(block, c("data.frame", "matrix"))
@@ -17,7 +17,7 @@ new_support <- function(block, block_points, places, collocated, report) {
   if (is_point) {
     return(NULL)
   }
-  check_block_request(collocated, report)
+  check_block_request(collocated, output)
   if (has_polygons) {
     polygon_support(block, block_points %||% 500)
   } else if (is_table) {
@@ -36,7 +36,7 @@ check_block_points <- function(block_points, applies) {
   }
 }
 
-check_block_request <- function(collocated, report) {
+check_block_request <- function(collocated, output) {
   if (length(collocated) > 0) {
     stop_crosscov(c(
       "{.arg collocated} cannot be combined with blocks: its values belong to points, and the model
@@ -44,7 +44,7 @@ check_block_request <- function(collocated, report) {
       i = "Add the values to the observations, and give them all as {.arg data}."
     ))
   }
-  if (!all(is.na(report$rate))) {
+  if (!all(is.na(output$rate))) {
     stop_crosscov(c(
       '{.code scale = "original"} cannot be combined with blocks: the average of a logarithm does
        not determine the average on the original scale.',
@@ -175,18 +175,18 @@ krige_blocks <- function(f, places, support) {
   centres <- targets_for_fit(f, places)
   check_memory(100 * support$count, "One block", "Use fewer points for it.")
   size <- max(1, points_per_chunk(f) %/% support$count)
-  law <- list(
+  kriged <- list(
     mean = matrix(NA_real_, count, p),
     covariance = array(NA_real_, c(count, p, p)),
     unsupported = 0
   )
   for (rows in split(centres$rows, (seq_along(centres$rows) - 1) %/% size)) {
     part <- krige_averages(f, points_in_blocks(places, rows, support))
-    law$mean[rows, ] <- part$mean
-    law$covariance[rows, , ] <- part$covariance
-    law$unsupported <- law$unsupported + part$unsupported
+    kriged$mean[rows, ] <- part$mean
+    kriged$covariance[rows, , ] <- part$covariance
+    kriged$unsupported <- kriged$unsupported + part$unsupported
   }
-  law
+  kriged
 }
 
 #' The points of the blocks in some rows, as places that also have a `block` and a `weight`
@@ -234,5 +234,5 @@ krige_averages <- function(f, points) {
   members <- function(rows) {
     list(list(block = unit[rows] - unit[rows[1]] + 1L, weight = weight[rows]))
   }
-  spread_law(run_kriging(core_predict_blocks, f, targets$core, members, unit), blocks)
+  kriged_by_row(run_kriging(core_predict_blocks, f, targets$encoded, members, unit), blocks)
 }

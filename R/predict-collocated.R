@@ -27,8 +27,8 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
     error_variances = collocated_errors(f$schema, targets$sites$table, !is.na(measured))
   )
   arguments <- function(rows) list(subset_observations(measured, targets$rows[rows]), with_nugget)
-  law <- run_kriging(core_predict_collocated, f, targets$core, arguments)
-  rows <- targets$rows[law$impossible]
+  kriged <- run_kriging(core_predict_collocated, f, targets$encoded, arguments)
+  rows <- targets$rows[kriged$impossible]
   if (length(rows) > 0) {
     stop_crosscov(
       class = "crosscov_singular",
@@ -39,7 +39,7 @@ krige_collocated <- function(f, targets, collocated, with_nugget) {
       )
     )
   }
-  spread_law(law, targets)
+  kriged_by_row(kriged, targets)
 }
 
 #' The variances of the known errors of collocated values

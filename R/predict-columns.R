@@ -7,46 +7,46 @@
 #'   `exp(rate * z) - shift`, or as it is where `rate` is `NA`), `threshold` (`NA` for none) and
 #'   `quantiles`. `prediction_columns()` also reads `level` and `covariance` from it.
 #' @noRd
-new_report <- function(schema, scale, threshold, quantiles) {
+new_output <- function(schema, scale, threshold, quantiles) {
   p <- length(schema$variables)
-  report <- list(names = schema$variables, rate = rep(NA_real_, p), shift = numeric(p))
+  output <- list(names = schema$variables, rate = rep(NA_real_, p), shift = numeric(p))
   if (check_choice(scale, c("model", "original")) == "original") {
-    report <- on_original_scale(report, schema$expressions)
+    output <- on_original_scale(output, schema$expressions)
   }
-  c(report, list(threshold = read_threshold(threshold, report), quantiles = read_levels(quantiles)))
+  c(output, list(threshold = read_threshold(threshold, output), quantiles = read_levels(quantiles)))
 }
 
-on_original_scale <- function(report, expressions) {
+on_original_scale <- function(output, expressions) {
   logarithms <- lapply(expressions, read_logarithm)
   is_log <- lengths(logarithms) > 0
   if (!any(is_log)) {
     stop_crosscov(c(
       '{.code scale = "original"} undoes logarithms, but the formula has none in
-       {.var {report$names}}.',
+       {.var {output$names}}.',
       i = "Write the logarithm in the formula, as in {.code log(zinc) ~ 1}.",
       i = "For another transformation, undo it in draws from {.fn simulate}."
     ))
   }
-  others <- report$names[!is_log & vapply(expressions, is.call, TRUE)]
+  others <- output$names[!is_log & vapply(expressions, is.call, TRUE)]
   if (length(others) > 0) {
     inform_crosscov("Only logarithms are undone: {.var {others}} stay{?s/} as in the formula.")
   }
   for (k in which(is_log)) {
-    report$rate[[k]] <- logarithms[[k]]$rate
-    report$shift[[k]] <- logarithms[[k]]$shift
+    output$rate[[k]] <- logarithms[[k]]$rate
+    output$shift[[k]] <- logarithms[[k]]$shift
     name <- logarithms[[k]]$name
-    if (report$names[[k]] == deparse1(expressions[[k]])) {
-      report$names[[k]] <- name
+    if (output$names[[k]] == deparse1(expressions[[k]])) {
+      output$names[[k]] <- name
     }
   }
-  repeated <- report$names[duplicated(report$names)]
+  repeated <- output$names[duplicated(output$names)]
   if (length(repeated) > 0) {
     stop_crosscov(c(
       "On the original scale, two variables are both {.var {repeated[[1]]}}.",
       i = "Give each its own name, as in {.code cbind(a = x, b = log(x))}."
     ))
   }
-  report
+  output
 }
 
 #' The `rate`, `shift` and `name` in `log(name + shift) / rate`, or `NULL` for other code
@@ -76,8 +76,8 @@ read_logarithm <- function(code) {
   )
 }
 
-read_threshold <- function(threshold, report) {
-  p <- length(report$names)
+read_threshold <- function(threshold, output) {
+  p <- length(output$names)
   if (is.null(threshold)) {
     return(rep(NA_real_, p))
   }
@@ -87,19 +87,19 @@ read_threshold <- function(threshold, report) {
   if (is.null(names(threshold)) && length(threshold) %in% c(1, p)) {
     return(rep_len(as.double(threshold), p))
   }
-  as.double(threshold)[match_thresholds(rlang::names2(threshold), report)]
+  as.double(threshold)[match_thresholds(rlang::names2(threshold), output)]
 }
 
-match_thresholds <- function(given, report) {
-  if (!all(given %in% report$names) || anyDuplicated(given)) {
+match_thresholds <- function(given, output) {
+  if (!all(given %in% output$names) || anyDuplicated(given)) {
     stop_crosscov(c(
-      "{.arg threshold} must be one number, or be named by {.or {.var {report$names}}}, each once.",
-      i = if (any(startsWith(report$names, "log"))) {
+      "{.arg threshold} must be one number, or be named by {.or {.var {output$names}}}, each once.",
+      i = if (any(startsWith(output$names, "log"))) {
         'For a limit in the units of the data, add {.code scale = "original"}.'
       }
     ))
   }
-  match(report$names, given)
+  match(output$names, given)
 }
 
 #' The probabilities of quantiles, named as their columns are
@@ -122,90 +122,90 @@ read_levels <- function(quantiles) {
   stats::setNames(as.vector(quantiles), sprintf("q%s", percent))
 }
 
-#' @param law A list from `co_krige()`, with the distribution of its standardised `errors`.
-#' @param report A list from `new_report()`.
+#' @param kriged A list from `co_krige()`, with the distribution of its standardised `errors`.
+#' @param output A list from `new_output()`.
 #' @noRd
-prediction_columns <- function(law, report) {
-  variables <- seq_along(report$names)
+prediction_columns <- function(kriged, output) {
+  variables <- seq_along(output$names)
   columns <- list()
   for (k in variables) {
-    own <- variable_columns(law, report, k)
-    columns[paste0(report$names[[k]], "_", names(own))] <- own
+    own <- variable_columns(kriged, output, k)
+    columns[paste0(output$names[[k]], "_", names(own))] <- own
   }
-  for (i in variables[isTRUE(report$covariance)]) {
+  for (i in variables[isTRUE(output$covariance)]) {
     for (j in variables[-seq_len(i)]) {
-      value <- replace(reported_covariance(law, report, i, j), is.na(law$mean[, j]), NA)
-      columns[[paste("cov", report$names[[i]], report$names[[j]], sep = "_")]] <- value
+      value <- replace(output_covariance(kriged, output, i, j), is.na(kriged$mean[, j]), NA)
+      columns[[paste("cov", output$names[[i]], output$names[[j]], sep = "_")]] <- value
     }
   }
   list2DF(columns)
 }
 
-variable_columns <- function(law, report, k) {
-  mean <- law$mean[, k]
-  scale <- sqrt(law$covariance[, k, k])
-  rate <- report$rate[[k]]
-  shift <- report$shift[[k]]
+variable_columns <- function(kriged, output, k) {
+  mean <- kriged$mean[, k]
+  scale <- sqrt(kriged$covariance[, k, k])
+  rate <- output$rate[[k]]
+  shift <- output$shift[[k]]
   is_log <- !is.na(rate)
   quantile <- function(probability) {
-    z <- mean + law$errors$quantile(probability) * scale
+    z <- mean + kriged$errors$quantile(probability) * scale
     if (is_log) exp(rate * z) - shift else z
   }
-  tails <- if (!is.null(report$level)) (1 + c(lower = -1, upper = 1) * report$level) / 2
+  tails <- if (!is.null(output$level)) (1 + c(lower = -1, upper = 1) * output$level) / 2
   columns <- c(
     list(
-      pred = if (is_log) lognormal_mean(law, report, k) - shift else mean,
-      se = sqrt(reported_covariance(law, report, k, k))
+      pred = if (is_log) lognormal_mean(kriged, output, k) - shift else mean,
+      se = sqrt(output_covariance(kriged, output, k, k))
     ),
-    lapply(c(tails, report$quantiles), quantile)
+    lapply(c(tails, output$quantiles), quantile)
   )
-  limit <- model_threshold(report, k)
+  limit <- model_threshold(output, k)
   if (!is.na(limit)) {
     excess <- ifelse(scale == 0 & mean == limit, -Inf, (mean - limit) / scale)
-    columns$prob <- law$errors$cdf(excess)
+    columns$prob <- kriged$errors$cdf(excess)
   }
   columns
 }
 
-lognormal_mean <- function(law, report, k) {
-  rate <- report$rate[[k]]
-  exp(rate * law$mean[, k] + rate^2 * law$covariance[, k, k] / 2)
+lognormal_mean <- function(kriged, output, k) {
+  rate <- output$rate[[k]]
+  exp(rate * kriged$mean[, k] + rate^2 * kriged$covariance[, k, k] / 2)
 }
 
 #' For normal X and Y, cov(exp(X), Y) is E exp(X) cov(X, Y), and cov(exp(X), exp(Y)) is
 #' E exp(X) E exp(Y) (exp(cov(X, Y)) - 1)
 #' @noRd
-reported_covariance <- function(law, report, i, j) {
-  logs <- Filter(function(k) !is.na(report$rate[[k]]), c(i, j))
-  value <- law$covariance[, i, j] * law$errors$variance * prod(report$rate[logs])
+output_covariance <- function(kriged, output, i, j) {
+  logs <- Filter(function(k) !is.na(output$rate[[k]]), c(i, j))
+  value <- kriged$covariance[, i, j] * kriged$errors$variance * prod(output$rate[logs])
   if (length(logs) == 2) {
     value <- expm1(value)
   }
-  Reduce(function(value, k) value * lognormal_mean(law, report, k), logs, value)
+  Reduce(function(value, k) value * lognormal_mean(kriged, output, k), logs, value)
 }
 
 #' Warn of a threshold so far from the data that it is probably on another scale
 #'
-#' @param report A list from `new_report()`.
+#' @param output A list from `new_output()`.
 #' @noRd
-check_threshold <- function(report, observations) {
-  for (k in which(!is.na(report$threshold))) {
+check_threshold <- function(output, observations) {
+  for (k in which(!is.na(output$threshold))) {
     values <- (observations$value + observations$offset)[observations$variable == k]
-    limit <- model_threshold(report, k)
+    limit <- model_threshold(output, k)
     width <- if (length(values) >= 5) diff(range(values)) else 0
     if (width > 0 && is.finite(limit) && abs(limit - mean(range(values))) > 3 * width) {
-      warn_threshold(report, k, range(values))
+      warn_threshold(output, k, range(values))
     }
   }
 }
 
-warn_threshold <- function(report, k, limits) {
-  is_undone <- !is.na(report$rate[[k]])
+warn_threshold <- function(output, k, limits) {
+  is_undone <- !is.na(output$rate[[k]])
   if (is_undone) {
-    limits <- exp(report$rate[[k]] * limits) - report$shift[[k]]
+    limits <- exp(output$rate[[k]] * limits) - output$shift[[k]]
   }
   warn_crosscov(class = "crosscov_threshold", c(
-    "The {.arg threshold} of {.var {report$names[[k]]}} is {report$threshold[[k]]}, but its data
+    "The {.arg threshold} of {.var {output$names[[k]]}} is {output$threshold[[k]]}, but its data
      lie between {signif(limits[[1]], 3)} and {signif(limits[[2]], 3)}.",
     i = if (is_undone) "Is it in the units of the data?",
     i = if (!is_undone) {
@@ -217,8 +217,8 @@ warn_threshold <- function(report, k, limits) {
 
 #' The threshold of variable `k` on the scale of the model
 #' @noRd
-model_threshold <- function(report, k) {
-  limit <- report$threshold[[k]]
-  rate <- report$rate[[k]]
-  if (is.na(rate)) limit else log(max(0, limit + report$shift[[k]])) / rate
+model_threshold <- function(output, k) {
+  limit <- output$threshold[[k]]
+  rate <- output$rate[[k]]
+  if (is.na(rate)) limit else log(max(0, limit + output$shift[[k]])) / rate
 }

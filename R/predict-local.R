@@ -20,8 +20,8 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
     neighbours <- min(max(share(2 * in_fit), 5), share(largest_neighbourhood))
     inform_crosscov("Co-kriging from the {neighbours} nearest value{?s} of each variable.")
   }
-  neighbours <- check_reach(neighbours %||% Inf, variables, "neighbours", whole = TRUE)
-  max_distance <- check_reach(max_distance %||% Inf, variables, "max_distance")
+  neighbours <- check_local_limit(neighbours %||% Inf, variables, "neighbours", whole = TRUE)
+  max_distance <- check_local_limit(max_distance %||% Inf, variables, "max_distance")
   if (all(is.infinite(c(neighbours, max_distance)))) {
     return(if (is.null(in_fit)) f$solver else list(name = "exact"))
   }
@@ -39,7 +39,7 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
 
 #' A positive limit for each variable, from one for all or a vector that may be named
 #' @noRd
-check_reach <- function(limit, variables, arg, whole = FALSE) {
+check_local_limit <- function(limit, variables, arg, whole = FALSE) {
   is_limit <- is.numeric(limit) && !is.object(limit) && isTRUE(all(limit > 0))
   if (
     !is_limit || !length(limit) %in% c(1, length(variables)) || any(whole & limit != floor(limit))
@@ -60,7 +60,7 @@ check_reach <- function(limit, variables, arg, whole = FALSE) {
   as.double(limit[variables])
 }
 
-report_unsupported <- function(count) {
+inform_unsupported <- function(count) {
   if (count > 0) {
     inform_crosscov(
       "The fitted trend was used at {count_text(count)} {cli::qty(count)}target{?s} whose

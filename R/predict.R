@@ -158,10 +158,10 @@ predict.cc_fit <- function(
   check_prediction(f$model, block, collocated, scale)
   with_nugget <- check_choice(type, c("observation", "signal")) == "observation"
   level <- check_proportion(level)
-  report <- new_report(f$schema, scale, threshold, quantiles)
-  report$level <- if (check_flag(interval)) level
-  report$covariance <- check_flag(covariance)
-  check_threshold(report, f$observations)
+  output <- new_output(f$schema, scale, threshold, quantiles)
+  output$level <- if (check_flag(interval)) level
+  output$covariance <- check_flag(covariance)
+  check_threshold(output, f$observations)
   check_collocated(collocated, f)
   destination <- choose_destination(filename, overwrite, newdata)
   is_given <- !is.null(newdata)
@@ -170,17 +170,18 @@ predict.cc_fit <- function(
   raster <- as_spat_raster(newdata)
   places <-
     if (is.null(raster)) places_for_fit(f, if (is_given) newdata) else chunk_places(f, raster, 1)
-  support <- new_support(block, block_points, places, collocated, report)
+  support <- new_support(block, block_points, places, collocated, output)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
   unsupported <- unconditioned <- 0
   columns_at <- function(places) {
-    law <- naming_cells(places, law_at(f, places, support, collocated, with_nugget, is_training))
+    kriged <-
+      naming_cells(places, krige_places(f, places, support, collocated, with_nugget, is_training))
     replicate <- target_replicates(f, places$table)
-    unsupported <<- unsupported + law$unsupported
-    is_new <- replicate > length(f$schema$replicates) & rowSums(!is.na(law$mean)) > 0
+    unsupported <<- unsupported + kriged$unsupported
+    is_new <- replicate > length(f$schema$replicates) & rowSums(!is.na(kriged$mean)) > 0
     unconditioned <<- unconditioned + sum(is_new, na.rm = TRUE)
-    law$errors <- law_of(f$model)$predictive(replicate_counts(f$observations, replicate))
-    prediction_columns(law, report)
+    kriged$errors <- law_of(f$model)$predictive(replicate_counts(f$observations, replicate))
+    prediction_columns(kriged, output)
   }
   result <- if (is.null(raster)) {
     as_prediction(columns_at(places), newdata, places, f$schema$space)
@@ -188,14 +189,14 @@ predict.cc_fit <- function(
     in_rows <- function(rows) columns_at(chunk_places(f, raster, rows))
     fill_raster(raster, in_rows, points_per_chunk(f), destination)
   }
-  report_unsupported(unsupported)
+  inform_unsupported(unsupported)
   report_new_replicates(unconditioned, f$schema)
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
 }
 
 #' The law of whichever kind of co-kriging is asked for, as `co_krige()` gives it
 #' @noRd
-law_at <- function(f, places, support, collocated, with_nugget, is_training) {
+krige_places <- function(f, places, support, collocated, with_nugget, is_training) {
   if (!is.null(support)) {
     return(krige_blocks(f, places, support))
   }
@@ -214,15 +215,15 @@ law_at <- function(f, places, support, collocated, with_nugget, is_training) {
 #'   `unsupported`, the number of targets that fell back on the fitted trend.
 #' @noRd
 co_krige <- function(f, targets, with_nugget) {
-  spread_law(run_kriging(core_predict, f, targets$core, function(rows) list(with_nugget)), targets)
+  kriged_by_row(run_kriging(core_predict, f, targets$encoded, \(rows) list(with_nugget)), targets)
 }
 
-spread_law <- function(law, targets) {
+kriged_by_row <- function(kriged, targets) {
   p <- ncol(targets$is_known)
   list(
-    mean = matrix(spread_targets(law$mean, targets), ncol = p) + targets$offset,
-    covariance = spread_targets(law$covariance, targets, p),
-    unsupported = law$unsupported
+    mean = matrix(spread_targets(kriged$mean, targets), ncol = p) + targets$offset,
+    covariance = spread_targets(kriged$covariance, targets, p),
+    unsupported = kriged$unsupported
   )
 }
 

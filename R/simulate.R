@@ -97,14 +97,14 @@ simulate.cc_fit <- function(
   request <- new_request(nsim, seed, type, method)
   if (conditional) {
     schema <- object$schema
-    report_new_replicates(sum(targets$core$replicate > length(schema$replicates)), schema)
+    report_new_replicates(sum(targets$encoded$replicate > length(schema$replicates)), schema)
     request$solver <- kriging_solver(object)
     request$weights <- object[["weights"]]
     return(as_draws(draw(object$model, object$observations, targets, request), newdata))
   }
-  core <- targets$core
-  by_variable <- outer(core$owner, seq_along(object$schema$variables), "==") * object$coefficients
-  targets$offset <- targets$offset + c(spread_targets(core$design %*% by_variable, targets))
+  encoded <- targets$encoded
+  by_variable <- outer(encoded$owner, seq_along(object$model$variables), "==") * object$coefficients
+  targets$offset <- targets$offset + c(spread_targets(encoded$design %*% by_variable, targets))
   as_draws(draw(object$model, NULL, targets, request), newdata)
 }
 
@@ -150,8 +150,8 @@ draw <- function(model, observations, targets, request) {
     "Use fewer sites, or fewer draws."
   )
   values <- numeric()
-  if (length(targets$core$replicate) > 0) {
-    values <- draw_field(model, observations, targets$core, request)
+  if (length(targets$encoded$replicate) > 0) {
+    values <- draw_field(model, observations, targets$encoded, request)
   }
   # Each step is skipped or made in place where it can be: a copy takes as long as a draw.
   if (!all(targets$is_known)) {

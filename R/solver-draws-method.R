@@ -27,27 +27,27 @@ check_method <- function(method) {
 #' @inheritParams draw_values
 #' @return A matrix with a column for each draw, stacked by variable.
 #' @noRd
-plan_and_draw <- function(model, observations, core, request) {
+plan_and_draw <- function(model, observations, encoded, request) {
   if (is_areal(model)) {
-    return(draw_areas(model, observations, core, request))
+    return(draw_areas(model, observations, encoded, request))
   }
-  size <- simulation_size(model, observations, core, request)
+  size <- simulation_size(model, observations, encoded, request)
   if (!is.null(observations)) {
     check_solver_memory(request$solver, observations, 1)
   }
-  grid <- choose_grid(model, observations, core, request$method, size)
+  grid <- choose_grid(model, observations, encoded, request$method, size)
   if (!is.null(grid)) {
     request$most_cells <- most_cells(grid, size, request$method)
-    values <- draw_values(model, observations, core, replace(request, "method", "circulant"))
+    values <- draw_values(model, observations, encoded, replace(request, "method", "circulant"))
     if (!is.null(values)) {
-      report_grid(grid)
+      inform_grid(grid)
       return(values)
     }
   }
-  values <- draw_sparse(model, observations, core, request, size)
+  values <- draw_sparse(model, observations, encoded, request, size)
   if (!is.null(values)) {
     if (!is.null(grid)) {
-      report_no_embedding(replace(request, "method", "cholesky"))
+      inform_no_embedding(replace(request, "method", "cholesky"))
     }
     return(values)
   }
@@ -55,27 +55,27 @@ plan_and_draw <- function(model, observations, core, request) {
     request$method <- if (size$factor <= largest_factor) "cholesky" else "vecchia"
   }
   if (!is.null(grid)) {
-    report_no_embedding(request)
+    inform_no_embedding(request)
   }
   request <- switch(
     request$method,
     cholesky = plan_cholesky(request, size),
     vecchia = plan_vecchia(request, size)
   )
-  draw_values(model, observations, core, request)
+  draw_values(model, observations, encoded, request)
 }
 
-draw_areas <- function(model, observations, core, request) {
+draw_areas <- function(model, observations, encoded, request) {
   if (!request$method %in% c("auto", "cholesky")) {
     check_has_distances(model, "This {.arg method}")
   }
   request[c("method", "most_bytes")] <- list("sparse", Inf)
-  draw_values(model, observations, core, request)
+  draw_values(model, observations, encoded, request)
 }
 
 #' Draws from a sparse factor, or `NULL` if the model has none that is worth its size
 #' @noRd
-draw_sparse <- function(model, observations, core, request, size) {
+draw_sparse <- function(model, observations, encoded, request, size) {
   if (request$method == "vecchia" || size$factor <= quick_factor || !is_compact(model)) {
     return(NULL)
   }
@@ -83,7 +83,7 @@ draw_sparse <- function(model, observations, core, request, size) {
   is_free <- request$method != "cholesky" || values <= largest_factor
   request$most_bytes <- if (is_free) 8 * min(values / 2, largest_factor)^2 else Inf
   tryCatch(
-    draw_values(model, observations, core, replace(request, "method", "sparse")),
+    draw_values(model, observations, encoded, replace(request, "method", "sparse")),
     crosscov_overfull = function(error) if (!is_free) stop(error)
   )
 }
@@ -93,9 +93,9 @@ draw_sparse <- function(model, observations, core, request, size) {
 #' @return A list of the `variables`; the most values that a replicate has at its `targets`, in the
 #'   `data` that bear on them, and in a Cholesky `factor`; and the numbers `held` by any method.
 #' @noRd
-simulation_size <- function(model, observations, core, request) {
+simulation_size <- function(model, observations, encoded, request) {
   variables <- as.double(length(model$variables))
-  sites <- as.double(max(tabulate(core$replicate)))
+  sites <- as.double(max(tabulate(encoded$replicate)))
   data <- if (is.null(observations)) 0 else as.double(largest_replicate(observations))
   solver <- if (!is.null(observations)) as_solver(request$solver)
   is_dense <- isTRUE(solver$is_dense)
@@ -107,7 +107,7 @@ simulation_size <- function(model, observations, core, request) {
     targets = variables * sites,
     data = data,
     factor = variables * sites + if (is_dense) 0 else data,
-    held = 2 * variables * length(core$replicate) * request$nsim + 2 * batch + is_dense * data^2
+    held = 2 * variables * length(encoded$replicate) * request$nsim + 2 * batch + is_dense * data^2
   )
 }
 
@@ -146,21 +146,21 @@ plan_vecchia <- function(request, size) {
 
 #' The grid on which to embed, or `NULL` if another method is better
 #' @noRd
-choose_grid <- function(model, observations, core, method, size) {
+choose_grid <- function(model, observations, encoded, method, size) {
   is_asked <- method == "circulant"
   if (!is_asked && (method != "auto" || size$factor <= quick_factor)) {
     return(NULL)
   }
-  find_grid(model, observations, core, is_asked, size)
+  find_grid(model, observations, encoded, is_asked, size)
 }
 
-find_grid <- function(model, observations, core, is_asked, size) {
+find_grid <- function(model, observations, encoded, is_asked, size) {
   obstacle <- embedding_obstacle(model)
   if (!is.null(obstacle)) {
     return(no_grid(is_asked, obstacle))
   }
   task <- start_task("Looking for a grid")
-  grid <- core_value(task$run(core_find_grid, core$coordinates, observations$coordinates))
+  grid <- core_value(task$run(core_find_grid, encoded$coordinates, observations$coordinates))
   if (length(grid$counts) > 0) {
     return(if (is_asked || is_worth_embedding(grid, size)) grid)
   }
@@ -211,8 +211,8 @@ grid_obstacle <- function(grid, space) {
 #' The size of the largest embedding that is worth its time and fits in memory
 #' @noRd
 most_cells <- function(grid, size, method) {
-  has_exact_rival <- method == "auto" && size$factor <= largest_factor
-  worthwhile <- if (has_exact_rival) 2^20 else max(2^24, 64 * prod(grid$counts))
+  has_exact_alternative <- method == "auto" && size$factor <= largest_factor
+  worthwhile <- if (has_exact_alternative) 2^20 else max(2^24, 64 * prod(grid$counts))
   axes <- max(1, sum(grid$counts > 1))
   p <- size$variables
   # The roots, and each thread's transforms, which on one axis are as long as the embedding.
@@ -230,7 +230,7 @@ most_cells <- function(grid, size, method) {
   floor(min((memory_limit(is_fresh = TRUE) / 8 - held) / per_cell, worthwhile))
 }
 
-report_grid <- function(grid) {
+inform_grid <- function(grid) {
   if (is_moved(grid)) {
     inform_crosscov(
       "The sites are drawn at the nodes of a regular grid, from which they differ by up to
@@ -245,7 +245,7 @@ report_grid <- function(grid) {
   }
 }
 
-report_no_embedding <- function(request) {
+inform_no_embedding <- function(request) {
   inform_crosscov(c(
     "No circulant embedding of up to {count_text(request$most_cells)} cells is positive, so the
      draws are {if (request$method == 'vecchia') 'sequential' else 'from a Cholesky factor'}.",

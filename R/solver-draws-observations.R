@@ -11,15 +11,15 @@ simulate_observations <- function(model, observations, nsim, seed) {
     list(observations$sample)
   ))
   first <- match(seq_len(max(sample)), sample)
-  core <- list(
+  encoded <- list(
     coordinates = observations$coordinates[first, , drop = FALSE],
     covariates = observations$covariates[first, , drop = FALSE],
     design = matrix(0, length(first), 0),
     owner = integer(),
     replicate = observations$replicate[first]
   )
-  core$time <- observations$time[first]
-  draws <- draw_field(model, NULL, core, new_request(nsim, seed, "observation", "auto"))
+  encoded$time <- observations$time[first]
+  draws <- draw_field(model, NULL, encoded, new_request(nsim, seed, "observation", "auto"))
   values <- draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
   if (is.null(observations$error_variance)) {
     return(values)

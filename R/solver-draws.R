@@ -14,20 +14,20 @@ new_request <- function(nsim, seed, type, method) {
 
 #' Draws by the method that the request has settled on. It gives no message.
 #'
-#' @param core The `core` of some targets, with at least one row.
+#' @param encoded The `encoded` of some targets, with at least one row.
 #' @param request A list from `new_request()`, whose method is not `"auto"`.
 #' @return A matrix with a column for each draw, stacked by variable, or `NULL` if the method is
 #'   `"circulant"` and no embedding is positive.
 #' @noRd
-draw_values <- function(model, observations, core, request) {
+draw_values <- function(model, observations, encoded, request) {
   task <- start_task("Simulating")
   shared <- list(
     model = encode_model(model),
     observations = observations,
-    core = core,
+    encoded = encoded,
     request = request
   )
-  values <- length(model$variables) * max(tabulate(core$replicate))
+  values <- length(model$variables) * max(tabulate(encoded$replicate))
   workers <- if (request$nsim > 1) find_workers(drawing_cost(values, request, observations))
   if (is.null(workers)) {
     return(draw_range(c(0L, request$nsim), shared, task))
@@ -41,7 +41,7 @@ draw_values <- function(model, observations, core, request) {
 draw_range <- function(range, shared, task) {
   request <- shared$request
   request[c("first", "nsim")] <- range
-  reply <- task$run(core_simulate, shared$model, shared$observations, shared$core, request)
+  reply <- task$run(core_simulate, shared$model, shared$observations, shared$encoded, request)
   values <- core_value(reply, shared$observations$row, shared$model)
   # The reply's reference would make R copy the values when they are next changed.
   reply$value <- NULL
@@ -52,22 +52,23 @@ draw_range <- function(range, shared, task) {
 #'
 #' @param request A list from `new_request()`. Conditional draws have the `weights` of their fit.
 #' @noRd
-draw_field <- function(model, observations, core, request) {
+draw_field <- function(model, observations, encoded, request) {
   weights <- request$weights
   gaussian <- function() {
-    values <- plan_and_draw(model, weigh(observations, weights), weigh(core, weights), request)
-    if (is.null(weights)) values else values / sqrt(weights_of(core$replicate, weights))
+    values <- plan_and_draw(model, weigh(observations, weights), weigh(encoded, weights), request)
+    if (is.null(weights)) values else values / sqrt(weights_of(encoded$replicate, weights))
   }
   mean <- function() {
     f <- c(list(model = model, observations = observations), request[c("solver", "weights")])
-    if (is.null(observations)) 0 else run_kriging(core_predict, f, core, \(rows) list(FALSE))$mean
+    no_nugget <- function(rows) list(FALSE)
+    if (is.null(observations)) 0 else run_kriging(core_predict, f, encoded, no_nugget)$mean
   }
   # These arguments are evaluated only by a law that needs them.
   law_of(model)$draw(
     gaussian,
     mean,
-    rep(core$replicate, length(model$variables)),
-    replicate_counts(observations, seq_len(max(core$replicate))),
+    rep(encoded$replicate, length(model$variables)),
+    replicate_counts(observations, seq_len(max(encoded$replicate))),
     request
   )
 }

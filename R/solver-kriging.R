@@ -4,25 +4,25 @@
 #'
 #' @param core_function One of the `core_predict*()` functions.
 #' @param f A `cc_fit` whose `solver` is from `kriging_solver()`.
-#' @param core The `core` of some targets.
+#' @param encoded The `encoded` of some targets.
 #' @param arguments A function of some of its rows, which lists the further arguments for them.
 #' @param unit Integer: the row of the result to which each target belongs, in increasing order.
 #' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`. The covariance
 #'   holds the squared scales of the law's predictive distribution.
 #' @noRd
-run_kriging <- function(core_function, f, core, arguments, unit = seq_along(core$replicate)) {
+run_kriging <- function(core_function, f, encoded, arguments, unit = seq_along(encoded$replicate)) {
   weights <- f[["weights"]]
   f$observations <- weigh(f$observations, weights)
-  law <- share_kriging(core_function, f, weigh(core, weights), arguments, unit)
+  kriged <- share_kriging(core_function, f, weigh(encoded, weights), arguments, unit)
   if (!is.null(weights)) {
-    weight <- weights_of(core$replicate[!duplicated(unit)], weights)
-    law$mean <- law$mean / sqrt(weight)
-    law$covariance <- law$covariance / weight
+    weight <- weights_of(encoded$replicate[!duplicated(unit)], weights)
+    kriged$mean <- kriged$mean / sqrt(weight)
+    kriged$covariance <- kriged$covariance / weight
   }
-  law
+  kriged
 }
 
-share_kriging <- function(core_function, f, core, arguments, unit) {
+share_kriging <- function(core_function, f, encoded, arguments, unit) {
   check_solver_memory(f$solver, f$observations, 1)
   task <- start_task("Predicting")
   shared <- list(
@@ -35,12 +35,12 @@ share_kriging <- function(core_function, f, core, arguments, unit) {
   cost <- kriging_cost(units * length(f$model$variables), f$solver, f$observations)
   workers <- if (units > 1) find_workers(cost)
   if (is.null(workers)) {
-    return(krige_chunk(c(list(core), arguments(seq_along(unit))), shared, task))
+    return(krige_chunk(c(list(encoded), arguments(seq_along(unit))), shared, task))
   }
   ranges <- even_ranges(units, workers$parts)
   rows <- split(seq_along(unit), rep(seq_along(ranges), lengths(ranges))[unit])
-  chunks <- lapply(unname(rows), function(rows) c(list(some_targets(core, rows)), arguments(rows)))
-  join_laws(map_tasks(workers, chunks, krige_chunk, shared, task, "chunk"), ranges)
+  chunks <- lapply(unname(rows), \(rows) c(list(some_targets(encoded, rows)), arguments(rows)))
+  join_kriged(map_tasks(workers, chunks, krige_chunk, shared, task, "chunk"), ranges)
 }
 
 krige_chunk <- function(chunk, shared, task) {
@@ -50,20 +50,20 @@ krige_chunk <- function(chunk, shared, task) {
   core_value(rlang::inject(run(!!!chunk)), shared$observations$row, shared$model)
 }
 
-some_targets <- function(core, rows) {
-  c(subset_observations(core[names(core) != "owner"], rows), core["owner"])
+some_targets <- function(encoded, rows) {
+  c(subset_observations(encoded[names(encoded) != "owner"], rows), encoded["owner"])
 }
 
 #' @param ranges A list: the rows of the result that each law holds.
 #' @noRd
-join_laws <- function(laws, ranges) {
+join_kriged <- function(parts, ranges) {
   stack <- function(name) {
-    c(do.call(rbind, Map(function(law, rows) matrix(law[[name]], length(rows)), laws, ranges)))
+    c(do.call(rbind, Map(function(part, rows) matrix(part[[name]], length(rows)), parts, ranges)))
   }
   list(
     mean = stack("mean"),
     covariance = stack("covariance"),
-    unsupported = sum(vapply(laws, `[[`, 0, "unsupported")),
-    impossible = unlist(Map(function(law, rows) rows[law$impossible], laws, ranges))
+    unsupported = sum(vapply(parts, `[[`, 0, "unsupported")),
+    impossible = unlist(Map(function(part, rows) rows[part$impossible], parts, ranges))
   )
 }

@@ -20,10 +20,10 @@ remote_sums <- function(shared, task) {
   if (is.null(workers)) {
     return(NULL)
   }
-  function(x, derivatives, focus) {
-    shares <- lapply(seq_len(workers$size), function(k) {
-      list(x = x, derivatives = derivatives, focus = focus, share = as.double(c(k, workers$size)))
-    })
+  function(x, derivatives, neighbours_at) {
+    point <- list(x = x, derivatives = derivatives, neighbours_at = neighbours_at)
+    size <- workers$size
+    shares <- lapply(seq_len(size), \(k) c(point, list(share = as.double(c(k, size)))))
     replies <- map_on_workers(workers, shares, sum_share, shared, function(k) task$report())
     failed <- Find(function(reply) !is.null(reply$failure), replies)
     amplification <- max(1, unlist(lapply(replies, `[[`, "amplification")))
@@ -39,8 +39,8 @@ sum_share <- function(item, shared, task) {
     reply <- task$run(core_objective, shared$model, shared$observations, shared$estimator)
     shared$handle <- core_value(reply)
   }
-  if (!is.null(item$focus)) {
-    core_value(core_focus(shared$handle, item$focus))
+  if (!is.null(item$neighbours_at)) {
+    core_value(core_focus(shared$handle, item$neighbours_at))
   }
   task$run(core_partial_sums, shared$handle, item$x, item$derivatives, item$share)
 }

@@ -57,7 +57,7 @@ draw_design <- function(number) {
   name <- names(families)[[(number - 1) %% length(families) + 1]]
   own <- families[[name]]
   p <- pick(own$variables, prob = 1 / own$variables)
-  # Larger problems are rarer, since the reference climbs each of them eleven times.
+  # Larger problems are rarer, since the reference fits each of them eleven times.
   sizes <- Filter(function(n) n * p <= 1000, c(50, 75, 100, 150, 200, 300, 500))
   list(
     family = name,
@@ -140,7 +140,7 @@ true_coordinates <- function(design) {
 
 #' Uniform on a short box, and otherwise within a factor of about seven of a typical start
 random_coordinates <- function(x, box, names) {
-  is_short <- inside$is_short(box)
+  is_short <- inside$is_narrow(box)
   uniform <- stats::runif(length(x))
   x <- ifelse(is_short, box$lower + uniform * (box$upper - box$lower), x + stats::rnorm(length(x)))
   x <- ifelse(box$lower == 0 & !is_short, abs(x), x)

@@ -26,10 +26,10 @@ projected_gradient <- function(f) {
 reference <- function(case) {
   starts <- replicate(10, model_at(case$model, case$arguments, random_coordinates), FALSE)
   # A random start can be singular, and is then refused.
-  climb_from <- function(start) {
+  loglik_from <- function(start) {
     tryCatch(fit_case(case, start = start)$loglik, crosscov_singular = function(error) -Inf)
   }
-  vapply(c(list(case$truth), starts), climb_from, 0)
+  vapply(c(list(case$truth), starts), loglik_from, 0)
 }
 
 kept <- function(name, number, code) {

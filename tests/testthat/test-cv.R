@@ -122,7 +122,7 @@ test_that("a refitted model need not be regular on the values that it never saw"
   f <- fit(model + cc_nugget(0.1), cbind(a, b) ~ 1, rbind(data, twin), xy, replicate = "year")
   held <- list(which(f$observations$row > 60))
   exact <- cc_model(update(f, model = model, data = data))
-  check <- function(...) validate(exact, f$observations, list(name = "exact"), held, ...)
+  check <- function(...) predict_held_out(exact, f$observations, list(name = "exact"), held, ...)
   expect_refused(check(), "singular")
   expect_close(check(is_refitted = TRUE)$error, 0, 1e-6)
 })

@@ -1,6 +1,6 @@
 # The search for the highest maximum. bench/studies/convergence.R measures it over all families.
 
-test_that("restarts find a higher maximum, where the first climbs end on a lower one", {
+test_that("restarts find a higher maximum, where the first optimisations end on a lower one", {
   data <- withr::with_seed(6, cbind(random_sites(30), a = rnorm(30), b = rnorm(30)))
   fit_noise <- function(...) fit(cc_spde() + cc_nugget(), cbind(a, b) ~ 0, data, c("x", "y"), ...)
   withr::local_seed(1)

@@ -1,7 +1,7 @@
 # One ascent of the likelihood from one starting point.
 
 # A climb has converged when a Newton step promises less than this gain in log-likelihood.
-promised_gain_limit <- 2e-3
+newton_gain_limit <- 2e-3
 
 # Weights of the logarithmic barrier that keeps a fixed correlation valid, in the order used. The
 # last bounds what the barrier costs in log-likelihood.
@@ -16,24 +16,24 @@ barrier_weights <- c(1e-1, 1e-3, 1e-5)
 #' @return A list of `x`, `loglik`, `result` (the evaluation there), `converged`, `iterations` and
 #'   `message`.
 #' @noRd
-climb <- function(objective, x, control, tolerance = control$tolerance) {
-  objective$focus(x)
+optimise_from <- function(objective, x, control, tolerance = control$tolerance) {
+  objective$set_neighbours(x)
   box <- objective$describe(x)
   state <- list(x = x, iterations = 0, evaluations = 0)
   for (weight in if (length(box$slack) > 0) barrier_weights else 0) {
-    surface <- new_surface(objective, weight)
-    if (is.null(surface(state$x))) {
+    penalised <- penalised_loglik(objective, weight)
+    if (is.null(penalised(state$x))) {
       return(list(x = x, loglik = -Inf, converged = FALSE, iterations = 0, message = "singular"))
     }
-    state <- climb_surface(surface, state, box, control, tolerance)
+    state <- optimise_in_rounds(penalised, state, box, control, tolerance)
   }
-  result <- surface(state$x)$result
+  result <- penalised(state$x)$result
   c(state, list(loglik = result$loglik, result = result))
 }
 
 #' The likelihood plus its barrier, as a function of `x`. Without `x` it gives the best point yet.
 #' @noRd
-new_surface <- function(objective, weight) {
+penalised_loglik <- function(objective, weight) {
   last <- list()
   best <- list(value = -Inf)
   function(x) {
@@ -41,9 +41,9 @@ new_surface <- function(objective, weight) {
       return(best)
     }
     if (!identical(x, last$x)) {
-      last <<- list(x = x, point = if (!anyNA(x)) surface_point(objective, x, weight))
+      last <<- list(x = x, point = if (!anyNA(x)) penalised_point(objective, x, weight))
       if (isTRUE(last$point$value > best$value)) {
-        best <<- with_secant(last$point, best)
+        best <<- with_bfgs_update(last$point, best)
       }
       objective$report(sprintf("at %.3f", best$value))
     }
@@ -56,7 +56,7 @@ new_surface <- function(objective, weight) {
 #' Where the model is not quite the truth, the average information alone zigzags to the maximum.
 #' Far from it the surface is not quadratic, and the correction would mislead.
 #' @noRd
-with_secant <- function(point, previous) {
+with_bfgs_update <- function(point, previous) {
   if (point$value - previous$value < 1) {
     step <- point$x - previous$x
     change <- previous$gradient - point$gradient
@@ -71,7 +71,7 @@ with_secant <- function(point, previous) {
   point
 }
 
-surface_point <- function(objective, x, weight) {
+penalised_point <- function(objective, x, weight) {
   barrier <- barrier_at(objective, x, weight)
   result <- if (!is.null(barrier)) objective$attempt(x, 2)
   if (!is.null(result)) {
@@ -105,47 +105,47 @@ barrier_at <- function(objective, x, weight) {
 #' The average information makes the first round fast. Along a ridge it can be far from the true
 #' curvature, so alternate rounds let `nlminb()` learn the curvature from gradients.
 #' @noRd
-climb_surface <- function(surface, state, box, control, tolerance) {
-  open <- hold_cusps(surface, box)
+optimise_in_rounds <- function(penalised, state, box, control, tolerance) {
+  open <- hold_cusps(penalised, box)
   for (round in 1:8) {
-    before <- surface()$value
+    before <- penalised()$value
     use_information <- round %% 2 == 1
     budget <- min(control$iter.max - state$iterations, c(100, 30)[[1 + use_information]])
-    run <- run_nlminb(surface, open, use_information, budget, tolerance, control)
+    run <- run_nlminb(penalised, open, use_information, budget, tolerance, control)
     state$iterations <- state$iterations + run$iterations
     state$evaluations <- state$evaluations + run$evaluations[[1]]
     if (round > 1 || grepl("false|limit", run$message)) {
-      open <- hold_cusps(surface, box)
+      open <- hold_cusps(penalised, box)
     }
-    is_stuck <- function() round > 1 && surface()$value - before < 10 * tolerance
-    state$converged <- has_converged(surface, open, run, is_stuck())
+    is_stuck <- function() round > 1 && penalised()$value - before < 10 * tolerance
+    state$converged <- has_converged(penalised, open, run, is_stuck())
     is_out <- any(state$iterations >= control$iter.max, state$evaluations >= control$eval.max)
     # Looking for a peak can find a better point, and then the climb is no longer stuck.
     if (any(state$converged, is_out, is_stuck())) break
   }
-  state$x <- surface()$x
+  state$x <- penalised()$x
   state$message <- if (is_out && !state$converged) "iteration limit reached" else run$message
   state
 }
 
-has_converged <- function(surface, box, run, is_stuck) {
-  is_level <- promised_gain(surface(), box) < promised_gain_limit
-  if (is_stuck) is_level || is_peak(surface, box) else is_level && !grepl("limit", run$message)
+has_converged <- function(penalised, box, run, is_stuck) {
+  is_flat <- newton_gain(penalised(), box) < newton_gain_limit
+  if (is_stuck) is_flat || is_maximum(penalised, box) else is_flat && !grepl("limit", run$message)
 }
 
-run_nlminb <- function(surface, box, use_information, budget, tolerance, control) {
-  start <- surface()
+run_nlminb <- function(penalised, box, use_information, budget, tolerance, control) {
+  start <- penalised()
   # nlminb's tolerance is relative. Against a large constant it is absolute, whatever the units.
   level <- tolerance / control$rel.tol
   curvature <- pmax(diag(start$information), 0)
   hessian <- function(x) {
-    point <- surface(x) %||% surface()
+    point <- penalised(x) %||% penalised()
     point$curvature %||% point$information
   }
   stats::nlminb(
     start$x,
-    objective = function(x) start$value - (surface(x)$value %||% -Inf) - level,
-    gradient = function(x) -(surface(x) %||% surface())$gradient,
+    objective = function(x) start$value - (penalised(x)$value %||% -Inf) - level,
+    gradient = function(x) -(penalised(x) %||% penalised())$gradient,
     hessian = if (use_information) hessian,
     scale = if (use_information) 1 else sqrt(curvature + 1e-2),
     lower = box$lower,
@@ -161,7 +161,7 @@ run_nlminb <- function(surface, box, use_information, budget, tolerance, control
 
 #' What a Newton step would gain, over the coordinates that are not held by their box
 #' @noRd
-promised_gain <- function(point, box) {
+newton_gain <- function(point, box) {
   room <- ifelse(point$gradient > 0, box$upper - point$x, point$x - box$lower)
   moves <- room * abs(point$gradient) > 1e-6 & point$gradient != 0
   if (!any(moves)) {
@@ -178,9 +178,9 @@ promised_gain <- function(point, box) {
 
 #' The value a tenth of a standard error from `centre` along one coordinate, or `NA` if singular
 #' @noRd
-probe <- function(surface, centre, box, k, direction) {
+probe <- function(penalised, centre, box, k, direction) {
   step <- 0.1 * direction / sqrt(max(centre$information[k, k], 0) + 1)
-  surface(into_box(replace(centre$x, k, centre$x[[k]] + step), box))$value %||% NA
+  penalised(into_box(replace(centre$x, k, centre$x[[k]] + step), box))$value %||% NA
 }
 
 #' The box, closed on the coordinates that sit on a cusp, where no step in them would ever succeed
@@ -188,10 +188,10 @@ probe <- function(surface, centre, box, k, direction) {
 #' A rough model has one wherever a shift equals an observed lag. A smooth surface loses about 0.005
 #' over a probe, so a loss of 0.1 in the direction of the gradient tells a cusp.
 #' @noRd
-hold_cusps <- function(surface, box) {
+hold_cusps <- function(penalised, box) {
   for (k in which(lengths(box$alternatives) > 0)) {
-    centre <- surface()
-    if (isTRUE(probe(surface, centre, box, k, sign(centre$gradient[[k]])) < centre$value - 0.1)) {
+    centre <- penalised()
+    if (isTRUE(probe(penalised, centre, box, k, sign(centre$gradient[[k]])) < centre$value - 0.1)) {
       box$lower[[k]] <- box$upper[[k]] <- centre$x[[k]]
     }
   }
@@ -202,11 +202,11 @@ hold_cusps <- function(surface, box) {
 #'
 #' A neighbour at which the model is singular means that the likelihood was cut off, not maximised.
 #' @noRd
-is_peak <- function(surface, box) {
-  centre <- surface()
+is_maximum <- function(penalised, box) {
+  centre <- penalised()
   for (k in seq_along(centre$x)) {
-    values <- c(probe(surface, centre, box, k, -1), probe(surface, centre, box, k, 1))
-    if (!isTRUE(all(values <= centre$value + promised_gain_limit))) {
+    values <- c(probe(penalised, centre, box, k, -1), probe(penalised, centre, box, k, 1))
+    if (!isTRUE(all(values <= centre$value + newton_gain_limit))) {
       return(FALSE)
     }
   }
