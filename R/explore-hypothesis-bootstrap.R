@@ -5,8 +5,9 @@
 #'
 #' @param input A list from `read_observations()`.
 #' @param null,alternative Nested `cc_model`s.
-#' @param start_from_null A function of the fitted null and the resolved alternative, which gives a starting
-#'   value for each entry of the latter, or `NA` for one that is searched and is zero in the null.
+#' @param start_from_null A function of the fitted null and the resolved alternative. It gives a
+#'   starting value for each entry of the alternative, or `NA` for an entry that is zero under the
+#'   null and whose start is left to the search.
 #' @noRd
 bootstrap_test <- function(input, null, alternative, start_from_null, nsim, seed) {
   nsim <- check_count(nsim %||% 99, arg = "nsim")

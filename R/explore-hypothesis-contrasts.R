@@ -107,16 +107,13 @@ complete_samples <- function(observations, schema) {
 
 #' Breaks at the median distances to a few nearest neighbours, in the largest replicate
 #' @noRd
-neighbour_breaks <- function(observations, neighbours = c(2, 8, 24)) {
+neighbour_breaks <- function(observations) {
   is_largest <- observations$replicate == which.max(tabulate(observations$replicate))
-  sites <- t(distinct_rows(observations$coordinates[is_largest, , drop = FALSE]))
-  if (ncol(sites) < 2) {
+  coordinates <- observations$coordinates[is_largest, , drop = FALSE]
+  limits <- neighbour_distances(coordinates, c(2, 8, 24), sampled = 200)
+  if (all(limits == 0)) {
     stop_crosscov("Each replicate has one site, so there are no lags to compare.")
   }
-  ranks <- pmin(neighbours + 1, ncol(sites))
-  nearest <- function(k) sort(sqrt(colSums((sites - sites[, k])^2)), partial = ranks)[ranks]
-  probes <- unique(round(seq(1, ncol(sites), length.out = 200)))
-  limits <- apply(vapply(probes, nearest, neighbours), 1, stats::median)
   # A little more keeps the equal lags of a grid together.
   c(0, unique(limits * (1 + 1e-6)))
 }

@@ -108,14 +108,9 @@ choose_bandwidth <- function(fields, candidates) {
     stop_crosscov("Choosing a {.arg bandwidth} needs at least three sites for each variable.")
   }
   if (anyNA(candidates)) {
-    sites <- t(distinct_rows(do.call(rbind, lapply(fields, `[[`, "coordinates"))))
-    to_nearest <- function(k) sqrt(min(colSums((sites[, -k, drop = FALSE] - sites[, k])^2)))
-    spacing <- stats::median(vapply(
-      unique(round(seq(1, ncol(sites), length.out = 51))),
-      to_nearest,
-      0
-    ))
-    extent <- sqrt(sum(apply(sites, 1, function(x) diff(range(x)))^2))
+    sites <- do.call(rbind, lapply(fields, `[[`, "coordinates"))
+    spacing <- neighbour_distances(sites, 1)
+    extent <- sqrt(sum(apply(sites, 2, function(x) diff(range(x)))^2))
     candidates <- exp(seq(log(spacing / 20), log(extent), by = log(1.25)))
   }
   task <- start_task("Choosing the bandwidth")

@@ -86,9 +86,8 @@ default_frequencies <- function(model) {
     return(seq(0, highest, length.out = 201))
   }
   axis <- highest * (-40:40) / 80
-  cbind(rep(axis, length(axis)), rep(axis, each = length(axis)), 0)[, seq_len(
-    model$space$dimension
-  )]
+  plane <- cbind(rep(axis, length(axis)), rep(axis, each = length(axis)), 0)
+  plane[, seq_len(model$space$dimension)]
 }
 
 check_spectrum_memory <- function(frequencies, variables) {

@@ -40,13 +40,24 @@ pair_cutoff <- function(cutoff, observations) {
   }
   reach <- function(own) {
     own <- own[observations$replicate[own] == which.max(tabulate(observations$replicate[own]))]
-    sites <- t(distinct_rows(observations$coordinates[own, , drop = FALSE]))
-    rank <- min(21, ncol(sites))
-    from <- function(k) sqrt(sort(colSums((sites - sites[, k])^2), partial = rank)[[rank]])
-    stats::median(vapply(unique(round(seq(1, ncol(sites), length.out = 51))), from, 0))
+    neighbour_distances(observations$coordinates[own, , drop = FALSE], 20)
   }
   # On a grid, rounding must not decide between sites at the same distance.
   1.001 * max(vapply(split(seq_along(observations$variable), observations$variable), reach, 0))
+}
+
+#' The median distance from a site to its k-th nearest other site, for each k in `neighbours`
+#'
+#' If there are fewer than k other sites, the farthest is taken.
+#'
+#' @param sampled An integer: at most this many sites are used for the median.
+#' @noRd
+neighbour_distances <- function(coordinates, neighbours, sampled = 51) {
+  sites <- t(distinct_rows(coordinates))
+  ranks <- pmin(neighbours + 1, ncol(sites))
+  from <- function(k) sqrt(sort(colSums((sites - sites[, k])^2), partial = ranks)[ranks])
+  distances <- lapply(unique(round(seq(1, ncol(sites), length.out = sampled))), from)
+  apply(do.call(cbind, distances), 1, stats::median)
 }
 
 #' Estimate the free parameters of a resolved model, and the trend

@@ -11,7 +11,8 @@
 #'   and the `amplification` of rounding errors if that is large.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
 #' * `describe(x)`: the parameters' values, boxes and constraints.
-#' * `set_neighbours(x)`: chooses Vecchia's neighbours for the model at `x`, and says whether they changed.
+#' * `set_neighbours(x)`: chooses Vecchia's neighbours for the model at `x`, and returns whether
+#'   they changed.
 #' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd

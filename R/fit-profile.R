@@ -69,8 +69,10 @@ find_crossing <- function(increasing, target) {
 #' The profile of one parameter
 #'
 #' @param position An integer: which of `coef(f, which)`.
-#' @return A list of `loglik_at(offset)`, the best log-likelihood about that many standard errors from
-#'   the estimate, and `limit(direction, is_found)`, the parameter's value at the last such call.
+#' @return A list of two functions. `loglik_at(offset)` holds the parameter about `offset` standard
+#'   errors from its estimate, and maximises the log-likelihood over the others.
+#'   `limit(direction, is_found)` gives the parameter's value in the last such call, or the end of
+#'   its valid range if no limit was found.
 #' @noRd
 profile_mean <- function(f, position, task) {
   values <- model_entries(f$model)$value
@@ -157,7 +159,9 @@ profile_constraint <- function(objective, x, position) {
   }
 }
 
-#' An evaluation, less a quadratic penalty for the distance of a gauge's `constraint` from a `target`
+#' Subtract a quadratic penalty from an evaluation of the log-likelihood and its derivatives
+#'
+#' The penalty is half the squared distance of the `constraint` from `target`, in units of `width`.
 #' @noRd
 with_penalty <- function(result, constraint, target, width) {
   if (!is.null(result)) {

@@ -122,14 +122,7 @@ plan_cholesky <- function(request, size) {
 
 plan_vecchia <- function(request, size) {
   values <- size$targets + size$data
-  neighbours <- min(request$neighbours, max(values - 1, 1))
-  if (neighbours > largest_neighbourhood) {
-    stop_crosscov(c(
-      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not
-       {request$neighbours}.",
-      i = 'Take fewer, or {.code method = "cholesky"}.'
-    ))
-  }
+  neighbours <- vecchia_settings(request$neighbours, values, 'method = "cholesky"')$neighbours
   check_memory(
     values * (1.5 * neighbours + 20 + 8 * thread_count()) + size$held,
     sprintf("Simulating %s values", count_text(values)),
@@ -141,7 +134,7 @@ plan_vecchia <- function(request, size) {
       i = 'To choose, set {.arg method} to {.code cc_vecchia(neighbours)} or {.code "cholesky"}.'
     ))
   }
-  replace(request, "neighbours", as.integer(neighbours))
+  replace(request, "neighbours", neighbours)
 }
 
 #' The grid on which to embed, or `NULL` if another method is better

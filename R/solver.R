@@ -86,12 +86,16 @@ is_meant_sparse <- function(model) {
   (is_tapered(model) || length(nodes_of(model, "compact")) > 0) && is_compact(model)
 }
 
-vecchia_settings <- function(neighbours, size) {
+#' The settings of Vecchia's approximation for `size` values, with no more neighbours than exist
+#'
+#' @param exact A string: the argument that the error suggests if there are too many neighbours.
+#' @noRd
+vecchia_settings <- function(neighbours, size, exact = 'approx = "exact"') {
   neighbours <- check_count(neighbours)
   if (min(neighbours, size - 1) > largest_neighbourhood) {
     stop_crosscov(c(
       "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not {neighbours}.",
-      i = 'Take fewer, or {.code approx = "exact"}.'
+      i = "Take fewer, or {.code {exact}}."
     ))
   }
   list(name = "vecchia", neighbours = as.integer(min(neighbours, max(size - 1, 1))))
