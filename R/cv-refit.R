@@ -1,4 +1,4 @@
-# Cross-validation that estimates the model again in every split.
+# This file implements `cc_cv(refit = TRUE)`, which estimates the model again in every split.
 
 refit_splits <- function(f, solver, held) {
   whole <- list(
@@ -6,7 +6,8 @@ refit_splits <- function(f, solver, held) {
     schema = f$schema,
     table = own_sites(f)$table
   )
-  # This refuses a split that cannot support the trend, before any is fitted.
+  # The result is not needed. The call refuses a split that leaves too few data for the trend,
+  # before any time is spent on refitting.
   predict_held_out(f$model, f$observations, solver, held)
   task <- start_task("Refitting")
   workers <- find_workers(fit_cost(length(held), f$observations, f$estimator))

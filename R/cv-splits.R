@@ -1,4 +1,4 @@
-# Which observations each split of a cross-validation holds out.
+# This file decides which observations each split of a cross-validation holds out.
 
 #' @inheritParams cc_cv
 #' @return A list of `held` (the observations of each split), each split's `repetition` and `fold`,
@@ -38,8 +38,9 @@ make_splits <- function(f, folds, holdout, repeats, variables, by = "site") {
   )
 }
 
-#' Each observation's site, numbered in the order of the user's own coordinates, so that a seed
-#' gives the same splits whatever the distance and the order of the rows
+#' The number of each observation's site, in the order of the user's own coordinates
+#'
+#' A seed then gives the same splits whatever the kind of distance and the order of the rows.
 #' @noRd
 ranked_sites <- function(f) {
   site <- site_numbers(f$observations)
@@ -53,6 +54,8 @@ ranked_times <- function(f) {
   group_rows(list(f$observations$time))
 }
 
+#' A way to split the data that holds out whole sites, or whole times
+#'
 #' @param by_site A list: the observations at each site.
 #' @param noun A string: `"sites"`, or `"times"` if those take their place.
 #' @return A list of `draw()`, which gives the splits of one repeat, and a `description`.
@@ -65,7 +68,8 @@ site_plan <- function(folds, holdout, by_site, noun) {
     if (size < 1 || size >= count) {
       stop_crosscov("{.code holdout = {holdout}} would hold out {size} of {count} {noun}.")
     }
-    # Each repeat is a uniform sample, but the sites take turns, which steadies the average.
+    # Each repeat is a uniform sample of sites. The sites that were held out least often go first,
+    # which makes the average over the repeats less variable.
     uses <- integer(count)
     draw <- function() {
       sites <- order(uses, sample.int(count))[seq_len(size)]
@@ -92,6 +96,8 @@ site_plan <- function(folds, holdout, by_site, noun) {
   list(draw = draw, description = sprintf("%d folds of %d %s", folds, count, noun))
 }
 
+#' A way to split the data that holds out the rows listed in `folds`, as `site_plan()` returns it
+#' @noRd
 row_plan <- function(folds, eligible, rows, row_count) {
   select <- function(k) {
     fold <- folds[[k]]

@@ -119,7 +119,7 @@ kept_counts <- function(observations, held) {
   replicate_counts(observations, replicate) - tabulate(removal)[removal]
 }
 
-#' Standardised errors of a symmetric distribution, as the normal quantiles of their probabilities
+#' Transform standardised errors from their own symmetric distribution to the standard normal one
 #' @noRd
 normal_scores <- function(z, errors) {
   -sign(z) * stats::qnorm(errors$cdf(-abs(z)))
@@ -151,7 +151,10 @@ predict_held_out <- function(model, observations, solver, held, is_refitted = FA
   list(error = held_out$error / sqrt(weight), variance = held_out$variance / weight)
 }
 
-#' The core cannot tell a trend without data from a matrix that is all but singular, but R can
+#' Explain why the core could not predict a split
+#'
+#' The core fails in the same way if a split leaves too few data for the trend and if the covariance
+#' matrix is nearly singular. The rank of the design matrix tells the two apart.
 #' @noRd
 stop_unsolvable_split <- function(model, observations, held) {
   design <- observations$design
@@ -170,6 +173,8 @@ stop_unsolvable_split <- function(model, observations, held) {
   ))
 }
 
+#' The scores of each variable, pooled within each repeat and then averaged over the repeats
+#'
 #' @param errors The distribution of the standardised errors, from the model's law.
 #' @noRd
 score_predictions <- function(predictions, errors, variables, level) {

@@ -72,7 +72,7 @@ report_new_replicates <- function(count, schema) {
 #' @param model A resolved `cc_model`.
 #' @param is_known A logical matrix, rows by variables: where a result is possible.
 #' @return A list of `sites`, `is_known`, `offset`, `rows` (the rows in which some result is
-#'   possible) and `core` (those rows, in the form that the Rust core reads).
+#'   possible) and `encoded` (those rows, in the form that the Rust core reads).
 #' @noRd
 new_targets <- function(sites, model, is_known, arg = "newdata") {
   times <- read_times(sites$table, model$space, arg)

@@ -1,9 +1,12 @@
-# The search of `cc_check()`: which lattices are tried, and what counts as found.
+# This file holds the search of `cc_check()` for a counter-example: weights on a lattice of sites
+# that give a weighted sum a negative variance.
 
-# The nodes along each axis, by dimension: for waves, and for the smallest eigenvalue.
+# These are the numbers of nodes along each axis, in one, two and three dimensions. The larger
+# lattices are for tapered waves, and the smaller for the smallest eigenvalue of the full matrix.
 wave_nodes <- list(c(256, 1, 1), c(32, 32, 1), c(10, 10, 10))
 dense_nodes <- list(c(150, 1, 1), c(12, 12, 1), c(5, 5, 6))
 
+# A variance counts as negative, and not as rounding error, below this value.
 negative_variance <- -1e-8
 
 #' @param covariance A function from `model_of_lags()` or `function_of_lags()`.
@@ -29,7 +32,7 @@ search_lattices <- function(covariance, dimension, spacing) {
   if (length(found) == 0) {
     return(new_check("none found", dimension, spacing = spacing))
   }
-  # A small design is easier to look at than a wave.
+  # A counter-example on the small lattice is preferred, because it is easier to inspect.
   best <- found[[order(names(found) != "design", vapply(found, `[[`, 0, "variance"))[[1]]]]
   sites <- best$spacing * lattice_nodes(lapply(best$counts - 1, seq, from = 0), dimension)
   weights <- matrix(best$weights, nrow(sites))
@@ -49,7 +52,8 @@ lattice_nodes <- function(axes, dimension) {
 
 #' The row of a lag at which C(h) is not the transpose of C(-h), or `NA`
 #'
-#' @param values An array whose lags, reversed, are their negatives.
+#' @param values An array of lags by variables by variables. Reversing the order of the lags must
+#'   give their negatives.
 #' @noRd
 asymmetric_lag <- function(values) {
   n <- nrow(values)
@@ -70,7 +74,7 @@ default_spacings <- function(covariance, dimension) {
   exp(seq(span[[1]], span[[2]], length.out = min(round(diff(span) / log(sqrt(2))) + 1, 40)))
 }
 
-#' The first distance at which a covariance has changed by 40%, a nugget apart, or `NA`
+#' The first distance at which a covariance has changed by 40%, ignoring any nugget, or `NA`
 #' @noRd
 correlation_length <- function(values, distances) {
   first <- values[is.finite(values)][1]

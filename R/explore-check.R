@@ -57,7 +57,7 @@ cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
   if (inherits(resolved, "cc_model")) {
     return(new_check("valid by construction", resolved$space$dimension))
   }
-  # The core lets a model of this class past the bounds that only keep it valid.
+  # For a model of this class, the core does not enforce the bounds that only ensure validity.
   trial <- resolve_standalone(structure(model, class = c("cc_unchecked", class(model))), dimension)
   is_flat <- !is_great_circle(trial$space) && is.null(trial$space$time)
   if (!is_flat || !is_stationary(trial) || anyNA(model_entries(trial)$value)) {
@@ -78,7 +78,9 @@ new_check <- function(verdict, dimension, ...) {
   structure(list(verdict = verdict, dimension = dimension, ...), class = "cc_check")
 }
 
-#' A node with stand-ins for what it would learn from data, on which its validity does not depend
+#' Give a `cc_varying()` node placeholders for what it would learn from data
+#'
+#' Its validity does not depend on those parts, so it can then be checked without data.
 #' @noRd
 without_need_of_data <- function(node) {
   if (node$family != "varying") {
@@ -92,7 +94,8 @@ without_need_of_data <- function(node) {
   node
 }
 
-#' A function from a matrix of lags to an array of lags by variables by variables
+#' A model's covariance as a function of a matrix of lags
+#' @return A function that gives an array, lags by variables by variables.
 #' @noRd
 model_of_lags <- function(model) {
   function(lags, ...) {
@@ -102,7 +105,10 @@ model_of_lags <- function(model) {
   }
 }
 
-#' The same of the user's function. With `is_probe`, a lag at which it fails gives `NA`.
+#' The user's covariance function, in the form that `model_of_lags()` returns
+#'
+#' If the result is called with `is_probe = TRUE`, a lag at which the user's function fails gives
+#' `NA` and not an error.
 #' @noRd
 function_of_lags <- function(covariance, dimension) {
   context <- "The function in {.arg model} failed."

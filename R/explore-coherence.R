@@ -66,7 +66,7 @@ cc_coherence <- function(
   structure(spectrum, averaged = replicates * (2 * smooth + 1)^length(grid$counts))
 }
 
-#' In the order of the discrete transform, with the upper half negative
+#' The Fourier frequencies of one axis, in the order of the discrete transform: upper half negative
 #' @noRd
 fourier_frequencies <- function(count, step) {
   k <- seq_len(count) - 1
@@ -92,7 +92,7 @@ choose_smoothing <- function(smooth, counts, replicates) {
   smooth
 }
 
-#' The grid that some observations fill
+#' Describe the regular grid on which the observations lie, and refuse one with gaps or duplicates
 #'
 #' @return A list of the `counts` and `steps` of the axes, and the `cell` of each observation.
 #' @noRd
@@ -133,7 +133,7 @@ read_grid_axis <- function(x, name) {
     stop_crosscov("{.var {name}} is constant. Leave it out of {.arg coords}.")
   }
   span <- max(x) - min(x)
-  # Gaps far below the others are rounding within one level.
+  # A gap far smaller than the others is rounding error within one grid line, and not a step.
   count <- sum(gaps > 1e-3 * max(gaps)) + 1
   position <- (x - min(x)) / span * (count - 1)
   if (max(abs(position - round(position))) > 0.01) {

@@ -49,11 +49,11 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   task <- start_task("Evaluating covariances")
   reply <- task$run(core_covariance, encode_model(model), rows$encoded, cols$encoded, is.null(y))
   ratio <- law_of(model)$covariance_ratio
-  # A product would copy the matrix, which takes as long as filling it.
+  # Multiplying by 1 would copy the matrix, which takes as long as computing it.
   if (ratio == 1) core_value(reply) else core_value(reply) * ratio
 }
 
-#' The space of two sets of sites together, so that a projection favours neither
+#' Choose one space for the sites `x` and `y` together, so that a projection favours neither
 #' @noRd
 common_space <- function(x, y, coords, time, distance, model) {
   check_supplied(x)
@@ -67,7 +67,9 @@ common_space <- function(x, y, coords, time, distance, model) {
   choose_space(sites, distance, model, remembered, new_time_axis(sites$table, time, model, "x"))
 }
 
-#' Read more sites in a space. A matrix without names has its columns in the space's order.
+#' Read further sites in an existing space
+#'
+#' The columns of a matrix without names are taken to be in the order of the space's coordinates.
 #' @noRd
 read_like <- function(data, space, arg) {
   is_bare <- is.null(colnames(data)) && NCOL(data) == length(space$coords)

@@ -1,4 +1,5 @@
-# Checks of the bins, and of the sites that an estimator needs.
+# This file checks the arguments of empirical estimates, and that the data have the sites that an
+# estimator needs.
 
 check_timeless <- function(time) {
   if (!is.null(time)) {

@@ -1,4 +1,4 @@
-# The time lags of empirical estimates.
+# This file handles the time lags of empirical estimates.
 
 #' @inheritParams cc_empirical
 #' @param times Numeric: the time of each observation, or `NULL`.
@@ -27,7 +27,8 @@ check_time_lags <- function(time_lags) {
   sort(unique(as.double(time_lags)))
 }
 
-#' The rows of `table(lag)` for each time lag of either sign, with a column `time_lag`
+#' Call `table(lag)` for each time lag of either sign, and stack the results with a column
+#' `time_lag`
 #'
 #' @param timing A list from `new_timing()`, or `NULL` for just the rows at no lag.
 #' @noRd

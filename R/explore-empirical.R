@@ -159,7 +159,9 @@ estimator_titles <- c(
   keep_settings(NextMethod(), x)
 }
 
-#' Some rows of a result can still be plotted, but some of its columns are a plain data frame
+#' Keep the class and settings of a subset that still has every column, so that it can be plotted
+#'
+#' A subset that has lost a column becomes a plain data frame.
 #' @noRd
 keep_settings <- function(part, whole) {
   if (is.data.frame(part)) {

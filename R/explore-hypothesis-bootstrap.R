@@ -1,5 +1,6 @@
-# The parametric bootstrap of a likelihood ratio. Its chi-squared limit cannot be used, because
-# estimates lie on bounds and the likelihood of a shift has cusps and many modes.
+# This file tests nested models by a parametric bootstrap of the likelihood ratio. The ratio's
+# chi-squared limit cannot be used, because estimates lie on bounds and the likelihood of a shift
+# has cusps and many modes.
 
 #' Test a model against a larger one
 #'
@@ -22,7 +23,8 @@ bootstrap_test <- function(input, null, alternative, start_from_null, nsim, seed
   check_informative(observations, input$schema, sum(is.na(model_entries(alternative)$value)))
 
   task <- start_task("Bootstrapping")
-  # The data and the draws go through the same search, so its misses do not bias the test.
+  # The data and the draws are fitted by the same search, so a missed maximum does not bias the
+  # test.
   shared <- list(
     observations = observations,
     null = null,
@@ -83,7 +85,7 @@ warn_unconverged <- function(observed, simulated) {
   }
 }
 
-#' The separable model, as a flexible Matérn
+#' Starting values for a flexible Matérn model that make it equal to the fitted separable one
 #' @noRd
 flexible_start <- function(null, alternative) {
   parameters <- cc_parameters(null)

@@ -1,4 +1,5 @@
-# Tests on contrasts of empirical covariances, whose variance comes from the replicates.
+# This file tests symmetry and separability by contrasts of empirical covariances. The variance of
+# the contrasts is estimated from the replicates.
 
 symmetry_contrasts <- function(input, breaks, directions) {
   space <- input$schema$space
@@ -13,9 +14,10 @@ symmetry_contrasts <- function(input, breaks, directions) {
   c(hotelling_test(colMeans(contrasts), contrasts), moments["breaks"])
 }
 
-#' Contrasts `C_ij(h) S(r) - S(h) C_ij(r)` at a reference lag `r`, where `S` sums the direct terms
+#' Test separability by the contrasts `C_ij(h) S(r) - S(h) C_ij(r)`
 #'
-#' With the sum, and not the first variable, as the yardstick, the variables' order cannot matter.
+#' Here `r` is a reference lag, and `S` is the sum of the direct covariances `C_ii`. Using that sum,
+#' and not the first variable's covariance, makes the test independent of the variables' order.
 #' @noRd
 separability_contrasts <- function(input, breaks, nugget) {
   moments <- replicate_moments(input, breaks, NULL)
@@ -28,7 +30,8 @@ separability_contrasts <- function(input, breaks, nugget) {
     )
   }
   in_ring <- function(ring) moments$sums[, moments$cells$ring == ring, drop = FALSE]
-  # The product of the means of `x` and of the yardstick of `y`, and each replicate's share in it.
+  # This gives the mean of `x` times the mean of `S` in `y`. The `influence` of each replicate is
+  # its term in the linearisation of that product (the delta method).
   product <- function(x, y) {
     direct_sum <- rowSums(y[, is_direct])
     list(
@@ -39,7 +42,7 @@ separability_contrasts <- function(input, breaks, nugget) {
   parts <- lapply(rings[-1], function(ring) {
     reference <- in_ring(rings[[1]])
     contrast <- Map(`-`, product(in_ring(ring), reference), product(reference, in_ring(ring)))
-    # The direct contrasts sum to zero, so the first adds nothing.
+    # The contrasts of the direct covariances sum to zero, so the first is redundant.
     list(value = contrast$value[-1], influence = contrast$influence[, -1, drop = FALSE])
   })
   influence <- do.call(cbind, lapply(parts, `[[`, "influence"))
@@ -48,8 +51,9 @@ separability_contrasts <- function(input, breaks, nugget) {
 
 #' Each replicate's sums of products of standardised residuals
 #'
-#' They are divided by the mean number of pairs, not by their own, so that replicates are weighed by
-#' their pairs and one with an empty bin counts too.
+#' Each sum is divided by the bin's mean number of pairs over the replicates, and not by the
+#' replicate's own number. A replicate is then weighted by its pairs, and one with an empty bin can
+#' still be used.
 #'
 #' @return A list of `sums` (replicates by cells), `cells` (a data frame of `first`, `second`,
 #'   `ring` and `sector`, sorted) and `breaks`.
@@ -114,14 +118,15 @@ neighbour_breaks <- function(observations) {
   if (all(limits == 0)) {
     stop_crosscov("Each replicate has one site, so there are no lags to compare.")
   }
-  # A little more keeps the equal lags of a grid together.
+  # The breaks are raised slightly, so that rounding does not split the equal lags of a grid.
   c(0, unique(limits * (1 + 1e-6)))
 }
 
 #' Hotelling's test that some contrasts are zero
 #'
 #' @param value A numeric vector: the contrasts.
-#' @param influence A matrix, replicates by contrasts, whose column means vary as `value` does.
+#' @param influence A matrix, replicates by contrasts, whose column means have the same sampling
+#'   covariance as `value`.
 #' @noRd
 hotelling_test <- function(value, influence) {
   if (length(value) == 0) {

@@ -130,7 +130,7 @@ cc_test_separability <- function(
   )
 }
 
-#' The method of a test, once the data and the options are known to suit it
+#' Choose the method of a test, and check that the data and the options suit it
 #'
 #' @param options A named list of the arguments that only one method takes.
 #' @noRd

@@ -77,7 +77,8 @@ cc_smooth_covariance <- function(
 
 #' For each variable, the `coordinates` of its sites and their `values` about the trend
 #'
-#' The values are a matrix of sites by replicates. A site that occurs twice has its mean.
+#' The values are a matrix of sites by replicates. Values at the same site of one replicate are
+#' averaged.
 #' @noRd
 centred_fields <- function(observations, variables) {
   site <- site_numbers(observations)
@@ -101,7 +102,7 @@ centred_fields <- function(observations, variables) {
   stats::setNames(lapply(seq_along(variables), centre), variables)
 }
 
-#' @param candidates Numeric. With an `NA`, the default ones are taken.
+#' @param candidates Numeric: the bandwidths to compare. If any is `NA`, the default ones are used.
 #' @noRd
 choose_bandwidth <- function(fields, candidates) {
   if (any(vapply(fields, function(field) nrow(field$coordinates), 0L) < 3)) {

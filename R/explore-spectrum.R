@@ -95,7 +95,8 @@ check_spectrum_memory <- function(frequencies, variables) {
   check_memory(24 * pairs * frequencies, "This spectrum", "Use fewer frequencies or variables.")
 }
 
-#' @param ordinates A list of `density`, `coherence` and `phase`, with the frequency fastest.
+#' @param ordinates A list of `density`, `coherence` and `phase`. Each has all the frequencies of
+#'   one pair of variables, and then those of the next.
 #' @param frequencies A numeric matrix with a row for each frequency.
 #' @param settings A list of `variables` and `space`.
 #' @param kept Integer: the frequencies to keep, in order.
@@ -107,7 +108,7 @@ new_spectrum <- function(ordinates, frequencies, settings, kept = seq_len(nrow(f
     replace(x, is.nan(x), NA)[kept + nrow(frequencies) * (pair - 1)]
   })
   ordinates$phase[is.na(ordinates$coherence) | ordinates$density == 0] <- NA
-  # Rounding gives a negative real number either end of the circle.
+  # Rounding can give a negative real density the phase -pi or pi. The result always uses pi.
   ordinates$phase[which(ordinates$phase < 1e-12 - pi)] <- pi
   frequencies <- frequencies[rep(kept, nrow(pairs)), , drop = FALSE]
   dimnames(frequencies) <- list(

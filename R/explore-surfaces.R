@@ -49,7 +49,7 @@ cc_surfaces <- function(f, newdata = NULL, ...) {
   structure(result, class = c("cc_surfaces", "data.frame"), space = f$schema$space)
 }
 
-#' A matrix with a row for each site and a named column for each surface of one wrapper
+#' The parameters that one `cc_varying()` lets vary, as a matrix with a row for each site
 #' @noRd
 node_surfaces <- function(node, model, sites) {
   model$components <- list(node)
@@ -61,7 +61,7 @@ node_surfaces <- function(node, model, sites) {
   values[match(seq_len(nrow(sites$table)), targets$rows), , drop = FALSE]
 }
 
-#' The standard deviations and the correlations at one site, as far as they vary
+#' The standard deviations and the collocated correlations at each site, if the model lets them vary
 #' @noRd
 moment_surfaces <- function(model, sites, varying) {
   variables <- model$variables

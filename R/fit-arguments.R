@@ -1,4 +1,4 @@
-# The arguments of `fit()` that steer the search.
+# This file checks the arguments `control` and `start` of `fit()`, which steer the optimiser.
 
 check_control <- function(control) {
   defaults <- list(

@@ -1,7 +1,7 @@
-# Whether the likelihoods of some fits can be compared. `AIC()`, `BIC()`, `anova()` and
-# `cc_compare()` all ask here.
+# This file decides whether the likelihoods of some fits can be compared. `AIC()`, `BIC()`,
+# `anova()` and `cc_compare()` all use it.
 
-#' Fits whose likelihoods can be compared, named by their tags or as they were typed
+#' Check that some fits can be compared, and name each by its tag in the call or as it was typed
 #'
 #' @param fits A list.
 #' @param expressions A list of the expressions that gave them.
@@ -22,7 +22,7 @@ fit_names <- function(fits, expressions) {
   make.unique(ifelse(rlang::names2(fits) == "", typed, rlang::names2(fits)))
 }
 
-#' Report whatever makes a comparison of some fits misleading
+#' Warn of, or refuse, whatever makes a comparison of some fits misleading
 #'
 #' @param fits A named list of `cc_fit` objects, which is returned.
 #' @param signal `stop_crosscov` or `warn_crosscov`, for likelihoods that cannot be compared at all.

@@ -1,4 +1,5 @@
-# From a resolved model and its observations to estimates, by any method.
+# This file estimates the covariance parameters and the trend of a resolved model from its
+# observations, by any of the methods of `fit()`.
 
 check_likelihood <- function(f) {
   if (!is_likelihood(f$method)) {
@@ -9,7 +10,7 @@ check_likelihood <- function(f) {
   }
 }
 
-#' A method with its settings
+#' An estimation method together with its settings
 #'
 #' @inheritParams fit.cc_model
 #' @return A list of `method` and whichever it needs of `cutoff`, `most_pairs` and `breaks`.
@@ -29,7 +30,9 @@ new_estimator <- function(method, cutoff, breaks, model, observations) {
   )
 }
 
-#' The user's cut-off, or the usual distance to the 20th nearest site of the sparsest variable
+#' The longest distance in a pair of the pairwise likelihood
+#'
+#' By default it is the median distance to the 20th nearest site, for the sparsest variable.
 #' @noRd
 pair_cutoff <- function(cutoff, observations) {
   if (!is.null(cutoff)) {
@@ -99,7 +102,9 @@ estimate_model <- function(model, observations, estimator, given, control, task)
   )
 }
 
-#' Explain a singular matrix by a nugget that a method without a likelihood estimated as zero
+#' If the covariance matrix is singular because a nugget was estimated as zero, say so in an error
+#'
+#' Only a method without a likelihood can arrive at such an estimate.
 #'
 #' @param free Logical: which entries of the complete `model` were estimated.
 #' @noRd
@@ -119,10 +124,10 @@ check_vanished_nugget <- function(model, free, method) {
   }
 }
 
-# What an estimate of the trend has. The `weights` are there if the response law has them.
+# These are the fields of an estimated trend. `weights` exists only if the response law has them.
 trend_parts <- c("coefficients", "coefficient_covariance", "weights")
 
-#' The `trend_parts` of generalised least squares
+#' Estimate the trend by generalised least squares, as a list of the `trend_parts`
 #' @noRd
 estimate_trend <- function(model, observations, solver, task) {
   if (ncol(observations$design) == 0 && !law_of(model)$has_weights) {

@@ -1,20 +1,22 @@
-# The box of the search is narrower than the model allows, so that starts and restarts stay where
-# maxima usually are. If the likelihood still rises at such a limit, the limit moves out.
+# The optimiser searches within limits that are narrower than the model allows, so that starts and
+# restarts stay where maxima usually are. This file widens such a limit if the likelihood still
+# rises there, and warns if it can be widened no further.
 
 # The likelihood counts as flat if it gains less than this as a parameter changes by a factor of e.
 flat_slope <- 0.1
 
-# At a limit that cannot move, a gain of this much would change a test or an AIC.
+# The fit warns if the log-likelihood rises this fast at a limit that cannot be widened. Such a gain
+# would change a test or an AIC.
 warning_slope <- 2
 
-# A coordinate this far beyond a limit has left the usual box.
+# A limit is widened once a coordinate lies this far beyond it.
 limit_margin <- 1e-6
 
-#' A box whose limits have moved out wherever `x` lies beyond them
+#' Widen each limit of the search that `x` lies beyond, to its outer limit
 #'
 #' @param box A list from `core_describe()`.
-#' @return The box, with `can_widen`: a matrix that tells, for the lower and the upper limit of
-#'   each coordinate, whether the search set it and not the model.
+#' @return The box, with `can_widen`: a logical matrix with a row for each coordinate, and columns
+#'   for its lower and upper limit. It is `TRUE` where the search set the limit and not the model.
 #' @noRd
 box_around <- function(x, box) {
   box$can_widen <- cbind(box$outer_lower < box$lower, box$outer_upper > box$upper)
@@ -33,19 +35,20 @@ limit_sides <- function(x, box) {
   ifelse(is_held, ifelse(is_upper, 1, -1), 0)
 }
 
-#' How fast the likelihood rises towards `sides`, by the logarithm of each parameter
+#' The slope of the log-likelihood in the logarithm of each parameter, outwards across its limit
+#' @param sides Numeric, from `limit_sides()`.
 #' @noRd
 outward_slopes <- function(gradient, box, sides) {
   ifelse(sides == 0, 0, sides * gradient * abs(box$value / diag(box$jacobian)))
 }
 
 gradient_at <- function(objective, optimum) {
-  # `update_neighbours()` leaves a value without derivatives.
+  # The result of `update_neighbours()` has no derivatives, so they may have to be computed.
   gradient <- optimum$result$gradient
   if (length(gradient) > 0) gradient else objective$evaluate(optimum$x, 1)$gradient
 }
 
-#' Climb on from a peak that limits of the search hold back
+#' Continue to optimise beyond the limits of the search, wherever the likelihood still rises there
 #'
 #' @param optimum A list from `optimise_from()`.
 #' @noRd
@@ -73,17 +76,18 @@ widen_limits <- function(objective, optimum, control) {
 
 #' Warn of estimates that a limit of the search still holds back
 #'
-#' @param box A list from the objective's `describe()`, at the peak.
+#' @param box A list from the objective's `describe()`, at the optimum.
 #' @param labels Character: the names of the estimated parameters.
 #' @noRd
 check_limits <- function(objective, optimum, box, labels) {
   sides <- limit_sides(optimum$x, box)
-  # Most graphs allow a dependence below -1, but to find how far takes many factorisations.
+  # Most graphs allow a CAR's dependence below -1, but finding how far below takes many
+  # factorisations. So its lower bound is treated as a limit of the search.
   sides[grepl("dependence", labels) & on_bound(optimum$x, box) & box$value < 0] <- -1
-  # Next to the end of its valid interval, it is the model that holds a parameter.
+  # A parameter at the end of its valid interval is held there by the model, not by the search.
   end <- ifelse(sides > 0, box$greatest, box$least)
   sides[box$value > 0 & abs(end / box$value - 1) < 1e-3] <- 0
-  # `check_supports()` has its own advice.
+  # `check_supports()` warns of a support on its limit, with advice of its own.
   sides[abs(box$value / box$widest_support - 1) < 1e-6] <- 0
   if (all(sides == 0) || !is.finite(optimum$loglik)) {
     return(invisible())
@@ -102,7 +106,7 @@ check_limits <- function(objective, optimum, box, labels) {
   }
 }
 
-#' Warn of supports that the search held back
+#' Warn if the range of a compactly supported model stopped at the longest that is searched
 #'
 #' @param box A list from an objective's `describe()`, at the estimate.
 #' @param labels Character: the names of the estimated parameters.

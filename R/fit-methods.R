@@ -1,6 +1,6 @@
 #' Estimates, errors and residuals of a fit
 #'
-#' A fit answers the usual questions. [AIC()] and [BIC()] warn of a fit that did not converge, and
+#' A fit has R's usual methods. [AIC()] and [BIC()] warn of a fit that did not converge, and
 #' of fits whose likelihoods cannot be compared: see [cc_compare()].
 #'
 #' The errors of the trend's coefficients take the covariance parameters as known. Those of the
@@ -15,9 +15,9 @@
 #'
 #' Report `method = "profile"` for such data: in simulations it covers nearly as it should. It gives
 #' the values whose best log-likelihood is within `qchisq(level, 1) / 2` of the fit's. That takes
-#' about ten short refits for each limit, and works for a parameter on a bound too. A limit that the
-#' data never reach is the end of the valid range. It needs a fit by ML or, for covariance
-#' parameters, by REML.
+#' about ten short refits for each limit, and works for a parameter on a bound too. If the data set
+#' no limit on one side, the interval runs to the end of the parameter's valid range. Profiling
+#' needs a fit by ML or, for covariance parameters, by REML.
 #'
 #' @param object A `cc_fit`.
 #' @param which A string: `"mean"` for the trend's coefficients, named like `tmin:elevation`, or

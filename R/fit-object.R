@@ -1,4 +1,4 @@
-# The class `cc_fit`: how one is made, and how one that a user passes or has saved is checked.
+# This file constructs the class `cc_fit`, and checks a fit that a user passes or has saved.
 
 #' @param estimate A list from `estimate_model()`.
 #' @param observations,schema,data From `read_observations()`.
@@ -42,7 +42,7 @@ validate_fit <- function(f) {
   f
 }
 
-#' A fit that the user has passed, in today's layout
+#' Check a fit that the user has passed, and bring one from an older release to the current layout
 #' @noRd
 check_fit <- function(f, arg = rlang::caller_arg(f)) {
   check_supplied(f, arg)
@@ -57,7 +57,7 @@ check_fit <- function(f, arg = rlang::caller_arg(f)) {
   f
 }
 
-#' What the families of a fit's model say that the user must know, named by label
+#' The caveats that the families of a fit's model raise about it, named by their labels
 #' @noRd
 fit_caveats <- function(f) {
   caveats <- Filter(length, lapply(all_nodes(f$model$components), ask_family, "caveat", f))

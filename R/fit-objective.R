@@ -1,4 +1,6 @@
-#' The likelihood, or what a method puts in its place, as a function of the optimiser's coordinates
+# This file gives the optimiser its objective function, which the Rust core evaluates.
+
+#' The log-likelihood, or another method's criterion, as a function of the optimiser's coordinates
 #'
 #' The core's matrices are freed when the calling function returns.
 #'
@@ -10,10 +12,10 @@
 #' * `evaluate(x, derivatives)`: the value and 0, 1 (gradient) or 2 (information) derivatives,
 #'   and the `amplification` of rounding errors if that is large.
 #' * `attempt(x, derivatives)`: the same, or `NULL` where the model is singular or not valid.
-#' * `describe(x)`: the parameters' values, boxes and constraints.
+#' * `describe(x)`: the parameters' values, the limits of the search and the constraints.
 #' * `set_neighbours(x)`: chooses Vecchia's neighbours for the model at `x`, and returns whether
 #'   they changed.
-#' * `starts(given)`: starting points that keep the `given` values, which are `NA` where open.
+#' * `starts(given)`: starting points that keep each of the `given` values that is not `NA`.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd
 open_objective <- function(model, observations, estimator, task, frame = parent.frame()) {
@@ -74,7 +76,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   shared <- list(model = encode_model(model), observations = observations, estimator = estimator)
   check_objective_memory(shared$model, observations, estimator)
   handle <- core_value(task$run(core_objective, shared$model, observations, estimator))
-  # Weights depend on all the data, so workers could not compute their sums apart.
+  # The weights of a response law depend on all the data, so workers cannot sum parts separately.
   wrap(handle, if (!law_of(model)$has_weights) remote_sums(shared, task))
 }
 

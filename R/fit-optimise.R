@@ -1,13 +1,16 @@
-# One ascent of the likelihood from one starting point.
+# This file maximises the log-likelihood locally, from one starting point. R/fit-search.R chooses
+# the starting points. Throughout, `x` is a point in the optimiser's coordinates, and `box` is the
+# list from `objective$describe()`, which has the `lower` and `upper` limit of each coordinate.
 
-# A climb has converged when a Newton step promises less than this gain in log-likelihood.
+# An optimisation has converged when a Newton step would gain less than this in log-likelihood.
 newton_gain_limit <- 2e-3
 
-# Weights of the logarithmic barrier that keeps a fixed correlation valid, in the order used. The
-# last bounds what the barrier costs in log-likelihood.
+# A correlation that the user has fixed is valid only for some values of the other parameters. A
+# logarithmic barrier keeps the optimiser among those values, with each of these weights in turn.
+# The last weight bounds how much log-likelihood the barrier can cost.
 barrier_weights <- c(1e-1, 1e-3, 1e-5)
 
-#' Climb to a maximum
+#' Find a local maximum of the log-likelihood from one starting point
 #'
 #' @param objective A list from `open_objective()`.
 #' @param x Numeric: the starting coordinates.
@@ -31,7 +34,10 @@ optimise_from <- function(objective, x, control, tolerance = control$tolerance) 
   c(state, list(loglik = result$loglik, result = result))
 }
 
-#' The likelihood plus its barrier, as a function of `x`. Without `x` it gives the best point yet.
+#' The function that the optimiser maximises: the log-likelihood plus the barrier
+#' @return A function of `x` that gives a list from `penalised_point()`. It remembers its last
+#'   result, because `nlminb()` asks separately for the value and the derivatives. Called without
+#'   `x`, it gives the best point so far.
 #' @noRd
 penalised_loglik <- function(objective, weight) {
   last <- list()
@@ -51,10 +57,11 @@ penalised_loglik <- function(objective, weight) {
   }
 }
 
-#' Correct the information along the last step, by the change in the gradient (a BFGS update)
+#' Correct the information matrix by the change in the gradient over the last step (a BFGS update)
 #'
-#' Where the model is not quite the truth, the average information alone zigzags to the maximum.
-#' Far from it the surface is not quadratic, and the correction would mislead.
+#' If the model does not quite fit the data, steps that use the average information alone zigzag
+#' towards the maximum. The correction is made only near the maximum. Far from it the log-likelihood
+#' is not quadratic, and the correction would mislead.
 #' @noRd
 with_bfgs_update <- function(point, previous) {
   if (point$value - previous$value < 1) {
@@ -71,6 +78,8 @@ with_bfgs_update <- function(point, previous) {
   point
 }
 
+#' The log-likelihood plus the barrier at `x`, with derivatives, or `NULL` where it does not exist
+#' @noRd
 penalised_point <- function(objective, x, weight) {
   barrier <- barrier_at(objective, x, weight)
   result <- if (!is.null(barrier)) objective$attempt(x, 2)
@@ -85,6 +94,10 @@ penalised_point <- function(objective, x, weight) {
   }
 }
 
+#' The barrier and its derivatives at `x`, or `NULL` if a constraint is violated there
+#'
+#' The `slack` of a constraint is positive where the constraint holds.
+#' @noRd
 barrier_at <- function(objective, x, weight) {
   if (weight == 0) {
     return(list(value = 0, gradient = 0, information = 0))
@@ -100,10 +113,11 @@ barrier_at <- function(objective, x, weight) {
   }
 }
 
-#' Rounds of `nlminb()`, until the gradient vanishes or a round gains nothing
+#' Run `nlminb()` repeatedly, until the gradient vanishes or a round gains nothing
 #'
-#' The average information makes the first round fast. Along a ridge it can be far from the true
-#' curvature, so alternate rounds let `nlminb()` learn the curvature from gradients.
+#' The first round uses the average information as the Hessian, which is fast. Along a ridge that
+#' matrix can be far from the true curvature, so every second round lets `nlminb()` estimate the
+#' curvature from gradients.
 #' @noRd
 optimise_in_rounds <- function(penalised, state, box, control, tolerance) {
   open <- hold_cusps(penalised, box)
@@ -120,7 +134,7 @@ optimise_in_rounds <- function(penalised, state, box, control, tolerance) {
     is_stuck <- function() round > 1 && penalised()$value - before < 10 * tolerance
     state$converged <- has_converged(penalised, open, run, is_stuck())
     is_out <- any(state$iterations >= control$iter.max, state$evaluations >= control$eval.max)
-    # Looking for a peak can find a better point, and then the climb is no longer stuck.
+    # `is_maximum()` may have found a better point, so `is_stuck()` must be asked again.
     if (any(state$converged, is_out, is_stuck())) break
   }
   state$x <- penalised()$x
@@ -135,7 +149,8 @@ has_converged <- function(penalised, box, run, is_stuck) {
 
 run_nlminb <- function(penalised, box, use_information, budget, tolerance, control) {
   start <- penalised()
-  # nlminb's tolerance is relative. Against a large constant it is absolute, whatever the units.
+  # The tolerance of nlminb is relative to the objective's value. Adding a large constant to the
+  # objective makes the tolerance absolute, whatever the units of the data.
   level <- tolerance / control$rel.tol
   curvature <- pmax(diag(start$information), 0)
   hessian <- function(x) {
@@ -159,7 +174,9 @@ run_nlminb <- function(penalised, box, use_information, budget, tolerance, contr
   )
 }
 
-#' What a Newton step would gain, over the coordinates that are not held by their box
+#' The gain in log-likelihood that a Newton step predicts
+#'
+#' A coordinate is left out if it is on a limit and its gradient points outwards.
 #' @noRd
 newton_gain <- function(point, box) {
   room <- ifelse(point$gradient > 0, box$upper - point$x, point$x - box$lower)
@@ -167,26 +184,29 @@ newton_gain <- function(point, box) {
   if (!any(moves)) {
     return(0)
   }
-  # The ridge limits the step along flat directions to a few units.
+  # The constant added to the diagonal limits the step along flat directions to a few units.
   information <- point$information[moves, moves, drop = FALSE] + diag(1e-3, sum(moves))
   scale <- sqrt(abs(diag(information)))
   slopes <- point$gradient[moves] / scale
-  # Not `eigen()`, after which OpenBLAS's threads spin and hold up the core's.
+  # `eigen()` is avoided here: OpenBLAS's threads keep spinning after it, and slow the core down.
   scaled <- information / outer(scale, scale) + diag(1e-12, sum(moves))
   abs(sum(slopes * solve(scaled, slopes, tol = 0))) / 2
 }
 
-#' The value a tenth of a standard error from `centre` along one coordinate, or `NA` if singular
+#' The penalised log-likelihood a tenth of a standard error from `centre`, along coordinate `k`
+#'
+#' It is `NA` if the model is singular there.
 #' @noRd
 probe <- function(penalised, centre, box, k, direction) {
   step <- 0.1 * direction / sqrt(max(centre$information[k, k], 0) + 1)
   penalised(into_box(replace(centre$x, k, centre$x[[k]] + step), box))$value %||% NA
 }
 
-#' The box, closed on the coordinates that sit on a cusp, where no step in them would ever succeed
+#' Fix each coordinate that sits on a cusp of the log-likelihood, by making its two limits equal
 #'
-#' A rough model has one wherever a shift equals an observed lag. A smooth surface loses about 0.005
-#' over a probe, so a loss of 0.1 in the direction of the gradient tells a cusp.
+#' No step away from a cusp succeeds, so the optimiser would stall there. The likelihood of a rough
+#' model has a cusp wherever a shift equals an observed lag. A smooth log-likelihood falls by about
+#' 0.005 over one `probe()`, so a fall of 0.1 in the direction of the gradient shows a cusp.
 #' @noRd
 hold_cusps <- function(penalised, box) {
   for (k in which(lengths(box$alternatives) > 0)) {
@@ -198,9 +218,10 @@ hold_cusps <- function(penalised, box) {
   box
 }
 
-#' Whether no nearby point is better, where a kink in a bound hides that from the gradient
+#' Whether the best point so far is a local maximum, judged by a small step along each coordinate
 #'
-#' A neighbour at which the model is singular means that the likelihood was cut off, not maximised.
+#' The gradient cannot show this where the bound of a parameter has a kink. If the model is singular
+#' at a neighbouring point, the optimiser was stopped by that and has not found a maximum.
 #' @noRd
 is_maximum <- function(penalised, box) {
   centre <- penalised()

@@ -1,3 +1,5 @@
+# This file prints and summarises a fit.
+
 #' @export
 print.cc_fit <- function(x, digits = 4, ...) {
   x <- check_fit(x)
@@ -114,7 +116,8 @@ print.summary.cc_fit <- function(x, digits = 4, ...) {
       )
     )
   }
-  # Zeros that the model fixes are structure, such as uncorrelated errors, and not results.
+  # A parameter that is fixed at zero, such as the correlation of independent errors, describes the
+  # model's structure. It is not a result, so it is not shown.
   shown <- x$covariance[x$covariance$status != "fixed" | x$covariance$estimate != 0, ]
   blank_na <- function(values) ifelse(is.na(values), "", format_numbers(values, digits - 1))
   notes <- c(

@@ -1,8 +1,12 @@
-# Profile-likelihood intervals: the values at which the best likelihood is still near the maximum.
+# This file computes profile-likelihood intervals. Such an interval holds the values of a parameter
+# at which the log-likelihood, maximised over the other parameters, is still near its maximum.
 
-# A limit is sought this many times twice as far out, before it counts as absent.
+# The search for a confidence limit doubles its distance from the estimate at most this many times.
+# After that the data count as setting no limit.
 profile_doublings <- 10
 
+#' The profile-likelihood intervals of some parameters of a fit
+#'
 #' @param which A string: `"mean"` or `"covariance"`.
 #' @param terms Character: names of `coef(f, which)`.
 #' @return A matrix of the lower and the upper limits.
@@ -43,9 +47,12 @@ profile_limits <- function(f, which, terms, level) {
   t(limits)
 }
 
-#' Call an increasing function until it was last called where it equals a `target`
+#' Find where an increasing function reaches `target`, by doubling its argument and then `uniroot()`
 #'
-#' @return Logical: does it get there?
+#' The root is not returned. The last call of the function is at the root, and the caller reads what
+#' it needs from the state that this call leaves.
+#'
+#' @return Logical: does the function reach the target?
 #' @noRd
 find_crossing <- function(increasing, target) {
   inner <- c(at = 0, excess = -target)
@@ -66,7 +73,7 @@ find_crossing <- function(increasing, target) {
   FALSE
 }
 
-#' The profile of one parameter
+#' The profile likelihood of one coefficient of the trend
 #'
 #' @param position An integer: which of `coef(f, which)`.
 #' @return A list of two functions. `loglik_at(offset)` holds the parameter about `offset` standard
@@ -90,7 +97,9 @@ profile_mean <- function(f, position, task) {
   list(loglik_at = loglik_at, limit = \(direction, is_found) if (is_found) held else direction / 0)
 }
 
-#' The objective of a fit, with Vecchia's neighbours held, and the `information` at its `estimate`
+#' The objective of a fit, for profiling, with the `information` at its `estimate`
+#'
+#' Vecchia's neighbours stay those of the estimate, so that the profile is smooth.
 #' @noRd
 profile_objective <- function(f, task, frame = parent.frame()) {
   objective <- reopen_objective(f, task, frame)
@@ -99,10 +108,12 @@ profile_objective <- function(f, task, frame = parent.frame()) {
   c(objective, list(information = objective$evaluate(objective$estimate, 2)$information))
 }
 
-#' The profile of one covariance parameter, as `profile_mean()` gives it
+#' The profile likelihood of one covariance parameter, in the form that `profile_mean()` returns
 #'
-#' A correlation is no coordinate of the optimiser, so it is held by a spring. Wherever that leaves
-#' it, the other parameters are at their best.
+#' A parameter such as a correlation is not one of the optimiser's coordinates, so it cannot simply
+#' be fixed. A quadratic penalty holds it near the wanted value instead. It need not reach that
+#' value exactly: wherever it ends, the other parameters are at their best, so the point is on the
+#' profile.
 #'
 #' @param objective A list from `profile_objective()`.
 #' @noRd
@@ -132,7 +143,7 @@ profile_covariance <- function(objective, position) {
     if (!is_found && (box$link[[position]] == "log" || !is.finite(box$upper[[position]]))) {
       if (direction > 0) box$greatest[[position]] else least
     } else if (is_linear) {
-      # An angle must not wrap round.
+      # The value is extrapolated from the estimate, so that an angle does not wrap round.
       box$value[[position]] + sum(box$jacobian[position, ] * (x - objective$estimate))
     } else {
       end$value[[position]]
@@ -141,9 +152,12 @@ profile_covariance <- function(objective, position) {
   list(loglik_at = loglik_at, limit = limit)
 }
 
-#' A function of the coordinates that rises with one parameter and depends on nothing else
+#' The quantity that the penalty holds, which increases with one parameter and depends on no other
 #'
-#' @return A function of `x` that gives a list of the `value` and its `rates` along the coordinates.
+#' It is the parameter's own coordinate if that alone determines the parameter. Otherwise it is the
+#' parameter's value.
+#'
+#' @return A function of `x` that gives a list of the `value` and its gradient, `rates`.
 #' @noRd
 profile_constraint <- function(objective, x, position) {
   box <- objective$describe(x)

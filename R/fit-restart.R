@@ -1,18 +1,22 @@
-# Few data often give the likelihood several maxima. Restarts look for a higher one, and go on for
-# longer the more rivals they find.
+# With few data the likelihood often has several local maxima. This file restarts the optimiser from
+# other points to look for a higher one. The more maxima it finds that are nearly as high as the
+# best, the longer it goes on.
 
-# Restarts in a row that find nothing higher before the search ends, times the size of the data.
-# Large data have fewer maxima, and each climb costs more.
+# The search ends after some restarts in a row have failed to find a higher maximum. Their number is
+# proportional to `failures_times_size` over the size of the data, or to `most_failures` if that is
+# less. Large data have fewer maxima, and each optimisation costs more.
 failures_times_size <- 3600
 most_failures <- 18
 
-# A maximum this far below the best is a sign that there may be a higher one.
+# A second maximum within this distance of the best, in log-likelihood, is a sign that there may be
+# a higher one.
 close_loglik_gap <- 6
 
-#' Climb from further starts, while the maximum is in doubt
+#' Optimise from further starts, for as long as a higher maximum seems likely
 #'
 #' @param optima A list of results of `optimise_from()`, best first.
-#' @param effort A number from 0 to 1: how long to go on before the best peak has any rival.
+#' @param effort A number from 0 to 1: how long to go on if no other maximum is close to the best.
+#'   By default it comes from `restart_effort()`.
 #' @return `optima`, with any new ones.
 #' @noRd
 restart <- function(objective, optima, starts, control, effort = NULL) {
@@ -39,9 +43,10 @@ count_close_optima <- function(optima) {
   sum(-diff(logliks) > same_loglik & logliks[-1] > logliks[[1]] - close_loglik_gap)
 }
 
-#' How far the data leave a peak in doubt, from 0 to 1
+#' How much effort restarts deserve, from 0 for a well determined optimum to 1 for a poor one
 #'
-#' It goes by the coordinate that they narrow least, to a share of its prior width.
+#' The least well determined coordinate decides, by its standard error as a share of its prior
+#' width.
 #' @noRd
 restart_effort <- function(objective, optimum) {
   if (!optimum$converged) {
@@ -55,15 +60,17 @@ restart_effort <- function(objective, optimum) {
   if (share < 0.2) 0 else if (any(box$is_multimodal)) 1 else min((share / 0.6)^2, 1)
 }
 
-#' A point that keeps what the data determine at a peak, and takes the rest from a fresh start
+#' A start that keeps what the data determine at an optimum, and takes the rest from a `fresh` point
 #'
-#' Rival maxima mostly lie along the flat directions, and a start that differs only there climbs
-#' quickly. The restart's `number` decides how much is kept, down to nothing.
+#' Other maxima mostly lie along the directions in which the likelihood is flat, and a start that
+#' differs only in those converges quickly. The restart's `number` decides how much of the optimum
+#' is kept, which may be nothing.
 #' @noRd
 blended_start <- function(optimum, fresh, box, number) {
   retained <- c(0.1, 0, 0.01)[[(number - 1) %% 3 + 1]]
   widths <- prior_widths(box)
-  # A shift, say, can be sharp at a peak and still belong elsewhere, with another correlation.
+  # A parameter such as a shift can be sharply determined at one maximum, and yet have a higher
+  # maximum elsewhere, perhaps with another correlation. So some restarts take it from `fresh`.
   jumps <- box$is_multimodal
   jumps <- jumps | (any(jumps) & box$link == "correlation" & number %% 4 == 0)
   weights <- widths * (number %% 2 == 1 | !jumps)
@@ -72,7 +79,9 @@ blended_start <- function(optimum, fresh, box, number) {
   into_box(optimum$x + widths * step, box)
 }
 
-#' Climb from a point, but stop on nearing a known peak or on stalling below the best
+#' Optimise from one more start, but give up early if it will not find a higher maximum
+#'
+#' The optimiser is stopped when it nears a known optimum, or stalls below the best one.
 #'
 #' @return `optima`, with the new one if there is one, best first.
 #' @noRd
@@ -100,7 +109,9 @@ try_start <- function(objective, x, optima, control) {
   optima[order(-logliks_of(optima))]
 }
 
-#' Whether a point is just below a peak and within a standard error of it, as both measure that
+#' Whether a point is just below an optimum and within one standard error of it
+#'
+#' The distance must be that small by the information matrices of both points.
 #' @noRd
 is_near <- function(point, optimum) {
   step <- point$x - optimum$x
@@ -109,9 +120,9 @@ is_near <- function(point, optimum) {
   drop > -0.01 && drop < 1 && max(distance(point), distance(optimum)) < 1
 }
 
-#' Whether the last five steps closed under a twentieth of the gap to the top
+#' Whether the last five steps closed less than a twentieth of the gap to the log-likelihood `top`
 #'
-#' @param history Numeric: the best height after each step.
+#' @param history Numeric: the best log-likelihood so far, after each step.
 #' @noRd
 has_stalled <- function(history, top) {
   steps <- length(history)

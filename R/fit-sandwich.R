@@ -1,8 +1,9 @@
-# The variability of a criterion that is not a likelihood, by parametric bootstrap of its gradient.
+# A criterion that is not a likelihood needs sandwich standard errors. This file estimates the
+# middle of the sandwich, the covariance of the criterion's gradient, by a parametric bootstrap.
 
 sandwich_draws <- 200
 
-#' The covariance matrix of the criterion's gradient, by the estimated parameters
+#' The covariance matrix of the criterion's gradient with respect to the estimated parameters
 #'
 #' The draws have a fixed seed, so that a fit always reports the same errors.
 #'

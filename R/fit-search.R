@@ -1,8 +1,10 @@
-# The search for the highest of several maxima. Starting points compete on a small pilot sample, and
-# the winner climbs on all the data.
+# The likelihood can have several local maxima, and this file searches for the highest. If the data
+# are large, the starting points are compared on a pilot sample, which is a small part of the data.
+# The best of them is then optimised on all the data.
 
-# Maxima need only be told apart during the search, not located.
+# During the search, maxima need only be told apart, so the optimiser stops at this coarse gain.
 coarse_tolerance <- 1e-3
+# Two maxima count as the same if their log-likelihoods differ by less than this.
 same_loglik <- 0.02
 
 #' Maximise the likelihood
@@ -22,7 +24,9 @@ maximise <- function(objective, given, control) {
   update_neighbours(objective, widen_limits(objective, optimum, control), control)
 }
 
-#' Let Vecchia's neighbours follow the estimates, so that the likelihood is that of the final model
+#' Choose Vecchia's neighbours again at the estimates, and optimise once more if they changed
+#'
+#' The log-likelihood that is returned then uses the neighbours of the final model.
 #' @noRd
 update_neighbours <- function(objective, optimum, control) {
   if (!objective$set_neighbours(optimum$x)) {
@@ -36,7 +40,9 @@ update_neighbours <- function(objective, optimum, control) {
   again
 }
 
-#' @param pilot A list from `objective$pilot()`, or `NULL`.
+#' The highest local maximum that the search finds, as a list from `optimise_from()`
+#'
+#' @param pilot The objective on a pilot sample, from `objective$pilot()`, or `NULL` for small data.
 #' @noRd
 best_optimum <- function(objective, pilot, starts, control) {
   if (is.null(pilot)) {
@@ -45,7 +51,8 @@ best_optimum <- function(objective, pilot, starts, control) {
   }
   smaller <- pilot$pilot()
   if (!is.null(smaller)) {
-    # A pilot of thousands of values can tell the maxima apart, so all the data climb just once.
+    # This pilot sample has thousands of values, which is enough to tell the maxima apart. So one
+    # optimisation on all the data is enough.
     rough <- best_optimum(pilot, smaller, starts, replace(control, "tolerance", coarse_tolerance))
     return(optimise_first_usable(objective, c(list(rough$x), starts), control))
   }
@@ -62,7 +69,7 @@ best_optimum <- function(objective, pilot, starts, control) {
   if (identical(best$x, optimum$x)) optimum else optimise_from(objective, best$x, control)
 }
 
-#' Climb from the first point at which the likelihood exists
+#' Optimise from the first of `points` at which the likelihood exists
 #' @noRd
 optimise_first_usable <- function(objective, points, control) {
   optimum <- optimise_from(objective, points[[1]], control)
@@ -72,7 +79,7 @@ optimise_first_usable <- function(objective, points, control) {
   optimise_from(objective, usable_start(objective, points), control)
 }
 
-#' Maxima from a few of the best starts, best first
+#' The local maxima reached from a few good and well separated starts, best first
 #' @noRd
 initial_optima <- function(objective, starts, control) {
   ranked <- rank_points(objective, starts)
@@ -85,8 +92,10 @@ initial_optima <- function(objective, starts, control) {
   c(list(try_alternatives(objective, optima[[1]], control)), optima)
 }
 
-#' Whether a climb failed, or ended where a part of the model has vanished or degenerated. The
-#' gradient cannot lead out of there, unlike from a zero nugget or a correlation at its bound.
+#' Whether an optimisation failed, or ended where a part of the model has vanished or degenerated
+#'
+#' The gradient cannot lead away from such a point. A zero nugget or a correlation on its bound does
+#' not count, because the gradient can lead away from those.
 #' @noRd
 is_degenerate <- function(objective, optimum) {
   box <- objective$describe(optimum$x)
@@ -94,7 +103,10 @@ is_degenerate <- function(objective, optimum) {
     any(on_bound(optimum$x, box, 0.01) & box$lower != 0 & box$link %in% c("log", "identity"))
 }
 
-#' Guard against a pilot that led into a corner which all the data would not choose
+#' Check on all the data an optimum to which the pilot sample led
+#'
+#' The pilot sample may favour a degenerate model that all the data would not choose. So if the
+#' optimum is degenerate, it is compared with one reached from an ordinary start.
 #' @noRd
 recheck_optimum <- function(objective, best, starts, control) {
   best <- try_alternatives(objective, best, control, control$tolerance)
@@ -113,17 +125,20 @@ logliks_of <- function(optima) {
   vapply(optima, `[[`, 0, "loglik")
 }
 
+#' The coordinates of the optima that differ in log-likelihood. `optima` must be sorted, best first.
+#' @noRd
 distinct_optima <- function(optima) {
   logliks <- logliks_of(optima)
   lapply(optima[is.finite(logliks) & c(TRUE, -diff(logliks) > same_loglik)], `[[`, "x")
 }
 
-#' Try the other directions and shifts that the families suggest, from a maximum
+#' Try to improve an optimum with the other directions and shifts that the model's families suggest
 #' @noRd
 try_alternatives <- function(objective, optimum, control, tolerance = coarse_tolerance) {
   box <- objective$describe(optimum$x)
-  # A rough model has a cusp at no shift, which a climb nears only slowly. So a move gets a few
-  # steps to prove itself.
+  # The likelihood of a rough model has a cusp at a shift of zero, which the optimiser approaches
+  # only slowly. So each alternative gets a few iterations, and is optimised fully only if it has
+  # then passed the optimum.
   trial <- utils::modifyList(control, list(iter.max = min(control$iter.max, 8), eval.max = 12))
   movable <- which(lengths(box$alternatives) > 0)
   for (slots in split(movable, box$group[movable])) {

@@ -1,4 +1,4 @@
-# The points from which the likelihood is climbed.
+# This file chooses the points from which the optimiser starts.
 
 #' Starting points at which the fixed correlations are valid
 #' @noRd
@@ -51,7 +51,7 @@ usable_start <- function(objective, points) {
   start
 }
 
-#' The first point, then those that lie farthest from the ones chosen
+#' Choose `count` well separated points: the first, and then always the farthest from those chosen
 #' @noRd
 spread_out <- function(pool, count) {
   gaps <- as.matrix(stats::dist(do.call(rbind, pool)))
@@ -70,7 +70,9 @@ prior_widths <- function(box) {
   ifelse(is_narrow(box), (box$upper - box$lower) / 3.5, ifelse(box$lower == 0, 0.4, 1))
 }
 
-#' The information together with that of the prior, for coordinates in units of their `widths`
+#' The posterior precision of the coordinates, each in units of its prior width
+#'
+#' The prior is independent and normal, with the `widths` as its standard deviations.
 #' @noRd
 with_prior <- function(information, widths) {
   information * outer(widths, widths) + diag(length(widths))

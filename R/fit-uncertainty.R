@@ -1,10 +1,11 @@
-# Standard errors and intervals.
+# This file computes the standard errors and Wald intervals of a fit.
 
 #' The covariance matrix of the estimated covariance parameters
 #'
-#' The observed information is found in the optimiser's coordinates, where a bound holds one
-#' coordinate still, and is carried to the user's scale by the delta method. A method without a
-#' likelihood gets the sandwich of its expected curvature around the covariance of its gradient.
+#' The observed information is computed in the optimiser's coordinates, because a parameter on a
+#' bound then fixes just one coordinate. The delta method carries its inverse to the user's scale. A
+#' method without a likelihood gets the sandwich estimate: the covariance of its gradient, between
+#' two inverses of its expected Hessian.
 #'
 #' @param f A `cc_fit`.
 #' @return A list of `covariance`, and the `link`, `least` and `greatest` value of each parameter.
@@ -40,7 +41,7 @@ parameter_uncertainty <- function(f) {
   c(list(covariance = covariance), box[c("link", "least", "greatest")])
 }
 
-#' Differences of the analytic gradient, over the coordinates `moving`
+#' The observed information of the coordinates `moving`, by differences of the analytic gradient
 #' @noRd
 observed_information <- function(objective, x, box, moving) {
   centre <- objective$evaluate(x, 2)
@@ -60,9 +61,10 @@ observed_information <- function(objective, x, box, moving) {
   (information + t(information)) / 2
 }
 
-#' The inverse over the directions in which the likelihood curves down
+#' Invert an information matrix over the directions in which the log-likelihood curves downwards
 #'
-#' @return A list of `covariance` and `is_flat`: the coordinates with a part in another direction.
+#' @return A list of `covariance` and `is_flat`, which is `TRUE` for each coordinate that has a
+#'   component in any other direction, and so has no standard error.
 #' @noRd
 invert_information <- function(information) {
   if (length(information) == 0) {

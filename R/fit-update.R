@@ -33,7 +33,7 @@ update.cc_fit <- function(object, formula = NULL, ...) {
     arguments$formula <- update_formulas(arguments$formula, formula)
   }
   arguments$model <- check_model(arguments$model)
-  # Names, not values, go into the call, so that an error does not print the data.
+  # The call holds the arguments' names and not their values, so an error does not print the data.
   symbols <- rlang::syms(rlang::set_names(setdiff(names(arguments), "model")))
   refit <- function() eval(rlang::call2("fit.cc_model", quote(model), !!!symbols), arguments)
   if ("data" %in% names(changes)) refit() else in_own_axis_order(object, refit())
@@ -41,8 +41,9 @@ update.cc_fit <- function(object, formula = NULL, ...) {
 
 #' The formulas of a fit, updated by a new one
 #'
-#' A name in the new formula has the caller's present value. Any other keeps the value that the fit
-#' stored, and so does one that the caller no longer has.
+#' An object that the new formula names takes its present value from the caller's environment. An
+#' object that only the old formula names, or that the caller no longer has, keeps the value that
+#' the fit stored.
 #' @noRd
 update_formulas <- function(old, new) {
   if (!inherits(new, "formula") || (length(new) == 3 && !"." %in% all.vars(new))) {
@@ -52,7 +53,8 @@ update_formulas <- function(old, new) {
     updated <- with_context(stats::update(formula, new), "Could not update the formula.")
     stored <- environment(formula)
     present <- environment(detach_formula(new, "."))
-    # A lost variable `cut` or `df` must not be replaced by R's function of that name.
+    # If the caller no longer has a variable such as `cut` or `df`, the stored value must be used,
+    # and not R's function of that name.
     for (name in intersect(free_names(new), names(stored))) {
       if (is.function(present[[name]]) && !is.function(stored[[name]])) {
         rm(list = name, envir = present)

@@ -1,8 +1,13 @@
-# The empirical estimates, and their weights, to which `method = "wls"` fits a model.
+# This file computes the empirical estimates, and their weights, to which `method = "wls"` fits a
+# model.
 
+#' The settings of a fit by weighted least squares
+#'
+#' They are fixed once from the data, so that simulated data are binned in the same way.
+#'
 #' @inheritParams new_estimator
-#' @return A list of `method`, `breaks`, `directions`, each variable's `sd` and, for each
-#'   pair of variables, whether it `uses_variogram`. Fixing these once lets draws be binned alike.
+#' @return A list of `method`, `breaks`, `directions`, each variable's `sd` and, for each pair of
+#'   variables, whether it `uses_variogram`.
 #' @noRd
 wls_estimator <- function(breaks, model, observations) {
   if (!is_stationary(model)) {
@@ -19,7 +24,8 @@ wls_estimator <- function(breaks, model, observations) {
   has <- matrix(0, max(observations$sample), length(model$variables))
   has[cbind(observations$sample, observations$variable)] <- 1
   shared <- crossprod(has)
-  # A cross-variogram is blind to asymmetry, and to the sites that have only one of its variables.
+  # A cross-variogram cannot show asymmetry, and ignores the sites that have only one of its
+  # variables. Where either matters, the cross-covariance is used instead.
   uses_variogram <- shared >= outer(diag(shared), diag(shared), pmin) / 2 &
     !has_trait(model, "asymmetric")
   diag(uses_variogram) <- TRUE
@@ -33,7 +39,7 @@ wls_estimator <- function(breaks, model, observations) {
   )
 }
 
-#' The bins as the core reads them
+#' The empirical estimate, mean lag and weight of each bin, in the form that the core reads
 #' @noRd
 empirical_bins <- function(observations, model, estimator) {
   settings <- c(estimator, list(robust = FALSE, variables = model$variables, space = model$space))
@@ -72,7 +78,7 @@ empirical_bins <- function(observations, model, estimator) {
   )
 }
 
-#' What known errors add to each bin: in a variogram, the mean of their variances over its pairs
+#' What known measurement errors add to each bin of a variogram: their mean variance over its pairs
 #'
 #' For standard deviations `s` and `t`, that mean is `(s - t)^2 / 2 + s t`: the variogram plus the
 #' uncentred covariance of the standard deviations themselves.

@@ -60,14 +60,15 @@
 #' [AIC()] and [anova()] refuse them: use [cc_cv()].
 #'
 #' # The search
-#' Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
-#' they are large, with [stats::nlminb()], the analytic gradient and the information. Few data often
-#' give several maxima. So while the best one is poorly determined or has rivals, the search
-#' restarts from other points, and less often the more data there are. It leaves R's random numbers
-#' alone. A complete `start` is climbed once, with no search.
+#' Sixteen starting points are ranked by likelihood. The likelihood is then maximised from a few of
+#' them, on a part of the data if they are large, with [stats::nlminb()], the analytic gradient and
+#' the information. Few data often give several maxima. So while the best one is poorly determined,
+#' or others are nearly as high, the search restarts from other points, and less often the more data
+#' there are. It leaves R's random numbers alone. If `start` gives every parameter, the likelihood
+#' is maximised from there alone.
 #'
-#' The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
-#' it warns.
+#' The fit has converged when a further step is predicted to gain less than 0.002 in
+#' log-likelihood; otherwise it warns.
 #'
 #' Each parameter is searched between limits that suit the data, such as a range of up to 100 times
 #' the extent of the sites. If the fit still improves at such a limit, the limit moves out, and the
@@ -98,9 +99,9 @@
 #'   [cc_tapered()] stays exact at any size.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
-#' @param control A list of `starts` (how many starting points are climbed, 3), `restarts` (the most
-#'   that may follow, 150) and, for each climb, `iter.max` or `maxit` (300), `eval.max`, `trace` and
-#'   `rel.tol` (1e-10, which stops at a gain of 1e-6).
+#' @param control A list of `starts` (from how many starting points the optimiser runs, 3),
+#'   `restarts` (the most that may follow, 150) and, for each run, `iter.max` or `maxit` (300),
+#'   `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of 1e-6).
 #' @param ... Must be empty.
 #' @param error_sd Character: for each variable, the column that holds the standard deviation of
 #'   each value's known measurement error, or `NA`. Long data take one column. These errors add to

@@ -1,4 +1,4 @@
-# Pictures of functions of the lag: a matrix of curves, and maps.
+# This file draws covariances and variograms against the lag, as a matrix of curves or as maps.
 
 #' Estimates and curves in a panel for each ordered pair of variables
 #'
@@ -88,7 +88,9 @@ curve_layers <- function(curves, is_directed) {
   )
 }
 
-#' Whether a model's value is on a line. The nugget sets distance zero apart, and a line needs two.
+#' Which values of a model are joined by lines, and not drawn as single marks
+#'
+#' The value at distance zero stands alone because of the nugget, and a line needs two points.
 #' @noRd
 is_on_line <- function(curves) {
   line <- paste(curves$panel, curves$direction, curves[["time_lag"]])
@@ -113,7 +115,10 @@ axis_colours <- function(axis) {
   ggplot2::scale_colour_manual("Direction", values = colours, drop = FALSE)
 }
 
-#' Rows for both orders of each pair of variables, with a `panel`, an `axis` and a signed lag `x`
+#' Prepare estimates or curves for plotting
+#'
+#' This adds the other order of each pair of variables. It gives each row a `panel`, an `axis` (a
+#' direction together with its opposite) and a signed lag `x`.
 #' @noRd
 in_panels <- function(rows, settings) {
   rows <- as.data.frame(rows)
@@ -184,7 +189,7 @@ lag_maps <- function(layers, settings) {
     paste0(panels$scale, ": ", panels$layer)
   }
   panels[c("palette", "reversed")] <- list("Viridis", FALSE)
-  # Rows of three pairs, each with the model below its estimate.
+  # The panels come three pairs to a row, each with the model below its estimate.
   order <- order((match(panels$scale, titles) - 1) %/% 3)
   values <- unlist(values, recursive = FALSE, use.names = FALSE)
   map_panels(

@@ -1,5 +1,6 @@
-# How sites are drawn. Each function returns a list of `table` (what ggplot2 draws, with `x` and
-# `y`), `source` (the site of each row, or NA), `extent` (`x` and `y` to show) and `layer`.
+# This file draws sites as an image, as dots or as polygons. Each `*_marks()` function returns a
+# list of `table` (what ggplot2 draws, with `x` and `y`), `source` (the site of each row, or NA),
+# `extent` (the `x` and `y` to show) and the ggplot2 `layer`.
 
 #' An image of the full grid on which some sites lie, or `NULL` if they are scattered
 #' @noRd
@@ -20,7 +21,7 @@ grid_marks <- function(coordinates) {
   )
 }
 
-#' Equal steps that pass through every value, or `NULL` if there are none
+#' The evenly spaced axis on which all the values of `x` lie, or `NULL` if there is none
 #' @noRd
 grid_axis <- function(x) {
   span <- diff(range(x))

@@ -1,4 +1,5 @@
-# Maps in facets. ggplot2 allows one colour scale a plot, so each panel draws its own bar.
+# This file draws maps in facets. ggplot2 allows only one colour scale in a plot, so the colours are
+# computed here and each panel draws its own colour bar.
 
 #' Draw several fields at the same sites
 #'
@@ -61,7 +62,7 @@ check_one_value_a_site <- function(coordinates, values) {
   }
 }
 
-#' The extent of a map, padded to a shape that can be read
+#' The extent of a map, padded so that it is not too narrow or too flat to read
 #' @noRd
 map_frame <- function(sites, is_geographic) {
   ratio <- if (is_geographic) 1 / cos(min(abs(mean(range(sites$y))), 80) * pi / 180) else 1
@@ -81,7 +82,7 @@ value_limits <- function(values) {
 
 colour_scale <- function(values, panel) {
   limits <- value_limits(values)
-  # A reversed palette starts near white, which would pass for a masked cell.
+  # A reversed palette starts near white, which looks like a masked cell, so its start is cut off.
   count <- if (panel$reversed) 280 else 256
   palette <- utils::tail(grDevices::hcl.colors(count, panel$palette, rev = panel$reversed), 256)
   list(limits = limits, colour = function(x) {

@@ -1,6 +1,6 @@
-# What can be mapped in a result, whatever its class.
+# This file extracts the coordinates and the layers to map from predictions or draws of any class.
 
-# More cells than a printed panel can show.
+# A raster is thinned to this many cells, which is more than a printed panel can show.
 most_map_cells <- 250000
 
 layer_pattern <- "^(.+)_(pred|se|lower|upper|prob|q[0-9.]+)$"
@@ -38,7 +38,8 @@ result_places <- function(x) {
     stop_not_a_result()
   }
   places <- names(x)[seq_len(first - 1)]
-  # A date is not a coordinate. A time in numbers is taken for one, and dropped if constant.
+  # A column of dates is not a coordinate. A numeric time cannot be told from one, so it is read as
+  # a coordinate, and `oriented()` drops it if it is constant.
   read_sites(x, utils::head(places[!vapply(unclass(x)[places], is_dated, TRUE)], 3), arg = "x")
 }
 
@@ -46,7 +47,9 @@ stop_not_a_result <- function() {
   stop_crosscov("{.arg x} must be a result of {.fn predict} or {.fn simulate}.")
 }
 
-#' The centres of all the cells of a grid, so that a sparse mask still gives an image
+#' The centres of all the cells of a grid, masked or not
+#'
+#' A grid with few unmasked cells is then still drawn as an image, and not as dots.
 #' @noRd
 unmasked_centres <- function(x) {
   if (inherits(x, "SpatRaster")) {
@@ -109,7 +112,7 @@ named_layers <- function(table, may_be_draws) {
   list(is_draws = is_draws, layers = layers, values = function(index) table[[index]])
 }
 
-#' Coordinates with east first, less a third one that is constant
+#' Put longitude before latitude, and reduce three coordinates to two by dropping a constant one
 #' @noRd
 oriented <- function(coordinates, is_geographic = FALSE) {
   if (ncol(coordinates) == 3) {

@@ -1,4 +1,4 @@
-# Maps of the parameters that vary over space.
+# This file maps the parameters that vary over space.
 
 has_mappable_surfaces <- function(f) {
   length(nodes_of(f$model, "varying")) > 0 && length(f$schema$space$coords) < 3

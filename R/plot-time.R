@@ -1,4 +1,4 @@
-# Pictures of functions of the lag in space and in time.
+# This file draws covariances and variograms against the lag in space and in time.
 
 #' `lag_panels()` with a colour for each time lag, and a column of panels for each direction
 #' @noRd
@@ -31,7 +31,9 @@ time_panels <- function(estimates, curves, settings) {
     lag_frame(settings)
 }
 
-#' The rows of `in_panels()` at time lags from zero up. Those at one site belong to every direction.
+#' The rows of `in_panels()` at time lags from zero up
+#'
+#' A row at distance zero has no direction, so it is repeated in the panel of every direction.
 #' @noRd
 in_time_panels <- function(rows, settings) {
   rows <- in_panels(rows, settings)
@@ -47,7 +49,7 @@ in_time_panels <- function(rows, settings) {
   rbind(rows[!is.na(rows$axis), ], copies)
 }
 
-#' The timing at which to draw a resolved model alone, or `NULL` if it has no time
+#' The time lags at which to draw a resolved model without estimates, or `NULL` if it has no time
 #' @noRd
 model_timing <- function(model, time_lags) {
   if (is.null(model$space$time)) {
@@ -57,7 +59,7 @@ model_timing <- function(model, time_lags) {
   list(lags = check_time_lags(time_lags %||% (signif(max(ranges), 1) * c(0, 0.5, 1, 2))))
 }
 
-#' How far the model moves over the longest time lag
+#' The distance that the model's velocity carries the field over the longest time lag
 #' @noRd
 model_drift <- function(model, timing) {
   speed <- function(node) sqrt(sum(node$parameters$velocity^2))

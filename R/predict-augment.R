@@ -1,4 +1,4 @@
-# `augment()`: the data or new sites, with columns of results added.
+# This file implements `augment()`, which adds columns of results to the data or to new sites.
 
 #' @rdname cc_fit-tidiers
 #' @export

@@ -1,6 +1,7 @@
-# Block co-kriging: the points that stand for each block, and the law of their average.
+# This file implements block co-kriging. It chooses the points that represent each block, and
+# predicts their weighted average.
 
-#' How blocks are represented
+#' Describe the support of the predictions: the points and weights that represent a block
 #'
 #' @inheritParams predict.cc_fit
 #' @param places A list from `read_places()`.
@@ -94,10 +95,10 @@ rectangle_support <- function(size, count, places) {
   list(count = length(weights), is_area = TRUE, offsets = offsets, weights = weights)
 }
 
-#' The quadrature rule for the mean over a centred interval
+#' The Gauss-Legendre rule of `count` nodes for the mean over an interval centred on zero
 #'
-#' Its nodes are the roots of a Legendre polynomial, which Newton's method finds from their
-#' asymptotic places. That takes `count^2` steps, where an eigen-decomposition takes `count^3`.
+#' The nodes are the roots of a Legendre polynomial, which Newton's method finds from their
+#' asymptotic positions. That takes `count^2` steps, where an eigen-decomposition takes `count^3`.
 #' @noRd
 gauss_legendre <- function(count, width) {
   # The rule is symmetric, so half of it is enough.
@@ -149,7 +150,9 @@ offset_support <- function(block, places) {
   list(count = nrow(table), is_area = FALSE, offsets = offsets, weights = weights)
 }
 
-#' The position of each coordinate among a block's entries: by name if they share any, else in order
+#' For each coordinate, the position of its entry in `block`
+#'
+#' Entries are matched by name if any name is that of a coordinate, and otherwise taken in order.
 #' @noRd
 match_axes <- function(names, axes) {
   lon_lat <- find_lon_lat(names)
@@ -166,7 +169,7 @@ match_axes <- function(names, axes) {
   order
 }
 
-#' The predictive law of the average over each block, as `co_krige()` gives it for points
+#' Co-krige the average over each block. The result has the form that `co_krige()` returns.
 #' @noRd
 krige_blocks <- function(f, places, support) {
   p <- length(f$schema$variables)
@@ -189,7 +192,8 @@ krige_blocks <- function(f, places, support) {
   kriged
 }
 
-#' The points of the blocks in some rows, as places that also have a `block` and a `weight`
+#' The points that represent the blocks in `rows`
+#' @return A list as from `read_places()`, which also has each point's `block` and `weight`.
 #' @noRd
 points_in_blocks <- function(places, rows, support) {
   if (is.null(places$polygons)) {

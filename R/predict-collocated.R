@@ -1,4 +1,5 @@
-# Collocated co-kriging: each target is also conditioned on the values measured at it.
+# This file implements collocated co-kriging, in which each target is also conditioned on the values
+# measured at it.
 
 check_collocated <- function(collocated, f) {
   if (is.null(collocated)) {
@@ -14,7 +15,8 @@ check_collocated <- function(collocated, f) {
   check_pointwise(f, collocated, "newdata")
 }
 
-#' The law at each target given its own `collocated` values too, as `co_krige()` gives it
+#' Co-krige each target from the data and its own `collocated` values
+#' @return A list as from `co_krige()`.
 #' @noRd
 krige_collocated <- function(f, targets, collocated, with_nugget) {
   measured <- array(NA_real_, dim(targets$is_known))
@@ -71,7 +73,8 @@ collocated_errors <- function(schema, table, is_measured) {
 collocated_values <- function(f, name, table) {
   schema <- f$schema
   if (!is.null(schema$variable)) {
-    # One row of targets holds several variables, so each comes in a column of its own name.
+    # The fit has long data, but one row of `newdata` holds several variables. So each variable
+    # comes in a column of its own name, which stands in for the fit's column of values.
     value <- intersect(free_names(schema$expressions[[name]]), names(own_sites(f)$table))
     if (length(value) != 1) {
       stop_crosscov("With long data, {.arg collocated} needs a response made of one column.")

@@ -1,6 +1,7 @@
-# From the means and covariances of co-kriging to the columns and the scale that were asked for.
+# This file turns the means and covariances of co-kriging into the columns that `predict()` returns,
+# on the scale that the user asked for.
 
-#' What to report of each variable
+#' Describe the output that the user asked of `predict()`: its scale, thresholds and quantiles
 #'
 #' @inheritParams predict.cc_fit
 #' @return A list of `names`, `rate` and `shift` (a variable `z` is reported as
@@ -49,7 +50,8 @@ on_original_scale <- function(output, expressions) {
   output
 }
 
-#' The `rate`, `shift` and `name` in `log(name + shift) / rate`, or `NULL` for other code
+#' Recognise a response of the form `log(name + shift) / rate`
+#' @return A list of `rate`, `shift` and `name`, or `NULL` for any other expression.
 #' @noRd
 read_logarithm <- function(code) {
   if (!rlang::is_call(code, c("log", "log10", "log2", "log1p"))) {
@@ -172,8 +174,10 @@ lognormal_mean <- function(kriged, output, k) {
   exp(rate * kriged$mean[, k] + rate^2 * kriged$covariance[, k, k] / 2)
 }
 
-#' For normal X and Y, cov(exp(X), Y) is E exp(X) cov(X, Y), and cov(exp(X), exp(Y)) is
-#' E exp(X) E exp(Y) (exp(cov(X, Y)) - 1)
+#' The covariance of the errors of variables `i` and `j`, on the scale of the output
+#'
+#' For normal X and Y, cov(exp(X), Y) is E exp(X) cov(X, Y), and cov(exp(X), exp(Y)) is E exp(X) E
+#' exp(Y) (exp(cov(X, Y)) - 1).
 #' @noRd
 output_covariance <- function(kriged, output, i, j) {
   logs <- Filter(function(k) !is.na(output$rate[[k]]), c(i, j))

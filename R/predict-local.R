@@ -1,6 +1,6 @@
-# Co-kriging from the nearest values only.
+# This file sets up local co-kriging, which predicts each target from its nearest values only.
 
-#' How the core co-kriges from a fit
+#' Choose between global and local co-kriging for a fit, and give the solver's settings
 #'
 #' @param f A `cc_fit`. Without `coefficients`, its trend is estimated here if it is needed.
 #' @inheritParams predict.cc_fit
@@ -32,12 +32,13 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   }
   max_distance <- embed_distances(max_distance, f$schema$space)
   search <- list(neighbours = neighbours, max_distance = max_distance)
-  # Only the model can say what distance a time is worth.
+  # With times, nearness must follow the model: nothing else can weigh time against distance.
   follows_model <- !is_asked || !is.null(f$schema$space$time)
   c(name = "local", search, follows_model = follows_model, refits_trend = trend == "local", fitted)
 }
 
-#' A positive limit for each variable, from one for all or a vector that may be named
+#' Check `neighbours` or `max_distance`, and give one positive limit for each variable
+#' @param limit Numeric: one limit for all variables, or one for each, in order or by name.
 #' @noRd
 check_local_limit <- function(limit, variables, arg, whole = FALSE) {
   is_limit <- is.numeric(limit) && !is.object(limit) && isTRUE(all(limit > 0))

@@ -1,4 +1,5 @@
-# Other observations in place of those of a fit, given as `data` to `predict()` or `simulate()`.
+# This file replaces the observations of a fit by those given as `data` to `predict()` or
+# `simulate()`.
 
 #' A fit with other observations, and the same covariance model and form of trend
 #'
@@ -82,7 +83,9 @@ response_values <- function(schema, name, table, arg) {
   columns[[if (length(columns) == 1) 1 else name]]
 }
 
-#' Refuse a response such as `scale(x)`, which would mean something else in other data
+#' Refuse a response that depends on other rows, such as `scale(x)`
+#'
+#' Such a response would mean something else in other data.
 #' @noRd
 check_pointwise <- function(f, variables, arg) {
   schema <- f$schema

@@ -1,7 +1,8 @@
-# Predictions on a `SpatRaster`, some rows at a time. A file is written in a folder beside its
-# destination and moved there once it is whole, so that a failure or Ctrl-C loses nothing.
+# This file predicts on a `SpatRaster`, some rows at a time. A file is written in a temporary folder
+# beside its destination and moved there once it is complete, so that a failure or Ctrl-C loses
+# nothing.
 
-#' Where a raster result goes
+#' Check `filename` and `overwrite`, and decide where a raster of predictions is written
 #'
 #' @return A list of `overwrite` and `path`, which is `""` if terra is to choose.
 #' @noRd
@@ -99,7 +100,8 @@ move_raster <- function(staging, path, overwrite) {
   names <- list.files(staging, all.files = TRUE, no.. = TRUE)
   names <- names[order(names != basename(path))]
   targets <- file.path(dirname(path), names)
-  # Only the files of a raster that is being replaced may go, and not those of a namesake.
+  # Header files may be overwritten only if their raster is being replaced. Otherwise they belong to
+  # another file with the same base name.
   is_replaced <- overwrite && file.exists(path)
   check_replaceable(path, overwrite)
   taken <- targets[file.exists(targets) & !targets %in% paste0(path, c("", raster_sidecars))]

@@ -14,7 +14,7 @@
 #' counts those targets. Under the fitted trend a standard error takes the error of the trend to be
 #' independent of the neighbours' own.
 #'
-#' A fit that used [cc_vecchia()] predicts locally unasked, with the fitted trend and with
+#' A fit that used [cc_vecchia()] predicts locally by default, with the fitted trend and with
 #' neighbours that follow the model's anisotropy and lags. `neighbours = Inf` uses all the data.
 #'
 #' # Blocks
@@ -194,7 +194,8 @@ predict.cc_fit <- function(
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
 }
 
-#' The law of whichever kind of co-kriging is asked for, as `co_krige()` gives it
+#' Co-krige at some places: by blocks, with collocated values, or plainly
+#' @return A list as from `co_krige()`.
 #' @noRd
 krige_places <- function(f, places, support, collocated, with_nugget, is_training) {
   if (!is.null(support)) {
@@ -208,7 +209,7 @@ krige_places <- function(f, places, support, collocated, with_nugget, is_trainin
   }
 }
 
-#' The predictive law at each target
+#' The co-kriging mean and error covariance at each target
 #'
 #' @param f A `cc_fit` whose `solver` is from `kriging_solver()`.
 #' @return A list of `mean` (rows by variables), `covariance` (rows by variables by variables) and
@@ -218,6 +219,8 @@ co_krige <- function(f, targets, with_nugget) {
   kriged_by_row(run_kriging(core_predict, f, targets$encoded, \(rows) list(with_nugget)), targets)
 }
 
+#' Put the core's results in the rows of `newdata`, and add the offset of the trend
+#' @noRd
 kriged_by_row <- function(kriged, targets) {
   p <- ncol(targets$is_known)
   list(
@@ -229,8 +232,9 @@ kriged_by_row <- function(kriged, targets) {
 
 #' How many points R prepares for the core at a time
 #'
-#' The data are factorised for each chunk. That costs as much as predicting a third as many values
-#' as the data hold, so chunks are as large as a few hundred megabytes allow.
+#' The covariance matrix of the data is factorised again for each chunk. That costs as much as
+#' predicting a third as many values as the data hold, so chunks are as large as a few hundred
+#' megabytes allow.
 #' @noRd
 points_per_chunk <- function(f) {
   check_solver_memory(f$solver, f$observations, 1)

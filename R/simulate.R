@@ -3,11 +3,11 @@
 #' Draws realisations of every variable, from a complete model or from a fit.
 #'
 #' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
-#' that [predict()][predict.cc_fit] gives, the error of the trend included; free draws vary about
-#' the fitted trend. Different replicates in `newdata` get independent fields.
+#' that [predict()][predict.cc_fit] gives, the error of the trend included; unconditional draws vary
+#' about the fitted trend. Different replicates in `newdata` get independent fields.
 #'
 #' # Methods
-#' | `method` | Sites | Law | Time for \eqn{n} values |
+#' | `method` | Sites | Distribution | Time for \eqn{n} values |
 #' |---|---|---|---|
 #' | `"cholesky"` | any | exact | \eqn{n^3}, with \eqn{n^2} memory |
 #' | `"circulant"` | a regular grid | exact | \eqn{n \log n}{n log n} a draw |
@@ -33,7 +33,7 @@
 #' earlier ones, and then adds the nugget. With all values as neighbours it is exact.
 #'
 #' # Conditional draws
-#' A free draw at the sites and the data is corrected by the co-kriging that
+#' An unconditional draw at the sites and the data is corrected by the co-kriging that
 #' [predict()][predict.cc_fit] uses: from all the data, or from the nearest if the fit used
 #' [cc_vecchia()]. Those nearest values count towards the sizes above. A grid
 #' is extended to cover the data. Data between its nodes are drawn given the 60 nearest nodes and
@@ -138,9 +138,9 @@ as_draws <- function(draws, newdata) {
   if (is_raster(newdata)) as_raster_draws(draws, newdata) else draws
 }
 
-#' Draws in the rows of the targets, about their offset
+#' Draw at the targets and add their offset, as a `cc_draws` with a row for each row of `newdata`
 #'
-#' @param observations A list from `read_observations()`, or `NULL` for free draws.
+#' @param observations A list from `read_observations()`, or `NULL` for unconditional draws.
 #' @param request A list from `new_request()`.
 #' @noRd
 draw <- function(model, observations, targets, request) {
@@ -153,7 +153,8 @@ draw <- function(model, observations, targets, request) {
   if (length(targets$encoded$replicate) > 0) {
     values <- draw_field(model, observations, targets$encoded, request)
   }
-  # Each step is skipped or made in place where it can be: a copy takes as long as a draw.
+  # Copying the values takes as long as drawing them, so the steps below are skipped or done in
+  # place wherever possible.
   if (!all(targets$is_known)) {
     values <- spread_targets(values, targets, request$nsim)
   }

@@ -1,11 +1,12 @@
-# Rough costs of fitting, co-kriging and simulation, in seconds on one core. They only decide
-# whether a job is worth sending to workers, so an error by a factor of three does no harm.
+# This file estimates the costs of fitting, co-kriging and simulation, in seconds on one core. They
+# only decide whether a job is worth sending to workers, so an error by a factor of three does no
+# harm.
 
 factor_seconds <- function(order) {
   1e-11 * order^3 + 5e-9 * order^2
 }
 
-#' The seconds needed to find one neighbourhood of so many values, and to solve its system
+#' The seconds needed to find a neighbourhood that holds `values` values, and to solve its system
 #' @noRd
 neighbourhood_seconds <- function(values) {
   2e-7 * values + 2e-9 * values^2 + 3e-11 * values^3
@@ -44,7 +45,7 @@ fit_cost <- function(fits, observations, estimator) {
   new_cost(seconds, doubles = 3 * solver_doubles(estimator$solver, observations))
 }
 
-#' @param values A number: variables times targets.
+#' @param values A number: how many values are predicted, which is variables times targets.
 #' @param solver A list from `kriging_solver()`.
 #' @noRd
 kriging_cost <- function(values, solver, observations) {
@@ -53,8 +54,8 @@ kriging_cost <- function(values, solver, observations) {
   new_cost(seconds[[1]], seconds[[2]], solver_doubles(solver, observations))
 }
 
-#' @param values A number: variables times sites.
-#' @param request A list from `new_request()`, whose method is settled.
+#' @param values A number: how many values one draw has, which is variables times sites.
+#' @param request A list from `new_request()`, whose method is not `"auto"`.
 #' @noRd
 drawing_cost <- function(values, request, observations) {
   values <- as.double(values)

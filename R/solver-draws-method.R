@@ -1,10 +1,13 @@
-# Which method draws, and what the user is told about it.
+# This file chooses the method of simulation, checks its memory, and tells the user of any
+# approximation.
 
-# Values in a replicate up to which a Cholesky factor is as quick as anything, and up to which it
-# takes only seconds and is therefore preferred to an approximation.
+# Up to `quick_factor` values in a replicate, a Cholesky factor is as quick as any other method. Up
+# to `largest_factor` it takes only seconds, and is therefore preferred to an approximation.
 quick_factor <- 2000
 largest_factor <- 10000
 
+#' Check the argument `method` of `simulate()`
+#'
 #' @return A list of the `method`'s name and, for `"vecchia"`, its `neighbours`.
 #' @noRd
 check_method <- function(method) {
@@ -20,7 +23,7 @@ check_method <- function(method) {
   list(method = method, neighbours = cc_vecchia()$neighbours)
 }
 
-#' Settle the method of a request, and draw
+#' Choose the method of simulation for a request, and make Gaussian draws with it
 #'
 #' Unless memory is short, the choice depends neither on the number of draws nor on the threads.
 #'
@@ -73,7 +76,7 @@ draw_areas <- function(model, observations, encoded, request) {
   draw_values(model, observations, encoded, request)
 }
 
-#' Draws from a sparse factor, or `NULL` if the model has none that is worth its size
+#' Draws from a sparse Cholesky factor, or `NULL` if the model has none or it would be too large
 #' @noRd
 draw_sparse <- function(model, observations, encoded, request, size) {
   if (request$method == "vecchia" || size$factor <= quick_factor || !is_compact(model)) {
@@ -90,8 +93,10 @@ draw_sparse <- function(model, observations, encoded, request, size) {
 
 #' How large a simulation is
 #'
-#' @return A list of the `variables`; the most values that a replicate has at its `targets`, in the
-#'   `data` that bear on them, and in a Cholesky `factor`; and the numbers `held` by any method.
+#' @return A list of counts. `variables` is the number of variables. For the largest replicate,
+#'   `targets` counts the values to draw, `data` the observations that they are conditioned on, and
+#'   `factor` the rows of a Cholesky factor. `held` counts the floating-point numbers that every
+#'   method keeps in memory.
 #' @noRd
 simulation_size <- function(model, observations, encoded, request) {
   variables <- as.double(length(model$variables))
@@ -100,7 +105,7 @@ simulation_size <- function(model, observations, encoded, request) {
   solver <- if (!is.null(observations)) as_solver(request$solver)
   is_dense <- isTRUE(solver$is_dense)
   data <- min(data, sites * solver$neighbours)
-  # The core makes the draws in batches, and co-kriging copies those at the data.
+  # The core makes the draws in batches, and co-kriging copies a batch's values at the data sites.
   batch <- min(data * request$nsim, max(2^24, 16 * data))
   list(
     variables = variables,
@@ -137,7 +142,7 @@ plan_vecchia <- function(request, size) {
   replace(request, "neighbours", neighbours)
 }
 
-#' The grid on which to embed, or `NULL` if another method is better
+#' The grid for circulant embedding, or `NULL` if another method is better
 #' @noRd
 choose_grid <- function(model, observations, encoded, method, size) {
   is_asked <- method == "circulant"
@@ -160,7 +165,7 @@ find_grid <- function(model, observations, encoded, is_asked, size) {
   no_grid(is_asked, grid_obstacle(grid, model$space))
 }
 
-#' Why a model cannot be embedded on any grid, or `NULL`
+#' The reason why circulant embedding cannot draw a model on any grid, or `NULL` if it can
 #' @noRd
 embedding_obstacle <- function(model) {
   if (has_trait(model, "temporal")) {
@@ -201,17 +206,19 @@ grid_obstacle <- function(grid, space) {
   }
 }
 
-#' The size of the largest embedding that is worth its time and fits in memory
+#' The number of cells in the largest circulant embedding that is worth its time and fits in memory
 #' @noRd
 most_cells <- function(grid, size, method) {
   has_exact_alternative <- method == "auto" && size$factor <= largest_factor
   worthwhile <- if (has_exact_alternative) 2^20 else max(2^24, 64 * prod(grid$counts))
   axes <- max(1, sum(grid$counts > 1))
   p <- size$variables
-  # The roots, and each thread's transforms, which on one axis are as long as the embedding.
+  # Each cell holds a square root of the spectral matrix. Each thread also needs room for its
+  # Fourier transforms, which on a grid with one axis are as long as the whole embedding.
   per_cell <- p * (p + 1) / 2 + (12 + p^2 + thread_count() * (p + 4)) / 4^(axes - 1)
   smallest <- prod(grid$counts) * 2^axes
-  # Data between the nodes keep their weights, and the nodes around them are sorted.
+  # Memory is also needed for the kriging weights of the data that lie between nodes, and for
+  # sorting the nodes around those data.
   held <- size$held +
     110 * min(grid$between, size$data) +
     30 * p * min(prod(grid$counts), 64 * grid$between)

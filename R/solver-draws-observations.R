@@ -1,5 +1,8 @@
-#' Draws of a resolved model, with mean zero, in place of each observed value, known errors
-#' included
+# This file simulates new data at the sites of the observations, for bootstraps and plots.
+
+#' Draw a replacement for each observed value from a resolved model
+#'
+#' The draws have mean zero, and include any known measurement errors.
 #'
 #' @return A matrix, observations by draws.
 #' @noRd

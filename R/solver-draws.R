@@ -1,6 +1,7 @@
-# The one way into the core's simulation, in this process or in ranges of draws on workers.
+# Every simulation reaches the Rust core through this file. The draws are made in this process, or
+# are divided among workers.
 
-#' What to draw
+#' Check the arguments that say how many draws to make and how, and collect them in a request
 #'
 #' @return A list. Conditional draws also need a `solver` from `kriging_solver()`.
 #' @noRd
@@ -12,9 +13,9 @@ new_request <- function(nsim, seed, type, method) {
   c(request, check_method(method), list(key = random_key(seed)))
 }
 
-#' Draws by the method that the request has settled on. It gives no message.
+#' Gaussian draws by the method that the request names, without any message
 #'
-#' @param encoded The `encoded` of some targets, with at least one row.
+#' @param encoded The targets as the core reads them, from `new_targets()`, with at least one row.
 #' @param request A list from `new_request()`, whose method is not `"auto"`.
 #' @return A matrix with a column for each draw, stacked by variable, or `NULL` if the method is
 #'   `"circulant"` and no embedding is positive.
@@ -36,7 +37,9 @@ draw_values <- function(model, observations, encoded, request) {
   do.call(cbind, map_tasks(workers, lapply(ranges, as.integer), draw_range, shared, task, "part"))
 }
 
-#' @param range Integer: how many draws come before these, and how many these are.
+#' Make some consecutive draws of a request
+#'
+#' @param range Two integers: the number of draws to skip, and the number to make.
 #' @noRd
 draw_range <- function(range, shared, task) {
   request <- shared$request

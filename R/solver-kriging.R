@@ -1,12 +1,15 @@
-# The one way into the core's co-kriging, in this process or in chunks on workers.
+# All co-kriging reaches the Rust core through this file. The targets are predicted in this process,
+# or in chunks on workers.
 
 #' Co-krige some targets
 #'
 #' @param core_function One of the `core_predict*()` functions.
 #' @param f A `cc_fit` whose `solver` is from `kriging_solver()`.
-#' @param encoded The `encoded` of some targets.
-#' @param arguments A function of some of its rows, which lists the further arguments for them.
-#' @param unit Integer: the row of the result to which each target belongs, in increasing order.
+#' @param encoded The targets as the core reads them, from `new_targets()`.
+#' @param arguments A function of the row numbers of some targets. It gives a list of the further
+#'   arguments of `core_function` for those rows.
+#' @param unit Integer: the row of the result to which each target belongs, in increasing order. The
+#'   points of a block share one row.
 #' @return The core's list of `mean`, `covariance`, `unsupported` and `impossible`. The covariance
 #'   holds the squared scales of the law's predictive distribution.
 #' @noRd
@@ -22,6 +25,8 @@ run_kriging <- function(core_function, f, encoded, arguments, unit = seq_along(e
   kriged
 }
 
+#' Co-krige Gaussian data, dividing the targets among workers if that is worth it
+#' @noRd
 share_kriging <- function(core_function, f, encoded, arguments, unit) {
   check_solver_memory(f$solver, f$observations, 1)
   task <- start_task("Predicting")
@@ -54,7 +59,9 @@ some_targets <- function(encoded, rows) {
   c(subset_observations(encoded[names(encoded) != "owner"], rows), encoded["owner"])
 }
 
-#' @param ranges A list: the rows of the result that each law holds.
+#' Join the results of co-kriging several chunks of targets
+#'
+#' @param ranges A list: the rows of the result that each of the `parts` holds.
 #' @noRd
 join_kriged <- function(parts, ranges) {
   stack <- function(name) {

@@ -1,4 +1,4 @@
-# What the solvers need of memory, checked before the core allocates it.
+# This file checks that there is enough memory for a solver, before the core allocates it.
 
 #' Check that a solver can hold the data and its matrices
 #'
@@ -16,14 +16,14 @@ check_solver_memory <- function(settings, observations, matrices) {
   )
 }
 
-#' Refuse a criterion whose derivatives would not fit beside the data
+#' Refuse a fit if the derivatives of its criterion and the data do not fit in memory together
 #'
 #' @param model A list from `encode_model()`.
 #' @inheritParams open_objective
 #' @noRd
 check_objective_memory <- function(model, observations, estimator) {
   count <- length(observations$value)
-  # A complete model is differentiated by all of its values.
+  # The derivatives are by the free parameters, or by all parameters if the model is complete.
   layers <- 1 + if (anyNA(model$values)) sum(is.na(model$values)) else length(model$values)
   sums <- if (estimator$method == "pairwise") {
     count * (20 + 16 * layers)

@@ -1,5 +1,6 @@
-# Solvers as objects. A fit saves only a solver's settings, as a plain list with its `name`. This is
-# the one place that tells the names apart: `as_solver()` adds the methods that the verbs call.
+# This file makes each solver an object with methods. A fit saves only a solver's settings, as a
+# plain list with its `name`. `as_solver()` is the one place that tells the names apart, and adds
+# the methods that fitting, prediction, simulation and validation call.
 
 #' The methods of a solver
 #'
@@ -26,9 +27,10 @@ as_solver <- function(settings) {
 #'
 #' @param label A string for printing.
 #' @param doubles A function of `size`: about how many floating-point values the solver holds.
-#' @param reserved A function of `size` and the number of square `matrices` that a job needs: the
-#'   values that R checks before the job starts. The core checks sparse factors itself.
-#' @param subject,advice Strings for the error if those do not fit in memory.
+#' @param reserved A function of `size` and the number of square `matrices` that a job needs. It
+#'   gives the number of floating-point values for which R checks the memory before the job starts.
+#'   The core checks sparse factors itself.
+#' @param subject,advice Strings: the subject and the advice of the error if memory is short.
 #' @param evaluation_seconds A function of `size`: the cost of the likelihood with its derivatives.
 #' @param kriging_seconds A function of `size` and the number of `values` to predict. It gives the
 #'   cost of the predictions, and then that of the preparation.

@@ -32,7 +32,9 @@ remote_sums <- function(shared, task) {
   }
 }
 
-#' One share of the sums. The core keeps the neighbours of every share that a worker has been given.
+#' Compute one share of the sums, on a worker
+#'
+#' The core keeps the neighbours of every share that this worker has been given.
 #' @noRd
 sum_share <- function(item, shared, task) {
   if (is.null(shared$handle)) {

@@ -49,7 +49,7 @@ large_size <- 5000
 # The core's limit on the values in one neighbourhood.
 largest_neighbourhood <- 2000
 
-#' The solver for some data, announced if it is an approximation that was not asked for
+#' Choose the solver for some data, with a message if it is an approximation that was not asked for
 #'
 #' @inheritParams fit.cc_model
 #' @param model A resolved `cc_model`.
@@ -81,7 +81,8 @@ choose_solver <- function(approx, model, observations) {
   vecchia_settings(cc_vecchia()$neighbours, size)
 }
 
-# A spherical shape is compact too, but its range is seldom short enough for a sparse factor.
+# Whether the user chose a model for its sparsity, by a taper or `cc_compact()`. A spherical shape
+# has compact support too, but its range is seldom short enough for a sparse factor.
 is_meant_sparse <- function(model) {
   (is_tapered(model) || length(nodes_of(model, "compact")) > 0) && is_compact(model)
 }
@@ -103,8 +104,8 @@ vecchia_settings <- function(neighbours, size, exact = 'approx = "exact"') {
 
 #' Whether the covariances of a resolved model vanish beyond a distance
 #'
-#' The core then chooses between a sparse and a dense factor at each parameter value, and checks the
-#' memory of either, since both depend on the support.
+#' If they do, the core chooses between a sparse and a dense factor at each parameter value. It also
+#' checks the memory itself, since the choice and the memory both depend on the support.
 #' @noRd
 is_compact <- function(model) {
   core_value(core_is_compact(encode_model(model)))

@@ -15,7 +15,7 @@ A data frame of class \code{anova}.
 \description{
 With several fits, each is tested against the next smaller one by the likelihood ratio. The
 models must be nested, which is not checked. Where the smaller model lies on a bound of the
-larger, as no nugget does, the p-value is too large.
+larger, as a nugget of zero does, the p-value is too large.
 }
 \details{
 With one fit, each term of each variable's trend gets a Wald test, given all the other terms.

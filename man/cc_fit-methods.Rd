@@ -65,7 +65,7 @@ for each row of the data and a column for each variable; \code{summary()} a list
 \code{mean} and \code{covariance}.
 }
 \description{
-A fit answers the usual questions. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} warn of a fit that did not converge, and
+A fit has R's usual methods. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} warn of a fit that did not converge, and
 of fits whose likelihoods cannot be compared: see \code{\link[=cc_compare]{cc_compare()}}.
 }
 \details{
@@ -81,9 +81,9 @@ sites it is not, and they are too narrow, above all for a range and a nugget.
 
 Report \code{method = "profile"} for such data: in simulations it covers nearly as it should. It gives
 the values whose best log-likelihood is within \code{qchisq(level, 1) / 2} of the fit's. That takes
-about ten short refits for each limit, and works for a parameter on a bound too. A limit that the
-data never reach is the end of the valid range. It needs a fit by ML or, for covariance
-parameters, by REML.
+about ten short refits for each limit, and works for a parameter on a bound too. If the data set
+no limit on one side, the interval runs to the end of the parameter's valid range. Profiling
+needs a fit by ML or, for covariance parameters, by REML.
 }
 
 \examples{

@@ -56,9 +56,9 @@ replicate and says what it chose beyond. A model made sparse by \code{\link[=cc_
 \item{start}{Starting values: a model, a fit, a list like \code{\link[=cc_parameters]{cc_parameters()}}, or a numeric vector
 named like \code{coef(f, "covariance")}. Those not given are chosen from the data.}
 
-\item{control}{A list of \code{starts} (how many starting points are climbed, 3), \code{restarts} (the most
-that may follow, 150) and, for each climb, \code{iter.max} or \code{maxit} (300), \code{eval.max}, \code{trace} and
-\code{rel.tol} (1e-10, which stops at a gain of 1e-6).}
+\item{control}{A list of \code{starts} (from how many starting points the optimiser runs, 3),
+\code{restarts} (the most that may follow, 150) and, for each run, \code{iter.max} or \code{maxit} (300),
+\code{eval.max}, \code{trace} and \code{rel.tol} (1e-10, which stops at a gain of 1e-6).}
 
 \item{...}{Must be empty.}
 
@@ -141,14 +141,15 @@ generalised least squares, exactly or as \code{approx} says. Neither has a likel
 }
 
 \section{The search}{
-Sixteen starting points are ranked by likelihood and a few are climbed, on a part of the data if
-they are large, with \code{\link[stats:nlminb]{stats::nlminb()}}, the analytic gradient and the information. Few data often
-give several maxima. So while the best one is poorly determined or has rivals, the search
-restarts from other points, and less often the more data there are. It leaves R's random numbers
-alone. A complete \code{start} is climbed once, with no search.
+Sixteen starting points are ranked by likelihood. The likelihood is then maximised from a few of
+them, on a part of the data if they are large, with \code{\link[stats:nlminb]{stats::nlminb()}}, the analytic gradient and
+the information. Few data often give several maxima. So while the best one is poorly determined,
+or others are nearly as high, the search restarts from other points, and less often the more data
+there are. It leaves R's random numbers alone. If \code{start} gives every parameter, the likelihood
+is maximised from there alone.
 
-The fit has converged when a further step promises less than 0.002 in log-likelihood; otherwise
-it warns.
+The fit has converged when a further step is predicted to gain less than 0.002 in
+log-likelihood; otherwise it warns.
 
 Each parameter is searched between limits that suit the data, such as a range of up to 100 times
 the extent of the sites. If the fit still improves at such a limit, the limit moves out, and the

@@ -72,9 +72,9 @@ their pairs, and lines for a model. The ggplot2 package is needed.
 The panel in row \eqn{i} and column \eqn{j} shows \eqn{C_{ij}(h)}, the covariance of variable
 \eqn{i} at \eqn{s + h} with variable \eqn{j} at \eqn{s}. By direction, opposite sectors share a
 colour, the one in the legend lying right of zero, so an asymmetric cross-covariance looks
-lopsided. A ring is the model's value at distance zero, with its nugget, or in a lone bin. With
-time lags, each has a colour, variable \eqn{i} is the later one, and each direction has its own
-panels.
+lopsided. An open circle marks a value of the model that no line joins: the one at distance zero,
+which includes the nugget, or that of a curve with only one bin. With time lags, each lag has a
+colour, variable \eqn{i} is the later one, and each direction has its own panels.
 
 Beside estimates, a model is averaged over the directions that each bin pools. Estimated
 covariances lie below a true model by about the variance of the estimated trend; variograms are

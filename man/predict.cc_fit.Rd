@@ -100,7 +100,7 @@ neighbourhood is empty or cannot support the trend, the fitted trend is used, an
 counts those targets. Under the fitted trend a standard error takes the error of the trend to be
 independent of the neighbours' own.
 
-A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts locally unasked, with the fitted trend and with
+A fit that used \code{\link[=cc_vecchia]{cc_vecchia()}} predicts locally by default, with the fitted trend and with
 neighbours that follow the model's anisotropy and lags. \code{neighbours = Inf} uses all the data.
 }
 

@@ -74,12 +74,12 @@ Draws realisations of every variable, from a complete model or from a fit.
 }
 \details{
 Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
-that \link[=predict.cc_fit]{predict()} gives, the error of the trend included; free draws vary about
-the fitted trend. Different replicates in \code{newdata} get independent fields.
+that \link[=predict.cc_fit]{predict()} gives, the error of the trend included; unconditional draws vary
+about the fitted trend. Different replicates in \code{newdata} get independent fields.
 }
 \section{Methods}{
 \tabular{llll}{
-   \code{method} \tab Sites \tab Law \tab Time for \eqn{n} values \cr
+   \code{method} \tab Sites \tab Distribution \tab Time for \eqn{n} values \cr
    \code{"cholesky"} \tab any \tab exact \tab \eqn{n^3}, with \eqn{n^2} memory \cr
    \code{"circulant"} \tab a regular grid \tab exact \tab \eqn{n \log n}{n log n} a draw \cr
    \code{\link[=cc_vecchia]{cc_vecchia()}}, \code{"vecchia"} \tab any \tab approximate \tab \eqn{n}; further draws cost little \cr
@@ -107,7 +107,7 @@ earlier ones, and then adds the nugget. With all values as neighbours it is exac
 }
 
 \section{Conditional draws}{
-A free draw at the sites and the data is corrected by the co-kriging that
+An unconditional draw at the sites and the data is corrected by the co-kriging that
 \link[=predict.cc_fit]{predict()} uses: from all the data, or from the nearest if the fit used
 \code{\link[=cc_vecchia]{cc_vecchia()}}. Those nearest values count towards the sizes above. A grid
 is extended to cover the data. Data between its nodes are drawn given the 60 nearest nodes and
