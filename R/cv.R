@@ -101,7 +101,7 @@ cc_cv <- function(
   ))
   structure(
     list(
-      scores = score_predictions(predictions, errors, f$schema$variables, level),
+      scores = score_predictions(predictions, f$schema$variables, level, errors),
       predictions = predictions,
       design = paste0(splits$description, if (refit) ", refitted in each split"),
       level = level,
@@ -177,7 +177,7 @@ stop_unsolvable_split <- function(model, observations, held) {
 #'
 #' @param errors The distribution of the standardised errors, from the model's law.
 #' @noRd
-score_predictions <- function(predictions, errors, variables, level) {
+score_predictions <- function(predictions, variables, level, errors = standard_normal) {
   error <- predictions$predicted - predictions$observed
   scale <- predictions$se / sqrt(errors$variance)
   z <- error / scale
