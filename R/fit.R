@@ -18,8 +18,8 @@
 #' unit from the units package are converted to that unit wherever the fit meets them again.
 #'
 #' Formulas work as in [lm()], with one difference. A summary inside a term, such as the mean in
-#' `I(w - mean(w))`, keeps the value that it has in the data. A term such as `rank(w)` cannot be
-#' carried to other rows, so [predict()][predict.cc_fit] refuses it there.
+#' `I(w - mean(w))`, keeps the value that it has in the data. A term such as `rank(w)` has no
+#' value for a `w` that is not in the data, so [predict()][predict.cc_fit] refuses it there.
 #'
 #' # Warnings about the data
 #' A warning names the rows or the variables if the data show one of these usual mistakes.

@@ -85,8 +85,8 @@ term_cells <- function(x) {
 #'
 #' R does this for `scale(w)` and `poly(w, 2)`, but `I(w - mean(w))` would take the mean of
 #' `newdata`, or of each chunk of a raster. Such summaries are replaced by their values in the data.
-#' Where that is not enough, as for `rank(w)`, the term is tied to the fit's own data: it is listed
-#' with its columns in `trend$tied`, and `check_tied_terms()` refuses other data.
+#' Where that is not enough, as for `rank(w)`, the term is tied to the fit's own data: its values
+#' are stored in `trend$tied`, where `with_tied_columns()` looks them up.
 #'
 #' @param trend A list from `learn_trend()`.
 #' @param table The data frame from which it was learnt.
@@ -100,12 +100,15 @@ fix_summaries <- function(trend, table) {
     rows <- take_rows(table[trend$columns], has_values(table, trend$columns))
     if (!is_rowwise(code[[k]], rows, env)) {
       fixed <- with_fixed_summaries(code[[k]], rows, env)
-      if (is_rowwise(fixed, rows, env)) {
-        attr(trend$terms, "predvars")[[k]] <- fixed
-      } else {
+      if (!is_rowwise(fixed, rows, env)) {
         label <- deparse1(attr(trend$terms, "variables")[[k]])
-        trend$tied[[label]] <- table[intersect(free_names(code[[k]]), names(rows))]
+        trend$tied[[label]] <- list(
+          inputs = rows[intersect(free_names(code[[k]]), names(rows))],
+          value = with_context(eval(code[[k]], rows, env), "Could not evaluate {.code {label}}.")
+        )
+        fixed <- as.name(label)
       }
+      attr(trend$terms, "predvars")[[k]] <- fixed
     }
   }
   trend
@@ -154,17 +157,26 @@ with_fixed_summaries <- function(code, table, env) {
   if (is.null(value)) code else stats::makepredictcall(value, code)
 }
 
-#' Refuse new data if the trend has terms, such as `rank(w)`, that hold only for the fit's own data
+#' A table with a column for each term, such as `rank(w)`, that is tied to the fit's own data
+#'
+#' Such a term has a value only in rows whose covariates also occur in those data.
 #' @noRd
-check_tied_terms <- function(trend, table, arg) {
+with_tied_columns <- function(trend, table, arg) {
+  row_keys <- function(inputs) {
+    cells <- lapply(unname(inputs), function(x) matrix(label_text(x), NROW(x)))
+    do.call(paste, c(matrix_columns(do.call(cbind, cells)), sep = "\r"))
+  }
   for (label in names(trend$tied)) {
-    own <- trend$tied[[label]]
-    if (!identical(as.list(table[names(own)]), as.list(own))) {
+    term <- trend$tied[[label]]
+    rows <- match(row_keys(table[names(term$inputs)]), row_keys(term$inputs))
+    if (anyNA(rows)) {
       stop_crosscov(c(
         "The term {.code {label}} depends on the other rows, so it would mean something else in
          {.arg {arg}} than in the fit.",
         i = "Compute it as a column of both, and name that column in the formula."
       ))
     }
+    table[[label]] <- subset_observations(term["value"], rows)$value
   }
+  table
 }

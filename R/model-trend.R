@@ -83,9 +83,6 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
     table[names(trend$borrowed)] <- trend$borrowed
   }
   check_columns(table, trend$columns, arg)
-  if (!is_training) {
-    check_tied_terms(trend, table, arg)
-  }
   design <- matrix(1, nrow(table), length(trend$names), dimnames = list(NULL, trend$names))
   # Building a model frame takes longer than a small prediction, and a constant mean needs none.
   if (length(attr(trend$terms, "variables")) == 1) {
@@ -102,10 +99,8 @@ trend_design <- function(trend, table, arg, is_training = FALSE) {
   for (name in names(trend$times)) {
     table[[name]] <- as_time_like(table[[name]], trend$times[[name]], name, arg)
   }
-  frame <- with_context(
-    trend_frame(trend$terms, take_rows(table[trend$columns], usable)),
-    context
-  )
+  columns <- with_tied_columns(trend, take_rows(table[trend$columns], usable), arg)
+  frame <- with_context(trend_frame(trend$terms, columns), context)
   for (name in names(trend$levels)) {
     frame[[name]] <- as_known_levels(frame[[name]], trend$levels[[name]], name, is_training)
   }

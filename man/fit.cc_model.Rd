@@ -96,8 +96,8 @@ and a stars cube a column for each dimension; name it in \code{time} or \code{re
 unit from the units package are converted to that unit wherever the fit meets them again.
 
 Formulas work as in \code{\link[=lm]{lm()}}, with one difference. A summary inside a term, such as the mean in
-\code{I(w - mean(w))}, keeps the value that it has in the data. A term such as \code{rank(w)} cannot be
-carried to other rows, so \link[=predict.cc_fit]{predict()} refuses it there.
+\code{I(w - mean(w))}, keeps the value that it has in the data. A term such as \code{rank(w)} has no
+value for a \code{w} that is not in the data, so \link[=predict.cc_fit]{predict()} refuses it there.
 }
 
 \section{Warnings about the data}{

@@ -28,12 +28,25 @@ test_that("a saved fit that has not fixed its summaries does so when it is used"
   expect_close(predicted(f, targets), expected, 0)
 })
 
-test_that("any other term that depends on other rows is refused for new rows", {
-  for (formula in c(a ~ rank(w), a ~ ave(w, k), a ~ as.integer(factor(soil)))) {
+test_that("any other term that depends on other rows holds only for values in the data", {
+  new <- transform(targets, k = 4)
+  for (formula in c(a ~ rank(w), a ~ ave(w, k), a ~ cut(w, 3), a ~ as.integer(factor(k)))) {
     f <- least_squares(formula)
-    expect_close(predict(f, data)$a_pred, fitted(lm(formula, data)), 1e-10)
-    expect_newdata_refused(f, targets, "depends on the other rows")
+    expected <- fitted(lm(formula, data))
+    for (rows in list(1:30, c(9, 2, 2), 5)) {
+      expect_close(predict(f, data[rows, ])$a_pred, expected[rows], 1e-10)
+    }
+    expect_newdata_refused(f, new, "depends on the other rows")
   }
+})
+
+test_that("the formulas of cc_varying() treat such terms alike", {
+  loglik <- function(sd) {
+    model <- cc_varying(example_model(), sd = sd, sd_slopes = 0.02)
+    cc_loglik(model, cbind(a, b) ~ 1, transform(data, ranked = rank(w), shifted = w - max(w)), xy)
+  }
+  expect_close(loglik(~ rank(w)), loglik(~ranked), 1e-10)
+  expect_close(loglik(~ I(w - max(w))), loglik(~shifted), 1e-10)
 })
 
 test_that("a random effect is refused with the way out, and a logical term is not", {
