@@ -72,3 +72,10 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
     expect_close(results[[k]]$next_call, predicted(fit_example(data), targets), 1e-12)
   }
 })
+
+test_that("the core refuses a solver that it does not know", {
+  f <- fit_example(data)
+  estimator <- list(method = "ml", solver = list(name = "cholesky"))
+  reply <- start_task("")$run(core_objective, encode_model(f$model), f$observations, estimator)
+  expect_error(core_value(reply), 'knows no `name` "cholesky"', class = "crosscov_error")
+})

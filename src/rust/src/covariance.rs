@@ -1,63 +1,63 @@
-//! Models without data.
+//! These bindings check and evaluate a model without any data.
 
-use crosscov_core::areal::{Field, Plans};
-use crosscov_core::geometry::{Points, Sites};
-use crosscov_core::kernel::{Errors, Kernel, Part};
-use crosscov_core::model::{Hints, Source};
+use crosscov_core::geometry::{Points, sphere};
+use crosscov_core::kernel::Kernel;
+use crosscov_core::model::limits;
+use crosscov_core::solver::{ExactSolver, Workspace, neighbours};
+
 use extendr_api::prelude::*;
 use faer::MatMut;
 
 use crate::output::{prefer_huge_pages, reply};
 use crate::{input, runtime};
 
+/// The limits and constants that R needs too. The core owns them, so that each is stated once.
+#[extendr]
+fn core_limits() -> List {
+    list!(
+        least_df = limits::LEAST_DEGREES,
+        greatest_power = limits::GREATEST_POWER,
+        greatest_ratio = limits::GREATEST_RATIO,
+        greatest_interaction = limits::GREATEST_INTERACTION,
+        greatest_wendland_order = limits::GREATEST_WENDLAND_ORDER,
+        largest_neighbourhood = neighbours::LARGEST as f64,
+        earth_radius = sphere::EARTH_RADIUS_KM
+    )
+}
+
 /// Fails if a fixed value is not valid whatever the free ones are.
 #[extendr]
 fn core_validate(model: Robj) -> Robj {
-    reply(|| {
-        let model = input::model(&model)?;
-        model.lower(&Hints::neutral(model.variables), Source::Fixed, None)?;
-        Ok(true)
-    })
+    reply(|| Ok(input::model(&model)?.lower_without_data().map(|_| true)?))
 }
 
 /// Whether the covariances vanish beyond a distance, whatever the free parameters are.
 #[extendr]
 fn core_is_compact(model: Robj) -> Robj {
-    reply(|| Ok(input::model(&model)?.is_compact()?))
+    reply(|| Ok(input::model(&model)?.lower_without_data()?.prior.is_compact()))
 }
 
-/// With the nugget, `y` must be `x`.
+/// The covariance matrix between every variable at the sites `x` and at the sites `y`. With the
+/// nugget, `y` must be `x`.
 #[extendr]
 fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Robj) -> Robj {
     reply(|| {
-        let model = input::model(&model)?;
-        let (x, y, lowered) = (input::sites(&x)?, input::sites(&y)?, model.complete()?);
-        let stack = |sites: &Sites| {
-            Points::all_variables(sites, &Vec::from_iter(0..sites.len()), model.variables)
-        };
-        let (rows, cols) = (stack(&x), stack(&y));
+        let model = input::model(&model)?.complete()?;
+        let stack =
+            |sites| input::sites(sites).map(|sites| Points::at_all(&sites, model.variables));
+        let (rows, cols, errors) = (stack(&x)?, stack(&y)?, input::errors(with_nugget));
         let mut result = RMatrix::<f64>::new(rows.len(), cols.len());
         if !rows.is_empty() && !cols.is_empty() {
             prefer_huge_pages(result.data_mut());
             let out =
                 MatMut::from_column_major_slice_mut(result.data_mut(), rows.len(), cols.len());
             runtime::run(&control, |job| {
-                if lowered.autoregression.is_some() {
-                    let (plans, errors) = (Plans::default(), input::errors(with_nugget));
-                    return Field::new(&lowered, &plans, job)?.fill_matrix(
-                        [&rows, &cols],
-                        errors,
-                        out,
-                        job,
-                    );
-                }
-                let kernel = Kernel::new(model.variables, &lowered.terms, &[]);
-                match with_nugget {
-                    true => kernel.fill_symmetric(&rows, Errors::Shared, out, job),
-                    false => {
-                        kernel.fill_matrix([&rows, &cols], Part::All, Errors::Excluded, out, job)
-                    }
-                }
+                ExactSolver::new(&model, &Workspace::default(), job)?.fill_matrix(
+                    [&rows, &cols],
+                    errors,
+                    out,
+                    job,
+                )
             })?;
         }
         Ok(result)
@@ -68,14 +68,13 @@ fn core_covariance(model: Robj, x: Robj, y: Robj, with_nugget: bool, control: Ro
 #[extendr]
 fn core_collocated(model: Robj, x: Robj, with_nugget: bool, control: Robj) -> Robj {
     reply(|| {
-        let (model, x) = (input::model(&model)?, input::sites(&x)?);
-        let (p, terms) = (model.variables, model.terms()?);
-        let points = Points::all_variables(&x, &Vec::from_iter(0..x.len()), p);
+        let model = input::model(&model)?.complete()?;
+        let (p, points) = (model.variables, Points::at_all(&input::sites(&x)?, model.variables));
         runtime::run(&control, |job| {
-            let (kernel, mut values) = (Kernel::new(p, &terms, &[]), Vec::new());
+            let (kernel, mut values) = (Kernel::of(&model, job)?, Vec::new());
             for pair in 0..p * p {
                 job.check()?;
-                let [rows, cols] = [pair % p, pair / p].map(|v| points.group(v, points.span(v)));
+                let [rows, cols] = [pair % p, pair / p].map(|v| points.of_variable(v));
                 values.extend(kernel.collocated(&rows, &cols, input::errors(with_nugget)));
             }
             Ok(values)
@@ -85,6 +84,7 @@ fn core_collocated(model: Robj, x: Robj, with_nugget: bool, control: Robj) -> Ro
 
 extendr_module! {
     mod covariance;
+    fn core_limits;
     fn core_validate;
     fn core_is_compact;
     fn core_covariance;

@@ -1,6 +1,6 @@
-//! The search for a counter-example to positive definiteness.
+//! This binding searches for a counter-example to positive definiteness.
 
-use crosscov_core::definiteness::{Combination, Table};
+use crosscov_core::explore::definiteness::{Combination, LatticeCovariances};
 use extendr_api::prelude::*;
 use ndarray::{ArrayView5, ShapeBuilder};
 
@@ -8,7 +8,8 @@ use crate::input::numbers;
 use crate::output::{Failure, reply};
 use crate::runtime;
 
-/// `shape` is that of the array `covariances`, and `corner` the nodes that are searched whole.
+/// Finds weighted sums of least variance. `shape` gives the dimensions of the array `covariances`,
+/// and `corner` the size of the part of the lattice that is searched by its eigenvalues.
 #[extendr]
 fn core_least_variance(covariances: Robj, shape: Robj, corner: Robj, control: Robj) -> Robj {
     reply(|| {
@@ -17,7 +18,7 @@ fn core_least_variance(covariances: Robj, shape: Robj, corner: Robj, control: Ro
         let sizes = |x: &Robj| numbers(x).map(|x| Vec::from_iter(x.iter().map(|&n| n as usize)));
         let shape: [usize; 5] = sizes(&shape)?.try_into().map_err(|_| malformed())?;
         let corner: [usize; 3] = sizes(&corner)?.try_into().map_err(|_| malformed())?;
-        let table = Table::new(
+        let table = LatticeCovariances::new(
             ArrayView5::from_shape(shape.f(), numbers(&covariances)?).map_err(|_| malformed())?,
         );
         let (dense, wave) = runtime::run(&control, |job| {

@@ -1,32 +1,34 @@
-//! Empirical covariances and variograms, and spectra.
+//! These bindings estimate covariances, variograms and spectra from data, and find the spectrum of
+//! a model.
 
 use crosscov_core::data::Dataset;
-use crosscov_core::empirical::{Bins, Estimate, Estimator, Kind};
-use crosscov_core::spectrum::{self, Grid, Ordinate, Smoothing};
+use crosscov_core::explore::empirical::{Bins, Estimate, Estimator, Statistic};
+use crosscov_core::explore::spectrum::{self, DataGrid, Ordinate, Smoothing};
 use extendr_api::prelude::*;
 
-use crate::input::{self, count, field, indices, numbers};
-use crate::output::{Failure, Outcome, reply};
+use crate::input::{self, choice, count, field, indices, numbers};
+use crate::output::reply;
 use crate::runtime;
 
-/// `request$replicates` is `"pooled"` or `"apart"`, and `request$estimator` is `"classical"` or
-/// `"robust"`. The variables in `request$centred` lose their median in a robust estimate.
+/// Estimates covariances or variograms in bins. `request$replicates` is `"pooled"` or `"apart"`,
+/// and `request$estimator` is `"classical"` or `"robust"`. A robust estimate subtracts the median
+/// from the variables in `request$centred`.
 #[extendr]
 fn core_empirical(observations: Robj, request: Robj, control: Robj) -> Robj {
     reply(|| {
-        let variables = count(&field(&request, "variables")?)?;
+        let variables = count(&request, "variables")?;
         let observations = input::observations(&observations, variables)?;
         let kinds = [
-            ("covariance", Kind::Covariance),
-            ("variogram", Kind::Variogram),
-            ("pseudo", Kind::Pseudo),
+            ("covariance", Statistic::Covariance),
+            ("variogram", Statistic::Variogram),
+            ("pseudo", Statistic::Pseudo),
         ];
         let kind = choice(&request, "type", &kinds)?;
         let is_robust = choice(&request, "estimator", &[("classical", false), ("robust", true)])?;
         let is_pooled = choice(&request, "replicates", &[("pooled", true), ("apart", false)])?;
-        let sectors = count(&field(&request, "sectors")?)?;
+        let sectors = count(&request, "sectors")?;
         let mut bins = Bins::new(numbers(&field(&request, "breaks")?)?, sectors)?;
-        bins.is_arc = field(&request, "is_spherical")?.as_bool() == Some(true);
+        bins.is_arc = input::flag(&request, "is_spherical")?;
         bins.window = input::optional(&request, "window")?.try_into().ok();
         let centred = indices(&field(&request, "centred")?)?;
         let centred: Vec<bool> = (0..variables).map(|v| centred.contains(&v)).collect();
@@ -60,31 +62,33 @@ fn core_empirical(observations: Robj, request: Robj, control: Robj) -> Robj {
     })
 }
 
+/// Evaluates a model's spectral density matrix at some frequencies.
 #[extendr]
 fn core_spectrum(model: Robj, frequencies: Robj, control: Robj) -> Robj {
     reply(|| {
         let model = input::model(&model)?;
-        let (terms, frequencies) = (model.terms()?, input::locations(&frequencies)?);
+        let (prior, frequencies) = (model.complete()?.prior, input::locations(&frequencies)?);
         let pairs = runtime::run(&control, |job| {
-            spectrum::of_model(&terms, model.variables, model.dimension, &frequencies, job)
+            spectrum::of_model(prior.terms()?, model.variables, model.dimension, &frequencies, job)
         })?;
         Ok(ordinates(&pairs))
     })
 }
 
+/// Estimates the spectral density matrix from data on a grid.
 #[extendr]
 fn core_periodogram(observations: Robj, request: Robj, control: Robj) -> Robj {
     reply(|| {
-        let variables = count(&field(&request, "variables")?)?;
+        let variables = count(&request, "variables")?;
         let observations = input::observations(&observations, variables)?;
-        let grid = Grid {
+        let grid = DataGrid {
             counts: numbers(&field(&request, "counts")?)?.iter().map(|&n| n as usize).collect(),
             steps: numbers(&field(&request, "steps")?)?.to_vec(),
             cell: indices(&field(&request, "cell")?)?,
         };
         let smoothing = Smoothing {
-            half_width: count(&field(&request, "smooth")?)?,
-            taper: field(&request, "taper")?.as_real().ok_or_else(|| unreadable("taper"))?,
+            half_width: count(&request, "smooth")?,
+            taper: input::number(&request, "taper")?,
         };
         let pairs = runtime::run(&control, |job| {
             spectrum::periodogram(&Dataset::new(&observations, job)?, &grid, smoothing, job)
@@ -93,17 +97,8 @@ fn core_periodogram(observations: Robj, request: Robj, control: Robj) -> Robj {
     })
 }
 
-fn unreadable(name: &str) -> Failure {
-    Failure::Malformed(format!("The numerical core cannot use this `{name}`."))
-}
-
-fn choice<T: Copy>(request: &Robj, name: &str, choices: &[(&str, T)]) -> Outcome<T> {
-    let given = field(request, name)?;
-    let found = choices.iter().find(|choice| given.as_str() == Some(choice.0));
-    found.map(|choice| choice.1).ok_or_else(|| unreadable(name))
-}
-
-/// Columns in which the frequency changes fastest. What is undefined is `NaN`.
+/// Returns the columns of a table in which the frequency changes fastest. An undefined coherence is
+/// `NaN`.
 fn ordinates(pairs: &[Vec<Ordinate>]) -> List {
     let column =
         |value: fn(&Ordinate) -> f64| -> Vec<f64> { pairs.iter().flatten().map(value).collect() };

@@ -1,20 +1,23 @@
-//! The likelihood, for R's optimiser. An objective lives only as long as one call of `fit()`.
+//! These bindings give R's optimiser its objective, which lives only as long as one call of
+//! `fit()`.
 
-use crosscov_core::areal::Plans;
 use crosscov_core::data::Dataset;
-use crosscov_core::inference::{Method, Order};
+use crosscov_core::inference::Estimation;
+use crosscov_core::inference::objective::least_squares::Bin;
+use crosscov_core::inference::objective::pairwise::Pairwise;
+use crosscov_core::inference::objective::{Criterion, Objective};
 use crosscov_core::model::{Link, Record};
-use crosscov_core::objective::least_squares::Bin;
-use crosscov_core::objective::pairwise::Pairs;
-use crosscov_core::objective::{Criterion, Neighbourhood, Objective};
-use crosscov_core::simulation::Noise;
-use crosscov_core::vecchia::{Share, Vecchia};
+use crosscov_core::numerics::job::Job;
+use crosscov_core::numerics::random::RandomStreams;
+use crosscov_core::solver::Order;
+use crosscov_core::solver::vecchia::{Share, Vecchia};
 use extendr_api::prelude::*;
 
 use crate::output::{Failure, Outcome, matrix, reply, vector};
 use crate::{input, runtime};
 
-/// Empty once released, which frees the matrices without waiting for R's garbage collector.
+/// R's pointer to an objective. Releasing it empties it, which frees the matrices without waiting
+/// for R's garbage collector.
 type Handle = ExternalPtr<Option<Objective>>;
 
 fn released() -> Failure {
@@ -25,24 +28,18 @@ fn open(handle: &Handle) -> Outcome<&Objective> {
     (**handle).as_ref().ok_or_else(released)
 }
 
-/// The model at `working` or, if that is `NULL`, at its fixed values.
-fn point(objective: &Objective, working: &Robj, order: Order) -> Outcome<Neighbourhood> {
-    Ok(match working.is_null() {
-        true => objective.at_fixed_values(order)?,
-        false => objective.near(input::numbers(working)?, order)?,
-    })
+/// Some numbers, or `None` for `NULL`.
+fn nullable(values: &Robj) -> Outcome<Option<&[f64]>> {
+    (!values.is_null()).then(|| input::numbers(values)).transpose()
 }
 
 /// The likelihood by the estimator's `solver`, which is exact if there is none.
-fn likelihood(method: Method, estimator: &Robj) -> Outcome<Criterion> {
-    let Ok(solver) = input::field(estimator, "solver") else { return Ok(Criterion::Exact(method)) };
-    Ok(match input::field(&solver, "name")?.as_str() {
-        Some("vecchia") => Criterion::Vecchia(
-            method,
-            Vecchia::new(input::count(&input::field(&solver, "neighbours")?)?),
-        ),
-        Some("areal") => Criterion::Areal(method, Plans::default()),
-        _ => Criterion::Exact(method),
+fn likelihood(estimation: Estimation, estimator: &Robj) -> Outcome<Criterion> {
+    Ok(match input::field(estimator, "solver") {
+        Ok(solver) if input::is_approximate(&solver, "vecchia")? => {
+            Criterion::Vecchia(estimation, Vecchia::new(input::count(&solver, "neighbours")?))
+        }
+        _ => Criterion::Exact(estimation),
     })
 }
 
@@ -65,24 +62,27 @@ fn bins(table: &Robj) -> Outcome<Vec<Bin>> {
     Ok((0..lags.len()).map(bin).collect())
 }
 
-/// `estimator` has a `method` and, as that needs, a `solver`, `bins`, or a `cutoff` and `most_pairs`.
+/// Makes an objective. `estimator` has a `method` and, depending on that, a `solver`, `bins`, or a
+/// `cutoff` and `most_pairs`.
 #[extendr]
 fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Robj) -> Robj {
     reply(|| {
         let model = input::model(&model)?;
         let observations = input::observations(&observations, model.variables)?;
         let dataset = runtime::run(&control, |job| Dataset::new(&observations, job))?;
-        let number = |name| Outcome::Ok(input::numbers(&input::field(&estimator, name)?)?[0]);
+        let number = |name| input::number(&estimator, name);
         let criterion = match input::field(&estimator, "method")?.as_str() {
-            Some("reml") => likelihood(Method::Restricted, &estimator)?,
             Some("wls") => Criterion::LeastSquares(bins(&input::field(&estimator, "bins")?)?),
             Some("pairwise") => {
                 let (cutoff, limit) = (number("cutoff")?, number("most_pairs")? as usize);
                 Criterion::Pairwise(runtime::run(&control, |job| {
-                    Pairs::within(&dataset, cutoff, limit, job)
+                    Pairwise::within(&dataset, cutoff, limit, job)
                 })?)
             }
-            _ => likelihood(Method::Maximum, &estimator)?,
+            _ => {
+                let methods = [("ml", Estimation::Full), ("reml", Estimation::Restricted)];
+                likelihood(input::choice(&estimator, "method", &methods)?, &estimator)?
+            }
         };
         let objective =
             runtime::run(&control, |job| Objective::new(model, dataset, criterion, job))?;
@@ -94,12 +94,12 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
 #[extendr]
 fn core_pilot(objective: ExternalPtr<Option<Objective>>) -> Robj {
     reply(|| {
-        Ok(open(&objective)?
-            .pilot()?
-            .map_or_else(|| ().into(), |pilot| Robj::from(Handle::new(Some(pilot)))))
+        let pilot = open(&objective)?.pilot();
+        Ok(pilot.map_or_else(|| ().into(), |pilot| Robj::from(Handle::new(Some(pilot)))))
     })
 }
 
+/// Frees the matrices of an objective at once, without waiting for R's garbage collector.
 #[extendr]
 fn core_release(mut objective: ExternalPtr<Option<Objective>>) {
     *objective = None;
@@ -108,33 +108,25 @@ fn core_release(mut objective: ExternalPtr<Option<Objective>>) {
 /// Starting points in the optimiser's coordinates, as a list.
 #[extendr]
 fn core_starts(objective: ExternalPtr<Option<Objective>>, given: Robj) -> Robj {
-    reply(|| {
-        let objective = open(&objective)?;
-        let free = objective.model.free();
-        let starts = objective.starts(&input::optional_numbers(&given)?)?;
-        Ok(List::from_values(
-            starts
-                .iter()
-                .map(|start| free.iter().map(|&k| start.records[k].working).collect_robj()),
-        ))
-    })
+    reply(|| Ok(List::from_values(open(&objective)?.starts(&input::optional_numbers(&given)?)?)))
 }
 
 /// Standard normals for scattered starts, the same whatever R's generator is.
 #[extendr]
 fn core_start_noise(count: i32, start: i32) -> Robj {
     let start = start.max(0) as usize;
-    vector(Noise::new(0, 0).matrix(count.max(0) as usize, start..start + 1).col(0))
+    vector(RandomStreams::new(0, 0).matrix(count.max(0) as usize, start..start + 1).col(0))
 }
 
-/// The free parameters and the constraints on them at `working`. This needs no matrix.
+/// Describes the free parameters and their constraints at the coordinates `working`. This evaluates
+/// no likelihood.
 #[extendr]
 fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
     reply(|| {
         let objective = open(&objective)?;
-        let point = objective.near(input::numbers(&working)?, Order::Gradient)?;
+        let model = objective.lower(Some(input::numbers(&working)?), Order::Gradient)?;
         let free = objective.model.free();
-        let records = || free.iter().map(|&slot| &point.centre.records[slot]);
+        let records = || free.iter().map(|&slot| &model.records[slot]);
         let column = |read: fn(&Record) -> f64| records().map(read).collect_robj();
         Ok(list!(
             value = column(|record| record.value.value),
@@ -148,11 +140,12 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
             is_multimodal = records().map(|record| record.is_multimodal).collect::<Vec<_>>(),
             group = column(|record| record.group as f64),
-            jacobian = matrix(point.value_jacobian(&free).as_ref()),
+            jacobian =
+                matrix(model.tape.jacobian(&Vec::from_iter(records().map(|x| x.value))).as_ref()),
             order = objective.dataset.effective_order(),
             widest_support = objective.hints.widest_support,
-            slack = point.centre.slacks.iter().map(|slack| slack.value).collect_robj(),
-            slack_jacobian = matrix(point.slack_jacobian().as_ref())
+            slack = model.slacks.iter().map(|slack| slack.value).collect_robj(),
+            slack_jacobian = matrix(model.tape.jacobian(&model.slacks).as_ref())
         ))
     })
 }
@@ -166,7 +159,8 @@ fn link_name(link: Link) -> &'static str {
     }
 }
 
-/// The likelihood at a point, from the total of its partial `sums` unless that is `NULL`.
+/// Evaluates the objective at the coordinates `working`, or at a complete model's own values if
+/// that is `NULL`. Unless `sums` is `NULL`, it is the total of all the partial sums there.
 #[extendr]
 fn core_evaluate(
     objective: ExternalPtr<Option<Objective>>,
@@ -177,30 +171,32 @@ fn core_evaluate(
 ) -> Robj {
     reply(|| {
         let (objective, order) = (open(&objective)?, order(derivatives));
-        let point = point(objective, &working, order)?;
+        let (model, sums) = (objective.lower(nullable(&working)?, order)?, nullable(&sums)?);
         let is_discrete: Vec<bool> =
-            point.centre.records.iter().map(|record| record.link == Link::Discrete).collect();
-        let evaluation = match sums.is_null() {
-            true if objective.is_brief() => {
-                runtime::run_briefly(&control, |job| objective.evaluate(point, order, job))?
-            }
-            true => runtime::run(&control, |job| objective.evaluate(point, order, job))?,
-            false => objective.finish(&point, input::numbers(&sums)?)?,
+            model.records.iter().map(|record| record.link == Link::Discrete).collect();
+        let work = |job: Job<'_>| match sums {
+            Some(sums) => objective.finish(&model, order, sums, job),
+            None => objective.evaluate(&model, order, job),
         };
+        let is_brief = sums.is_some() || objective.is_brief();
+        let evaluation = if is_brief {
+            runtime::run_briefly(&control, work)
+        } else {
+            runtime::run(&control, work)
+        }?;
         Ok(list!(
             loglik = evaluation.likelihood.value,
             gradient = vector(evaluation.likelihood.gradient.as_ref()),
             information = matrix(evaluation.likelihood.information.as_ref()),
             coefficients = vector(evaluation.coefficients.as_ref()),
             coefficient_covariance = matrix(evaluation.coefficient_covariance.as_ref()),
-            weights =
-                evaluation.tails.map_or_else(|| ().into(), |tails| Robj::from(tails.weights())),
+            weights = evaluation.weights.map_or_else(|| ().into(), Robj::from),
             is_discrete = is_discrete
         ))
     })
 }
 
-/// Share `share[1]` of `share[2]` of the sums in a Vecchia likelihood.
+/// Returns part `share[1]` of `share[2]` parts of the sums in a Vecchia likelihood.
 #[extendr]
 fn core_partial_sums(
     objective: ExternalPtr<Option<Objective>>,
@@ -211,16 +207,22 @@ fn core_partial_sums(
 ) -> Robj {
     reply(|| {
         let (objective, order) = (open(&objective)?, order(derivatives));
-        let (point, share) = (point(objective, &working, order)?, input::numbers(&share)?);
+        let (model, share) =
+            (objective.lower(nullable(&working)?, order)?, input::numbers(&share)?);
         let share = Share { index: share[0] as usize - 1, count: share[1] as usize };
-        runtime::run(&control, |job| objective.partial_sums(point, order, share, job))
+        runtime::run(&control, |job| objective.partial_sums(&model, order, share, job))
     })
 }
 
 /// Chooses the neighbours of a Vecchia likelihood for `working`. `TRUE` if they changed.
 #[extendr]
 fn core_focus(mut objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
-    reply(|| Ok((*objective).as_mut().ok_or_else(released)?.focus(input::numbers(&working)?)?))
+    reply(|| {
+        Ok((*objective)
+            .as_mut()
+            .ok_or_else(released)?
+            .choose_neighbours(input::numbers(&working)?)?)
+    })
 }
 
 extendr_module! {

@@ -1,4 +1,5 @@
-//! Longitude and latitude, coinciding sites, and interpolation between sites.
+//! These bindings convert longitude and latitude, find coinciding sites, and interpolate between
+//! sites.
 
 use crosscov_core::geometry::{self, Location, sphere};
 use extendr_api::prelude::*;
@@ -14,11 +15,13 @@ fn by_row<const N: usize>(rows: &[[f64; N]]) -> RMatrix<f64> {
     RMatrix::new_matrix(rows.len(), N, |i, j| rows[i][j])
 }
 
+/// Finds the longitude and latitude of the centre of some sites on the globe.
 #[extendr]
 fn core_centre(coordinates: Robj) -> Robj {
     reply(|| Ok(sphere::centre(lon_lat(&coordinates)?).to_vec()))
 }
 
+/// Maps longitudes and latitudes to a plane, by the equidistant projection about `lon` and `lat`.
 #[extendr]
 fn core_project(coordinates: Robj, lon: f64, lat: f64) -> Robj {
     let projection = sphere::Projection::about([lon, lat]);
@@ -27,11 +30,13 @@ fn core_project(coordinates: Robj, lon: f64, lat: f64) -> Robj {
     })
 }
 
+/// Turns longitudes and latitudes into Cartesian coordinates on the globe, in km.
 #[extendr]
 fn core_chordal(coordinates: Robj) -> Robj {
     reply(|| Ok(by_row(&lon_lat(&coordinates)?.map(sphere::chordal).collect::<Vec<Location>>())))
 }
 
+/// Lists pairs of sites of one group that are within a share of the extent of all the sites.
 #[extendr]
 fn core_close_pairs(coordinates: Robj, group: Robj, share_of_extent: f64) -> Robj {
     reply(|| {
@@ -42,6 +47,7 @@ fn core_close_pairs(coordinates: Robj, group: Robj, share_of_extent: f64) -> Rob
     })
 }
 
+/// Interpolates `values` from the `known` sites to the `wanted` ones, by inverse distance.
 #[extendr]
 fn core_interpolate(known: Robj, values: Robj, wanted: Robj, control: Robj) -> Robj {
     reply(|| {

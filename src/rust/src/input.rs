@@ -1,14 +1,15 @@
-//! R values as core types. R has checked their meaning; this checks only their form.
+//! This module reads R values into the core's types. R has checked their meaning, so only their
+//! form is checked here.
 
 use std::collections::BTreeMap;
 
 use crosscov_core::data::{Observations, Targets};
 use crosscov_core::geometry::{Location, Sites};
+use crosscov_core::inference::LocalOptions;
 use crosscov_core::kernel::Errors;
-use crosscov_core::local::Search;
 use crosscov_core::model::{Model, Node};
-use crosscov_core::neighbours::Reach;
-use crosscov_core::solver::Solver;
+use crosscov_core::solver::neighbours::SearchLimit;
+
 use extendr_api::prelude::*;
 use faer::{ColRef, MatRef};
 
@@ -45,7 +46,7 @@ pub fn optional_numbers(values: &Robj) -> Outcome<Vec<Option<f64>>> {
     Ok(numbers(values)?.iter().map(|&x| (!x.is_nan()).then_some(x)).collect())
 }
 
-/// R's indices, counted from zero.
+/// Reads R's indices, which count from one, as positions that count from zero.
 pub fn indices(values: &Robj) -> Outcome<Vec<usize>> {
     if values.len() == 0 {
         return Ok(Vec::new());
@@ -57,8 +58,29 @@ pub fn indices(values: &Robj) -> Outcome<Vec<usize>> {
         .collect()
 }
 
-pub fn count(value: &Robj) -> Outcome<usize> {
-    value.as_integer().and_then(|n| usize::try_from(n).ok()).ok_or_else(|| malformed("a count"))
+/// The whole number in an element of a list.
+pub fn count(list: &Robj, name: &str) -> Outcome<usize> {
+    let value = field(list, name)?.as_integer();
+    value.and_then(|n| usize::try_from(n).ok()).ok_or_else(|| malformed("a count"))
+}
+
+/// The single number in an element of a list.
+pub fn number(list: &Robj, name: &str) -> Outcome<f64> {
+    field(list, name)?.as_real().ok_or_else(|| malformed("a number"))
+}
+
+/// Whether an element of a list is `TRUE`.
+pub fn flag(list: &Robj, name: &str) -> Outcome<bool> {
+    Ok(field(list, name)?.as_bool() == Some(true))
+}
+
+/// The meaning of the string in an element of a list. Any string but the `choices` is an error.
+pub fn choice<T: Copy>(list: &Robj, name: &str, choices: &[(&str, T)]) -> Outcome<T> {
+    let given = strings(&field(list, name)?)?.concat();
+    let found = choices.iter().find(|choice| choice.0 == given).map(|choice| choice.1);
+    found.ok_or_else(|| {
+        Failure::Malformed(format!("The numerical core knows no `{name}` \"{given}\" here."))
+    })
 }
 
 pub fn matrix(values: &Robj) -> Outcome<MatRef<'_, f64>> {
@@ -108,24 +130,32 @@ pub fn targets(list: &Robj) -> Outcome<Targets> {
     })
 }
 
-pub fn solver(list: &Robj) -> Outcome<Solver> {
-    Ok(match field(list, "name")?.as_str() {
-        Some("local") => Solver::Local(Box::new(search(list)?)),
-        _ => Solver::Exact,
-    })
+/// Whether a solver is the `approximate` one. The only other kind is exact. It has three names in
+/// R, but the model alone decides whether its matrices are dense, sparse or precision matrices.
+pub fn is_approximate(solver: &Robj, approximate: &str) -> Outcome<bool> {
+    choice(
+        solver,
+        "name",
+        &[("exact", false), ("sparse", false), ("areal", false), (approximate, true)],
+    )
 }
 
-fn search(list: &Robj) -> Outcome<Search> {
-    let flag = |name| Outcome::Ok(field(list, name)?.as_bool() == Some(true));
+/// The options of a solver for co-kriging, or `None` if it is exact.
+pub fn local_options(list: &Robj) -> Outcome<Option<LocalOptions>> {
+    if !is_approximate(list, "local")? {
+        return Ok(None);
+    }
     let (counts, radii) = (field(list, "neighbours")?, field(list, "max_distance")?);
     let reach = numbers(&counts)?.iter().zip(numbers(&radii)?);
-    Ok(Search {
-        reach: reach.map(|(&count, &radius)| Reach { count: count as usize, radius }).collect(),
-        follows_model: flag("follows_model")?,
-        refits_trend: flag("refits_trend")?,
+    Ok(Some(LocalOptions {
+        reach: reach
+            .map(|(&count, &radius)| SearchLimit { count: count as usize, radius })
+            .collect(),
+        follows_model: flag(list, "follows_model")?,
+        refits_trend: flag(list, "refits_trend")?,
         coefficients: ColRef::from_slice(numbers(&field(list, "coefficients")?)?).to_owned(),
         coefficient_covariance: matrix(&field(list, "coefficient_covariance")?)?.to_owned(),
-    })
+    }))
 }
 
 fn strings(values: &Robj) -> Outcome<Vec<String>> {
@@ -155,9 +185,9 @@ pub fn model(list: &Robj) -> Outcome<Model> {
         components: nodes(&field(list, "components")?)?,
         values: optional_numbers(&field(list, "values")?)?,
         labels: strings(&field(list, "labels")?)?,
-        variables: count(&field(list, "variables")?)?,
-        dimension: count(&field(list, "dimension")?)?,
-        is_spherical: field(list, "is_spherical")?.as_bool() == Some(true),
-        is_on_trial: field(list, "is_on_trial")?.as_bool() == Some(true),
+        variables: count(list, "variables")?,
+        dimension: count(list, "dimension")?,
+        is_spherical: flag(list, "is_spherical")?,
+        allows_invalid: flag(list, "is_on_trial")?,
     })
 }

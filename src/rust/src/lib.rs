@@ -1,4 +1,5 @@
-//! The bindings to R: R values in, core types out. Failures return as values, which R raises.
+//! This crate binds the numerical core to R. Each binding reads R values, runs the core, and
+//! returns its result or its failure as a value, which R then raises.
 
 mod covariance;
 mod definiteness;

@@ -1,4 +1,4 @@
-//! Core results and failures as R values.
+//! This module turns the core's results and failures into R values.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -6,12 +6,14 @@ use crosscov_core::Error;
 use extendr_api::prelude::*;
 use faer::{ColRef, MatRef};
 
+/// A failure says why a binding has no result.
 pub enum Failure {
     Core(Error),
     /// R passed something that the core cannot read, such as a model edited by hand.
     Malformed(String),
 }
 
+/// Every step of a binding that can fail returns this.
 pub type Outcome<T> = std::result::Result<T, Failure>;
 
 impl From<Error> for Failure {

@@ -1,47 +1,29 @@
-//! Co-kriging and cross-validation.
+//! These bindings predict by co-kriging, and cross-validate.
 
 use crosscov_core::Result;
-use crosscov_core::areal::{self, Field, Plans};
-use crosscov_core::data::{Dataset, Targets, positions_by_label};
-use crosscov_core::inference::{Blocks, Measurements, Prediction, Predictor, collocate};
-use crosscov_core::job::Job;
+use crosscov_core::data::positions_by_label;
+use crosscov_core::inference::{Conditioned, Measurements, Prediction, collocate};
 use crosscov_core::kernel::{Errors, Kernel};
+use crosscov_core::numerics::job::Job;
+use crosscov_core::solver::{Blocks, Predictand};
 use extendr_api::prelude::*;
 
 use crate::output::{Outcome, reply};
 use crate::{input, runtime};
 
-/// Reads the arguments that every kind of co-kriging has, and runs `work` on them.
-fn co_krige<T: Send>(
-    [model, observations, solver, targets, control]: [&Robj; 5],
-    work: impl FnOnce(&dyn Predictor, &Targets, Job<'_>) -> Result<T> + Send,
+/// Reads the arguments that every kind of co-kriging has, and runs `work` on the conditioned model.
+fn with_data<T: Send>(
+    [model, observations, solver, control]: [&Robj; 4],
+    work: impl FnOnce(&Conditioned<'_>, Job<'_>) -> Result<T> + Send,
 ) -> Outcome<T> {
-    let (model, targets) = (input::model(model)?, input::targets(targets)?);
-    let (observations, solver) =
-        (input::observations(observations, model.variables)?, input::solver(solver)?);
-    runtime::run(control, |job| {
-        let kernel = Kernel::new(model.variables, &model.terms()?, &[]);
-        solver.with_predictor(&Dataset::new(&observations, job)?, &kernel, job, |data| {
-            work(data, &targets, job)
-        })
-    })
-}
-
-/// Areas have no kernel, and so no [`Predictor`].
-fn co_krige_areas(
-    [model, observations, targets, control]: [&Robj; 4],
-    errors: Errors,
-) -> Outcome<Prediction> {
-    let (model, targets) = (input::model(model)?, input::targets(targets)?);
+    let (model, local) = (input::model(model)?, input::local_options(solver)?);
     let observations = input::observations(observations, model.variables)?;
     runtime::run(control, |job| {
-        let (lowered, plans) = (model.complete()?, Plans::default());
-        let field = Field::new(&lowered, &plans, job)?;
-        areal::predict(&field, &Dataset::new(&observations, job)?, &targets, errors, job)
+        work(&Conditioned::new(&model.complete()?, &observations, local.as_ref(), job)?, job)
     })
 }
 
-fn law(prediction: Prediction, impossible: &[usize]) -> List {
+fn encode(prediction: Prediction, impossible: &[usize]) -> List {
     list!(
         mean = prediction.mean.into_raw_vec_and_offset().0,
         covariance = prediction.covariance.into_raw_vec_and_offset().0,
@@ -50,6 +32,8 @@ fn law(prediction: Prediction, impossible: &[usize]) -> List {
     )
 }
 
+/// Co-kriges every variable at each target. `with_nugget` predicts a new measurement in place of
+/// the signal.
 #[extendr]
 fn core_predict(
     model: Robj,
@@ -60,19 +44,16 @@ fn core_predict(
     control: Robj,
 ) -> Robj {
     reply(|| {
-        let errors = input::errors(with_nugget);
-        let prediction = match input::field(&solver, "name")?.as_str() {
-            Some("areal") => co_krige_areas([&model, &observations, &targets, &control], errors)?,
-            _ => co_krige(
-                [&model, &observations, &solver, &targets, &control],
-                |data, targets, job| data.predict(targets, errors, job),
-            )?,
-        };
-        Ok(law(prediction, &[]))
+        let (targets, errors) = (&input::targets(&targets)?, input::errors(with_nugget));
+        with_data([&model, &observations, &solver, &control], |data, job| {
+            data.predict(Predictand { targets, errors, blocks: None }, job)
+        })
+        .map(|prediction| encode(prediction, &[]))
     })
 }
 
-/// Averages over the `points` of each block. `blocks` has the `block` and `weight` of each point.
+/// Predicts the average over the `points` of each block. `blocks` has the `block` and the `weight`
+/// of each point.
 #[extendr]
 fn core_predict_blocks(
     model: Robj,
@@ -84,16 +65,20 @@ fn core_predict_blocks(
 ) -> Robj {
     reply(|| {
         let block = input::indices(&input::field(&blocks, "block")?)?;
-        let weight = input::field(&blocks, "weight")?;
-        let weight = input::numbers(&weight)?;
-        co_krige([&model, &observations, &solver, &points, &control], |data, points, job| {
-            data.predict_blocks(&Blocks::new(points, &block, weight), job)
+        let (points, weight) = (input::targets(&points)?, input::optional(&blocks, "weight")?);
+        with_data([&model, &observations, &solver, &control], |data, job| {
+            let (blocks, errors) = (Blocks::new(&points, &block, &weight), Errors::Excluded);
+            data.predict(
+                Predictand { targets: &blocks.centres(), errors, blocks: Some(&blocks) },
+                job,
+            )
         })
-        .map(|prediction| law(prediction, &[]))
+        .map(|prediction| encode(prediction, &[]))
     })
 }
 
-/// The `law` given the `measured` values too, and the targets whose values are `impossible`.
+/// Predicts each target given also the values that were `measured` at it. The result lists as
+/// `impossible` the targets whose values contradict the data.
 #[extendr]
 fn core_predict_collocated(
     model: Robj,
@@ -110,16 +95,16 @@ fn core_predict_collocated(
         let (values, error_variances) = (input::matrix(&values)?, input::matrix(&variances)?);
         let (measured, errors) =
             (Measurements { values, error_variances }, input::errors(with_nugget));
-        let (prediction, impossible) = co_krige(
-            [&model, &observations, &solver, &targets, &control],
-            |data, targets, job| {
-                let mut law = data.predict(targets, Errors::Excluded, job)?;
-                let impossible =
-                    collocate(&mut law, data.kernel(), &targets.sites, measured, errors, job)?;
-                Ok((law, impossible))
-            },
-        )?;
-        Ok(law(prediction, &impossible))
+        let targets = &input::targets(&targets)?;
+        with_data([&model, &observations, &solver, &control], |data, job| {
+            let signal = Predictand { targets, errors: Errors::Excluded, blocks: None };
+            let (mut prediction, kernel) =
+                (data.predict(signal, job)?, Kernel::of(data.model, job)?);
+            let impossible =
+                collocate(&mut prediction, &kernel, &targets.sites, measured, errors, job)?;
+            Ok((prediction, impossible))
+        })
+        .map(|(prediction, impossible)| encode(prediction, &impossible))
     })
 }
 
@@ -135,21 +120,11 @@ fn core_cross_validate(
     control: Robj,
 ) -> Robj {
     reply(|| {
-        let (model, solver) = (input::model(&model)?, input::solver(&solver)?);
-        let (observations, held) =
-            (input::observations(&observations, model.variables)?, input::indices(&held)?);
+        let held = input::indices(&held)?;
         let mut splits = positions_by_label(&input::indices(&split)?);
         splits.iter_mut().flatten().for_each(|position| *position = held[*position]);
-        let validation = runtime::run(&control, |job| {
-            let dataset = Dataset::new(&observations, job)?;
-            let (lowered, plans) = (model.complete()?, Plans::default());
-            let degrees = lowered.degrees.map(|degrees| degrees.value);
-            if lowered.autoregression.is_some() {
-                let field = Field::new(&lowered, &plans, job)?;
-                return areal::cross_validate(&dataset, (&field, degrees), &splits, job);
-            }
-            let kernel = Kernel::new(model.variables, &lowered.terms, &[]);
-            solver.cross_validate(&dataset, (&kernel, degrees), &splits, is_refitted, job)
+        let validation = with_data([&model, &observations, &solver, &control], |data, job| {
+            data.cross_validate(&splits, is_refitted, job)
         })?;
         Ok(list!(error = validation.errors, variance = validation.variances))
     })

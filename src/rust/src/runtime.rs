@@ -1,10 +1,10 @@
-//! Runs the core on the package's own threads while R's thread stays responsive.
+//! The core runs on the package's own threads, while R's thread stays responsive.
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use crosscov_core::job::{Job, Monitor, Storage};
+use crosscov_core::numerics::job::{Job, Monitor, Storage};
 use crosscov_core::{Error, Result};
 use extendr_api::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -13,7 +13,7 @@ use crate::input::{count, field};
 use crate::output::Outcome;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
-/// Below this a solution keeps half of its digits, which is not worth a call to R.
+/// Below this amplification a solution keeps half of its digits, and R is not told of it.
 const NOTABLE_AMPLIFICATION: f64 = 1e8;
 
 /// The pool, and the process that started it.
@@ -37,7 +37,7 @@ fn pool(threads: usize) -> Outcome<Arc<ThreadPool>> {
 /// Runs `work` with `control$threads` threads. Meanwhile `control$poll(progress)` is called on
 /// this thread, the only one that may touch R, and cancels the work by returning `FALSE`.
 pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Send) -> Outcome<T> {
-    let threads = count(&field(control, "threads")?)?.max(1);
+    let threads = count(control, "threads")?.max(1);
     let poll = field(control, "poll")?;
     let monitor = Monitor::default();
     let mut job = Job::new(&monitor, threads);
@@ -85,9 +85,11 @@ fn report_amplification(control: &Robj, monitor: &Monitor) {
     }
 }
 
+/// Counts the threads that this process may use.
 #[extendr]
 fn core_available_threads() -> i32 {
-    // Asking reads several files, which takes as long as a small prediction.
+    // The answer is kept, because finding it reads several files and takes as long as a small
+    // prediction.
     static COUNT: OnceLock<i32> = OnceLock::new();
     *COUNT.get_or_init(|| std::thread::available_parallelism().map_or(1, |n| n.get() as i32))
 }

@@ -1,17 +1,19 @@
-//! The kernel estimator of a covariance.
+//! These bindings smooth replicates for the kernel estimator of a covariance, and choose its
+//! bandwidth.
 
-use crosscov_core::smoothing::{Field, validation_error};
+use crosscov_core::explore::smoothing::{Replicates, validation_error};
 use extendr_api::prelude::*;
 
 use crate::input::{self, field, locations, numbers};
 use crate::output::{Outcome, matrix, reply};
 use crate::runtime;
 
-fn read_field(list: &Robj) -> Outcome<Field> {
+fn read_field(list: &Robj) -> Outcome<Replicates> {
     let (sites, values) = (locations(&field(list, "coordinates")?)?, field(list, "values")?);
-    Ok(Field::new(sites, input::matrix(&values)?))
+    Ok(Replicates::new(sites, input::matrix(&values)?))
 }
 
+/// Smooths the replicates of one variable to the targets, as factors of the covariance estimate.
 #[extendr]
 fn core_smooth(variable: Robj, targets: Robj, bandwidth: f64, control: Robj) -> Robj {
     reply(|| {
@@ -22,6 +24,7 @@ fn core_smooth(variable: Robj, targets: Robj, bandwidth: f64, control: Robj) -> 
     })
 }
 
+/// Gives the cross-validation error of each candidate bandwidth.
 #[extendr]
 fn core_bandwidth_errors(variables: List, bandwidths: Robj, control: Robj) -> Robj {
     reply(|| {

@@ -1,34 +1,35 @@
-//! The numerical core of crosscov. It knows nothing of R.
+//! The numerical core of crosscov, which knows nothing of R.
 //!
-//! A [`model::Model`] lowers its parameters to a list of terms, a [`kernel::Kernel`] turns those
-//! into tiles of covariances and derivatives, and the solvers build likelihoods,
-//! co-kriging and simulation from those alone. Solvers know no family, and families no solver.
-//! A model for areas has a precision matrix in place of a kernel, and the solver [`areal`].
+//! Observations are a response law applied to a trend plus a latent Gaussian field. A model lowers
+//! to the prior of that field and to the law. A solver factorises the Gaussian part, and inference
+//! combines solver and law into likelihoods, predictions, cross-validations and draws.
+//!
+//! Each module is a layer, which may use only layers listed before it. `tests/architecture.rs`
+//! enforces this.
+//!
+//! | Layer | Purpose |
+//! |---|---|
+//! | [`numerics`] | Differentiation, linear algebra, special functions, threads and errors |
+//! | [`geometry`] | Sites, trees, lattices, graphs and the sphere |
+//! | [`data`] | Observations, grouped so that replicates share their factorisations |
+//! | [`response`] | How the observations depend on the latent field |
+//! | [`model`] | From parameters to a prior and a response law |
+//! | [`kernel`] | From a prior's terms to covariances and their derivatives |
+//! | [`solver`] | Gaussian systems. A solver uses no response law |
+//! | [`inference`] | Likelihoods, co-kriging, cross-validation and simulation |
+//! | [`explore`] | Empirical estimates, spectra and checks of definiteness |
 
-pub mod areal;
-pub mod batch;
 pub mod data;
-pub mod definiteness;
-pub mod dual;
-pub mod empirical;
-pub mod error;
-pub mod exact;
+pub mod explore;
 pub mod geometry;
 pub mod inference;
-pub mod job;
 pub mod kernel;
-pub mod linalg;
-pub mod local;
 pub mod model;
-pub mod neighbours;
-pub mod objective;
-mod simd;
-pub mod simulation;
-pub mod smoothing;
+pub mod numerics;
+pub mod response;
 pub mod solver;
-pub mod sparse;
-pub mod special;
-pub mod spectrum;
-pub mod vecchia;
 
-pub use error::{Error, Result};
+pub use numerics::error::{Error, Result};
+
+#[cfg(test)]
+mod tests;

@@ -1,66 +1,48 @@
-//! Takes the least-squares trend out of the data before anything is squared.
+//! The ordinary least-squares trend is taken out of the data before anything is squared.
 //!
 //! Solvers then see residuals and an orthonormal design, so a mean of 1e9 or a covariate in
 //! metres from the equator costs them no digits.
 
 use faer::{Col, Mat};
 
-use super::Observations;
-use crate::job::Job;
+use super::{Observations, positions_by_label};
+use crate::numerics::job::Job;
 use crate::{Error, Result};
 
-/// The way back to the user's coefficients: `offset + basis · b`.
+/// A trend maps coefficients `b` of the orthonormal design to the user's, `offset + basis · b`.
 #[derive(Debug, Clone)]
 pub struct Trend {
+    /// The ordinary least-squares estimate.
     pub offset: Col<f64>,
-    /// Upper triangular.
+    /// The upper triangular matrix by which the design is multiplied to become orthonormal.
     pub basis: Mat<f64>,
 }
 
 impl Trend {
-    pub fn none() -> Self {
-        Self { offset: Col::zeros(0), basis: Mat::zeros(0, 0) }
+    pub fn zero(width: usize) -> Self {
+        Self { offset: Col::zeros(width), basis: Mat::zeros(width, width) }
     }
 
-    /// The trend, the residuals and the orthonormal design.
-    pub(super) fn remove(
-        observations: &Observations,
-        job: Job<'_>,
-    ) -> Result<(Self, Vec<f64>, Mat<f64>)> {
-        let Observations { design, value, variable, .. } = observations;
-        let width = design.ncols();
-        let mut trend = Self { offset: Col::zeros(width), basis: Mat::zeros(width, width) };
-        let (mut residuals, mut orthonormal) = (value.clone(), Mat::zeros(value.len(), width));
-        // Each variable on its own, so that rounding in one's units never reaches another's.
-        for rows in super::positions_by_label(variable) {
+    /// Finds the basis, and leaves the offset at zero. Each variable is taken on its own, so that
+    /// rounding in the units of one never reaches another.
+    pub(super) fn new(observations: &Observations, job: Job<'_>) -> Result<Self> {
+        let design = &observations.design;
+        let mut trend = Self::zero(design.ncols());
+        for rows in positions_by_label(&observations.variable) {
             job.check()?;
-            let columns: Vec<usize> =
-                (0..width).filter(|&j| rows.iter().any(|&i| design[(i, j)] != 0.0)).collect();
-            let block =
-                Mat::from_fn(rows.len(), columns.len(), |i, j| design[(rows[i], columns[j])]);
+            let is_own = |&j: &usize| rows.iter().any(|&i| design[(i, j)] != 0.0);
+            let own = Vec::from_iter((0..design.ncols()).filter(is_own));
+            let block = Mat::from_fn(rows.len(), own.len(), |i, j| design[(rows[i], own[j])]);
             let basis = orthonormalising_basis(&block)?;
-            job.check()?;
-            let unit = &block * &basis;
-            let values = Col::from_fn(rows.len(), |i| value[rows[i]]);
-            let offset = &basis * (unit.transpose() * &values);
-            let left = values - &block * &offset;
-            rows.iter().zip(left.iter()).for_each(|(&row, &residual)| residuals[row] = residual);
-            for (j, &column) in columns.iter().enumerate() {
-                trend.offset[column] = offset[j];
-                columns
-                    .iter()
-                    .enumerate()
-                    .for_each(|(i, &row)| trend.basis[(row, column)] = basis[(i, j)]);
-                rows.iter()
-                    .enumerate()
-                    .for_each(|(i, &row)| orthonormal[(row, column)] = unit[(i, j)]);
+            for (i, j) in (0..own.len()).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+                trend.basis[(own[i], own[j])] = basis[(i, j)];
             }
         }
-        Ok((trend, residuals, orthonormal))
+        Ok(trend)
     }
 }
 
-/// `R⁻¹` of the QR decomposition.
+/// Returns `R⁻¹`, where `R` is the triangle of the design's QR decomposition.
 fn orthonormalising_basis(design: &Mat<f64>) -> Result<Mat<f64>> {
     let mut basis = Mat::identity(design.ncols(), design.ncols());
     if design.ncols() > design.nrows() {

@@ -1,4 +1,4 @@
-//! Areas, and the weights with which they border on each other.
+//! A graph says which areas border on each other, and with what weights.
 
 use std::sync::OnceLock;
 
@@ -8,7 +8,18 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 
 use crate::{Error, Result};
 
-/// A symmetric matrix `W` with no diagonal, and its row sums `D`.
+/// This is one entry of a matrix that has a block for each pair of variables, where each block has
+/// the sparsity pattern of a [`Graph`].
+#[derive(Debug, Clone, Copy)]
+pub struct GraphEntry {
+    pub variables: [usize; 2],
+    pub areas: [usize; 2],
+    /// The entries of `D` and of `W` between the two areas.
+    pub weights: [f64; 2],
+}
+
+/// A graph of areas is a symmetric matrix `W` of weights, with a zero diagonal. The diagonal matrix
+/// `D` holds its row sums.
 #[derive(Debug)]
 pub struct Graph {
     /// For each area, its neighbours and itself, in order, with their weights.
@@ -51,17 +62,18 @@ impl Graph {
         self.rows[area].iter().map(move |&(other, weight)| (other, [degree(other), weight]))
     }
 
-    /// The lower triangle of a matrix of `variables` by `variables` such blocks, column by column:
-    /// the two variables, the two areas, and the entries of `D` and `W`.
-    pub fn triangle(
-        &self,
-        variables: usize,
-    ) -> impl Iterator<Item = ([usize; 2], [usize; 2], [f64; 2])> {
+    /// Lists, column by column, the lower triangle of a matrix with one block for each pair of
+    /// `variables`.
+    pub fn triangle(&self, variables: usize) -> impl Iterator<Item = GraphEntry> {
         let columns = (0..variables).flat_map(|j| (0..self.areas()).map(move |b| (j, b)));
         columns.flat_map(move |(j, b)| {
             (j..variables).flat_map(move |i| {
                 let below = self.row(b).filter(move |&(a, _)| i > j || a >= b);
-                below.map(move |(a, entries)| ([i, j], [a, b], entries))
+                below.map(move |(a, weights)| GraphEntry {
+                    variables: [i, j],
+                    areas: [a, b],
+                    weights,
+                })
             })
         })
     }
@@ -74,7 +86,7 @@ impl Graph {
             return Err(Error::Memory { bytes: most * size_of::<f64>() });
         }
         let (mut starts, mut rows) = (Vec::new(), Vec::new());
-        for ([i, j], [a, b], _) in self.triangle(variables) {
+        for GraphEntry { variables: [i, j], areas: [a, b], .. } in self.triangle(variables) {
             starts.extend(((i, a) == (j, b)).then_some(rows.len() as u32));
             rows.push((i * n + a) as u32);
         }
@@ -82,7 +94,8 @@ impl Graph {
         Ok(SymbolicSparseColMat::new_checked(n * variables, n * variables, starts, None, rows))
     }
 
-    /// Of `D^(−1/2) W D^(−1/2)`, from just below: the largest `λ` at which `W − λ D` has a factor.
+    /// The least eigenvalue of `D^(−1/2) W D^(−1/2)`, approached from below. Bisection finds it as
+    /// the largest `λ` at which `W − λ D` has a Cholesky factor.
     pub fn least_eigenvalue(&self) -> Result<f64> {
         if let Some(&known) = self.least_eigenvalue.get() {
             return Ok(known);
@@ -93,7 +106,8 @@ impl Graph {
         let (mut low, mut high) = (-1.0, 0.0);
         while high - low > 1e-8 {
             let middle = 0.5 * (low + high);
-            let entries = Vec::from_iter(self.triangle(1).map(|(.., [d, w])| w - middle * d));
+            let entries =
+                Vec::from_iter(self.triangle(1).map(|x| x.weights[1] - middle * x.weights[0]));
             let matrix = SparseColMatRef::new(pattern.as_ref(), &entries);
             match Llt::try_new_with_symbolic(symbolic.clone(), matrix, Side::Lower) {
                 Ok(_) => low = middle,

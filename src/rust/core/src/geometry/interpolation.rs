@@ -1,11 +1,11 @@
-//! Interpolation without a model.
+//! Inverse-distance weighting interpolates values without any model.
 
 use super::{Location, squared_distance};
 use crate::Result;
-use crate::job::Job;
+use crate::numerics::job::Job;
 
-/// The mean of `values` weighted by distance to the power −4, which keeps it local. It is exact
-/// at the known sites and never leaves the range of the values.
+/// Interpolates by the mean of `values` weighted by distance to the power −4, which keeps the mean
+/// local. It is exact at the known sites and never leaves the range of the values.
 pub fn inverse_distance(
     known: &[Location],
     values: &[f64],
@@ -22,6 +22,6 @@ pub fn inverse_distance(
         sum / total
     };
     let chunks =
-        job.map(wanted.chunks(256).collect(), |chunk, _| Ok(Vec::from_iter(chunk.iter().map(at))))?;
+        job.map(wanted.chunks(256), |chunk, _| Ok(Vec::from_iter(chunk.iter().map(at))))?;
     Ok(chunks.concat())
 }

@@ -1,26 +1,26 @@
-//! The regular grid on which some sites lie, in any order and with any cells missing.
+//! This module recognises a regular grid in sites that come in any order, with any cells missing.
 
 use super::Location;
 
-/// How far rounding may have moved a coordinate, in steps.
+/// How far, in steps, rounding may have moved a coordinate from its node.
 const TOLERANCE: f64 = 0.01;
-/// A point this many steps from a node is on it.
+/// A point within this many steps of a node lies on it.
 const COINCIDENT: f64 = 1e-6;
-/// No grid that could be held has more nodes.
+/// A grid with more nodes than this could not be held in memory.
 const MOST_NODES: f64 = u32::MAX as f64;
 
-/// Equally spaced values of one coordinate.
+/// An axis of a lattice is a run of equally spaced values of one coordinate.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Axis {
-    /// Which coordinate of a location.
+pub struct GridAxis {
+    /// The position of that coordinate in a [`Location`].
     pub coordinate: usize,
     pub origin: f64,
-    /// Zero if the axis is flat.
+    /// The distance between nodes, or zero if the axis has only one.
     pub step: f64,
     pub count: usize,
 }
 
-impl Axis {
+impl GridAxis {
     /// The position of a location along the axis, in steps from the origin.
     pub fn position(&self, location: Location) -> f64 {
         if self.count == 1 { 0.0 } else { (location[self.coordinate] - self.origin) / self.step }
@@ -32,11 +32,12 @@ impl Axis {
     }
 }
 
-/// Nodes are numbered with the first axis fastest.
+/// A lattice is a regular grid along the coordinate axes. Its nodes are numbered with the first
+/// axis fastest.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Lattice {
-    /// Short axes come last, since transforms work best along a long first one.
-    pub axes: [Axis; 3],
+    /// Short axes come last, because Fourier transforms work best along a long first axis.
+    pub axes: [GridAxis; 3],
     /// The farthest that a site is from its node, in steps.
     pub deviation: f64,
 }
@@ -54,8 +55,8 @@ impl Lattice {
         (nodes <= MOST_NODES).then_some(Self { axes, deviation })
     }
 
-    /// The lattice with as many more nodes as it takes to enclose some locations. `None` if they
-    /// leave its line or plane, or are too far.
+    /// Extends the lattice until it encloses some locations. Returns `None` if they leave its line
+    /// or plane, or are too far away.
     pub fn covering(mut self, locations: &[Location]) -> Option<Self> {
         let slack = self.deviation + COINCIDENT;
         let least_step = self.axes.iter().map(|axis| axis.step).filter(|&step| step > 0.0);
@@ -89,9 +90,9 @@ impl Lattice {
         self.number(self.axes.map(|axis| axis.index(location)))
     }
 
-    /// The node on which a location lies, as closely as the lattice's own sites do.
+    /// The node on which a location lies, if it is as close to one as the lattice's own sites are.
     pub fn node_at(&self, location: Location) -> Option<usize> {
-        let gap = |axis: &Axis| (axis.position(location) - axis.index(location) as f64).abs();
+        let gap = |axis: &GridAxis| (axis.position(location) - axis.index(location) as f64).abs();
         let is_on = self.axes.iter().all(|axis| gap(axis) <= self.deviation + COINCIDENT);
         is_on.then(|| self.node(location))
     }
@@ -130,8 +131,9 @@ impl Lattice {
     }
 }
 
-/// The axis and its deviation. Coordinates within `rounding` of each other are the same.
-fn find_axis(locations: &[Location], coordinate: usize, rounding: f64) -> Option<(Axis, f64)> {
+/// Finds the axis of one coordinate, and the largest distance of a site from its node, in steps.
+/// Coordinates within `rounding` of each other count as equal.
+fn find_axis(locations: &[Location], coordinate: usize, rounding: f64) -> Option<(GridAxis, f64)> {
     let runs = locations.chunk_by(|a, b| a[coordinate] == b[coordinate]);
     let mut values: Vec<f64> = runs.map(|run| run[0][coordinate]).collect();
     values.sort_unstable_by(f64::total_cmp);
@@ -139,12 +141,13 @@ fn find_axis(locations: &[Location], coordinate: usize, rounding: f64) -> Option
     values.dedup();
     let same = rounding.max(1e-7 * gaps(&values).into_iter().fold(0.0, f64::max));
     values.dedup_by(|later, kept| *later - *kept <= same);
-    let mut axis = Axis { coordinate, origin: *values.first()?, step: 0.0, count: 1 };
+    let mut axis = GridAxis { coordinate, origin: *values.first()?, step: 0.0, count: 1 };
     if values.len() == 1 {
         return Some((axis, 0.0));
     }
 
-    // The mean of the single steps is precise enough to count those in a masked stretch.
+    // The mean of the gaps of one step is precise enough to count the steps in a stretch without
+    // sites.
     let gaps = gaps(&values);
     let least = gaps.iter().copied().fold(f64::INFINITY, f64::min);
     let single: Vec<f64> = gaps.iter().copied().filter(|&gap| gap < 1.5 * least).collect();

@@ -1,20 +1,21 @@
-//! The max-min order: each point is the farthest from those before it.
+//! In the max-min order, each point is the one farthest from all the points before it.
 //!
-//! Every branch of the tree keeps the largest distance of its points from the chosen ones. The
-//! next point is found by following that down, and choosing it changes only the branches nearer
-//! than their own distance, so the whole order takes O(n log n).
+//! Every branch of the tree keeps the largest distance of its points from those already chosen. The
+//! next point is found by following that distance down the tree. Choosing it changes only the
+//! branches that are nearer to it than their own distance, so the whole order takes O(n log n).
 
 use super::squared_distance;
-use super::tree::{Branch, Found, Query, Tree};
+use super::tree::{Branch, Neighbour, Query, Tree};
 use crate::Result;
-use crate::job::Job;
+use crate::numerics::job::Job;
 
-/// The distance of a point that is in the order already.
+/// The distance that marks a point as already chosen.
 const CHOSEN: f64 = -1.0;
 
+/// The distances of the remaining points from those already chosen.
 struct Frontier<'a, const N: usize> {
     tree: &'a Tree<N>,
-    /// Squared distances from the chosen points: of each point, and the largest in each branch.
+    /// The squared distance of each point. `branches` holds the largest in each branch.
     points: Vec<f64>,
     branches: Vec<f64>,
 }
@@ -22,7 +23,7 @@ struct Frontier<'a, const N: usize> {
 impl<const N: usize> Tree<N> {
     /// The labels in max-min order from the middle, each with its squared distance from the
     /// earlier ones.
-    pub fn max_min_order(&self, job: Job<'_>) -> Result<Vec<Found>> {
+    pub fn max_min_order(&self, job: Job<'_>) -> Result<Vec<Neighbour>> {
         let mut order = Vec::with_capacity(self.len());
         let Some(mut position) = self.middle() else { return Ok(order) };
         let mut frontier = Frontier {
@@ -33,12 +34,13 @@ impl<const N: usize> Tree<N> {
         while frontier.points[position] > 0.0 {
             job.check()?;
             let (location, label) = self.entries[position];
-            order.push((std::mem::replace(&mut frontier.points[position], CHOSEN), label));
+            let squared = std::mem::replace(&mut frontier.points[position], CHOSEN);
+            order.push(Neighbour { squared, label });
             frontier.approach(self.root(), location);
             position = frontier.farthest();
         }
         let duplicates = self.labels().zip(&frontier.points).filter(|entry| *entry.1 == 0.0);
-        order.extend(duplicates.map(|(label, _)| (0.0, label)));
+        order.extend(duplicates.map(|(label, _)| Neighbour { squared: 0.0, label }));
         Ok(order)
     }
 
@@ -47,7 +49,7 @@ impl<const N: usize> Tree<N> {
         let mean = |k: usize| self.entries.iter().map(|e| e.0[k]).sum::<f64>() / self.len() as f64;
         let mut found = Vec::new();
         self.nearest(Query::nearest(std::array::from_fn(mean), 1), |_| true, &mut found);
-        self.labels().position(|label| label == found[0].1)
+        self.labels().position(|label| label == found[0].label)
     }
 }
 
@@ -91,7 +93,7 @@ impl<const N: usize> Frontier<'_, N> {
 mod tests {
     use super::*;
     use crate::geometry::tree::tests::awkward_points;
-    use crate::job::Monitor;
+    use crate::numerics::job::Monitor;
 
     #[test]
     fn each_point_is_the_farthest_from_those_before() {
@@ -100,7 +102,7 @@ mod tests {
         let order = Tree::new(points.iter().copied(), job).unwrap().max_min_order(job).unwrap();
         assert_eq!(order.len(), points.len());
         let mut distances = vec![f64::INFINITY; points.len()];
-        for (distance, label) in order {
+        for Neighbour { squared: distance, label } in order {
             assert_eq!(distances[label as usize], distance);
             assert!(distances.iter().all(|&other| other <= distance));
             distances[label as usize] = CHOSEN;

@@ -1,4 +1,4 @@
-//! Where the observations are.
+//! Geometry describes where observations are, and finds the ones that are near each other.
 
 mod graph;
 mod interpolation;
@@ -8,10 +8,10 @@ mod points;
 pub mod sphere;
 mod tree;
 
-pub use graph::Graph;
+pub use graph::{Graph, GraphEntry};
 pub use interpolation::inverse_distance;
 pub use lattice::Lattice;
 pub use points::{
-    Event, Group, Location, Points, Sites, close_pairs, diameter, dot, squared_distance,
+    Event, Group, Location, PointKey, Points, Sites, close_pairs, diameter, dot, squared_distance,
 };
-pub use tree::{Found, Query, Tree, by_place};
+pub use tree::{Neighbour, Query, Tree, by_place};

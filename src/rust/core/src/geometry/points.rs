@@ -1,13 +1,13 @@
-//! Sites, and observations of several variables at them, laid out for vector instructions.
+//! Sites and points are stored one coordinate after another, which suits vector instructions.
 
 use std::ops::Range;
 
 use faer::Mat;
 
-/// Cartesian coordinates. Unused dimensions are zero.
+/// A location has three Cartesian coordinates, of which the unused ones are zero.
 pub type Location = [f64; 3];
 
-/// A location and a time, which is zero where there is none.
+/// An event is a location followed by a time, which is zero if the data have no times.
 pub type Event = [f64; 4];
 
 #[inline(always)]
@@ -29,9 +29,9 @@ pub fn diameter<'a>(locations: impl IntoIterator<Item = &'a Location>) -> f64 {
     squared_distance(low, high).sqrt()
 }
 
-/// For each location that lies within `tolerance` of another of its group, one such pair.
+/// Finds one pair for each location that lies within `tolerance` of another location of its group.
 pub fn close_pairs(locations: &[Location], group: &[usize], tolerance: f64) -> Vec<[usize; 2]> {
-    // Sweeping along a slanted unit vector keeps the sites of a grid apart.
+    // The sites are sorted along a slanted direction, in which the nodes of a grid have no ties.
     let sweep: Vec<f64> =
         locations.iter().map(|x| 0.7313 * x[0] + 0.5711 * x[1] + 0.3727 * x[2]).collect();
     let mut order: Vec<usize> = (0..locations.len()).collect();
@@ -46,17 +46,18 @@ pub fn close_pairs(locations: &[Location], group: &[usize], tolerance: f64) -> V
     order.iter().enumerate().filter_map(partner).collect()
 }
 
-/// Rows of a table: a location each, and the covariates on which the covariance depends.
+/// Sites are the rows of a table. Each has a location, perhaps a time, and the covariates on which
+/// the covariance depends.
 #[derive(Debug, Clone)]
 pub struct Sites {
     pub locations: Vec<Location>,
-    /// Empty if there are none.
+    /// The time of each site, or empty if there are no times.
     pub times: Vec<f64>,
     pub covariates: Mat<f64>,
 }
 
 impl Sites {
-    /// Without times or covariates.
+    /// Makes sites that have no times and no covariates.
     pub fn at(locations: Vec<Location>) -> Self {
         Self { covariates: Mat::zeros(locations.len(), 0), times: Vec::new(), locations }
     }
@@ -75,41 +76,43 @@ impl Sites {
     }
 }
 
-/// Observations stacked by variable.
+/// A point is identified by its variable, its row in some [`Sites`], and its sample.
+#[derive(Debug, Clone, Copy)]
+pub struct PointKey {
+    pub variable: usize,
+    pub site: usize,
+    pub sample: u32,
+}
+
+/// A point is one variable at one site. These points are stacked: all of one variable come before
+/// those of the next.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Points {
     coordinates: [Vec<f64>; 3],
-    /// Empty if there are none.
+    /// The time of each point, or empty if there are no times.
     times: Vec<f64>,
     covariates: Vec<Vec<f64>>,
-    /// Values of one sample share their measurement error. Increasing within a variable.
+    /// The sample of each point, increasing within a variable. The values of one sample have
+    /// correlated measurement errors.
     samples: Vec<u32>,
-    /// The variance of each value's own, known error. Empty if there is none.
+    /// The known variance of each value's own error, or empty if there is none.
     known_errors: Vec<f64>,
-    /// Where each variable starts, and the total.
+    /// The position of each variable's first point, followed by the number of points.
     starts: Vec<usize>,
 }
 
 impl Points {
-    /// Takes `(variable, site, sample)` entries, sorted by variable and then by sample.
-    pub fn new(sites: &Sites, variables: usize, entries: &[(usize, usize, u32)]) -> Self {
+    /// The `keys` must be sorted by variable and then by sample.
+    pub fn new(sites: &Sites, variables: usize, keys: &[PointKey]) -> Self {
         let gather =
-            |value: &dyn Fn(usize) -> f64| entries.iter().map(|entry| value(entry.1)).collect();
+            |value: &dyn Fn(usize) -> f64| keys.iter().map(|key| value(key.site)).collect();
         Self {
             coordinates: std::array::from_fn(|k| gather(&|site| sites.locations[site][k])),
-            times: if sites.times.is_empty() {
-                Vec::new()
-            } else {
-                gather(&|site| sites.times[site])
-            },
-            covariates: sites
-                .covariates
-                .col_iter()
-                .map(|column| gather(&|site| column[site]))
-                .collect(),
+            times: keys.iter().filter_map(|key| sites.times.get(key.site).copied()).collect(),
+            covariates: sites.covariates.col_iter().map(|x| gather(&|site| x[site])).collect(),
             known_errors: Vec::new(),
-            samples: entries.iter().map(|entry| entry.2).collect(),
-            starts: (0..=variables).map(|v| entries.partition_point(|entry| entry.0 < v)).collect(),
+            samples: keys.iter().map(|key| key.sample).collect(),
+            starts: (0..=variables).map(|v| keys.partition_point(|key| key.variable < v)).collect(),
         }
     }
 
@@ -117,11 +120,17 @@ impl Points {
         Self { known_errors: variances, ..self }
     }
 
-    /// Every variable at each of the chosen sites, each site a sample of its own.
+    /// Makes a point for every variable at each chosen site. Each site is a sample of its own.
     pub fn all_variables(sites: &Sites, chosen: &[usize], variables: usize) -> Self {
-        let of =
-            |variable| chosen.iter().zip(0..).map(move |(&site, sample)| (variable, site, sample));
+        let of = |variable| {
+            chosen.iter().zip(0..).map(move |(&site, sample)| PointKey { variable, site, sample })
+        };
         Self::new(sites, variables, &(0..variables).flat_map(of).collect::<Vec<_>>())
+    }
+
+    /// Every variable at every site.
+    pub fn at_all(sites: &Sites, variables: usize) -> Self {
+        Self::all_variables(sites, &Vec::from_iter(0..sites.len()), variables)
     }
 
     /// The points at increasing positions `kept`.
@@ -140,8 +149,8 @@ impl Points {
         }
     }
 
-    /// Becomes the `chosen` points of `source`, in any order. Only [`Points::group`] may then say
-    /// which variable a point has.
+    /// Overwrites these points with the `chosen` points of `source`, which may come in any order.
+    /// They are then no longer stacked, and the caller must tell [`Points::group`] their variable.
     pub fn gather(&mut self, source: &Self, chosen: &[u32]) {
         fn copy<T: Copy>(out: &mut Vec<T>, values: &[T], chosen: &[u32]) {
             out.clear();
@@ -197,7 +206,7 @@ impl Points {
         std::array::from_fn(|k| self.coordinates[k][point])
     }
 
-    /// Empty if there are none.
+    /// The time of each point, or an empty slice if there are no times.
     pub fn times(&self) -> &[f64] {
         &self.times
     }
@@ -207,10 +216,18 @@ impl Points {
         [x, y, z, self.times.get(point).copied().unwrap_or(0.0)]
     }
 
+    pub fn locations(&self) -> Vec<Location> {
+        (0..self.len()).map(|point| self.location(point)).collect()
+    }
+
+    pub fn known_error(&self, point: usize) -> f64 {
+        self.known_errors.get(point).copied().unwrap_or(0.0)
+    }
+
     /// A site for each point.
     pub fn sites(&self) -> Sites {
         Sites {
-            locations: (0..self.len()).map(|point| self.location(point)).collect(),
+            locations: self.locations(),
             times: self.times.clone(),
             covariates: Mat::from_fn(self.len(), self.covariates.len(), |i, j| {
                 self.covariates[j][i]
@@ -227,6 +244,11 @@ impl Points {
         Group { points: self, variable, start: span.start, len: span.len() }
     }
 
+    /// All the points of one variable.
+    pub fn of_variable(&self, variable: usize) -> Group<'_> {
+        self.group(variable, self.span(variable))
+    }
+
     /// Cuts the points into groups of at most `size`.
     pub fn groups(&self, size: usize) -> Vec<Group<'_>> {
         let cut = |variable| {
@@ -237,7 +259,8 @@ impl Points {
     }
 }
 
-/// Consecutive points of one variable: the rows or the columns of a tile.
+/// A group is some consecutive points of one variable. Two groups are the rows and columns of a
+/// tile of a covariance matrix.
 #[derive(Debug, Clone, Copy)]
 pub struct Group<'a> {
     points: &'a Points,
@@ -251,7 +274,7 @@ impl<'a> Group<'a> {
         &values[self.start..self.start + self.len]
     }
 
-    /// `len` points, from the group's own position `from`.
+    /// The `len` points that start at position `from` of this group.
     pub fn part(&self, from: usize, len: usize) -> Self {
         Self { start: self.start + from, len, ..*self }
     }
@@ -273,7 +296,7 @@ impl<'a> Group<'a> {
     }
 
     pub fn known_error(&self, k: usize) -> f64 {
-        self.points.known_errors.get(self.start + k).copied().unwrap_or(0.0)
+        self.points.known_error(self.start + k)
     }
 
     pub fn samples(&self) -> &'a [u32] {

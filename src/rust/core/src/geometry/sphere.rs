@@ -1,10 +1,10 @@
-//! Longitude and latitude, in degrees, as Cartesian coordinates in kilometres.
+//! Longitude and latitude, in degrees, are converted here to Cartesian coordinates in kilometres.
 
 use super::Location;
 
 pub const EARTH_RADIUS_KM: f64 = 6371.0;
 
-/// Longitude, then latitude.
+/// A site on the globe is its longitude followed by its latitude.
 pub type LonLat = [f64; 2];
 
 fn unit_vector([lon, lat]: LonLat) -> Location {
@@ -33,7 +33,8 @@ pub fn centre(sites: impl Iterator<Item = LonLat>) -> LonLat {
     [y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees()]
 }
 
-/// The azimuthal equidistant projection: distance and bearing from the centre are true.
+/// The azimuthal equidistant projection maps the globe to a plane in which distance and bearing
+/// from the centre are true.
 #[derive(Debug, Clone, Copy)]
 pub struct Projection {
     east_north_up: [Location; 3],

@@ -1,4 +1,4 @@
-//! A k-d tree whose searches can be limited to the points before a given one.
+//! This k-d tree can limit a search to the points that come before a given one.
 //!
 //! Vecchia's approximation needs that limit, and the k-d tree crates do not offer it.
 
@@ -6,24 +6,28 @@ use std::ops::Range;
 
 use super::{Location, squared_distance};
 use crate::Result;
-use crate::job::Job;
+use crate::numerics::job::Job;
 
 /// The most points in a leaf.
 const LEAF: usize = 32;
-/// Smaller branches are built by one thread.
+/// A branch with fewer points than this is built by one thread.
 const SHARED_BUILD: usize = 1 << 14;
 
-/// A squared distance and the label of a point.
-pub type Found = (f64, u32);
+/// A neighbour is a point that a search has found, with its squared distance.
+#[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
+pub struct Neighbour {
+    pub squared: f64,
+    pub label: u32,
+}
 
-/// Which points a search wants.
+/// A query says which points a search is to find.
 #[derive(Debug, Clone, Copy)]
 pub struct Query<const N: usize = 3> {
     pub centre: [f64; N],
     /// The most points to find.
     pub count: usize,
     pub squared_radius: f64,
-    /// Only smaller labels are found.
+    /// Only points with smaller labels than this are found.
     pub before: u32,
 }
 
@@ -35,13 +39,13 @@ impl<const N: usize> Query<N> {
 
 /// The bounding box of a branch, and its least label.
 #[derive(Debug, Clone, Copy)]
-struct Cell<const N: usize> {
+struct NodeBounds<const N: usize> {
     low: [f64; N],
     high: [f64; N],
     earliest: u32,
 }
 
-impl<const N: usize> Cell<N> {
+impl<const N: usize> NodeBounds<N> {
     const EMPTY: Self =
         Self { low: [f64::INFINITY; N], high: [f64::NEG_INFINITY; N], earliest: u32::MAX };
 }
@@ -52,7 +56,7 @@ pub(super) struct Branch {
     pub node: usize,
     start: usize,
     len: usize,
-    /// The nodes in the branch, which follow `node`.
+    /// The number of nodes in the branch. They are numbered consecutively from `node`.
     nodes: usize,
 }
 
@@ -75,19 +79,20 @@ impl Branch {
     }
 }
 
+/// A tree holds points of `N` coordinates, each with a label, for searches by distance.
 #[derive(Debug, Clone)]
 pub struct Tree<const N: usize = 3> {
-    cells: Vec<Cell<N>>,
+    cells: Vec<NodeBounds<N>>,
     /// Each location with its label, leaf by leaf, and within a leaf by label.
     pub(super) entries: Vec<([f64; N], u32)>,
 }
 
 impl<const N: usize> Tree<N> {
-    /// Labels the locations from zero.
+    /// Builds the tree, and labels the locations in turn from zero.
     pub fn new(locations: impl IntoIterator<Item = [f64; N]>, job: Job<'_>) -> Result<Self> {
         let mut entries: Vec<_> = locations.into_iter().zip(0..).collect();
         let leaves = entries.len().div_ceil(LEAF).next_power_of_two();
-        let mut cells = vec![Cell::EMPTY; 2 * leaves - 1];
+        let mut cells = vec![NodeBounds::EMPTY; 2 * leaves - 1];
         build(&mut cells, &mut entries, job)?;
         Ok(Self { cells, entries })
     }
@@ -134,18 +139,23 @@ impl<const N: usize> Tree<N> {
     /// The squared distance to the bounding box of a branch.
     #[inline]
     pub(super) fn gap(&self, branch: Branch, x: [f64; N]) -> f64 {
-        let Cell { low, high, .. } = &self.cells[branch.node];
+        let NodeBounds { low, high, .. } = &self.cells[branch.node];
         let larger = |a: f64, b: f64| if a > b { a } else { b };
         (0..N).map(|k| larger(larger(low[k] - x[k], x[k] - high[k]), 0.0).powi(2)).sum()
     }
 
     /// Replaces `found` by the nearest points whose labels `admit` accepts, in an order that only
     /// the tree and the query decide. Of points equally far, the smaller label wins.
-    pub fn nearest(&self, query: Query<N>, admit: impl Fn(u32) -> bool, found: &mut Vec<Found>) {
+    pub fn nearest(
+        &self,
+        query: Query<N>,
+        admit: impl Fn(u32) -> bool,
+        found: &mut Vec<Neighbour>,
+    ) {
         found.clear();
         if query.count > 0 {
             let mut search =
-                Search { tree: self, query, admit, found, room: query.count, last: u32::MAX };
+                Traversal { tree: self, query, admit, found, room: query.count, last: u32::MAX };
             search.visit(self.root());
             if search.found.len() > query.count {
                 search.trim();
@@ -169,7 +179,7 @@ impl<const N: usize> Tree<N> {
     }
 }
 
-/// Some sites, in an order in which consecutive ones are close.
+/// Reorders some sites so that consecutive ones are close to each other.
 pub fn by_place(
     sites: &[usize],
     location: impl Fn(usize) -> Location,
@@ -179,9 +189,9 @@ pub fn by_place(
     Ok(tree.labels().map(|k| sites[k as usize]).collect())
 }
 
-/// Splits the widest axis at its median.
+/// Builds a branch by splitting its widest axis at the median.
 fn build<const N: usize>(
-    cells: &mut [Cell<N>],
+    cells: &mut [NodeBounds<N>],
     entries: &mut [([f64; N], u32)],
     job: Job<'_>,
 ) -> Result<()> {
@@ -206,14 +216,14 @@ fn build<const N: usize>(
     job.join(|job| build(left_cells, left, job), |job| build(right_cells, right, job))
 }
 
-/// Candidates pile up and are trimmed now and then, which mispredicts far fewer branches than
-/// keeping them sorted.
-struct Search<'a, F, const N: usize> {
+/// The state of one search. Candidates are collected unsorted and trimmed now and then, which the
+/// processor predicts far better than insertion into a sorted list.
+struct Traversal<'a, F, const N: usize> {
     tree: &'a Tree<N>,
-    /// Its radius shrinks at each trim.
+    /// The radius of this query shrinks at each trim.
     query: Query<N>,
     admit: F,
-    found: &'a mut Vec<Found>,
+    found: &'a mut Vec<Neighbour>,
     /// The number of candidates at which to trim.
     room: usize,
     /// The label of the farthest candidate at the last trim. Later labels lose a tie with it, which
@@ -221,7 +231,7 @@ struct Search<'a, F, const N: usize> {
     last: u32,
 }
 
-impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
+impl<F: Fn(u32) -> bool, const N: usize> Traversal<'_, F, N> {
     fn visit(&mut self, branch: Branch) {
         let Query { centre, before, .. } = self.query;
         let Some([left, right]) = branch.halves() else { return self.scan(branch) };
@@ -238,12 +248,12 @@ impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
     fn scan(&mut self, leaf: Branch) {
         let Query { centre, before, squared_radius, .. } = self.query;
         let mut kept = self.found.len();
-        self.found.resize(kept + LEAF, (0.0, 0));
+        self.found.resize(kept + LEAF, Neighbour::default());
         for &(x, label) in
             self.tree.entries[leaf.span()].iter().take_while(|entry| entry.1 < before)
         {
             let squared = squared_distance(x, centre);
-            self.found[kept] = (squared, label);
+            self.found[kept] = Neighbour { squared, label };
             kept += usize::from((squared <= squared_radius) & (self.admit)(label));
         }
         self.found.truncate(kept);
@@ -254,10 +264,11 @@ impl<F: Fn(u32) -> bool, const N: usize> Search<'_, F, N> {
 
     fn trim(&mut self) {
         let count = self.query.count;
-        // The bits of positive floats have their order.
-        let key =
-            |&(squared, label): &Found| u128::from(squared.to_bits()) << 64 | u128::from(label);
-        (self.query.squared_radius, self.last) =
+        // Positive floats have the same order as their bits.
+        let key = |&Neighbour { squared, label }: &Neighbour| {
+            u128::from(squared.to_bits()) << 64 | u128::from(label)
+        };
+        Neighbour { squared: self.query.squared_radius, label: self.last } =
             *self.found.select_nth_unstable_by_key(count - 1, key).1;
         self.found.truncate(count);
         self.room = 2 * count;
@@ -269,7 +280,7 @@ pub(super) mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::job::Monitor;
+    use crate::numerics::job::Monitor;
 
     /// Scattered points, then a grid with every node twice.
     pub fn awkward_points() -> Vec<Location> {
@@ -291,8 +302,8 @@ pub(super) mod tests {
                 true
             };
             tree.nearest(Query::nearest(centre, 5), admit, &mut found);
-            found.sort_by_key(|found| found.1);
-            assert!(found.iter().map(|found| found.1).eq([0, 2, 4, 6, 8]));
+            found.sort_by_key(|found| found.label);
+            assert!(found.iter().map(|found| found.label).eq([0, 2, 4, 6, 8]));
             assert!(seen.get() <= 4 * LEAF);
         }
     }
@@ -303,18 +314,23 @@ pub(super) mod tests {
         let (monitor, mut found) = (Monitor::default(), Vec::new());
         let tree = Tree::new(points.iter().copied(), Job::new(&monitor, 1)).unwrap();
         for (before, &centre) in (0..).zip(&points) {
-            let mut all: Vec<Found> =
-                points.iter().map(|&x| squared_distance(x, centre)).zip(0..).collect();
+            let mut all: Vec<Neighbour> = points
+                .iter()
+                .map(|&x| squared_distance(x, centre))
+                .zip(0..)
+                .map(|(squared, label)| Neighbour { squared, label })
+                .collect();
             all.sort_by(|a, b| a.partial_cmp(b).unwrap());
             let query = Query { centre, count: 9, squared_radius: 0.04, before };
             tree.nearest(query, |label| label % 3 > 0, &mut found);
             found.sort_by(|a, b| a.partial_cmp(b).unwrap());
-            let wanted = all.iter().filter(|x| x.0 <= 0.04 && x.1 < before && x.1 % 3 > 0);
+            let wanted =
+                all.iter().filter(|x| x.squared <= 0.04 && x.label < before && x.label % 3 > 0);
             assert_eq!(found, wanted.take(9).copied().collect::<Vec<_>>());
 
             let mut count = 0;
             tree.within(centre, 0.25, |_| count += 1);
-            assert_eq!(count, all.iter().filter(|x| x.0 <= 0.0625).count());
+            assert_eq!(count, all.iter().filter(|x| x.squared <= 0.0625).count());
         }
     }
 }

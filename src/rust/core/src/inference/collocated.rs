@@ -1,25 +1,28 @@
-//! Collocated co-kriging: each target is also conditioned on what was measured at it.
+//! In collocated co-kriging, each target is also conditioned on the values that were measured at
+//! it.
 //!
-//! The co-kriging law at a target is normal, so one more value is a rank-one update of it. The
-//! result equals co-kriging with that value among the data, the trend's estimate included.
+//! The predictive distribution at a target is normal, so one more value is a rank-one update of it.
+//! The result equals co-kriging with that value among the data, including its effect on the
+//! estimated trend.
 
 use faer::{Col, Mat, MatRef};
 
-use super::{Prediction, prior};
+use super::Prediction;
 use crate::Result;
 use crate::geometry::{Points, Sites};
-use crate::job::Job;
 use crate::kernel::{Errors, Kernel};
+use crate::numerics::job::Job;
 
-/// Targets updated between two looks at the cancel flag.
+/// The number of targets between two checks for cancellation.
 const CHUNK: usize = 1024;
-/// A value is determined by the others once this share of its variance is left.
+/// A value counts as determined by the others once they leave only this share of its variance.
 const DETERMINED: f64 = 1e-10;
-/// How far a determined value may be off, in the model's standard deviations: a hundred times
-/// what [`DETERMINED`] leaves.
+/// How far a determined value may lie from its prediction, in the model's standard deviations. It
+/// is a hundred times the standard deviation that [`DETERMINED`] leaves.
 const SLACK: f64 = 1e-3;
 
-/// What was measured at the targets. Each matrix has a row per site and a column per variable.
+/// These values were measured at the targets. Each matrix has a row per site and a column per
+/// variable.
 #[derive(Clone, Copy)]
 pub struct Measurements<'a> {
     /// The measured values, with NaN where there is none.
@@ -28,13 +31,13 @@ pub struct Measurements<'a> {
     pub error_variances: MatRef<'a, f64>,
 }
 
-/// Conditions the law of the signal at each site on its own row of `measured`. With
-/// [`Errors::Shared`] it becomes the law of the sample that was measured.
+/// Conditions the prediction of the signal at each site on its own row of `measured`. With
+/// [`Errors::Shared`] the result describes the sample that was measured, errors included.
 ///
-/// A value that the data already determine is passed over. The sites at which such a value
-/// disagrees with the data are returned, in order.
+/// A value that the data already determine is skipped. The sites at which such a value disagrees
+/// with the data are returned, in order.
 pub fn collocate(
-    law: &mut Prediction,
+    prediction: &mut Prediction,
     kernel: &Kernel,
     sites: &Sites,
     measured: Measurements<'_>,
@@ -45,15 +48,15 @@ pub fn collocate(
     for chunk in Vec::from_iter(0..sites.len()).chunks(CHUNK) {
         job.check()?;
         let points = Points::all_variables(sites, chunk, p);
-        let total = prior(kernel, &points, Errors::Shared);
-        let noise = &total - prior(kernel, &points, Errors::Excluded);
+        let total = kernel.at_sites(&points, Errors::Shared);
+        let noise = &total - kernel.at_sites(&points, Errors::Excluded);
         for (k, &site) in chunk.iter().enumerate() {
-            // What is predicted comes first, then what is measured.
+            // The first `p` entries are what is predicted, and the next `p` are what is measured.
             let mut joint = Normal {
-                mean: Col::from_fn(2 * p, |i| law.mean[(site, i % p)]),
+                mean: Col::from_fn(2 * p, |i| prediction.mean[(site, i % p)]),
                 covariance: Mat::from_fn(2 * p, 2 * p, |i, j| {
                     let is_noisy = errors == Errors::Shared || (i >= p && j >= p);
-                    law.covariance[(site, i % p, j % p)]
+                    prediction.covariance[(site, i % p, j % p)]
                         + f64::from(is_noisy) * noise[(k, i % p, j % p)]
                 }),
             };
@@ -64,9 +67,9 @@ pub fn collocate(
                 }
             }
             for i in 0..p {
-                law.mean[(site, i)] = joint.mean[i];
-                (0..p).for_each(|j| law.covariance[(site, i, j)] = joint.covariance[(i, j)]);
-                law.covariance[(site, i, i)] = joint.covariance[(i, i)].max(0.0);
+                prediction.mean[(site, i)] = joint.mean[i];
+                (0..p).for_each(|j| prediction.covariance[(site, i, j)] = joint.covariance[(i, j)]);
+                prediction.covariance[(site, i, i)] = joint.covariance[(i, i)].max(0.0);
             }
         }
     }
@@ -74,6 +77,7 @@ pub fn collocate(
     Ok(impossible)
 }
 
+/// A multivariate normal distribution.
 struct Normal {
     mean: Col<f64>,
     covariance: Mat<f64>,
@@ -105,11 +109,12 @@ mod tests {
 
     #[test]
     fn an_observed_entry_moves_the_other_and_cannot_change_again() {
-        let mut law = Normal { mean: col![1.0, 2.0], covariance: mat![[2.0, 1.0], [1.0, 4.0]] };
-        assert!(law.observe(1, 4.0, 4.0));
-        assert_eq!((law.mean[0], law.covariance[(0, 0)]), (1.5, 1.75));
-        assert!(law.observe(1, 4.0, 4.0));
-        assert!(!law.observe(1, 4.1, 4.0));
-        assert_eq!(law.mean, col![1.5, 4.0]);
+        let mut prediction =
+            Normal { mean: col![1.0, 2.0], covariance: mat![[2.0, 1.0], [1.0, 4.0]] };
+        assert!(prediction.observe(1, 4.0, 4.0));
+        assert_eq!((prediction.mean[0], prediction.covariance[(0, 0)]), (1.5, 1.75));
+        assert!(prediction.observe(1, 4.0, 4.0));
+        assert!(!prediction.observe(1, 4.1, 4.0));
+        assert_eq!(prediction.mean, col![1.5, 4.0]);
     }
 }

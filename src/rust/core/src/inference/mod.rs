@@ -1,19 +1,84 @@
-//! What every solver gives, and the steps that they share.
+//! Inference combines a solver with a response law. Likelihoods, predictions, cross-validations
+//! and draws are each written once here, on the traits of [`crate::solver`].
+//!
+//! Co-kriging from the nearest values only is a different estimator, and has the module `local`.
 
-mod blocks;
 mod collocated;
-mod innovations;
+mod gls;
 mod likelihood;
-mod normal_equations;
+mod local;
+pub mod objective;
 mod prediction;
+mod regression;
+pub mod simulation;
 mod splits;
-mod student;
+mod validation;
 
-pub use blocks::Blocks;
+use std::borrow::Cow;
+
 pub use collocated::{Measurements, collocate};
-pub use innovations::{Innovations, Ledger, assemble};
-pub use likelihood::{Evaluation, Likelihood, Method, Order, STEERING_REPLICATES};
-pub use normal_equations::{NormalEquations, standardise};
-pub use prediction::{Marginals, Prediction, Predictor, prior};
-pub use splits::{Removal, Validation, removals};
-pub use student::{Moments, Tails};
+pub use likelihood::{Estimation, Evaluation, Likelihood};
+pub use local::LocalOptions;
+pub use prediction::Prediction;
+pub use splits::Validation;
+
+use crate::Result;
+use crate::data::{Dataset, Observations};
+use crate::kernel::Kernel;
+use crate::model::Lowered;
+use crate::numerics::job::Job;
+use crate::solver::{ExactSolver, Predictand, Workspace};
+use local::LocalKriging;
+use prediction::ExactKriging;
+
+/// This pairs a complete model with the data on which it is conditioned.
+pub struct Conditioned<'a> {
+    pub model: &'a Lowered,
+    dataset: Dataset,
+    /// If given, each target is conditioned on its nearest values only.
+    local: Option<&'a LocalOptions>,
+}
+
+impl<'a> Conditioned<'a> {
+    pub fn new(
+        model: &'a Lowered,
+        observations: &Observations,
+        local: Option<&'a LocalOptions>,
+        job: Job<'_>,
+    ) -> Result<Self> {
+        let dataset = model.law.working_data(Cow::Owned(Dataset::new(observations, job)?))?;
+        Ok(Self { model, dataset: dataset.into_owned(), local })
+    }
+
+    /// Co-kriges every variable at every target. The working values are taken as Gaussian, so a
+    /// caller whose law weighs replicates must have scaled them by the roots of their weights.
+    pub fn predict(&self, predictand: Predictand<'_>, job: Job<'_>) -> Result<Prediction> {
+        job.announce(predictand.targets.sites.len());
+        if let Some(options) = self.local {
+            let kernel = Kernel::of(self.model, job)?;
+            return LocalKriging::new(&self.dataset, &kernel, options, job)?
+                .predict(predictand, job);
+        }
+        let workspace = Workspace::default();
+        let solver = ExactSolver::new(self.model, &workspace, job)?;
+        ExactKriging::new(&self.dataset, &solver, job)?.predict(predictand, job)
+    }
+
+    /// Predicts the observations that each of the `splits` holds out, from all the others.
+    ///
+    /// A model that `is_refitted` to the kept values of a single split may be singular on all the
+    /// values, so those are then never factorised together. Local co-kriging needs weighted data,
+    /// as [`Conditioned::predict`] does.
+    pub fn cross_validate(
+        &self,
+        splits: &[Vec<usize>],
+        is_refitted: bool,
+        job: Job<'_>,
+    ) -> Result<Validation> {
+        let Some(options) = self.local else {
+            return validation::cross_validate(self.model, &self.dataset, splits, is_refitted, job);
+        };
+        let kernel = Kernel::of(self.model, job)?;
+        LocalKriging::new(&self.dataset, &kernel, options, job)?.cross_validate(splits, job)
+    }
+}

@@ -1,48 +1,49 @@
-//! Predictive laws.
+//! Universal co-kriging is simple co-kriging of the residuals and of the design, plus the estimated
+//! trend and its error. This holds for predictions and for draws, with every exact solver.
 
-use faer::Col;
+use faer::{Col, Mat};
 use ndarray::{Array2, Array3, ShapeBuilder};
 
-use super::Blocks;
+use super::regression::Regression;
+use super::simulation::Draws;
 use crate::Result;
-use crate::data::Targets;
+use crate::data::{Columns, Dataset, Pattern, Targets, positions_by_label};
 use crate::geometry::Points;
-use crate::job::Job;
-use crate::kernel::{Errors, Kernel};
-use crate::model::lower_pairs;
+use crate::numerics::job::Job;
+use crate::numerics::linalg::product;
+use crate::numerics::simd::dot;
+use crate::response::Gaussian;
+use crate::solver::{ExactSolver, ExactSystem, Predictand, SimpleKriging};
 
-/// Data that a solver has made ready for co-kriging.
-pub trait Predictor: Sync {
-    fn kernel(&self) -> &Kernel;
+/// The most values that a system is asked to predict at once, which bounds the memory.
+const ROUND: usize = 1 << 18;
+/// The number of draws that are made at a time.
+const BATCH: usize = 128;
 
-    /// The law of every variable at every target.
-    fn predict(&self, targets: &Targets, errors: Errors, job: Job<'_>) -> Result<Prediction>;
-
-    /// The law of every variable's average over each block.
-    fn predict_blocks(&self, blocks: &Blocks<'_>, job: Job<'_>) -> Result<Prediction>;
-}
-
-/// Arrays are in column-major order.
+/// A prediction is the predictive distribution of every variable at each target. Its arrays are
+/// column-major.
 #[derive(Debug, Clone)]
 pub struct Prediction {
-    /// Targets × variables.
+    /// The predictions: targets × variables.
     pub mean: Array2<f64>,
     /// The covariances of the prediction errors at each target: targets × variables × variables.
     pub covariance: Array3<f64>,
-    /// How many targets had too few neighbours, and took the fitted trend.
+    /// The number of targets that had too few neighbours for local co-kriging, and took the fitted
+    /// trend.
     pub unsupported: usize,
 }
 
-/// The law at each target of a chunk, without the covariances between targets.
+/// Marginals give the predictive distribution at each of a few targets, without the covariances
+/// between them.
 pub struct Marginals {
-    /// Stacked by variable.
+    /// The predictions, stacked by variable.
     pub mean: Col<f64>,
-    /// Targets × variables × variables.
+    /// The covariances of their errors: targets × variables × variables.
     pub covariance: Array3<f64>,
 }
 
 impl Prediction {
-    pub fn zeros(targets: usize, variables: usize) -> Self {
+    pub(super) fn zeros(targets: usize, variables: usize) -> Self {
         Self {
             mean: Array2::zeros((targets, variables).f()),
             covariance: Array3::zeros((targets, variables, variables).f()),
@@ -50,26 +51,145 @@ impl Prediction {
         }
     }
 
-    /// Takes the law of the `chosen` targets.
-    pub fn store(&mut self, chosen: &[usize], law: &Marginals) {
-        for ((k, i, j), &value) in law.covariance.indexed_iter() {
-            self.mean[(chosen[k], i)] = law.mean[i * chosen.len() + k];
+    /// Copies in the distributions at the `chosen` targets.
+    pub(super) fn store(&mut self, chosen: &[usize], part: &Marginals) {
+        for ((k, i, j), &value) in part.covariance.indexed_iter() {
+            self.mean[(chosen[k], i)] = part.mean[i * chosen.len() + k];
             // Rounding can leave a variance just below zero at a data site.
             self.covariance[(chosen[k], i, j)] = if i == j && value < 0.0 { 0.0 } else { value };
         }
     }
 }
 
-/// The model's covariances at each site of `points`, which have every variable at every site:
-/// sites × variables × variables.
-pub fn prior(kernel: &Kernel, points: &Points, errors: Errors) -> Array3<f64> {
-    let p = kernel.variables();
-    let mut prior = Array3::zeros((points.len() / p, p, p));
-    for (i, j) in lower_pairs(p) {
-        let [rows, cols] = [i, j].map(|variable| points.group(variable, points.span(variable)));
-        for (k, value) in kernel.collocated(&rows, &cols, errors).into_iter().enumerate() {
-            (prior[(k, i, j)], prior[(k, j, i)]) = (value, value);
-        }
+/// The targets of one replicate, with the data on which they are conditioned.
+struct ReplicateTargets<'a> {
+    replicate: usize,
+    chosen: &'a [usize],
+    system: &'a dyn ExactSystem,
+    /// The replicate's residuals and its standardised design.
+    columns: Mat<f64>,
+}
+
+/// Exact kriging is universal co-kriging from all the data, which are taken as Gaussian.
+pub struct ExactKriging<'a> {
+    pub solver: &'a ExactSolver<'a>,
+    pub regression: Regression<'a, dyn ExactSystem + 'a>,
+}
+
+impl<'a> ExactKriging<'a> {
+    pub fn new(dataset: &'a Dataset, solver: &'a ExactSolver<'a>, job: Job<'_>) -> Result<Self> {
+        Ok(Self { solver, regression: Regression::exact(dataset, solver, &Gaussian, job)? })
     }
-    prior
+
+    /// Runs `work` on the targets of each replicate. A replicate without data has a system without
+    /// points, and so gets the trend with the full variance of the model.
+    fn each_replicate(
+        &self,
+        targets: &Targets,
+        job: Job<'_>,
+        mut work: impl FnMut(ReplicateTargets<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let Regression { dataset, gls, .. } = &self.regression;
+        let (patterns, width) = (&dataset.patterns, dataset.width());
+        let by_replicate = positions_by_label(&targets.replicate);
+        let mut by_pattern = vec![Vec::new(); patterns.len() + 1];
+        for (replicate, chosen) in by_replicate.iter().enumerate().filter(|x| !x.1.is_empty()) {
+            let (pattern, position) = dataset.find(replicate).unwrap_or((patterns.len(), 0));
+            by_pattern[pattern].push((replicate, position, chosen));
+        }
+        let empty = Pattern {
+            points: Points::all_variables(&targets.sites, &[], dataset.variables),
+            replicates: vec![0],
+            observations: vec![Vec::new()],
+            columns: Columns { matrix: Mat::zeros(0, 1 + width), replicates: 1, width },
+        };
+        for (index, replicates) in by_pattern.iter().enumerate().filter(|x| !x.1.is_empty()) {
+            let (pattern, system) = match patterns.get(index) {
+                Some(pattern) => (pattern, self.regression.system(index, job)?),
+                None => (&empty, self.solver.factorise(&empty, job)?.into()),
+            };
+            let rows = Vec::from_iter(0..pattern.points.len());
+            for &(replicate, position, chosen) in replicates {
+                let columns = gls.standardise(pattern.columns.select(&rows, &[position])).matrix;
+                work(ReplicateTargets { replicate, chosen, system: &*system, columns })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the trend to the simple co-kriging of the residuals and the standardised design.
+    /// Returns the mean, and a matrix `G` such that the error of the trend adds `Gᵀ G` to the
+    /// covariance.
+    fn add_trend(
+        &self,
+        targets: &Targets,
+        chosen: &[usize],
+        kriged: &Mat<f64>,
+    ) -> (Col<f64>, Mat<f64>) {
+        let Regression { dataset, gls, .. } = &self.regression;
+        let (coefficients, root) = gls.coefficients(&dataset.trend);
+        let design = targets.stacked_design(chosen, dataset.variables);
+        (
+            design.transpose() * coefficients + kriged.col(0),
+            root.transpose() * design - kriged.get(.., 1..).transpose(),
+        )
+    }
+
+    pub fn predict(&self, predictand: Predictand<'_>, job: Job<'_>) -> Result<Prediction> {
+        let (targets, p) = (predictand.targets, self.regression.dataset.variables);
+        let mut result = Prediction::zeros(targets.sites.len(), p);
+        self.each_replicate(
+            targets,
+            job,
+            |ReplicateTargets { chosen, system, columns, .. }| {
+                for round in chosen.chunks(ROUND.div_ceil(p)) {
+                    let parts = job.map(
+                        system.krige(columns.clone(), predictand, round, job)?,
+                        |part, _| {
+                            let SimpleKriging { targets: chosen, predictions, mut covariance } =
+                                part;
+                            let (mean, errors) = self.add_trend(targets, &chosen, &predictions);
+                            let error =
+                                |k, variable| errors.col_as_slice(variable * chosen.len() + k);
+                            covariance
+                                .indexed_iter_mut()
+                                .for_each(|((k, i, j), x)| *x += dot(error(k, i), error(k, j)));
+                            Ok((chosen, Marginals { mean, covariance }))
+                        },
+                    )?;
+                    parts.iter().for_each(|(chosen, part)| result.store(chosen, part));
+                }
+                Ok(())
+            },
+        )?;
+        Ok(result)
+    }
+
+    /// Draws from the joint predictive distribution of all the targets.
+    pub fn simulate(&self, targets: &Targets, mut draws: Draws<'_>, job: Job<'_>) -> Result<()> {
+        let (_, p, total) = draws.out.dim();
+        self.each_replicate(
+            targets,
+            job,
+            |ReplicateTargets { replicate, chosen, system, columns }| {
+                let points = Points::all_variables(&targets.sites, chosen, p);
+                let (kriged, draw_errors) = system.sampler(columns, &points, draws.errors, job)?;
+                let (mean, trend_errors) = self.add_trend(targets, chosen, &kriged);
+                for batch in (0..total).step_by(BATCH).map(|first| first..total.min(first + BATCH))
+                {
+                    // All replicates have one trend, so they take its error from the same stream.
+                    let normals = draws.streams.matrix(trend_errors.nrows(), batch.clone());
+                    let errors = product(trend_errors.transpose(), normals.as_ref(), job)?
+                        + draw_errors(draws.streams.of_replicate(replicate), batch.clone(), job)?;
+                    for (errors, draw) in errors.col_iter().zip(batch) {
+                        for (k, error) in errors.iter().enumerate() {
+                            draws.out[(chosen[k % chosen.len()], k / chosen.len(), draw)] =
+                                mean[k] + error;
+                        }
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
 }

@@ -1,12 +1,14 @@
-//! What the splits of a cross-validation hold out.
+//! The splits of a cross-validation are regrouped here by pattern, so that replicates can share
+//! their work.
 
 use std::collections::BTreeMap;
 
 use crate::Result;
 use crate::data::Dataset;
-use crate::job::Job;
+use crate::numerics::job::Job;
 
-/// For each held-out value, in the order given: observed less predicted, and its variance.
+/// A validation gives the error, observed minus predicted, and its variance for each held-out
+/// value, in the order given.
 #[derive(Debug, Clone)]
 pub struct Validation {
     pub errors: Vec<f64>,
@@ -14,14 +16,14 @@ pub struct Validation {
 }
 
 impl Validation {
-    /// Room for the values that `splits` hold out.
+    /// A result of NaNs, with an entry for each value that `splits` hold out.
     pub fn unknown(splits: &[Vec<usize>]) -> Self {
         let count = splits.iter().map(Vec::len).sum();
         Self { errors: vec![f64::NAN; count], variances: vec![f64::NAN; count] }
     }
 }
 
-/// Replicates of one pattern from which one split takes the same points.
+/// A removal is a set of points that one split holds out from some replicates of one pattern.
 #[derive(Debug, Default)]
 pub struct Removal {
     pub split: usize,
@@ -31,19 +33,27 @@ pub struct Removal {
     pub places: Vec<Vec<usize>>,
 }
 
-/// The removals from each pattern.
+/// Where an observation is: its pattern, and the positions of its replicate and its point there.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Address {
+    pattern: usize,
+    replicate: usize,
+    point: usize,
+}
+
+/// Lists the removals from each pattern. `splits` holds the numbers of the observations that each
+/// split holds out.
 pub fn removals(
     dataset: &Dataset,
     splits: &[Vec<usize>],
     job: Job<'_>,
 ) -> Result<Vec<Vec<Removal>>> {
-    let mut address = vec![(0, 0, 0); dataset.count()];
+    let mut address = vec![Address::default(); dataset.count()];
     for (index, pattern) in dataset.patterns.iter().enumerate() {
         for (replicate, observations) in pattern.observations.iter().enumerate() {
-            observations
-                .iter()
-                .enumerate()
-                .for_each(|(point, &k)| address[k] = (index, replicate, point));
+            for (point, &k) in observations.iter().enumerate() {
+                address[k] = Address { pattern: index, replicate, point };
+            }
         }
     }
     let mut all: Vec<Vec<Removal>> = dataset.patterns.iter().map(|_| Vec::new()).collect();
@@ -52,10 +62,13 @@ pub fn removals(
         let mut held: Vec<_> = held.iter().map(|&k| address[k]).zip(places.by_ref()).collect();
         job.sort_by(&mut held, &Ord::cmp)?;
         let mut alike: BTreeMap<(usize, Vec<usize>), Removal> = BTreeMap::new();
-        for run in held.chunk_by(|(a, _), (b, _)| (a.0, a.1) == (b.0, b.1)) {
-            let (pattern, replicate, _) = run[0].0;
-            let removal =
-                alike.entry((pattern, run.iter().map(|entry| entry.0.2).collect())).or_default();
+        for run in
+            held.chunk_by(|(a, _), (b, _)| (a.pattern, a.replicate) == (b.pattern, b.replicate))
+        {
+            let Address { pattern, replicate, .. } = run[0].0;
+            let removal = alike
+                .entry((pattern, run.iter().map(|entry| entry.0.point).collect()))
+                .or_default();
             removal.replicates.push(replicate);
             removal.places.push(run.iter().map(|entry| entry.1).collect());
         }

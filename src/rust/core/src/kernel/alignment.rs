@@ -1,25 +1,28 @@
-//! Where a model's covariances are strongest, which is where to look for neighbours.
+//! Neighbours should be the values that are most correlated with a point. This module finds from a
+//! model where those lie.
 
 use crate::geometry::{Event, Location, dot};
 use crate::model::{Form, Radial, Term};
 
-/// The frame of each variable and the shift of each pair, from their strongest terms.
+/// An alignment gives each variable coordinates in which it is isotropic, and each pair of
+/// variables the lag at which they are most correlated.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Alignment {
     frames: Vec<Frame>,
     shifts: Vec<Event>,
 }
 
-/// Coordinates that travel with a variable, and in which its correlation falls alike on every axis.
+/// A frame is a system of coordinates that travels with a variable, and in which its correlation
+/// falls equally fast along every axis.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 struct Frame {
     axes: Option<[Location; 3]>,
     velocity: Location,
-    pace: f64,
+    time_scale: f64,
 }
 
 impl Alignment {
-    /// Plain distance.
+    /// The alignment under which neighbours are chosen by plain distance.
     pub fn none(variables: usize) -> Self {
         Self {
             frames: vec![Frame::default(); variables],
@@ -27,7 +30,8 @@ impl Alignment {
         }
     }
 
-    /// A term that depends on time beats any that does not.
+    /// Takes the alignment of each pair of variables from its term of largest weight. A term that
+    /// depends on time is preferred to any that does not.
     pub fn of(variables: usize, terms: &[Term]) -> Self {
         let mut radials: Vec<(&Term, &Radial)> = Vec::new();
         for term in terms {
@@ -39,36 +43,37 @@ impl Alignment {
         radials.sort_by_key(|(_, radial)| radial.motion.is_some());
         let mut alignment = Self::none(variables);
         for (&Term { row, col, .. }, radial) in radials {
-            let (velocity, delay, pace) = radial.motion.map_or(([0.0; 3], 0.0, 0.0), |motion| {
-                (motion.velocity.map(|x| x.value), motion.delay, motion.pace)
-            });
+            let (velocity, delay, time_scale) =
+                radial.motion.map_or(([0.0; 3], 0.0, 0.0), |motion| {
+                    (motion.velocity.map(|x| x.value), motion.delay, motion.time_scale)
+                });
             let [x, y, z] = std::array::from_fn(|k| radial.shift[k].value - velocity[k] * delay);
             alignment.shifts[row * variables + col] = [x, y, z, -delay];
             alignment.shifts[col * variables + row] = [-x, -y, -z, delay];
             if row == col {
                 let axes = radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value)));
-                alignment.frames[row] = Frame { axes, velocity, pace };
+                alignment.frames[row] = Frame { axes, velocity, time_scale };
             }
         }
         alignment
     }
 
-    /// An event in the frame of `variable`.
-    pub fn straighten(&self, variable: usize, event: Event) -> Event {
-        let Frame { axes, velocity, pace } = self.frames[variable];
+    /// Expresses an event in the frame of `variable`.
+    pub fn to_isotropic(&self, variable: usize, event: Event) -> Event {
+        let Frame { axes, velocity, time_scale } = self.frames[variable];
         let origin = std::array::from_fn(|k| event[k] - velocity[k] * event[3]);
         let [x, y, z] = axes.map_or(origin, |axes| axes.map(|axis| dot(axis, origin)));
-        [x, y, z, pace * event[3]]
+        [x, y, z, time_scale * event[3]]
     }
 
-    /// Where and when the variable `other` is most like `variable` at `x`.
+    /// The event at which the variable `other` is most correlated with `variable` at `x`.
     pub fn shifted(&self, variable: usize, x: Event, other: usize) -> Event {
         let shift = self.shifts[variable * self.frames.len() + other];
         std::array::from_fn(|k| x[k] + shift[k])
     }
 
-    /// The same event in the frame of `other`.
+    /// Expresses the [`Alignment::shifted`] event in the frame of `other`.
     pub fn counterpart(&self, variable: usize, x: Event, other: usize) -> Event {
-        self.straighten(other, self.shifted(variable, x, other))
+        self.to_isotropic(other, self.shifted(variable, x, other))
     }
 }

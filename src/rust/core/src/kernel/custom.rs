@@ -1,15 +1,17 @@
-//! Hands a term's own function its pairs: the inputs at each site, and the scaled lags.
+//! Some terms have a function of their own. This module prepares its arguments, which are the
+//! inputs at each site and the scaled lags.
 
+use super::ScaledShape;
 use super::lag::Metric;
 use super::pairing::Pairing;
 use crate::geometry::{Group, dot};
-use crate::model::functions::{Inputs, Outputs, Pairs};
+use crate::model::functions::{Inputs, Outputs, SitePairs};
 use crate::model::{Custom, Profile, Surface};
-use crate::simd::add_multiple;
+use crate::numerics::simd::add_multiple;
 
-/// A function on some pairs.
+/// This holds the arguments and the results of one call of a term's function.
 #[derive(Debug, Default)]
-pub struct Call {
+pub struct FunctionCall {
     pub out: Outputs,
     pub lags: [Vec<f64>; 3],
     /// The time between the two values of each pair, if the term depends on it.
@@ -18,12 +20,13 @@ pub struct Call {
     inputs: [Inputs; 2],
 }
 
-impl Call {
-    /// `radial` is `None` for a factor, which needs no lag.
-    pub fn run(
+impl FunctionCall {
+    /// Calls the function on some pairs. `radial` is `None` if the function is a factor, which
+    /// needs no lags.
+    pub(super) fn run(
         &mut self,
         custom: &Custom,
-        radial: Option<&(Metric, Profile)>,
+        radial: Option<&ScaledShape>,
         pairs: &impl Pairing,
         is_differentiated: bool,
     ) {
@@ -39,7 +42,7 @@ impl Call {
         for ((inputs, surfaces), group) in self.inputs.iter_mut().zip(&custom.inputs).zip(groups) {
             evaluate_surfaces(surfaces, group, inputs);
         }
-        if let Some((metric, _)) = radial {
+        if let Some(ScaledShape { metric, .. }) = radial {
             let scale =
                 if custom.is_transposed { -metric.inverse_range } else { metric.inverse_range };
             for (k, lags) in self.lags.iter_mut().enumerate() {
@@ -58,17 +61,18 @@ impl Call {
             }
         }
         self.out.prepare(pairs.count(), custom.inputs.each_ref().map(Vec::len), is_differentiated);
-        let pairs = Pairs {
+        let pairs = SitePairs {
             ends: &self.ends,
             inputs: &self.inputs,
             lags: self.lags.each_ref().map(Vec::as_slice),
             durations: &self.durations,
-            profile: radial.map_or(&Profile::Gaussian, |radial| &radial.1),
+            profile: radial.map_or(&Profile::Gaussian, |radial| &radial.profile),
         };
         custom.function.evaluate(&pairs, &mut self.out);
     }
 
-    /// Writes the lanes of a shape's jet: the value, `z·∇ / 2` and the derivatives by the shape.
+    /// Writes the results in the layout of a [`crate::numerics::special::Jet`]: the value,
+    /// `z·∇ / 2`, and the derivatives by the two shape parameters.
     pub fn copy_jets(&self, [value, slope, first, second]: [&mut [f64]; 4]) {
         value.copy_from_slice(&self.out.value);
         if self.out.is_differentiated {
@@ -90,10 +94,10 @@ impl Call {
         }
     }
 
-    /// The derivatives that are not among the lanes of a jet.
+    /// The derivatives by the lag and by the inputs, which a jet does not hold.
     pub fn partials(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
-        let lanes = self.out.by_lag.iter_mut().chain(self.out.by_input.iter_mut().flatten());
-        lanes.filter(|lane| !lane.is_empty())
+        let parts = self.out.by_lag.iter_mut().chain(self.out.by_input.iter_mut().flatten());
+        parts.filter(|part| !part.is_empty())
     }
 }
 

@@ -1,11 +1,11 @@
-//! Covariances and derivatives of a few pairs at a time, so that no parameter ever has a matrix of
-//! its own.
+//! Covariances and their derivatives are computed for a few pairs at a time, so that no parameter
+//! ever needs a whole matrix.
 
 use faer::Mat;
 
-use super::jets::Jets;
 use super::pairing::{Pairing, Tile};
-use super::{Errors, Kernel, Piece};
+use super::term_derivatives::TermDerivatives;
+use super::{CompiledTerm, Errors, Kernel};
 use crate::Result;
 use crate::geometry::Group;
 use crate::model::lower_pairs;
@@ -13,24 +13,26 @@ use crate::model::lower_pairs;
 /// The largest number of rows or columns in a tile.
 pub const TILE: usize = 64;
 
-/// The derivative of some pairs by one coefficient of one term: `factor · values`.
+/// The derivative of some covariances by one coefficient of one term is `factor · values`.
 #[derive(Debug)]
 pub struct Derivative<'a> {
     pub values: &'a [f64],
     pub factor: f64,
-    /// The parameters that move the coefficient, and how fast.
+    /// The parameters on which the coefficient depends, each with the coefficient's derivative by
+    /// it.
     pub parameters: &'a [(usize, f64)],
 }
 
-/// Room for what each term is on some pairs. It grows as needed and is reused.
+/// This is memory in which terms are evaluated on some pairs. It grows as needed and is reused.
 #[derive(Debug, Default)]
 pub struct Scratch {
-    terms: Vec<Jets>,
+    terms: Vec<TermDerivatives>,
 }
 
 impl Kernel {
-    /// The covariances of some rows with one point in the first column, and their derivatives by
-    /// each parameter in the others. The groups are as for [`Kernel::derivatives`].
+    /// Returns the covariances of some `rows` with one `point` in the first column, and their
+    /// derivatives by each parameter in the other columns. The groups must be as for
+    /// [`Kernel::derivatives`].
     pub fn with_jacobian(
         &self,
         rows: &Group<'_>,
@@ -49,8 +51,8 @@ impl Kernel {
         result
     }
 
-    /// Visits the derivatives of the tile `cov(rows, cols)`, column by column, for groups of one
-    /// set of points with `rows.variable ≥ cols.variable`.
+    /// Visits each derivative of the tile `cov(rows, cols)`, whose values go column by column. The
+    /// groups must come from one set of points, with `rows.variable ≥ cols.variable`.
     pub fn derivatives(
         &self,
         rows: &Group<'_>,
@@ -61,35 +63,36 @@ impl Kernel {
         self.derivatives_of(&Tile([rows, cols]), scratch, visit);
     }
 
-    /// [`Kernel::derivatives`] of any pairs.
+    /// Does what [`Kernel::derivatives`] does, for any pairs.
     pub fn derivatives_of(
         &self,
         pairs: &impl Pairing,
         scratch: &mut Scratch,
         mut visit: impl FnMut(Derivative<'_>),
     ) {
-        let ([rows, cols], jets) = (pairs.groups(), &mut scratch.for_terms(1)[0]);
-        for piece in self.pieces(rows, cols).iter().filter(|piece| !piece.jacobian.is_empty()) {
-            jets.evaluate(piece, pairs, Errors::Shared, true);
-            jets.visit(piece, pairs, &mut visit);
+        let ([rows, cols], evaluated) = (pairs.groups(), &mut scratch.for_terms(1)[0]);
+        for term in self.terms_between(rows, cols).iter().filter(|term| !term.jacobian.is_empty()) {
+            evaluated.evaluate(term, pairs, Errors::Shared, true);
+            evaluated.visit(term, pairs, &mut visit);
         }
     }
 
-    /// Writes the covariance of each pair, without known errors. `scratch` keeps what
-    /// [`Kernel::kept_derivatives`] needs.
+    /// Writes the covariance of each pair, without known errors. If they are `to_differentiate`,
+    /// `scratch` keeps what [`Kernel::kept_derivatives`] needs.
     pub fn covariances(
         &self,
         pairs: &impl Pairing,
         errors: Errors,
+        to_differentiate: bool,
         scratch: &mut Scratch,
         out: &mut [f64],
     ) {
         let [rows, cols] = pairs.groups();
-        let pieces = self.pieces(rows, cols);
+        let terms = self.terms_between(rows, cols);
         out.fill(0.0);
-        for (piece, jets) in pieces.iter().zip(scratch.for_terms(pieces.len())) {
-            jets.evaluate(piece, pairs, errors, !piece.jacobian.is_empty());
-            jets.add_to(out, piece.weight, 0);
+        for (term, evaluated) in terms.iter().zip(scratch.for_terms(terms.len())) {
+            evaluated.evaluate(term, pairs, errors, to_differentiate && !term.jacobian.is_empty());
+            evaluated.add_to(out, term.weight, 0);
         }
     }
 
@@ -103,26 +106,28 @@ impl Kernel {
         out: &mut [f64],
         mut visit: impl FnMut([usize; 2], &[f64]) -> Result<()>,
     ) -> Result<()> {
-        let mut known: Vec<&Piece> = Vec::new();
+        let mut known: Vec<&CompiledTerm> = Vec::new();
         for (i, j) in lower_pairs(self.variables) {
             out.fill(0.0);
-            for piece in &self.blocks[i * self.variables + j] {
-                let is_alike =
-                    |other: &&Piece| other.radial == piece.radial && other.taper == piece.taper;
-                let at = known.iter().position(is_alike).unwrap_or(known.len());
-                let jets = &mut scratch.for_terms(at + 1)[at];
+            for term in &self.blocks[i * self.variables + j] {
+                let at = known
+                    .iter()
+                    .position(|other| other.has_correlation_of(term))
+                    .unwrap_or(known.len());
+                let evaluated = &mut scratch.for_terms(at + 1)[at];
                 if at == known.len() {
-                    jets.evaluate(piece, pairs, errors, false);
-                    known.push(piece);
+                    evaluated.evaluate(term, pairs, errors, false);
+                    known.push(term);
                 }
-                jets.add_to(out, piece.weight, 0);
+                evaluated.add_to(out, term.weight, 0);
             }
             visit([i, j], out)?;
         }
         Ok(())
     }
 
-    /// [`Kernel::derivatives_of`] the pairs whose covariances were last found with `scratch`.
+    /// Visits the derivatives of the pairs whose covariances were last found with `scratch`,
+    /// without evaluating the terms again.
     pub fn kept_derivatives(
         &self,
         pairs: &impl Pairing,
@@ -130,15 +135,15 @@ impl Kernel {
         mut visit: impl FnMut(Derivative<'_>),
     ) {
         let [rows, cols] = pairs.groups();
-        for (piece, jets) in self.pieces(rows, cols).iter().zip(&mut scratch.terms) {
-            jets.visit(piece, pairs, &mut visit);
+        for (term, evaluated) in self.terms_between(rows, cols).iter().zip(&mut scratch.terms) {
+            evaluated.visit(term, pairs, &mut visit);
         }
     }
 }
 
 impl Scratch {
-    fn for_terms(&mut self, count: usize) -> &mut [Jets] {
-        self.terms.resize_with(count.max(self.terms.len()), Jets::default);
+    fn for_terms(&mut self, count: usize) -> &mut [TermDerivatives] {
+        self.terms.resize_with(count.max(self.terms.len()), TermDerivatives::default);
         &mut self.terms[..count]
     }
 }

@@ -1,14 +1,17 @@
-//! Covariances without derivatives, a column at a time.
+//! Covariances without derivatives are computed one column at a time.
 
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
+use ndarray::Array3;
 
-use super::jets::Jets;
-use super::{Errors, Kernel, Matched, Piece, Scratch, TILE, Tile};
+use super::term_derivatives::TermDerivatives;
+use super::{CompiledTerm, Errors, Kernel, Matched, ScaledShape, Scratch, TILE, Tile};
 use crate::geometry::{Group, Points};
-use crate::simd::add_multiple;
+use crate::model::lower_pairs;
+use crate::numerics::simd::add_multiple;
 
-/// Rows evaluated at a time, few enough to stay in the first-level cache.
+/// The number of rows that are evaluated at a time, which is few enough to stay in the first-level
+/// cache.
 const STRIP: usize = 256;
 
 impl Kernel {
@@ -20,9 +23,9 @@ impl Kernel {
         errors: Errors,
         mut out: MatMut<'_, f64>,
     ) {
-        let pieces = self.pieces(rows, cols);
-        let plain = || pieces.iter().filter(|piece| !piece.has_function());
-        let scales: Vec<_> = plain().map(|piece| piece.scales(rows, cols)).collect();
+        let terms = self.terms_between(rows, cols);
+        let plain = || terms.iter().filter(|term| !term.has_function());
+        let scales: Vec<_> = plain().map(|term| term.scales(rows, cols)).collect();
         let (mut buffer, mut taper) = ([0.0; STRIP], [0.0; STRIP]);
         for col in 0..cols.len {
             let column = column(out.rb_mut(), col);
@@ -32,10 +35,10 @@ impl Kernel {
                     .into_iter()
                     .for_each(|row| column[row] = cols.known_error(col));
             }
-            for (piece, scales) in plain().zip(&scales) {
-                let weight = piece.weight * scales.as_ref().map_or(1.0, |scales| scales[1][col]);
+            for (term, scales) in plain().zip(&scales) {
+                let weight = term.weight * scales.as_ref().map_or(1.0, |scales| scales[1][col]);
                 let row_scales = scales.as_ref().map(|scales| &scales[0][..]);
-                let Some((metric, profile)) = &piece.radial else {
+                let Some(ScaledShape { metric, profile }) = &term.radial else {
                     let partner =
                         (errors == Errors::Shared).then(|| partner(rows, cols, col)).flatten();
                     if let Some(row) = partner {
@@ -49,7 +52,7 @@ impl Kernel {
                     let strip = Tile(parts.each_ref());
                     metric.squared_lags(&strip, values);
                     profile.apply(values);
-                    if let Some((metric, profile)) = &piece.taper {
+                    if let Some(ScaledShape { metric, profile }) = &term.taper {
                         metric.squared_lags(&strip, &mut taper);
                         profile.apply(&mut taper[..sums.len()]);
                         values.iter_mut().zip(&taper).for_each(|(value, taper)| *value *= taper);
@@ -64,8 +67,8 @@ impl Kernel {
                 }
             }
         }
-        for piece in pieces.iter().filter(|piece| piece.has_function()) {
-            piece.add_by_tiles(rows, cols, errors, out.rb_mut());
+        for term in terms.iter().filter(|term| term.has_function()) {
+            term.add_by_tiles(rows, cols, errors, out.rb_mut());
         }
     }
 
@@ -75,10 +78,24 @@ impl Kernel {
         groups.iter().flat_map(|group| self.collocated(group, group, Errors::Shared)).collect()
     }
 
+    /// The covariances within the sample at each site of `points`, which have every variable at
+    /// every site: sites × variables × variables.
+    pub fn at_sites(&self, points: &Points, errors: Errors) -> Array3<f64> {
+        let p = self.variables;
+        let mut all = Array3::zeros((points.len() / p, p, p));
+        for (i, j) in lower_pairs(p) {
+            let values = self.collocated(&points.of_variable(i), &points.of_variable(j), errors);
+            for (k, value) in values.into_iter().enumerate() {
+                (all[(k, i, j)], all[(k, j, i)]) = (value, value);
+            }
+        }
+        all
+    }
+
     /// The covariance of two variables in the same sample, for each sample of two matching groups.
     pub fn collocated(&self, rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> Vec<f64> {
         let mut sums = vec![0.0; rows.len];
-        self.covariances(&Matched([rows, cols]), errors, &mut Scratch::default(), &mut sums);
+        self.covariances(&Matched([rows, cols]), errors, false, &mut Scratch::default(), &mut sums);
         if shares_own_errors(rows, cols, errors) {
             sums.iter_mut().enumerate().for_each(|(k, sum)| *sum += rows.known_error(k));
         }
@@ -86,8 +103,9 @@ impl Kernel {
     }
 }
 
-impl Piece {
-    /// A function prepares each site, which a tile then uses many times.
+impl CompiledTerm {
+    /// Adds a term that has a function. Such a function does some work for each site, so it is
+    /// called on whole tiles and not on single columns.
     fn add_by_tiles(
         &self,
         rows: &Group<'_>,
@@ -96,14 +114,14 @@ impl Piece {
         mut out: MatMut<'_, f64>,
     ) {
         let cuts = |len: usize| (0..len).step_by(TILE).map(move |at| (at, TILE.min(len - at)));
-        let mut jets = Jets::default();
+        let mut evaluated = TermDerivatives::default();
         for (left, width) in cuts(cols.len) {
             for (top, height) in cuts(rows.len) {
                 let parts = [rows.part(top, height), cols.part(left, width)];
-                jets.evaluate(self, &Tile(parts.each_ref()), errors, false);
+                evaluated.evaluate(self, &Tile(parts.each_ref()), errors, false);
                 for col in 0..width {
                     let sums = &mut column(out.rb_mut(), left + col)[top..top + height];
-                    jets.add_to(sums, self.weight, col * height);
+                    evaluated.add_to(sums, self.weight, col * height);
                 }
             }
         }

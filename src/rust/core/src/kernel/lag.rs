@@ -1,18 +1,20 @@
-//! From two locations to the squared scaled distance `u = |A (x − y + shift)|² / range²`.
+//! A term depends on two locations through the squared scaled distance
+//! `u = |A (x − y + shift)|² / range²`.
 
 use super::Pairing;
 use crate::geometry::sphere::arc;
 use crate::geometry::{Group, Location, dot};
 use crate::model::Radial;
-use crate::simd::vectorised;
+use crate::numerics::simd::vectorised;
 
+/// A metric holds the shift, the anisotropy `A` and the range with which a term measures distance.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Metric {
     pub inverse_range: f64,
     shift: Location,
     axes: Option<[Location; 3]>,
     is_arc: bool,
-    /// Only a term with a function has one.
+    /// The velocity of a term that moves in time. Only a term with a function can have one.
     pub velocity: Option<Location>,
 }
 
@@ -31,7 +33,8 @@ impl Metric {
         self.shift == [0.0; 3]
     }
 
-    /// The difference comes first, so that close sites far from the origin keep their digits.
+    /// Returns `x − y + shift`. The difference is taken first, so that close sites far from the
+    /// origin keep their digits.
     #[inline(always)]
     pub fn lag(&self, x: Location, y: Location) -> Location {
         [x[0] - y[0] + self.shift[0], x[1] - y[1] + self.shift[1], x[2] - y[2] + self.shift[2]]

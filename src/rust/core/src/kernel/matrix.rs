@@ -1,20 +1,20 @@
-//! Whole covariance matrices, filled in parallel strips of columns.
+//! Whole covariance matrices are filled in strips of columns, which threads share.
 
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 
-use super::{Errors, Kernel, Repeats};
+use super::{Errors, GridLags, Kernel};
 use crate::Result;
 use crate::geometry::Points;
-use crate::job::Job;
+use crate::numerics::job::Job;
 
 const COLUMNS: usize = 32;
 /// The order of a tile that is mirrored.
 const MIRRORED: usize = 192;
 
-/// Which entries of a matrix are wanted.
+/// This says which entries of a matrix are wanted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+pub enum Entries {
     All,
     /// The lower triangle, where the rows and the columns are the same points. Some entries above
     /// it are written too.
@@ -26,22 +26,21 @@ impl Kernel {
     pub fn fill_matrix(
         &self,
         [rows, cols]: [&Points; 2],
-        part: Part,
+        part: Entries,
         errors: Errors,
         mut out: MatMut<'_, f64>,
         job: Job<'_>,
     ) -> Result<()> {
-        let repeats = (part == Part::Lower).then(|| Repeats::find(self, rows)).flatten();
-        let tables =
-            repeats.as_ref().map(|repeats| repeats.covariances(errors, job)).transpose()?;
+        let grid = (part == Entries::Lower).then(|| GridLags::find(self, rows)).flatten();
+        let tables = grid.as_ref().map(|grid| grid.covariances(errors, job)).transpose()?;
         let mut strips = Vec::new();
         for group in cols.groups(COLUMNS) {
             let strip;
             (strip, out) = out.split_at_col_mut(group.len);
             strips.push((group, strip));
         }
-        let filled = job.map(strips, |(group, mut strip), _| {
-            let top = if part == Part::Lower { group.start } else { 0 };
+        job.for_each(strips, |(group, mut strip), _| {
+            let top = if part == Entries::Lower { group.start } else { 0 };
             for variable in 0..self.variables {
                 let span = rows.span(variable);
                 let span = span.start.max(top)..span.end;
@@ -55,8 +54,7 @@ impl Kernel {
                 }
             }
             Ok(())
-        });
-        filled.map(drop)
+        })
     }
 
     /// Writes the whole of `cov(points, points)`, evaluating one triangle and mirroring each tile
@@ -68,20 +66,20 @@ impl Kernel {
         mut out: MatMut<'_, f64>,
         job: Job<'_>,
     ) -> Result<()> {
-        // A mirrored strip crosses every page of the result. Threads would wait for each other to
-        // map them, unless each first touches its own.
-        job.map(out.rb_mut().col_iter_mut().collect(), |mut column, _| {
+        // A mirrored strip crosses every memory page of the result. Threads would wait for each
+        // other while those pages are mapped, so each first touches its own.
+        job.map(out.rb_mut().col_iter_mut(), |mut column, _| {
             (0..column.nrows()).step_by(512).for_each(|row| column[row] = 0.0);
             Ok(())
         })?;
         let groups = points.groups(MIRRORED);
-        let mut hooks = Vec::new();
+        let mut borders = Vec::new();
         for (index, group) in groups.iter().enumerate() {
             let (corner, right, below, rest) = out.split_at_mut(group.len, group.len);
-            hooks.push((index, corner, right, below));
+            borders.push((index, corner, right, below));
             out = rest;
         }
-        let filled = job.map(hooks, |(index, corner, mut right, mut below), _| {
+        job.for_each(borders, |(index, corner, mut right, mut below), _| {
             let cols = &groups[index];
             self.fill(cols, cols, errors, corner);
             for rows in &groups[index + 1..] {
@@ -91,7 +89,6 @@ impl Kernel {
                 right.rb_mut().subcols_mut(at, rows.len).copy_from(tile.transpose());
             }
             Ok(())
-        });
-        filled.map(drop)
+        })
     }
 }

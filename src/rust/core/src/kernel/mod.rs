@@ -1,87 +1,120 @@
-//! Tiles of covariances and of their derivatives. This is all that a solver sees of a model.
+//! A kernel evaluates the terms of a model as tiles of covariances and of their derivatives. It is
+//! all that a solver sees of a covariance function.
 
 mod alignment;
 mod custom;
 mod derivative;
 mod fill;
-mod jets;
+mod grid_lags;
 mod lag;
-mod layers;
 mod matrix;
 mod pairing;
-mod repeats;
-mod structure;
+mod properties;
+mod structures;
 mod support;
+mod term_derivatives;
 
 use std::sync::Arc;
 
 pub use alignment::Alignment;
 pub use derivative::{Derivative, Scratch, TILE};
-pub use layers::Layer;
-pub use matrix::Part;
+pub use grid_lags::GridLags;
+pub use matrix::Entries;
 pub use pairing::{LANES, Lanewise, Matched, Pairing, Tile};
-pub use repeats::Repeats;
+pub use structures::Structure;
 pub use support::Support;
 
+use crate::Result;
 use crate::geometry::Group;
-use crate::model::{Coefficient, Custom, Form, Profile, Radial, Scaling, ShapeKind, Term};
-use crate::special::half_integer::HalfInteger;
-use crate::special::matern_table::MaternTable;
+use crate::model::{Coefficient, Custom, Form, Lowered, Profile, Radial, Scaling, ShapeKind, Term};
+use crate::numerics::job::Job;
+use crate::numerics::special::half_integer::HalfInteger;
+use crate::numerics::special::matern_table::MaternTable;
+use crate::numerics::tape::SparseGradient;
 use lag::Metric;
 
-/// Whether two sets of points can share measurement errors.
+/// This says whether a covariance includes measurement errors.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Errors {
-    /// The points come from one set, and values of one sample share their error.
+    /// The points come from one set, and the values of one sample have correlated errors.
     Shared,
     /// Only the signal counts.
     Excluded,
 }
 
-/// A term, ready to evaluate.
-#[derive(Debug)]
-struct Piece {
-    weight: f64,
-    /// `None` is measurement error.
-    radial: Option<(Metric, Profile)>,
-    scaling: [Vec<Scaling>; 2],
-    taper: Option<(Metric, Profile)>,
-    custom: Option<Custom>,
-    factor: Option<Custom>,
-    /// For each coefficient that moves: the parameters that move it, and how fast.
-    jacobian: Vec<(Coefficient, Vec<(usize, f64)>)>,
+/// A correlation function: a shape, and the metric that scales its argument.
+#[derive(Debug, Clone, PartialEq)]
+struct ScaledShape {
+    metric: Metric,
+    profile: Profile,
 }
 
-/// A cross-covariance function at one parameter value.
+/// A term without its derivative information, in the form that is quickest to evaluate.
+#[derive(Debug)]
+struct CompiledTerm {
+    weight: f64,
+    /// The correlation function, or `None` for measurement error.
+    radial: Option<ScaledShape>,
+    scaling: [Vec<Scaling>; 2],
+    taper: Option<ScaledShape>,
+    custom: Option<Custom>,
+    factor: Option<Custom>,
+
+    jacobian: Jacobian,
+}
+
+/// The coefficients of a term that depend on the parameters, each with its gradient.
+type Jacobian = Vec<(Coefficient, SparseGradient)>;
+
+/// A kernel is a cross-covariance function at one value of the parameters.
 #[derive(Debug)]
 pub struct Kernel {
     variables: usize,
     parameters: usize,
-    /// The pieces of each pair of variables, by row.
-    blocks: Vec<Vec<Piece>>,
+    /// The terms of each pair of variables, by row.
+    blocks: Vec<Vec<CompiledTerm>>,
     alignment: Alignment,
 }
 
 impl Kernel {
-    /// `directions` holds the terms again for each parameter, with slopes along that parameter.
-    pub fn new(variables: usize, terms: &[Term], directions: &[&[Term]]) -> Self {
-        let mut jacobians: Vec<_> =
-            (0..terms.len()).map(|term| jacobian(directions, term)).collect();
+    /// The kernel of some terms, without derivatives.
+    pub fn new(variables: usize, terms: &[Term]) -> Self {
+        Self::compile(variables, terms, vec![Vec::new(); terms.len()])
+    }
+
+    /// The kernel of a model, with derivatives by the parameters of its tape.
+    pub fn of(model: &Lowered, job: Job<'_>) -> Result<Self> {
+        let (terms, mut gradient) = (model.prior.terms()?, model.tape.differentiator());
+        let jacobian = |term: &Term| {
+            let all = term.coefficients().into_iter().map(|(name, x)| (name, gradient(x)));
+            job.check().map(|()| all.filter(|(_, rates)| !rates.is_empty()).collect())
+        };
+        let jacobians = terms.iter().map(jacobian).collect::<Result<_>>()?;
+        Ok(Self {
+            parameters: model.tape.parameters(),
+            ..Self::compile(model.variables, terms, jacobians)
+        })
+    }
+
+    fn compile(variables: usize, terms: &[Term], mut jacobians: Vec<Jacobian>) -> Self {
         let used: Vec<usize> = (0..terms.len())
             .filter(|&k| terms[k].weight.value != 0.0 || !jacobians[k].is_empty())
             .collect();
         let shape_moves = |k: usize| jacobians[k].iter().any(|c| c.0 == Coefficient::Shape(0));
         let tables = tabulate(used.iter().map(|&k| (&terms[k], shape_moves(k))));
-        let mut blocks: Vec<Vec<Piece>> = (0..variables * variables).map(|_| Vec::new()).collect();
+        let mut blocks: Vec<Vec<CompiledTerm>> =
+            (0..variables * variables).map(|_| Vec::new()).collect();
         let mut add = |term: &Term, jacobian| {
-            let ready =
-                |radial: &Radial| (Metric::new(radial), Profile::new(&radial.shape, &tables));
+            let ready = |radial: &Radial| ScaledShape {
+                metric: Metric::new(radial),
+                profile: Profile::new(&radial.shape, &tables),
+            };
             let radial = match &term.form {
                 Form::Nugget => None,
                 Form::Radial(radial) => Some(ready(radial)),
             };
             let is_arc = matches!(&term.form, Form::Radial(radial) if radial.is_arc);
-            let piece = Piece {
+            let compiled = CompiledTerm {
                 weight: term.weight.value,
                 radial,
                 scaling: term.scaling.clone(),
@@ -90,7 +123,7 @@ impl Kernel {
                 factor: term.factor.clone(),
                 jacobian,
             };
-            blocks[term.row * variables + term.col].push(piece);
+            blocks[term.row * variables + term.col].push(compiled);
         };
         for k in used {
             add(&terms[k], std::mem::take(&mut jacobians[k]));
@@ -98,12 +131,7 @@ impl Kernel {
                 add(&terms[k].transpose(), Vec::new());
             }
         }
-        Self {
-            variables,
-            parameters: directions.len(),
-            blocks,
-            alignment: Alignment::of(variables, terms),
-        }
+        Self { variables, parameters: 0, blocks, alignment: Alignment::of(variables, terms) }
     }
 
     pub fn variables(&self) -> usize {
@@ -121,15 +149,15 @@ impl Kernel {
 
     /// Whether the model has measurement errors.
     pub fn has_errors(&self) -> bool {
-        self.blocks.iter().flatten().any(|piece| !piece.is_signal())
+        self.blocks.iter().flatten().any(|term| !term.is_signal())
     }
 
-    fn pieces(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[Piece] {
+    fn terms_between(&self, rows: &Group<'_>, cols: &Group<'_>) -> &[CompiledTerm] {
         &self.blocks[rows.variable * self.variables + cols.variable]
     }
 }
 
-impl Piece {
+impl CompiledTerm {
     fn is_signal(&self) -> bool {
         self.radial.is_some()
     }
@@ -138,7 +166,8 @@ impl Piece {
         self.custom.is_some() || self.factor.is_some()
     }
 
-    /// The factors of the rows and of the columns, unless all are one.
+    /// The varying standard deviations of the rows and of the columns, or `None` if the term has
+    /// none.
     fn scales(&self, rows: &Group<'_>, cols: &Group<'_>) -> Option<[Vec<f64>; 2]> {
         let of = |form: &[Scaling], group: &Group<'_>| {
             let log_scale = |k| {
@@ -151,23 +180,8 @@ impl Piece {
     }
 }
 
-fn jacobian(directions: &[&[Term]], term: usize) -> Vec<(Coefficient, Vec<(usize, f64)>)> {
-    let mut moving: Vec<(Coefficient, Vec<(usize, f64)>)> = Vec::new();
-    for (parameter, terms) in directions.iter().enumerate() {
-        for (coefficient, value) in
-            terms[term].coefficients().into_iter().filter(|c| c.1.slope != 0.0)
-        {
-            match moving.iter_mut().find(|known| known.0 == coefficient) {
-                Some(known) => known.1.push((parameter, value.slope)),
-                None => moving.push((coefficient, vec![(parameter, value.slope)])),
-            }
-        }
-    }
-    moving
-}
-
-/// One table for each Matérn smoothness in use. A closed form does without, unless the term's
-/// flag says that its smoothness moves.
+/// Makes one table for each Matérn smoothness in use. A smoothness with a closed form needs none,
+/// unless the term's flag says that it is differentiated.
 fn tabulate<'a>(terms: impl Iterator<Item = (&'a Term, bool)>) -> Vec<Arc<MaternTable>> {
     let mut tables: Vec<Arc<MaternTable>> = Vec::new();
     for (term, moves) in terms {

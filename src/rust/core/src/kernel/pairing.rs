@@ -1,11 +1,13 @@
-//! Lists of pairs of points from two groups, in forms that vector instructions can run through.
+//! A pairing lists pairs of points from two groups, in an order that vector instructions can run
+//! through.
 
 use crate::geometry::Group;
 
-/// Small systems that are solved side by side.
+/// The number of small systems that are solved side by side, one in each lane of a vector
+/// instruction.
 pub const LANES: usize = 8;
 
-/// Some pairs of a point of the rows and a point of the columns.
+/// A pairing is a list of pairs, each of a point from the rows and a point from the columns.
 pub trait Pairing {
     /// The rows and the columns.
     fn groups(&self) -> [&Group<'_>; 2];
@@ -26,19 +28,20 @@ pub trait Pairing {
     );
 }
 
-/// Every row with every column, column by column.
+/// A tile pairs every row with every column, and goes column by column.
 #[derive(Debug, Clone, Copy)]
 pub struct Tile<'a>(pub [&'a Group<'a>; 2]);
 
-/// The pairs of two equally long groups, position by position.
+/// This pairs two equally long groups position by position.
 #[derive(Debug, Clone, Copy)]
 pub struct Matched<'a>(pub [&'a Group<'a>; 2]);
 
-/// The groups consist of slots of [`LANES`] points, and two slots are paired lane by lane.
+/// This pairing serves a batch of small systems. Each group consists of slots of [`LANES`] points,
+/// one from each system, and two slots are paired lane by lane.
 #[derive(Debug, Clone, Copy)]
 pub struct Lanewise<'a> {
     pub groups: [&'a Group<'a>; 2],
-    /// The groups are one, and a row goes only as far as the diagonal.
+    /// Whether the two groups are the same, so that each row goes only as far as the diagonal.
     pub is_triangle: bool,
 }
 

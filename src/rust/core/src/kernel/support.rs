@@ -1,30 +1,31 @@
-//! How far a model reaches: the lags outside which each pair of variables is uncorrelated.
+//! The support of a model is the set of lags outside which its variables are uncorrelated.
 
-use super::lag::Metric;
-use super::{Kernel, Piece};
+use super::ScaledShape;
+use super::{CompiledTerm, Kernel};
 use crate::geometry::{Location, dot};
 use crate::model::Profile;
 
-/// Radii are rounded up to this many values for each doubling, so that the last steps of a search
-/// keep one support.
+/// Radii are rounded up to one of this many values in each doubling. The last steps of an
+/// optimisation then keep one support, and so one symbolic factorisation.
 const RADII_PER_OCTAVE: f64 = 32.0;
 
-/// The lags `h` with `|A (h + shift)| ≤ radius`. The rows of `A` are orthogonal.
+/// An ellipsoid is the set of lags `h` with `|A (h + shift)| ≤ radius`, where the rows of `A` are
+/// orthogonal.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Reach {
+pub struct Ellipsoid {
     pub shift: Location,
     axes: [Location; 3],
     radius: f64,
 }
 
-impl Reach {
+impl Ellipsoid {
     const ORIGIN: Self = Self {
         shift: [0.0; 3],
         axes: [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
         radius: 0.0,
     };
 
-    fn of_shape((metric, profile): &(Metric, Profile)) -> Option<Self> {
+    fn of_shape(ScaledShape { metric, profile }: &ScaledShape) -> Option<Self> {
         let steps = (-metric.inverse_range.log2() * RADII_PER_OCTAVE).floor() + 1.0;
         matches!(profile, Profile::Spherical | Profile::Wendland { .. }).then(|| Self {
             shift: metric.lag([0.0; 3], [0.0; 3]),
@@ -33,9 +34,9 @@ impl Reach {
         })
     }
 
-    fn of_piece(piece: &Piece) -> Option<Self> {
-        let Some(radial) = &piece.radial else { return Some(Self::ORIGIN) };
-        let limits = [Some(radial), piece.taper.as_ref()].into_iter().flatten();
+    fn of_term(term: &CompiledTerm) -> Option<Self> {
+        let Some(radial) = &term.radial else { return Some(Self::ORIGIN) };
+        let limits = [Some(radial), term.taper.as_ref()].into_iter().flatten();
         limits.filter_map(Self::of_shape).min_by(|a, b| a.radius.total_cmp(&b.radius))
     }
 
@@ -45,12 +46,12 @@ impl Reach {
         dot(stretched, stretched) <= self.radius * self.radius
     }
 
-    /// The radius of the ball about `−shift` that holds the reach.
+    /// The radius of the smallest ball about `−shift` that holds the ellipsoid.
     pub fn outer_radius(&self) -> f64 {
         self.radius / self.axes.iter().map(|&axis| dot(axis, axis)).fold(f64::MAX, f64::min).sqrt()
     }
 
-    /// The largest size of one coordinate of a lag.
+    /// The largest absolute value that coordinate `k` of a lag can have.
     fn extent(&self, k: usize) -> f64 {
         let squared: f64 = self.axes.iter().map(|&axis| (axis[k] / dot(axis, axis)).powi(2)).sum();
         self.shift[k].abs() + self.radius * squared.sqrt()
@@ -61,29 +62,30 @@ impl Reach {
     }
 }
 
-/// For each pair of variables, reaches that hold every lag with a covariance or a derivative.
+/// A support lists, for each pair of variables, ellipsoids that hold every lag with a nonzero
+/// covariance or derivative.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Support {
     variables: usize,
-    /// By row.
-    blocks: Vec<Vec<Reach>>,
+    /// The ellipsoids of each pair of variables, by row.
+    blocks: Vec<Vec<Ellipsoid>>,
 }
 
 impl Support {
-    /// One distance for every pair.
+    /// The support in which every pair of variables reaches the same distance.
     pub fn ball(variables: usize, radius: f64) -> Self {
-        let reach = Reach { radius, ..Reach::ORIGIN };
+        let reach = Ellipsoid { radius, ..Ellipsoid::ORIGIN };
         Self { variables, blocks: vec![vec![reach]; variables * variables] }
     }
 
-    /// The support that also links all values at one site.
+    /// Extends the support so that it links all the values at one site.
     pub fn with_collocated(mut self) -> Self {
-        self.blocks.iter_mut().for_each(|block| include(block, Reach::ORIGIN));
+        self.blocks.iter_mut().for_each(|block| include(block, Ellipsoid::ORIGIN));
         self
     }
 
-    /// The reaches of `cov(Z_row(x), Z_col(y))`.
-    pub fn between(&self, row: usize, col: usize) -> &[Reach] {
+    /// The ellipsoids of `cov(Z_row(x), Z_col(y))`.
+    pub fn between(&self, row: usize, col: usize) -> &[Ellipsoid] {
         &self.blocks[row * self.variables + col]
     }
 
@@ -108,7 +110,7 @@ impl Support {
     }
 }
 
-fn include(block: &mut Vec<Reach>, reach: Reach) {
+fn include(block: &mut Vec<Ellipsoid>, reach: Ellipsoid) {
     if !block.iter().any(|known| known.covers(&reach)) {
         block.retain(|known| !reach.covers(known));
         block.push(reach);
@@ -116,16 +118,17 @@ fn include(block: &mut Vec<Reach>, reach: Reach) {
 }
 
 impl Kernel {
-    /// `None` unless every term is compact, tapered or measurement error.
+    /// Returns the support, or `None` unless every term is compact, tapered or measurement error.
     pub fn support(&self) -> Option<Support> {
         let mut support = Support::ball(self.variables, 0.0);
-        for (k, (pieces, block)) in self.blocks.iter().zip(&mut support.blocks).enumerate() {
-            // A value always meets itself, for the sake of a known error.
+        for (k, (terms, block)) in self.blocks.iter().zip(&mut support.blocks).enumerate() {
+            // Each variable keeps the lag of zero with itself, because a value may have a known
+            // error.
             if k % (self.variables + 1) != 0 {
                 block.clear();
             }
-            for piece in pieces {
-                include(block, Reach::of_piece(piece)?);
+            for term in terms {
+                include(block, Ellipsoid::of_term(term)?);
             }
         }
         Some(support)

@@ -1,40 +1,45 @@
-//! Collocated correlations `cor_ij = bound_ij · R_ij`, valid when `R` is a correlation matrix.
+//! Correlations at one site have the form `cor_ij = bound_ij · R_ij`, and are valid when `R` is a
+//! correlation matrix.
 //!
-//! Entries of `R` are settled one at a time, in an order that keeps the graph of settled entries
-//! chordal. Each new entry then has an exact interval, given the clique of its common neighbours,
-//! and any choice in it can be completed (Grone, Johnson, Sá and Wolkowicz 1984). The optimiser
-//! moves the entry's share of that interval, which is a partial correlation.
+//! The entries of `R` are chosen one at a time, in an order that keeps the graph of chosen entries
+//! chordal. Each new entry then has an exact valid interval, given the clique of its common
+//! neighbours, and any choice in it can be completed to a valid matrix (Grone, Johnson, Sá and
+//! Wolkowicz 1984). The optimiser moves the entry's position in that interval, which is a partial
+//! correlation.
 
 use std::f64::consts::FRAC_PI_2;
 
 use super::domain::{Domain, Link, Map, ROUNDING};
 use super::reader::Reader;
-use super::{Node, pairs};
-use crate::dual::Dual;
+use super::{Node, lower_pairs, pairs};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-/// A symmetric matrix with unit diagonal, of which some entries are settled.
+/// This is a correlation matrix of which only some entries may have been chosen so far.
 pub struct Correlations {
     pub order: usize,
-    entries: Vec<Option<Dual>>,
+    entries: Vec<Option<Real>>,
+    /// For each variable, the last result of [`Correlations::cholesky_row`] and the clique that it
+    /// was for.
+    known_rows: Vec<(Vec<usize>, Vec<Real>)>,
 }
 
-/// The entries that a free correlation is held within when others build on it: at ±1 their
-/// intervals would close with an infinite derivative.
+/// The limit on a free partial correlation on which others depend. At ±1 their intervals would
+/// close, with an infinite derivative.
 pub const INNER_LIMIT: f64 = 1.0 - 1e-6;
 
 impl Correlations {
-    fn unsettled(order: usize) -> Self {
+    fn unknown(order: usize) -> Self {
         let entries =
-            (0..order * order).map(|k| (k % (order + 1) == 0).then_some(Dual::ONE)).collect();
-        Self { order, entries }
+            (0..order * order).map(|k| (k % (order + 1) == 0).then_some(Real::ONE)).collect();
+        Self { order, entries, known_rows: vec![Default::default(); order] }
     }
 
-    pub fn get(&self, i: usize, j: usize) -> Dual {
+    pub fn get(&self, i: usize, j: usize) -> Real {
         self.entries[i * self.order + j].unwrap_or_default()
     }
 
-    pub fn set(&mut self, i: usize, j: usize, value: Dual) {
+    pub fn set(&mut self, i: usize, j: usize, value: Real) {
         self.entries[i * self.order + j] = Some(value);
         self.entries[j * self.order + i] = Some(value);
     }
@@ -43,8 +48,8 @@ impl Correlations {
         i != j && self.entries[i * self.order + j].is_some()
     }
 
-    /// The common neighbours of `i` and `j`, if linking the two keeps the graph chordal, which is
-    /// when those neighbours separate them.
+    /// Returns the common neighbours of `i` and `j` if linking the two keeps the graph chordal.
+    /// That is so when those neighbours separate them.
     fn separator(&self, i: usize, j: usize) -> Option<Vec<usize>> {
         let mut seen: Vec<bool> =
             (0..self.order).map(|k| self.linked(i, k) && self.linked(j, k)).collect();
@@ -58,7 +63,8 @@ impl Correlations {
         (!seen[j]).then_some(common)
     }
 
-    /// Each vertex with a clique of its neighbours, covering every link. `None` if not chordal.
+    /// Lists each vertex with a clique of its neighbours, such that every link is covered. Returns
+    /// `None` if the graph is not chordal.
     fn cliques(&self) -> Option<Vec<(usize, Vec<usize>)>> {
         let mut left: Vec<usize> = (0..self.order).collect();
         let mut cliques = Vec::new();
@@ -77,39 +83,64 @@ impl Correlations {
         Some(cliques)
     }
 
-    /// The interval of entry `(i, j)` given the clique `given`, as its centre and half-width.
-    fn interval(&self, i: usize, j: usize, given: &[usize]) -> (Dual, Dual) {
-        let members: Vec<usize> = given.iter().copied().chain([i, j]).collect();
-        let n = members.len();
-        let mut rest: Vec<Dual> =
-            (0..n * n).map(|k| self.get(members[k / n], members[k % n])).collect();
-        rest[n * n - 2] = Dual::ZERO;
-        for k in 0..given.len() {
-            let pivot = rest[k * n + k];
-            for a in (k + 1..n).filter(|_| pivot.value > ROUNDING) {
-                for b in k + 1..=a {
-                    rest[a * n + b] = rest[a * n + b] - rest[a * n + k] * rest[b * n + k] / pivot;
-                }
-            }
+    /// The valid interval of entry `(i, j)` given the clique `given`, as its centre and half-width.
+    fn interval(&mut self, i: usize, j: usize, given: &[usize]) -> (Real, Real) {
+        let [a, b] = [i, j].map(|variable| self.cholesky_row(variable, given));
+        (dot(&a, &b), (1.0 - dot(&a, &a)).sqrt() * (1.0 - dot(&b, &b)).sqrt())
+    }
+
+    /// The row of a variable in the Cholesky factor of a clique followed by that variable, without
+    /// its diagonal entry. Successive cliques mostly begin alike, so the last result is extended.
+    /// That makes a full matrix of order `p` cost `O(p³)` operations on numbers, where it would be
+    /// `O(p⁵)`.
+    fn cholesky_row(&mut self, variable: usize, clique: &[usize]) -> Vec<Real> {
+        let (known, mut row) = std::mem::take(&mut self.known_rows[variable]);
+        row.truncate(known.iter().zip(clique).take_while(|(a, b)| a == b).count());
+        for k in row.len()..clique.len() {
+            let above = self.cholesky_row(clique[k], &clique[..k]);
+            let (left, pivot) =
+                (self.get(variable, clique[k]) - dot(&row, &above), 1.0 - dot(&above, &above));
+            row.push(if pivot.value > ROUNDING { left / pivot.sqrt() } else { Real::ZERO });
         }
-        (-rest[n * n - 2], rest[(n - 1) * (n - 1) + n - 3].sqrt() * rest[n * n - 1].sqrt())
+        self.known_rows[variable] = (clique.to_vec(), row.clone());
+        row
+    }
+
+    /// The rows of the Cholesky factor of the whole matrix. A pivot that rounds to zero is kept
+    /// just above it.
+    pub fn cholesky(&self) -> Vec<Vec<Real>> {
+        let mut root: Vec<Vec<Real>> = vec![Vec::new(); self.order];
+        for (i, j) in lower_pairs(self.order) {
+            let left = self.get(i, j) - dot(&root[i], &root[j]);
+            let entry = match i == j {
+                true if left.value > f64::EPSILON => left.sqrt(),
+                true => f64::EPSILON.sqrt().into(),
+                false => left / root[j][j],
+            };
+            root[i].push(entry);
+        }
+        root
     }
 }
 
-/// How a family limits its correlations.
+fn dot(left: &[Real], right: &[Real]) -> Real {
+    left.iter().zip(right).map(|(&a, &b)| a * b).sum()
+}
+
+/// Bounds give the largest correlation that a family allows between each pair of variables.
 pub struct Bounds<'a> {
-    pub of_pair: &'a dyn Fn(usize, usize) -> Dual,
+    pub of_pair: &'a dyn Fn(usize, usize) -> Real,
     /// The parameters on which the bounds depend.
     pub depend_on: &'a [&'a str],
 }
 
 impl Bounds<'_> {
-    pub const NONE: Bounds<'static> = Bounds { of_pair: &|_, _| Dual::ONE, depend_on: &[] };
+    pub const NONE: Bounds<'static> = Bounds { of_pair: &|_, _| Real::ONE, depend_on: &[] };
 }
 
 /// Reads the `cor` of a pair of variables, for a family in which it cannot vary.
-pub fn read_single(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Dual> {
-    Ok(settle_all(reader, node, bounds, 1.0)?.cor.get(1, 0))
+pub fn read_single(reader: &mut Reader<'_>, node: &Node, bounds: &Bounds<'_>) -> Result<Real> {
+    Ok(read_correlations(reader, node, bounds, 1.0)?.cor.get(1, 0))
 }
 
 /// The position of a pair in [`pairs`].
@@ -117,20 +148,25 @@ pub fn entry(order: usize, i: usize, j: usize) -> usize {
     j * (2 * order - j - 1) / 2 + i - j - 1
 }
 
-/// `limit` is the share of its interval that the last free entry may reach.
-pub fn settle_all<'a>(
+/// Reads all the entries of `cor`, the fixed ones first. `limit` is the share of its interval that
+/// the last free entry may reach.
+pub fn read_correlations<'a>(
     reader: &mut Reader<'_>,
     node: &'a Node,
     bounds: &'a Bounds<'a>,
     limit: f64,
-) -> Result<State<'a>> {
+) -> Result<CorrelationReader<'a>> {
     let p = reader.variables();
-    let mut state =
-        State { node, bounds, shares: Correlations::unsettled(p), cor: Correlations::unsettled(p) };
-    let mut pattern = Correlations::unsettled(p);
+    let mut state = CorrelationReader {
+        node,
+        bounds,
+        shares: Correlations::unknown(p),
+        cor: Correlations::unknown(p),
+    };
+    let mut pattern = Correlations::unknown(p);
     let (fixed, mut free): (Vec<_>, Vec<_>) =
         pairs(p).enumerate().partition(|&(entry, _)| reader.fixed(node, "cor", entry).is_some());
-    fixed.iter().for_each(|&(_, (i, j))| pattern.set(i, j, Dual::ZERO));
+    fixed.iter().for_each(|&(_, (i, j))| pattern.set(i, j, Real::ZERO));
     let Some(cliques) = pattern.cliques() else {
         let labels: Vec<&str> =
             fixed.iter().map(|&(entry, _)| reader.label(node, "cor", entry)).collect();
@@ -142,12 +178,8 @@ pub fn settle_all<'a>(
     };
     for (vertex, clique) in cliques {
         for (count, &other) in clique.iter().enumerate() {
-            state.settle(
-                reader,
-                (vertex.max(other), vertex.min(other)),
-                &clique[..count],
-                limit,
-            )?;
+            let pair = (vertex.max(other), vertex.min(other));
+            state.read_entry(reader, pair, &clique[..count], limit)?;
         }
     }
     while let Some((at, given)) = free
@@ -156,12 +188,18 @@ pub fn settle_all<'a>(
         .find_map(|(at, &(_, (i, j)))| Some((at, state.shares.separator(i, j)?)))
     {
         let (_, pair) = free.remove(at);
-        state.settle(reader, pair, &given, if free.is_empty() { limit } else { INNER_LIMIT })?;
+        state.read_entry(
+            reader,
+            pair,
+            &given,
+            if free.is_empty() { limit } else { INNER_LIMIT },
+        )?;
     }
     Ok(state)
 }
 
-pub struct State<'a> {
+/// This holds the correlations of a component while they are read.
+pub struct CorrelationReader<'a> {
     node: &'a Node,
     bounds: &'a Bounds<'a>,
     /// The matrix `R`.
@@ -169,8 +207,8 @@ pub struct State<'a> {
     pub cor: Correlations,
 }
 
-impl State<'_> {
-    fn settle(
+impl CorrelationReader<'_> {
+    fn read_entry(
         &mut self,
         reader: &mut Reader<'_>,
         (i, j): (usize, usize),
@@ -204,7 +242,7 @@ impl State<'_> {
         };
         let value =
             reader.read(self.node, "cor", entry, domain.because(self.reason(reader, given)))?;
-        let share = if bound.value > 0.0 { value / bound } else { Dual::ZERO };
+        let share = if bound.value > 0.0 { value / bound } else { Real::ZERO };
         if constrains && (value.value != 0.0 || centre.value != 0.0) {
             reader.require(half_width.square() - (value / (bound + 1e-100) - centre).square());
         }

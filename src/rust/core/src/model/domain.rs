@@ -1,42 +1,49 @@
-//! Where a parameter is valid, and the coordinate in which the optimiser moves it.
+//! The domain of a parameter says where it is valid, and in which coordinate the optimiser moves
+//! it.
 //!
-//! Real optima lie on boundaries (no nugget, a correlation at its bound), so the coordinates have
-//! boxes whose ends can be reached.
+//! Optima often lie on a boundary, such as a zero nugget or a correlation at its bound. So each
+//! coordinate has an interval, called its box, whose ends can be reached.
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::dual::Dual;
+use crate::numerics::tape::Real;
 
-/// A value this far outside a computed bound is on it: a fitted model must read back as valid.
+/// A value within this relative distance of a computed bound counts as on it, so that a fitted
+/// model is still valid when it is read back.
 pub const ROUNDING: f64 = 1e-10;
 
-/// The factor by which a limit of the search may move, and that for a [`Domain::scale`].
+/// The factor by which an end of a box may move out. The next constant is the factor for a
+/// [`Domain::scale`].
 const GROWTH: f64 = 100.0;
 const SCALE_GROWTH: f64 = 1e8;
 
-/// The scale on which an estimate is closest to normal, for confidence intervals.
+/// The link is the scale on which an estimate is closest to normal, and is used for confidence
+/// intervals.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Link {
     Identity,
     Log,
     Correlation,
-    /// Chosen, not estimated by the optimiser.
+    /// The value is chosen from the data or fixed, and has no interval.
     Discrete,
 }
 
-/// From the optimiser's coordinate `x` to the parameter.
+/// A map turns the optimiser's coordinate `x` into the parameter.
 #[derive(Debug, Clone, Copy)]
 pub enum Map {
     /// `unit · exp(x)`.
     Log { unit: f64 },
     /// `origin + unit · x`. Both may depend on the parameters read before.
-    Linear { origin: Dual, unit: Dual },
-    /// `origin + unit · sin(πx/2)`, for a partial correlation `r` on which others build. Those are
-    /// scaled by `√(1 − r²)`, whose slope stays finite in `x` as the matrix becomes singular.
-    Sine { origin: Dual, unit: Dual },
-    /// `unit · √x`: a standard deviation whose variance is searched, with a gradient at zero.
+    Linear { origin: Real, unit: Real },
+    /// `origin + unit · sin(πx/2)`, for a partial correlation `r` on which later ones depend. Those
+    /// are scaled by `√(1 − r²)`, whose derivative by `x` stays finite as the matrix becomes
+    /// singular.
+    Sine { origin: Real, unit: Real },
+    /// `unit · √x`, for a standard deviation. The optimiser moves the variance, whose gradient does
+    /// not vanish at zero.
     Root { unit: f64 },
-    /// From `low` to `high`, for a parameter whose effect goes by the log of its gap to an end.
+    /// The logistic function from `low` to `high`, for a parameter whose effect depends on the log
+    /// of its distance from an end.
     Logistic { low: f64, high: f64 },
     /// `x` in radians, as degrees from zero up to `period`.
     Angle { period: f64 },
@@ -44,25 +51,26 @@ pub enum Map {
 
 impl Map {
     pub fn linear(unit: f64) -> Self {
-        Self::Linear { origin: Dual::ZERO, unit: unit.into() }
+        Self::Linear { origin: Real::ZERO, unit: unit.into() }
     }
 
-    pub fn apply(self, x: Dual) -> Dual {
+    pub fn apply(self, x: Real) -> Real {
         match self {
             Self::Log { unit } => x.exp() * unit,
             Self::Linear { origin, unit } => origin + unit * x,
             Self::Sine { origin, unit } => origin + unit * (x * FRAC_PI_2).sin_cos().0,
-            // A vanishing floor keeps the derivative of the square finite and exact.
-            Self::Root { unit } => Dual::new(x.value.max(1e-120), x.slope).sqrt() * unit,
+            // A tiny floor keeps the derivative of the squared result finite and exact at zero.
+            Self::Root { unit } => x.chain(x.value.max(1e-120), 1.0).sqrt() * unit,
             Self::Logistic { low, high } => low + (high - low) / (1.0 + (-x).exp()),
             Self::Angle { period } => {
-                Dual::new(x.value.to_degrees().rem_euclid(period), x.slope.to_degrees())
+                x.chain(x.value.to_degrees().rem_euclid(period), 1f64.to_degrees())
             }
         }
     }
 
-    /// `−f″ / f′` where the map flattens, and so the information does.
-    pub fn bend(self, x: f64) -> f64 {
+    /// Returns `−f″ / f′` for a map `f` that flattens towards the ends of its box, and zero for any
+    /// other.
+    pub fn curvature(self, x: f64) -> f64 {
         match self {
             Self::Sine { .. } => FRAC_PI_2 * (x * FRAC_PI_2).tan(),
             _ => 0.0,
@@ -84,7 +92,8 @@ impl Map {
     }
 }
 
-/// Everything about one parameter entry but its value.
+/// A domain describes one entry of a parameter: its valid values, the optimiser's coordinate and a
+/// start.
 #[derive(Debug, Clone)]
 pub struct Domain {
     pub map: Map,
@@ -96,7 +105,8 @@ pub struct Domain {
     pub start: f64,
     /// The closed interval of valid values, with the smallest float standing for "above zero".
     pub valid: [f64; 2],
-    /// The wider interval on which the formula has a value, if there is one.
+    /// The wider interval on which the formula can be evaluated although it is not positive
+    /// definite, if there is one.
     pub defined: Option<[f64; 2]>,
     /// Why `valid` is what it is, to finish the sentence "it must be ...".
     pub reason: String,
@@ -126,7 +136,7 @@ impl Domain {
     }
 
     /// A number from `low` on, searched as far as `reach` units above it.
-    pub fn at_least(low: Dual, unit: Dual, reach: f64, start: f64) -> Self {
+    pub fn at_least(low: Real, unit: Real, reach: f64, start: f64) -> Self {
         Self {
             map: Map::Linear { origin: low, unit },
             search: [0.0, reach],
@@ -137,7 +147,7 @@ impl Domain {
     }
 
     /// A number from `low` to `high`.
-    pub fn between(low: Dual, high: Dual, start: f64) -> Self {
+    pub fn between(low: Real, high: Real, start: f64) -> Self {
         let valid = [low.value, high.value];
         Self { valid, leeway: [0.0; 2], ..Self::at_least(low, high - low, 1.0, start) }
     }
@@ -164,7 +174,7 @@ impl Domain {
         Self { search: [-reach, reach], leeway: [(GROWTH - 1.0) * reach; 2], ..self }
     }
 
-    /// The box with its leeway, as far as that is valid.
+    /// The box widened by its leeway, as far as the values stay valid.
     pub fn outer(&self) -> [f64; 2] {
         let [low, high] = self.search;
         let room = |end: usize| match self.leeway[end] > 0.0 && low < high {
@@ -181,7 +191,7 @@ impl Domain {
         Self { valid: [self.valid[0], high], ..self }
     }
 
-    /// Both valid and searched up to `high`.
+    /// Limits both the valid values and the search to at most `high`.
     pub fn capped(self, high: f64) -> Self {
         let end = self.map.invert(high);
         Self { search: self.search.map(|x| x.min(end)), ..self.at_most(high) }
@@ -203,7 +213,7 @@ impl Domain {
         Self { reason: reason.into(), ..self }
     }
 
-    /// The complaint about `value`, if it is not valid.
+    /// The error message for `value`, if it is not valid.
     pub fn objection(&self, label: &str, value: f64) -> Option<String> {
         let [low, high] = self.valid;
         if value.is_finite()
@@ -225,7 +235,7 @@ impl Domain {
     }
 }
 
-/// Seven significant digits, without trailing zeros.
+/// Formats a number to seven significant digits, without trailing zeros.
 fn brief(value: f64) -> String {
     let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-5..1e10).contains(&rounded.abs()) {

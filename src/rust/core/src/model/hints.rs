@@ -1,15 +1,16 @@
-//! What the data suggest about the parameters.
+//! Hints and guesses give a family its starting values and the units of its parameters.
 
 use faer::Mat;
 
 use crate::geometry::Location;
 
-/// Summaries of the data. They set the optimiser's units, so that the user's never matter.
+/// Hints are summaries of the data. They set the optimiser's units, so that the user's units never
+/// matter.
 #[derive(Debug, Clone)]
 pub struct Hints {
     /// Each variable's standard deviation about its trend.
     pub sd: Vec<f64>,
-    /// Correlations between variables at nearby sites. Not always a valid matrix.
+    /// The correlations between the variables at nearby sites. They need not form a valid matrix.
     pub correlation: Mat<f64>,
     /// The diagonal of the sites' bounding box.
     pub extent: f64,
@@ -23,7 +24,7 @@ pub struct Hints {
     pub covariate_scale: Vec<f64>,
     /// For each variable, the lags at which its covariance with the first is strongest.
     pub peak_lags: Vec<Vec<Location>>,
-    /// The usual gap between times, and the time from the first to the last.
+    /// The usual gap between times. The next field is the time from the first to the last.
     pub time_step: f64,
     pub duration: f64,
     /// For each variable, the times by which it seems to follow the first.
@@ -51,13 +52,13 @@ impl Hints {
         }
     }
 
-    /// The distance that a unit of time counts for, before any model says so.
-    pub fn pace(&self) -> f64 {
+    /// The distance that counts as much as a unit of time, until a model says otherwise.
+    pub fn time_scale(&self) -> f64 {
         self.spacing / self.time_step
     }
 }
 
-/// What the hints cannot tell, so that several values are tried.
+/// A guess supplies what the hints cannot tell. A fit starts from several guesses.
 #[derive(Debug, Clone, Copy)]
 pub struct Guess {
     /// The distance at which correlation falls to about 1/e, as a share of the extent.
@@ -65,9 +66,9 @@ pub struct Guess {
     pub smoothness: f64,
     /// The share of the variance that is measurement error.
     pub noise: f64,
-    /// The reach of each structure in a sum over that of the next.
+    /// The ratio between the reach of each structure in a sum and that of the next.
     pub nesting: f64,
-    /// The side of zero for a parameter that cannot cross it.
+    /// The sign with which a parameter starts, if the optimiser is unlikely to take it across zero.
     pub sign: f64,
 }
 

@@ -1,10 +1,12 @@
-//! The least value of a function of one number, for bounds that have no closed form.
+//! Some bounds on a correlation have no closed form, and are found as the least value of a function
+//! of one number.
 
-use crate::dual::Dual;
+use crate::numerics::tape::Real;
 
-/// Searches a grid that is densest about zero, and refines its dips. The slope is that at the
-/// least point, which need not move with it. `None` if the function is not a number somewhere.
-pub fn infimum(function: impl Fn(f64) -> Dual, span: [f64; 2], steps: usize) -> Option<Dual> {
+/// Searches a grid that is densest near zero, and refines each local minimum. The derivatives of
+/// the result are those at the fixed minimiser, by the envelope theorem. Returns `None` if the
+/// function is NaN anywhere on the grid.
+pub fn infimum(function: impl Fn(f64) -> Real, span: [f64; 2], steps: usize) -> Option<Real> {
     let [low, high] = span.map(f64::asinh);
     let grid =
         Vec::from_iter((0..=steps).map(|k| (low + (high - low) * k as f64 / steps as f64).sinh()));
@@ -12,7 +14,8 @@ pub fn infimum(function: impl Fn(f64) -> Dual, span: [f64; 2], steps: usize) -> 
     if values.iter().any(|x| x.is_nan()) {
         return None;
     }
-    // A flat stretch has many dips of rounding error, and no need of refinement.
+    // A flat stretch has many local minima that are only rounding error, and are not worth
+    // refining.
     let is_dip = |&k: &usize| {
         values[k] <= values[k - 1].min(values[k + 1])
             && values[k - 1].max(values[k + 1]) > values[k] + 1e-12
@@ -21,7 +24,7 @@ pub fn infimum(function: impl Fn(f64) -> Dual, span: [f64; 2], steps: usize) -> 
         .filter(is_dip)
         .map(|k| golden_section(|x| function(x).value, [grid[k - 1], grid[k + 1]]));
     let lowest = (0..=steps).min_by(|&a, &b| values[a].total_cmp(&values[b]))?;
-    Some(dips.map(&function).fold(function(grid[lowest]), Dual::min))
+    Some(dips.map(&function).fold(function(grid[lowest]), Real::min))
 }
 
 fn golden_section(function: impl Fn(f64) -> f64, [mut far, mut near]: [f64; 2]) -> f64 {

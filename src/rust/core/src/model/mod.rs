@@ -1,8 +1,9 @@
-//! Models: from parameters to the terms of a cross-covariance.
+//! A model is *lowered* by evaluating it at one value of its parameters. The result is a prior,
+//! which is a list of terms or a precision matrix, and a response law.
 //!
-//! A family is one function that reads its parameters from a [`Reader`] and returns terms. Each
-//! read states the valid region, the optimiser's coordinate and a starting value, so that function
-//! alone validates, parameterises, starts and, through dual numbers, differentiates the family.
+//! A family is one function that reads its parameters from a `Reader`. Each read states the valid
+//! region, the optimiser's coordinate and a starting value. So that one function validates,
+//! parameterises and starts the family, and a tape of its arithmetic differentiates it.
 
 mod autoregression;
 mod correlation;
@@ -12,6 +13,7 @@ mod families;
 pub mod functions;
 mod hints;
 mod infimum;
+pub mod limits;
 mod profile;
 mod reader;
 mod shape;
@@ -23,18 +25,20 @@ use std::sync::{Arc, OnceLock};
 
 pub use autoregression::Autoregression;
 pub use domain::Link;
+
 pub use hints::{Guess, Hints};
 pub use profile::Profile;
 pub use reader::{Record, Source};
 pub use shape::{Shape, ShapeKind};
 pub use term::{Coefficient, Custom, Form, Motion, Radial, Role, Scaling, Surface, Term};
 
-use crate::dual::Dual;
 use crate::geometry::Graph;
+use crate::numerics::tape::{Real, Tape};
+use crate::response::ResponseLaw;
 use crate::{Error, Result};
 use reader::Reader;
 
-/// One component of a model, or one shape of a component.
+/// A node is one component of a model, or one shape of a component.
 #[derive(Debug, Clone, Default)]
 pub struct Node {
     pub family: String,
@@ -45,7 +49,8 @@ pub struct Node {
     /// Numbers that are never estimated.
     pub arrays: BTreeMap<String, Vec<f64>>,
     pub children: Vec<Node>,
-    /// What a family derives from `arrays`, once.
+    /// What a family computes from `arrays` is kept here and in `graph`, so that it is done only
+    /// once.
     pub derived: OnceLock<Vec<Arc<functions::Overlap>>>,
     pub graph: OnceLock<Arc<Graph>>,
 }
@@ -74,11 +79,11 @@ pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..variables).flat_map(move |j| (j + 1..variables).map(move |i| (i, j)))
 }
 
-/// A sum of components, with its parameters in one flat list.
+/// A model is a sum of components, whose parameters are kept in one flat list.
 #[derive(Debug, Clone, Default)]
 pub struct Model {
     pub components: Vec<Node>,
-    /// Fixed values. `None` is to be estimated.
+    /// The fixed values, with `None` for those that are to be estimated.
     pub values: Vec<Option<f64>>,
     /// The name of each value, for messages.
     pub labels: Vec<String>,
@@ -86,22 +91,59 @@ pub struct Model {
     pub dimension: usize,
     /// Sites lie on the globe, and distance runs along the great circle.
     pub is_spherical: bool,
-    /// Lets through values beyond the bounds that only keep the model positive definite.
-    pub is_on_trial: bool,
+    /// Whether to accept values at which the formula can be evaluated but is not positive definite,
+    /// so that `cc_check()` can examine them.
+    pub allows_invalid: bool,
 }
 
-/// A model at one parameter value.
+/// The prior is the distribution of the latent Gaussian field and its measurement errors, before
+/// any data.
+#[derive(Debug, Clone)]
+pub enum Prior {
+    /// A covariance function, as the sum of these terms.
+    Covariance(Vec<Term>),
+    /// A sparse precision matrix over areas.
+    Precision(Autoregression),
+}
+
+impl Prior {
+    /// The terms of the covariance function, for a method that works with distances.
+    pub fn terms(&self) -> Result<&[Term]> {
+        match self {
+            Self::Covariance(terms) => Ok(terms),
+            Self::Precision(_) => Err(Self::lacks_distances()),
+        }
+    }
+
+    /// Whether there is a signal, and all of it is compactly supported or tapered.
+    pub fn is_compact(&self) -> bool {
+        let vanishes = |term: &Term| match &term.form {
+            Form::Nugget => None,
+            Form::Radial(radial) => Some(radial.shape.kind.is_compact() || term.taper.is_some()),
+        };
+        self.terms().unwrap_or_default().iter().filter_map(vanishes).reduce(|a, b| a && b)
+            == Some(true)
+    }
+
+    /// The error for a method that works with distances, when the prior is a precision matrix.
+    pub fn lacks_distances() -> Error {
+        Error::Invalid("A model for areas is not a function of distance.".into())
+    }
+}
+
+/// This is a model at one value of its parameters, in the form that kernels and solvers take.
 #[derive(Debug, Clone)]
 pub struct Lowered {
-    pub terms: Vec<Term>,
-    /// The signal of a model for areas. Its terms are then measurement errors.
-    pub autoregression: Option<Autoregression>,
-    /// The degrees of freedom of a Student field, whose scale the rest describes.
-    pub degrees: Option<Dual>,
-    /// One for each of [`Model::values`].
+    pub variables: usize,
+    pub prior: Prior,
+    pub law: Arc<dyn ResponseLaw>,
+    /// How every number here depends on the parameters that derivatives were asked for.
+    pub tape: Tape,
+    /// A record for each of [`Model::values`].
     pub records: Vec<Record>,
-    /// Constraints that fixed values put on free ones. The model is valid where none is negative.
-    pub slacks: Vec<Dual>,
+    /// The slack in each constraint that a fixed value puts on free ones. The model is valid if
+    /// none is negative.
+    pub slacks: Vec<Real>,
 }
 
 impl Lowered {
@@ -111,40 +153,32 @@ impl Lowered {
 }
 
 impl Model {
-    /// Evaluates the model. Slopes are derivatives along the coordinate `seed` of `source`.
-    pub fn lower(&self, hints: &Hints, source: Source<'_>, seed: Option<usize>) -> Result<Lowered> {
-        let mut reader = Reader::new(self, hints, source, seed);
-        let mut terms = families::lower_sum(&self.components, &mut reader)?;
-        if self.is_spherical {
-            terms.iter_mut().try_for_each(Term::bend)?;
-        }
-        reader.finish(terms)
+    /// Evaluates the model, ready to be differentiated by the values at the increasing positions
+    /// `parameters`.
+    pub fn lower(
+        &self,
+        hints: &Hints,
+        source: Source<'_>,
+        parameters: &[usize],
+    ) -> Result<Lowered> {
+        let mut reader = Reader::new(self, hints, source, parameters);
+        let (parts, tape) =
+            Tape::record(parameters.len(), || families::lower_model(&self.components, &mut reader));
+        let ((prior, law), records) = (parts?, reader.take_records()?);
+        Ok(Lowered { variables: self.variables, prior, law, tape, records, slacks: reader.slacks })
     }
 
-    /// A model with nothing left to estimate.
+    /// Evaluates the model at its fixed values, with any start for the free ones.
+    pub fn lower_without_data(&self) -> Result<Lowered> {
+        self.lower(&Hints::neutral(self.variables), Source::Fixed, &[])
+    }
+
+    /// Evaluates a model in which every value is fixed. It is an error if any is free.
     pub fn complete(&self) -> Result<Lowered> {
         match self.values.iter().position(Option::is_none) {
             Some(slot) => Err(Error::Invalid(format!("`{}` has no value.", self.labels[slot]))),
-            None => self.lower(&Hints::neutral(self.variables), Source::Fixed, None),
+            None => self.lower_without_data(),
         }
-    }
-
-    /// The terms of a complete model that has no other signal.
-    pub fn terms(&self) -> Result<Vec<Term>> {
-        match self.complete()? {
-            Lowered { autoregression: None, terms, .. } => Ok(terms),
-            _ => Err(Error::Invalid("A model for areas is not a function of distance.".into())),
-        }
-    }
-
-    /// Whether there is a signal, and all of it is compactly supported or tapered.
-    pub fn is_compact(&self) -> Result<bool> {
-        let terms = self.lower(&Hints::neutral(self.variables), Source::Fixed, None)?.terms;
-        let vanishes = |term: &Term| match &term.form {
-            Form::Nugget => None,
-            Form::Radial(radial) => Some(radial.shape.kind.is_compact() || term.taper.is_some()),
-        };
-        Ok(terms.iter().filter_map(vanishes).reduce(|a, b| a && b).unwrap_or(false))
     }
 
     /// The positions of the values to estimate.

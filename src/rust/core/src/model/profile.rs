@@ -1,16 +1,19 @@
-//! The shapes as functions of the squared scaled distance `u = z²`.
+//! A profile evaluates a shape as a function of the squared scaled distance `u = z²`.
 
 use std::sync::Arc;
 
 use super::{Shape, ShapeKind};
-use crate::dual::Dual;
-use crate::special::half_integer::HalfInteger;
-use crate::special::matern_table::MaternTable;
-use crate::special::{Jet, ORIGIN};
+use crate::numerics::dual::Dual;
+use crate::numerics::special::half_integer::HalfInteger;
+use crate::numerics::special::matern_table::MaternTable;
+use crate::numerics::special::{Jet, ORIGIN};
 
-/// Smaller correlations become zero, because subnormal products slow a factorisation down.
+/// A correlation whose log is below this becomes zero, because subnormal products slow a
+/// factorisation down.
 const LOG_NEGLIGIBLE: f64 = -256.0;
 
+/// A profile is a shape with plain numbers as its parameters, ready to be evaluated at many
+/// distances.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Profile {
     Matern(Arc<MaternTable>),
@@ -61,7 +64,8 @@ impl Profile {
         }
     }
 
-    /// Writes the lanes of the jet at each `u`. A lane that the shape lacks may be left as it was.
+    /// Writes the four entries of the [`Jet`] at each `u`. A derivative by a parameter that the
+    /// shape lacks may be left as it was.
     pub fn jets(&self, u: &[f64], [value, slope, first, second]: [&mut [f64]; 4]) {
         match self {
             Self::Matern(table) => table.jets(u, [value, slope, first, second]),

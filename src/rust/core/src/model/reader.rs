@@ -1,15 +1,17 @@
-//! Hands a family its parameters, from fixed values, a starting guess or the optimiser.
+//! A reader hands a family its parameters, which come from fixed values, a starting guess or the
+//! optimiser.
 
 use std::f64::consts::PI;
 
 use super::domain::{Domain, Link, Map};
 use super::variation::Variation;
-use super::{Autoregression, Guess, Hints, Lowered, Model, Node, Term};
-use crate::dual::Dual;
+use super::{Guess, Hints, Model, Node};
 use crate::geometry::sphere::EARTH_RADIUS_KM;
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-/// The largest smoothness that is searched. Beyond it a Matérn is a Gaussian to the likelihood.
+/// The largest smoothness that is searched. Beyond it the likelihood cannot tell a Matérn from a
+/// Gaussian.
 const SMOOTHNESS_CAP: f64 = 20.0;
 /// The largest smoothness for which the Matérn table is accurate.
 pub const SMOOTHNESS_LIMIT: f64 = 100.0;
@@ -18,26 +20,27 @@ pub const SMOOTHNESS_LIMIT: f64 = 100.0;
 pub const ROUGH_ON_SPHERE: &str =
     "for a valid model on the great circle. For a smoother one, use `distance = \"chordal\"`";
 
-/// Where the free parameters come from. Slices have an entry for every value of the model.
+/// The source says where the free parameters come from. Its slices have an entry for every value of
+/// the model.
 #[derive(Debug, Clone, Copy)]
 pub enum Source<'a> {
-    /// There are none. A seed differentiates by a fixed value, on the user's scale.
+    /// No value is free, or any start will do. Derivatives are by the values on the user's scale.
     Fixed,
-    /// The optimiser's coordinates. A seed differentiates by one of them.
+    /// The optimiser's coordinates, which are also what derivatives are taken by.
     Working(&'a [f64]),
     /// Values on the user's scale where given, and otherwise the family's own start.
     Start(Guess, &'a [Option<f64>]),
 }
 
-/// What became of one parameter entry.
+/// A record notes the value that one entry of a parameter took, and its domain.
 #[derive(Debug, Clone)]
 pub struct Record {
-    pub value: Dual,
+    pub value: Real,
     pub working: f64,
-    /// See [`Map::bend`]. Zero for a fixed value.
-    pub bend: f64,
+    /// See `Map::curvature`. Zero for a fixed value.
+    pub curvature: f64,
     pub search: [f64; 2],
-    /// See [`Domain::outer`].
+    /// See `Domain::outer`.
     pub outer: [f64; 2],
     pub valid: [f64; 2],
     pub link: Link,
@@ -48,21 +51,26 @@ pub struct Record {
     pub group: usize,
 }
 
-/// An extreme anisotropy makes the sites far wider apart than their own extent says.
+/// An extreme anisotropy stretches the distances between the sites far beyond their own extent.
+/// These are the factors of that stretch.
 #[derive(Debug, Clone, Copy)]
 pub struct Elongation {
-    /// At the present ratios and angles.
+    /// The factor at the present ratios and angles.
     pub now: f64,
-    /// The most that the fixed ratios can give. A box must not depend on free parameters.
+    /// The largest factor that the fixed ratios allow. Boxes use this one, because they must not
+    /// depend on free parameters.
     pub most: f64,
 }
 
+/// A reader gives families their parameters and records each one. Its public fields are the context
+/// that a wrapper sets for the components inside it.
 pub struct Reader<'a> {
     model: &'a Model,
     source: Source<'a>,
-    seed: Option<usize>,
+    /// The positions of the values that are differentiated by, in increasing order.
+    parameters: &'a [usize],
     records: Vec<Option<Record>>,
-    slacks: Vec<Dual>,
+    pub slacks: Vec<Real>,
     group: usize,
     covariates_taken: usize,
     pub hints: &'a Hints,
@@ -78,9 +86,6 @@ pub struct Reader<'a> {
     pub elongation: Elongation,
     /// What varies over space in the component being read.
     pub variation: Variation,
-    /// See [`Lowered`].
-    pub autoregression: Option<Autoregression>,
-    pub degrees: Option<Dual>,
 }
 
 impl<'a> Reader<'a> {
@@ -88,12 +93,12 @@ impl<'a> Reader<'a> {
         model: &'a Model,
         hints: &'a Hints,
         source: Source<'a>,
-        seed: Option<usize>,
+        parameters: &'a [usize],
     ) -> Self {
         Self {
             model,
             source,
-            seed,
+            parameters,
             records: vec![None; model.values.len()],
             slacks: Vec::new(),
             group: 0,
@@ -105,21 +110,14 @@ impl<'a> Reader<'a> {
             widest_support: hints.widest_support,
             elongation: Elongation { now: 1.0, most: 1.0 },
             variation: Variation::default(),
-            autoregression: None,
-            degrees: None,
         }
     }
 
-    pub fn finish(self, terms: Vec<Term>) -> Result<Lowered> {
-        let used = |(record, label): (Option<Record>, &String)| {
-            record.ok_or_else(|| {
-                Error::Invalid(format!("`{label}` is not a parameter of this model."))
-            })
-        };
-        let records =
-            self.records.into_iter().zip(&self.model.labels).map(used).collect::<Result<_>>()?;
-        let Self { autoregression, degrees, slacks, .. } = self;
-        Ok(Lowered { terms, autoregression, degrees, records, slacks })
+    /// The record of every value. It is an error if the families did not read them all.
+    pub fn take_records(&mut self) -> Result<Vec<Record>> {
+        let unread = |label| Error::Invalid(format!("`{label}` is not a parameter of this model."));
+        let records = self.records.drain(..).zip(&self.model.labels);
+        records.map(|(record, label)| record.ok_or_else(|| unread(label))).collect()
     }
 
     pub fn variables(&self) -> usize {
@@ -161,14 +159,15 @@ impl<'a> Reader<'a> {
         self.group += 1;
     }
 
-    /// The next columns of the sites' covariates. A wrapper takes them before its components.
+    /// Reserves the next `count` columns of the sites' covariates. A wrapper takes its columns
+    /// before its components do.
     pub fn take_covariates(&mut self, count: usize) -> std::ops::Range<usize> {
         self.covariates_taken += count;
         self.covariates_taken - count..self.covariates_taken
     }
 
     /// Requires `slack ≥ 0` of the free parameters.
-    pub fn require(&mut self, slack: Dual) {
+    pub fn require(&mut self, slack: Real) {
         self.slacks.push(slack);
     }
 
@@ -178,12 +177,13 @@ impl<'a> Reader<'a> {
         name: &str,
         entry: usize,
         mut domain: Domain,
-    ) -> Result<Dual> {
+    ) -> Result<Real> {
         let slot = self.slot(node, name, entry)?;
-        if let (true, Some(defined)) = (self.model.is_on_trial, domain.defined) {
+        if let (true, Some(defined)) = (self.model.allows_invalid, domain.defined) {
             (domain.valid, domain.reason) = (defined, String::new());
         }
-        let slope = f64::from(self.seed == Some(slot));
+        let position = self.parameters.binary_search(&slot);
+        let parameter = |x: f64| position.map_or(x.into(), |k| Real::parameter(x, k));
         let checked = |value: f64| match domain.objection(&self.model.labels[slot], value) {
             Some(objection) => Err(Error::Invalid(objection)),
             None => Ok(value),
@@ -191,11 +191,13 @@ impl<'a> Reader<'a> {
         let outer = domain.outer();
         let boxed =
             |value: f64| domain.map.invert(value).max(domain.search[0]).min(domain.search[1]);
-        // A value that the search cannot move may sit where a bound has no finite slope.
-        let rate = if domain.search[0] < domain.search[1] { slope } else { 0.0 };
-        let at = |working: f64| (domain.map.apply(Dual::new(working, rate)), working);
+        // A value that the optimiser cannot move is not differentiated, because it may sit where a
+        // bound has no finite derivative.
+        let rate = f64::from(domain.search[0] < domain.search[1]);
+        let at =
+            |working: f64| (domain.map.apply(parameter(working).chain(working, rate)), working);
         let (value, working) = match (self.model.values[slot], self.source) {
-            (Some(value), _) => (Dual::new(checked(value)?, slope), f64::NAN),
+            (Some(value), _) => (parameter(checked(value)?), f64::NAN),
             (None, Source::Working(working)) => at(working[slot]),
             (None, Source::Start(_, given)) => at(match given[slot].map(checked).transpose()? {
                 Some(value) if domain.map.invert(value).is_finite() => {
@@ -208,11 +210,11 @@ impl<'a> Reader<'a> {
         let alternatives = domain.alternatives.iter().map(|&value| boxed(value)).collect();
         let Domain { map, search, valid, link, .. } = domain;
         let reported =
-            if matches!(map, Map::Root { .. }) && working == 0.0 { Dual::ZERO } else { value };
+            if matches!(map, Map::Root { .. }) && working == 0.0 { Real::ZERO } else { value };
         self.records[slot] = Some(Record {
             value: reported,
             working,
-            bend: if working.is_nan() { 0.0 } else { map.bend(working) },
+            curvature: if working.is_nan() { 0.0 } else { map.curvature(working) },
             search,
             outer,
             valid,
@@ -227,13 +229,13 @@ impl<'a> Reader<'a> {
     /// Reads one entry for each variable.
     pub fn each(
         &mut self,
-        mut read: impl FnMut(&mut Self, usize) -> Result<Dual>,
-    ) -> Result<Vec<Dual>> {
+        mut read: impl FnMut(&mut Self, usize) -> Result<Real>,
+    ) -> Result<Vec<Real>> {
         (0..self.variables()).map(|variable| read(self, variable)).collect()
     }
 
     /// The standard deviations `sd`.
-    pub fn sd(&mut self, node: &Node) -> Result<Vec<Dual>> {
+    pub fn sd(&mut self, node: &Node) -> Result<Vec<Real>> {
         self.each(|reader, variable| {
             reader.read(node, "sd", variable, reader.sd_domain(reader.sd_unit[variable]))
         })
@@ -243,15 +245,16 @@ impl<'a> Reader<'a> {
         Domain::scale(unit, [1e-5, 1e4], unit * self.share.sqrt()).or_zero()
     }
 
-    /// A range, which starts at `stretch` times the guessed reach.
-    pub fn range(&mut self, node: &Node, name: &str, entry: usize, stretch: f64) -> Result<Dual> {
+    /// Reads a range, which starts at `stretch` times the guessed reach.
+    pub fn range(&mut self, node: &Node, name: &str, entry: usize, stretch: f64) -> Result<Real> {
         self.read(node, name, entry, self.range_domain(stretch, f64::INFINITY))
     }
 
-    /// The range of a compact shape with this many `derivatives`.
+    /// The domain of the range of a compact shape with this many `derivatives`.
     pub fn support_domain(&self, stretch: f64, derivatives: u8) -> Domain {
         let domain = self.range_domain(stretch, self.widest_support);
-        // A shape with a kink at its support gives the likelihood one at every distance.
+        // A shape with a kink at the end of its support gives the likelihood a kink at every
+        // distance between sites.
         self.limit_support(Domain { is_multimodal: derivatives == 0, ..domain }, derivatives)
     }
 
@@ -276,12 +279,12 @@ impl<'a> Reader<'a> {
         domain
     }
 
-    /// An entry of the Matérn `smoothness`.
-    pub fn smoothness(&mut self, node: &Node, entry: usize) -> Result<Dual> {
+    /// Reads an entry of the Matérn `smoothness`.
+    pub fn smoothness(&mut self, node: &Node, entry: usize) -> Result<Real> {
         self.read(node, "smoothness", entry, self.smoothness_domain(1.0))
     }
 
-    /// A Matérn smoothness, which starts at `stretch` times the guess.
+    /// The domain of a Matérn smoothness, which starts at `stretch` times the guess.
     pub fn smoothness_domain(&self, stretch: f64) -> Domain {
         let start = stretch * self.guess.smoothness;
         if self.is_spherical() {
@@ -293,12 +296,13 @@ impl<'a> Reader<'a> {
             .because("(the \"gaussian\" shape is the limit of a large smoothness)")
     }
 
-    /// The standard deviation of a measurement error, which may reach zero.
-    pub fn error_sd(&mut self, node: &Node, variable: usize, is_correlated: bool) -> Result<Dual> {
+    /// Reads the standard deviation of a measurement error, which may reach zero.
+    pub fn error_sd(&mut self, node: &Node, variable: usize, is_correlated: bool) -> Result<Real> {
         let unit = self.sd_unit[variable];
         let mut domain =
-            Domain::at_least(Dual::ZERO, unit.into(), 1e4, unit * self.guess.noise.sqrt());
-        // A covariance between errors is linear in the deviation, a variance in its square.
+            Domain::at_least(Real::ZERO, unit.into(), 1e4, unit * self.guess.noise.sqrt());
+        // The optimiser moves whatever enters the matrix linearly: the standard deviation if the
+        // error is correlated with another, and otherwise the variance.
         if !is_correlated {
             domain.map = Map::Root { unit };
         }

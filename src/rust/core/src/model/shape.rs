@@ -1,18 +1,21 @@
-//! The univariate correlations and their valid parameters.
+//! A shape is a univariate correlation function. This module reads shapes and states their valid
+//! parameters.
 
 use super::Node;
 use super::domain::{Domain, Link};
+use super::limits::{GREATEST_POWER, GREATEST_WENDLAND_ORDER};
 use super::reader::{ROUGH_ON_SPHERE, Reader};
-use crate::dual::Dual;
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 /// The support at which a Wendland shape reaches about as far as an exponential of range 1.
 pub(super) const WENDLAND_STRETCH: f64 = 3.0;
 
-/// The function of the scaled distance `z`, with shape parameters `a` and `b`.
+/// The kind of a shape is its formula in the scaled distance `z`, with the shape parameters `a` and
+/// `b`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ShapeKind {
-    /// Smoothness `a`.
+    /// The Matérn correlation of smoothness `a`.
     Matern,
     /// `exp(−z²)`.
     Gaussian,
@@ -21,7 +24,8 @@ pub enum ShapeKind {
     /// `(1 + z^a)^(−b)`.
     Cauchy,
     Spherical,
-    /// Power `a` and this many derivatives. Askey's function has none.
+    /// Wendland's function with the power `a` and this many derivatives. With none it is Askey's
+    /// function.
     Wendland(u8),
 }
 
@@ -31,29 +35,30 @@ impl ShapeKind {
     }
 }
 
+/// A shape is a kind of correlation function with its range and its parameters `a` and `b`.
 #[derive(Debug, Clone, Copy)]
 pub struct Shape {
     pub kind: ShapeKind,
-    pub range: Dual,
-    pub parameters: [Dual; 2],
+    pub range: Real,
+    pub parameters: [Real; 2],
 }
 
 impl Shape {
-    pub fn matern(range: Dual, smoothness: Dual) -> Self {
-        Self { kind: ShapeKind::Matern, range, parameters: [smoothness, Dual::ZERO] }
+    pub fn matern(range: Real, smoothness: Real) -> Self {
+        Self { kind: ShapeKind::Matern, range, parameters: [smoothness, Real::ZERO] }
     }
 
-    pub fn gaussian(range: Dual) -> Self {
-        Self { kind: ShapeKind::Gaussian, range, parameters: [Dual::ZERO; 2] }
+    pub fn gaussian(range: Real) -> Self {
+        Self { kind: ShapeKind::Gaussian, range, parameters: [Real::ZERO; 2] }
     }
 
-    /// For a function that needs a unit of lag and no shape.
-    pub fn unused(range: Dual) -> Self {
+    /// A placeholder, for a function that needs a range to scale its lags but no shape.
+    pub fn unused(range: Real) -> Self {
         Self::gaussian(range)
     }
 
     /// The Matérn range at which the correlation reaches as far as an exponential of range 1.
-    pub(super) fn matern_stretch(smoothness: Dual) -> f64 {
+    pub(super) fn matern_stretch(smoothness: Real) -> f64 {
         (2.0 * smoothness.value).powf(-0.6)
     }
 
@@ -61,7 +66,7 @@ impl Shape {
     pub(super) fn read(reader: &mut Reader<'_>, parent: &Node, index: usize) -> Result<Self> {
         let lacking = || Error::Invalid(format!("The {} component lacks a shape.", parent.family));
         let node = parent.children.get(index).ok_or_else(lacking)?;
-        let unused = Dual::ZERO;
+        let unused = Real::ZERO;
         let (kind, parameters, stretch) = match node.option("family") {
             "matern" => {
                 let smoothness = reader.smoothness(node, 0)?;
@@ -99,19 +104,23 @@ impl Shape {
     }
 }
 
-pub(super) fn read_tail(reader: &mut Reader<'_>, node: &Node, entry: usize) -> Result<Dual> {
+pub(super) fn read_tail(reader: &mut Reader<'_>, node: &Node, entry: usize) -> Result<Real> {
     reader.read(node, "tail", entry, Domain::positive(1.0, [0.01, 100.0], 1.0))
 }
 
-pub(super) fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Dual> {
-    let (most, reason) = if reader.is_spherical() { (1.0, ROUGH_ON_SPHERE) } else { (2.0, "") };
+pub(super) fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Real> {
+    let (most, reason) =
+        if reader.is_spherical() { (1.0, ROUGH_ON_SPHERE) } else { (GREATEST_POWER, "") };
     let start = (2.0 * reader.guess.smoothness).min(0.85 * most);
     let domain = Domain::positive(1.0, [0.05, most], start).at_most(most);
     reader.read(node, "power", 0, domain.because(reason))
 }
 
 pub(super) fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {
-    let domain = Domain { link: Link::Discrete, ..Domain::between(Dual::ZERO, 3.0.into(), 1.0) };
+    let domain = Domain {
+        link: Link::Discrete,
+        ..Domain::between(Real::ZERO, GREATEST_WENDLAND_ORDER.into(), 1.0)
+    };
     let value = reader.read(node, "smoothness", 0, domain)?.value;
     match value.fract() == 0.0 && !reader.any_free(node, &["smoothness"]) {
         true => Ok(value as u8),
@@ -125,10 +134,10 @@ fn read_wendland(
     reader: &mut Reader<'_>,
     node: &Node,
     derivatives: u8,
-) -> Result<(ShapeKind, [Dual; 2], f64)> {
+) -> Result<(ShapeKind, [Real; 2], f64)> {
     let dimension = reader.dimension();
     let least = (dimension + 1) as f64 / 2.0 + f64::from(derivatives);
-    let domain = Domain::at_least(least.into(), Dual::ONE, 20.0, least + 1.0);
+    let domain = Domain::at_least(least.into(), Real::ONE, 20.0, least + 1.0);
     let power = reader.read(
         node,
         "power",
@@ -137,5 +146,5 @@ fn read_wendland(
             .because(format!("for a valid model in {dimension}-D"))
             .defined_on([0.0, f64::INFINITY]),
     )?;
-    Ok((ShapeKind::Wendland(derivatives), [power, Dual::ZERO], WENDLAND_STRETCH))
+    Ok((ShapeKind::Wendland(derivatives), [power, Real::ZERO], WENDLAND_STRETCH))
 }

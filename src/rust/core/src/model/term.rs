@@ -1,21 +1,22 @@
-//! The one form to which families lower:
+//! Every covariance function lowers to a sum of terms. A term is
 //! `weight · s_i(x) s_j(y) · φ(|A (x − y + shift)| / range)`, or measurement error.
 //!
-//! What does not fit brings a [`Function`] of its own, in place of `φ` or as a further factor.
+//! A family that does not fit this form gives its terms a [`Function`] of its own, in place of `φ`
+//! or as a further factor.
 
 use std::sync::Arc;
 
 use super::Shape;
 use super::functions::Function;
-use crate::dual::Dual;
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-/// One summand of `cov(Z_row(x), Z_col(y))`, for `row ≥ col`.
+/// A term is one summand of `cov(Z_row(x), Z_col(y))`, for `row ≥ col`.
 #[derive(Debug, Clone)]
 pub struct Term {
     pub row: usize,
     pub col: usize,
-    pub weight: Dual,
+    pub weight: Real,
     pub form: Form,
     /// `log s_row(x)` and `log s_col(y)`, each a linear form in covariates.
     pub scaling: [Vec<Scaling>; 2],
@@ -25,6 +26,7 @@ pub struct Term {
     pub factor: Option<Custom>,
 }
 
+/// The form says whether a term is measurement error or a function of the lag.
 #[derive(Debug, Clone)]
 pub enum Form {
     /// One between values of the same sample, else zero.
@@ -32,67 +34,71 @@ pub enum Form {
     Radial(Box<Radial>),
 }
 
+/// A radial form is a shape of the lag, after the lag has been shifted and stretched.
 #[derive(Debug, Clone)]
 pub struct Radial {
     pub shape: Shape,
-    pub shift: [Dual; 3],
+    pub shift: [Real; 3],
     /// The matrix `A`, by row. `None` is the identity.
-    pub axes: Option<[[Dual; 3]; 3]>,
+    pub axes: Option<[[Real; 3]; 3]>,
     /// A function of the scaled lag that takes the place of the shape, and may use it.
     pub custom: Option<Custom>,
-    /// The distance is the great circle's arc over the lag.
+    /// Whether distance is measured along the great circle.
     pub is_arc: bool,
-    /// Without it the term is the same at all times.
+    /// How the term depends on time. If this is `None`, it does not.
     pub motion: Option<Motion>,
 }
 
-/// How a term with a function depends on the time `u` between two values.
+/// A motion says how a term with a function depends on the time lag `u`.
 #[derive(Debug, Clone, Copy)]
 pub struct Motion {
-    /// The lag is less `velocity · u`.
-    pub velocity: [Dual; 3],
-    /// For the choice of neighbours: the `u` at which the term peaks.
+    /// The field drifts with this velocity, so `velocity · u` is subtracted from the lag.
+    pub velocity: [Real; 3],
+    /// The time lag at which the term peaks. It is used only to choose neighbours.
     pub delay: f64,
-    /// For the same: the distance over which correlation falls as it does in a unit of time.
-    pub pace: f64,
+    /// The distance over which the correlation falls as much as it does in a unit of time. It is
+    /// used only to choose neighbours.
+    pub time_scale: f64,
 }
 
+/// This is one summand of a linear form in the sites' covariates.
 #[derive(Debug, Clone, Copy)]
 pub struct Scaling {
     pub covariate: usize,
-    pub slope: Dual,
+    pub slope: Real,
 }
 
-/// A number at each site, linear in covariates.
+/// A surface is a number at each site that is linear in the covariates.
 #[derive(Debug, Clone, Default)]
 pub struct Surface {
-    pub intercept: Dual,
+    pub intercept: Real,
     pub slopes: Vec<Scaling>,
 }
 
-impl From<Dual> for Surface {
-    fn from(intercept: Dual) -> Self {
+impl From<Real> for Surface {
+    fn from(intercept: Real) -> Self {
         Self { intercept, slopes: Vec::new() }
     }
 }
 
-/// A function, and what it is told of the row's and of the column's site.
+/// This is a term's own function, with the surfaces that give its inputs at the row's and at the
+/// column's site.
 #[derive(Debug, Clone)]
 pub struct Custom {
     pub function: Arc<dyn Function>,
     pub inputs: [Vec<Surface>; 2],
-    /// The function is to see the two sites the other way round.
+    /// Whether the function is to see the two sites the other way round.
     pub is_transposed: bool,
 }
 
-/// Which of a term's functions is meant.
+/// The role says whether a term's function takes the place of the shape, or is a further factor.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Signal,
     Factor,
 }
 
-/// A number in a term on which the covariance depends.
+/// A coefficient names one of the numbers in a term on which the covariance depends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Coefficient {
     Weight,
@@ -106,7 +112,8 @@ pub enum Coefficient {
         side: usize,
         covariate: usize,
     },
-    /// The same in an input of a function, or the intercept if there is no covariate.
+    /// The slope on `covariate` in one input of a function, or the intercept if there is no
+    /// covariate.
     Input {
         role: Role,
         side: usize,
@@ -116,11 +123,11 @@ pub enum Coefficient {
 }
 
 impl Radial {
-    /// Without a shift or an anisotropy.
+    /// The radial form of a shape that has no shift and no anisotropy.
     pub fn plain(shape: Shape) -> Self {
         Self {
             shape,
-            shift: [Dual::ZERO; 3],
+            shift: [Real::ZERO; 3],
             axes: None,
             custom: None,
             is_arc: false,
@@ -143,7 +150,7 @@ impl Custom {
         self.inputs.iter().all(Vec::is_empty)
     }
 
-    fn coefficients(&self, role: Role, all: &mut Vec<(Coefficient, Dual)>) {
+    fn coefficients(&self, role: Role, all: &mut Vec<(Coefficient, Real)>) {
         for (side, surfaces) in self.inputs.iter().enumerate() {
             for (input, surface) in surfaces.iter().enumerate() {
                 let on = |covariate| Coefficient::Input { role, side, input, covariate };
@@ -155,25 +162,25 @@ impl Custom {
 }
 
 impl Term {
-    pub fn nugget(row: usize, col: usize, weight: Dual) -> Self {
+    pub fn nugget(row: usize, col: usize, weight: Real) -> Self {
         let scaling = Default::default();
         Self { row, col, weight, form: Form::Nugget, scaling, taper: None, factor: None }
     }
 
-    pub fn radial(row: usize, col: usize, weight: Dual, shape: Shape) -> Self {
+    pub fn radial(row: usize, col: usize, weight: Real, shape: Shape) -> Self {
         Self::signal(row, col, weight, Radial::plain(shape))
     }
 
-    pub fn custom(row: usize, col: usize, weight: Dual, shape: Shape, custom: Custom) -> Self {
+    pub fn custom(row: usize, col: usize, weight: Real, shape: Shape, custom: Custom) -> Self {
         Self::signal(row, col, weight, Radial { custom: Some(custom), ..Radial::plain(shape) })
     }
 
-    pub fn signal(row: usize, col: usize, weight: Dual, radial: Radial) -> Self {
+    pub fn signal(row: usize, col: usize, weight: Real, radial: Radial) -> Self {
         Self { form: Form::Radial(Box::new(radial)), ..Self::nugget(row, col, weight) }
     }
 
     /// Measures distance along the great circle. A function still sees the lag, which is the chord.
-    pub(super) fn bend(&mut self) -> Result<()> {
+    pub(super) fn use_great_circle(&mut self) -> Result<()> {
         let Form::Radial(radial) = &mut self.form else { return Ok(()) };
         if radial.axes.is_some() || radial.shift.iter().any(|x| x.value != 0.0) {
             return Err(Error::Invalid("The great circle has no fixed directions.".into()));
@@ -207,7 +214,7 @@ impl Term {
         term
     }
 
-    pub fn coefficients(&self) -> Vec<(Coefficient, Dual)> {
+    pub fn coefficients(&self) -> Vec<(Coefficient, Real)> {
         let mut all = Vec::with_capacity(16);
         all.push((Coefficient::Weight, self.weight));
         if let Form::Radial(radial) = &self.form {

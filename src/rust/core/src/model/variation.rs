@@ -1,28 +1,30 @@
-//! Slopes on covariates, on their way from the varying wrapper to the component that they change.
+//! The varying wrapper offers slopes on covariates, and the component inside it takes those that it
+//! can use.
 
 use std::collections::BTreeMap;
 
 use super::{Scaling, Surface};
-use crate::dual::Dual;
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-/// The slopes of one parameter.
+/// These are the slopes of one parameter on the covariates.
 #[derive(Debug, Clone, Default)]
 pub struct Slopes {
-    /// The variables, latent fields or pairs that have the parameter.
+    /// The number of variables, latent fields or pairs that have the parameter.
     pub rows: usize,
-    /// For each part of the parameter in turn, a linear form for each row.
+    /// A linear form for each row, for each part of the parameter in turn. Only an anisotropy has
+    /// more than one part.
     pub forms: Vec<Vec<Scaling>>,
 }
 
 impl Slopes {
-    pub fn surface(&self, intercept: Dual, row: usize, part: usize) -> Surface {
+    pub fn surface(&self, intercept: Real, row: usize, part: usize) -> Surface {
         let slopes = self.forms.get(part * self.rows + row).cloned().unwrap_or_default();
         Surface { intercept, slopes }
     }
 }
 
-/// The slopes that no component has taken yet, by parameter.
+/// A variation holds the slopes that no component has taken yet, by the name of their parameter.
 #[derive(Debug, Clone, Default)]
 pub struct Variation(BTreeMap<&'static str, Slopes>);
 

@@ -1,17 +1,18 @@
-//! Geometric anisotropy, `C(A h)`, in the convention of gstat and GSLIB.
+//! Geometric anisotropy replaces `C(h)` by `C(A h)`, with the angles and ratios of gstat and GSLIB.
 
 use super::{lower_sum, tapered};
-use crate::dual::Dual;
 use crate::model::domain::{Domain, Map};
+use crate::model::limits::GREATEST_RATIO;
 use crate::model::reader::Elongation;
 use crate::model::{Form, Node, Reader, Term};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-/// A smaller ratio is extreme: the usual starts and boxes no longer suit it.
+/// A ratio below this is extreme, and the usual starts and boxes no longer suit it.
 const EXTREME_RATIO: f64 = 0.02;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
-    let (mut ratios, mut angles) = ([Dual::ONE; 2], [Dual::ZERO; 3]);
+    let (mut ratios, mut angles) = ([Real::ONE; 2], [Real::ZERO; 3]);
     let spatial = reader.dimension() == 3;
     reader.start_group();
     for (entry, ratio) in ratios.iter_mut().enumerate().take(if spatial { 2 } else { 1 }) {
@@ -47,35 +48,35 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(terms)
 }
 
-pub fn read_ratio(node: &Node, reader: &mut Reader<'_>, entry: usize, start: f64) -> Result<Dual> {
+pub fn read_ratio(node: &Node, reader: &mut Reader<'_>, entry: usize, start: f64) -> Result<Real> {
     reader.read(node, "ratio", entry, ratio_domain(start))
 }
 
 fn ratio_domain(start: f64) -> Domain {
-    let domain = Domain::scale(1.0, [1e-4, 1.0], start).at_most(1.0);
+    let domain = Domain::scale(1.0, [1e-4, GREATEST_RATIO], start).at_most(GREATEST_RATIO);
     Domain { alternatives: vec![0.7, 0.3], ..domain }.because("(minor over major axis)")
 }
 
 /// The width of the sites' bounding box along an axis, as a share of their extent.
-fn width_along(axis: &[Dual; 3], reader: &Reader<'_>) -> f64 {
+fn width_along(axis: &[Real; 3], reader: &Reader<'_>) -> f64 {
     axis.iter().zip(reader.hints.sides).map(|(x, side)| x.value * side).fold(0.0, f64::hypot)
 }
 
-/// The sites' width along the minor axis of a ratio, if fixed angles decide that axis and the
-/// width is an extreme share of their extent.
+/// The width of the sites along the minor axis of a ratio, as a share of their extent. Returns
+/// `None` unless fixed angles decide that axis and the share is extreme.
 fn thinness(node: &Node, reader: &Reader<'_>, entry: usize) -> Option<f64> {
-    let mut angles = [Dual::ZERO; 3];
+    let mut angles = [Real::ZERO; 3];
     // The second minor axis is taken to be near the vertical, where the azimuth does not matter.
     for (k, angle) in angles.iter_mut().enumerate().take(node.slots("angle").len()) {
         let degrees = reader.fixed(node, "angle", k).or((entry == 1 && k == 0).then_some(0.0))?;
         *angle = degrees.to_radians().into();
     }
-    let share = width_along(&axes([Dual::ONE; 2], angles)[1 + entry], reader);
+    let share = width_along(&axes([Real::ONE; 2], angles)[1 + entry], reader);
     (1e-12..EXTREME_RATIO).contains(&share).then_some(share)
 }
 
-/// In radians.
-pub fn read_angle(node: &Node, reader: &mut Reader<'_>, entry: usize) -> Result<Dual> {
+/// Reads an angle in degrees, and returns it in radians.
+pub fn read_angle(node: &Node, reader: &mut Reader<'_>, entry: usize) -> Result<Real> {
     let alternatives = (0..6).map(|k| 15.0 + 30.0 * f64::from(k)).collect();
     let map = Map::Angle { period: if reader.dimension() == 3 { 360.0 } else { 180.0 } };
     let domain = Domain { map, alternatives, ..Domain::real(1.0, 20.0) };
@@ -84,10 +85,10 @@ pub fn read_angle(node: &Node, reader: &mut Reader<'_>, entry: usize) -> Result<
 
 /// The major and the two minor directions, each divided by its ratio. The angles are the azimuth
 /// (clockwise from north), the dip and the roll.
-fn axes(ratios: [Dual; 2], angles: [Dual; 3]) -> [[Dual; 3]; 3] {
-    let [(east, north), (sin_dip, cos_dip), (sin_roll, cos_roll)] = angles.map(Dual::sin_cos);
+fn axes(ratios: [Real; 2], angles: [Real; 3]) -> [[Real; 3]; 3] {
+    let [(east, north), (sin_dip, cos_dip), (sin_roll, cos_roll)] = angles.map(Real::sin_cos);
     let major = [east * cos_dip, north * cos_dip, sin_dip];
-    let across = [-north, east, Dual::ZERO];
+    let across = [-north, east, Real::ZERO];
     let up = [-east * sin_dip, -north * sin_dip, cos_dip];
     [
         major,

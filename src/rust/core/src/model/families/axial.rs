@@ -1,14 +1,14 @@
-//! Axially symmetric fields on the globe: see [`Axial`]. Its three weights are Legendre series in
-//! the sine of the latitude.
+//! This family describes axially symmetric fields on the globe, by the formula of [`Axial`]. Its
+//! three weights are Legendre series in the sine of the latitude.
 //!
-//! The covariates are a site's unit vector, and then the polynomials from degree one up.
+//! The covariates are a site's unit vector, followed by the polynomials from degree one up.
 
 use super::vector::read_potential_shapes;
 use crate::Result;
-use crate::dual::Dual;
 use crate::model::domain::Domain;
 use crate::model::functions::Axial;
 use crate::model::{Custom, Node, Reader, Scaling, Surface, Term, lower_pairs};
+use crate::numerics::tape::Real;
 
 const WEIGHTS: [&str; 3] = ["level", "north", "east"];
 
@@ -32,16 +32,17 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
             surfaces.push(surface);
         }
         surfaces.extend(position.clone().map(|covariate| Surface {
-            intercept: Dual::ZERO,
-            slopes: vec![Scaling { covariate, slope: Dual::ONE }],
+            intercept: Real::ZERO,
+            slopes: vec![Scaling { covariate, slope: Real::ONE }],
         }));
         inputs.push(surfaces);
     }
     let custom = |i: usize, j: usize| Custom::new(Axial, [inputs[i].clone(), inputs[j].clone()]);
-    Ok(lower_pairs(p).map(|(i, j)| Term::custom(i, j, Dual::ONE, shape, custom(i, j))).collect())
+    Ok(lower_pairs(p).map(|(i, j)| Term::custom(i, j, Real::ONE, shape, custom(i, j))).collect())
 }
 
-/// A variable's own covariance hardly tells the signs of its weights, so all of them are tried.
+/// The domain of the constant in one weight's series. A variable's own covariance says little of
+/// the signs of its weights, so all combinations of signs are tried.
 fn constant_domain(node: &Node, reader: &Reader<'_>, variable: usize, weight: usize) -> Domain {
     let unit = reader.sd_unit[variable];
     let size = unit * reader.share.sqrt() * if weight == 0 { 0.8 } else { 0.4 };
@@ -50,7 +51,8 @@ fn constant_domain(node: &Node, reader: &Reader<'_>, variable: usize, weight: us
         0 => reader.hints.correlation[(variable, 0)].signum(),
         _ => reader.guess.sign * sign(variable % 4),
     };
-    // The field and its negative are the same model.
+    // A field and its negative are the same model, so one sign is fixed unless a given value
+    // decides it.
     let is_open = |name: &&str| {
         (0..node.slots(name).len()).all(|k| reader.fixed(node, name, k).unwrap_or(0.0) == 0.0)
     };

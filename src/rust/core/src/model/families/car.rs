@@ -1,47 +1,39 @@
-//! The proper multivariate conditional autoregression of Gelfand and Vounatsou (2003): see
-//! [`Autoregression`]. `A Aᵀ` has the standard deviations `sd` and the correlations `cor`.
+//! This family is the proper multivariate conditional autoregression of Gelfand and Vounatsou
+//! (2003), which lowers to an [`Autoregression`]. Its matrix `A Aᵀ` has the standard deviations
+//! `sd` and the correlations `cor`.
 
 use std::sync::Arc;
 
 use crate::Result;
-use crate::dual::Dual;
 use crate::geometry::Graph;
-use crate::model::correlation::{Bounds, settle_all};
+use crate::model::correlation::{Bounds, read_correlations};
 use crate::model::domain::{Domain, Map};
-use crate::model::{Autoregression, Node, Reader, Term, lower_pairs};
+use crate::model::{Autoregression, Node, Reader};
+use crate::numerics::tape::Real;
 
 /// A dependence stays this far from the ends at which the precision matrix is singular.
 const MARGIN: f64 = 1e-7;
 /// The least eigenvalue of `cor`. The gradient's rounding error grows with its inverse square.
 const LEAST_EIGENVALUE: f64 = 1e-5;
 
-pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Autoregression> {
     let graph = graph(node)?;
     let sd = reader.each(|reader, variable| {
         let domain = reader.sd_domain(reader.sd_unit[variable] * graph.mean_degree().sqrt());
-        reader.read(
-            node,
-            "sd",
-            variable,
-            Domain { valid: [f64::MIN_POSITIVE, f64::INFINITY], ..domain },
-        )
+        let valid = [f64::MIN_POSITIVE, f64::INFINITY];
+        reader.read(node, "sd", variable, Domain { valid, ..domain })
     })?;
     let dependence = reader.each(|reader, field| read_dependence(node, reader, &graph, field))?;
     let bounds = Bounds { of_pair: &|_, _| (1.0 - LEAST_EIGENVALUE).into(), depend_on: &[] };
-    let cor = settle_all(reader, node, &bounds, 1.0)?.cor;
-    let mut root: Vec<Vec<Dual>> = vec![Vec::new(); sd.len()];
-    for (i, j) in lower_pairs(sd.len()) {
-        let left = cor.get(i, j) - (0..j).map(|k| root[i][k] * root[j][k]).sum::<Dual>();
-        let entry = if i == j { left.sqrt() } else { left / root[j][j] };
-        root[i].push(entry);
-    }
+    let cor = read_correlations(reader, node, &bounds, 1.0)?.cor;
+    let root = cor.cholesky();
     let loadings =
         root.iter().zip(sd).map(|(row, sd)| row.iter().map(|&x| x * sd).collect()).collect();
-    reader.autoregression = Some(Autoregression { graph, loadings, dependence });
-    Ok(Vec::new())
+    Ok(Autoregression::new(graph, loadings, dependence))
 }
 
-/// The arrays hold the number of `areas`, and the two ends, from one, and the `weight` of each link.
+/// Builds the graph from the node's arrays, once. They hold the number of `areas`, and for each
+/// link its `weight` and the areas `from` and `to`, counted from one.
 fn graph(node: &Node) -> Result<Arc<Graph>> {
     if let Some(graph) = node.graph.get() {
         return Ok(graph.clone());
@@ -53,14 +45,15 @@ fn graph(node: &Node) -> Result<Arc<Graph>> {
     Ok(node.graph.get_or_init(|| Arc::new(graph)).clone())
 }
 
-/// Every graph allows the interval from −1 to 1, which is searched. The true lower end costs many
-/// factorisations, so it is found only for a fixed value beyond that.
+/// Reads the dependence of a latent field. Every graph allows the interval from −1 to 1, which is
+/// searched. Finding the true lower end takes many factorisations, so that is done only for a fixed
+/// value below −1.
 fn read_dependence(
     node: &Node,
     reader: &mut Reader<'_>,
     graph: &Graph,
     field: usize,
-) -> Result<Dual> {
+) -> Result<Real> {
     let least = match reader.fixed(node, "dependence", field) {
         Some(value) if value < MARGIN - 1.0 => graph.least_eigenvalue()?.recip(),
         _ => -1.0,

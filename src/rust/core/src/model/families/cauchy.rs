@@ -1,17 +1,18 @@
-//! The multivariate Cauchy model, `C_ij = sd_i sd_j cor_ij (1 + |h|^κ / θ̄)^(−γ̄)`, with the means
-//! of `θ = range^κ` and of the tails `γ`.
+//! The multivariate Cauchy model is `C_ij = sd_i sd_j cor_ij (1 + |h|^κ / θ̄)^(−γ̄)`, where `θ̄`
+//! and `γ̄` are the two variables' means of `θ = range^κ` and of the tails `γ`.
 //!
-//! Each entry mixes `exp(−t |h|^κ)` over a gamma density, and the geometric mean of two such
-//! densities is that of the pair. So the bound is `√(u_ii u_jj) / u_ij` with `u = θ^γ / Γ(γ)`.
+//! Each entry mixes `exp(−t |h|^κ)` over a gamma density, and a pair's density is proportional to
+//! the geometric mean of its two variables' densities. So the bound on `cor` is
+//! `√(u_ii u_jj) / u_ij`, with `u = θ^γ / Γ(γ)`.
 
 use super::correlated;
 use crate::Result;
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::functions::VaryingCauchy;
 use crate::model::shape::{read_power, read_tail};
 use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};
+use crate::numerics::tape::Real;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
@@ -19,7 +20,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let range = reader.each(|reader, variable| reader.range(node, "range", variable, 0.7))?;
     let tail = reader.each(|reader, variable| read_tail(reader, node, variable))?;
     let shape = |i: usize, j: usize| {
-        let mean = Dual::ONE.midpoint((range[j] / range[i]).pow(power));
+        let mean = Real::ONE.midpoint((range[j] / range[i]).pow(power));
         let parameters = [power, tail[i].midpoint(tail[j])];
         Shape { kind: ShapeKind::Cauchy, range: range[i] * mean.pow(1.0 / power), parameters }
     };
@@ -46,7 +47,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
                 of_tail.surface(tail[k].ln(), k, 0),
             ]
         });
-        let shape = Shape { kind: ShapeKind::Cauchy, range: unit, parameters: [power, Dual::ONE] };
+        let shape = Shape { kind: ShapeKind::Cauchy, range: unit, parameters: [power, Real::ONE] };
         let custom = Custom::new(VaryingCauchy { power: power.value }, inputs);
         cor.apply(Term::custom(i, j, sd[i] * sd[j] / bound(i, j), shape, custom))
     };

@@ -1,18 +1,19 @@
-//! The multivariate Askey and Wendland models,
+//! The multivariate Askey and Wendland models are
 //! `C_ij = sd_i sd_j cor_ij W(|h| / range_ij; power_ij)`.
 //!
-//! With `ν = (d + 1)/2 + k`, `m = ν + 2k + 1` and `γ = power − ν − 1`, a shape of support `b` is a
-//! mixture over `x < b` of the shape of power `ν` and support `x`, with a density in proportion to
-//! `x^(m − 1) (1 − x/b)^γ`. A model is valid if at every `x` its weights form a valid matrix
-//! (Porcu, Daley, Buhmann and Bevilacqua 2013; Daley, Porcu and Bevilacqua 2015).
+//! Let `ν = (d + 1)/2 + k`, `m = ν + 2k + 1` and `γ = power − ν − 1`, in `d` dimensions with `k`
+//! derivatives. A shape of support `b` is then a mixture over `x < b` of the shape of power `ν` and
+//! support `x`, with a density proportional to `x^(m − 1) (1 − x/b)^γ`. A model is valid if at
+//! every `x` its weights form a positive semidefinite matrix (Porcu, Daley, Buhmann and Bevilacqua
+//! 2013; Daley, Porcu and Bevilacqua 2015).
 
 use super::correlated;
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
 use crate::model::shape::{WENDLAND_STRETCH, read_derivatives};
 use crate::model::{Node, Reader, Shape, ShapeKind, Term};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -49,13 +50,13 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(correlated(&sd, &cor, shape))
 }
 
-/// A free support is searched from a fixed `cross_range` up.
+/// Reads a variable's support. If `cross_range` is fixed, the search stays at or above it.
 fn read_range(
     reader: &mut Reader<'_>,
     node: &Node,
     mixture: Mixture,
     variable: usize,
-) -> Result<Dual> {
+) -> Result<Real> {
     let mut domain = reader.support_domain(WENDLAND_STRETCH, mixture.derivatives);
     if let Some(cross_range) = reader.fixed(node, "cross_range", 0) {
         let least = domain.map.invert(cross_range);
@@ -69,15 +70,15 @@ fn read_cross(
     reader: &mut Reader<'_>,
     node: &Node,
     mixture: Mixture,
-    range: &[Dual],
-    power: &[Dual],
+    range: &[Real],
+    power: &[Real],
 ) -> Result<Shape> {
     let shorter = range[0].min(range[1]);
     let domain = Domain {
         search: [0.01, 1.0],
         leeway: [0.0099, 0.0],
         valid: [f64::MIN_POSITIVE, shorter.value],
-        ..Domain::between(Dual::ZERO, shorter, 0.95 * shorter.value)
+        ..Domain::between(Real::ZERO, shorter, 0.95 * shorter.value)
     };
     let range = reader.read(
         node,
@@ -92,6 +93,7 @@ fn read_cross(
     Ok(mixture.shape(range, power))
 }
 
+/// The constants of the mixture in the module's description.
 #[derive(Clone, Copy)]
 struct Mixture {
     derivatives: u8,
@@ -113,51 +115,52 @@ impl Mixture {
         node: &Node,
         name: &str,
         entry: usize,
-    ) -> Result<Dual> {
+    ) -> Result<Real> {
         let reason = format!(
             "for a valid model in {}-D with `smoothness` {}",
             reader.dimension(),
             self.derivatives
         );
         let domain =
-            Domain::at_least(self.least_power.into(), Dual::ONE, 20.0, self.least_power + 0.5);
+            Domain::at_least(self.least_power.into(), Real::ONE, 20.0, self.least_power + 0.5);
         reader.read(node, name, entry, domain.because(reason))
     }
 
-    fn shape(self, range: Dual, power: Dual) -> Shape {
+    fn shape(self, range: Real, power: Real) -> Shape {
         let kind = ShapeKind::Wendland(self.derivatives);
-        Shape { kind, range, parameters: [power, Dual::ZERO] }
+        Shape { kind, range, parameters: [power, Real::ZERO] }
     }
 
-    fn gamma(self, shape: Shape) -> Dual {
+    fn gamma(self, shape: Shape) -> Real {
         shape.parameters[0] - self.least_power
     }
 
     /// The log of the mixture's normaliser `b^m B(m, γ + 1)`, up to a constant.
-    fn log_mass(self, shape: Shape, unit: Dual) -> Dual {
+    fn log_mass(self, shape: Shape, unit: Real) -> Real {
         let first = self.gamma(shape) + 1.0;
         self.m * (shape.range / unit).ln() + first.ln_gamma() - (first + self.m).ln_gamma()
     }
 
     /// The largest correlation at which the weights of two variables are valid at every `x`.
-    fn bound(self, own: [Shape; 2], cross: Shape) -> Dual {
+    fn bound(self, own: [Shape; 2], cross: Shape) -> Real {
         let [first, second] = own.map(|shape| self.log_mass(shape, cross.range));
         let masses = self.log_mass(cross, cross.range) - first.midpoint(second);
         (masses + 0.5 * self.least_log_ratio(own, cross)).exp()
     }
 
     /// The least of `log (1 − x/b_1)^γ_1 (1 − x/b_2)^γ_2 / (1 − x/b_12)^(2 γ_12)` over `x < b_12`.
-    fn least_log_ratio(self, own: [Shape; 2], cross: Shape) -> Dual {
+    fn least_log_ratio(self, own: [Shape; 2], cross: Shape) -> Real {
         let gamma = own.map(|shape| self.gamma(shape));
-        // From the mean power up the ratio only grows with `x`.
+        // If the cross power is at least the mean of the two others, the ratio is least at `x = 0`.
         if cross.parameters[0].value >= own[0].parameters[0].midpoint(own[1].parameters[0]).value {
-            return Dual::ZERO;
+            return Real::ZERO;
         }
         let total = 2.0 * self.gamma(cross);
-        let share = own.map(|shape| (cross.range / shape.range).min(Dual::ONE));
-        // At a stationary point the derivative through `t = x / b_12` vanishes.
+        let share = own.map(|shape| (cross.range / shape.range).min(Real::ONE));
+        // The derivative by `t = x / b_12` vanishes at a stationary point, so `t` can be a plain
+        // number.
         let log_ratio = |t: f64| {
-            (0..2).map(|i| gamma[i] * (1.0 - t * share[i]).ln()).sum::<Dual>()
+            (0..2).map(|i| gamma[i] * (1.0 - t * share[i]).ln()).sum::<Real>()
                 - total * (-t).ln_1p()
         };
         let ([a1, a2], [g1, g2], g) = (share.map(|x| x.value), gamma.map(|x| x.value), total.value);
@@ -167,7 +170,7 @@ impl Mixture {
         let pivot = -0.5 * (linear + root.copysign(linear));
         let end = 1.0 - f64::EPSILON;
         let candidates = [pivot / quadratic, constant / pivot, end].into_iter();
-        candidates.filter(|t| (0.0..=end).contains(t)).map(log_ratio).fold(Dual::ZERO, Dual::min)
+        candidates.filter(|t| (0.0..=end).contains(t)).map(log_ratio).fold(Real::ZERO, Real::min)
     }
 }
 

@@ -1,18 +1,19 @@
-//! Convolutions: `Z_i(s) = ∫ k_i(v) W_i(s + v) dv` of correlated white noises (Ver Hoef and Barry
-//! 1998; Majumdar and Gelfand 2007), so that `C_ij(h) ∝ R_ij ∫ k_i(v) k_j(v + h) dv`.
+//! A convolution model smooths correlated white noises with kernels,
+//! `Z_i(s) = ∫ k_i(v) W_i(s + v) dv` (Ver Hoef and Barry 1998; Majumdar and Gelfand 2007). Then
+//! `C_ij(h) ∝ R_ij ∫ k_i(v) k_j(v + h) dv`.
 
 use std::sync::Arc;
 
 use super::lagged::{read_shifts, shift};
 use super::matern::{self, Margins};
-use super::nonstationary::{Geometry, range_factor};
+use super::nonstationary::{VaryingShape, range_factor};
 use super::{anisotropic, correlated};
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
 use crate::model::functions::Overlap;
 use crate::model::{Custom, Node, Radial, Reader, Shape, Term, lower_pairs};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -28,12 +29,12 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(terms)
 }
 
-fn gaussian(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Term>> {
+fn gaussian(node: &Node, reader: &mut Reader<'_>, sd: &[Real]) -> Result<Vec<Term>> {
     let range = reader.each(|reader, variable| reader.range(node, "range", variable, 1.0))?;
     if !node.slots("ratio").is_empty() {
         return elliptical(node, reader, sd, &range);
     }
-    if let Some(geometry) = Geometry::take(reader) {
+    if let Some(geometry) = VaryingShape::take(reader) {
         let shapes = Vec::from_iter(range.into_iter().map(Shape::gaussian));
         return geometry.correlated(node, reader, sd, &shapes, &["range"]);
     }
@@ -45,12 +46,13 @@ fn gaussian(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Ter
     }))
 }
 
-/// Gaussian kernels in the plane, each with an ellipse `S`. A pair has `exp(−hᵀ S̄⁻¹ h)`.
+/// Lowers Gaussian kernels in the plane, each with its own ellipse `S`. A pair of variables has the
+/// correlation `exp(−hᵀ S̄⁻¹ h)`, where `S̄` is the mean of their ellipses.
 fn elliptical(
     node: &Node,
     reader: &mut Reader<'_>,
-    sd: &[Dual],
-    range: &[Dual],
+    sd: &[Real],
+    range: &[Real],
 ) -> Result<Vec<Term>> {
     if reader.dimension() != 2 {
         return Err(Error::Invalid(
@@ -79,11 +81,11 @@ fn elliptical(
     let depend_on = &["range", "ratio", "angle"];
     let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
     let term = |(i, j): (usize, usize)| {
-        let ([first, second, below], zero) = (root(i, j), Dual::ZERO);
+        let ([first, second, below], zero) = (root(i, j), Real::ZERO);
         let axes = [
-            [Dual::ONE, zero, zero],
+            [Real::ONE, zero, zero],
             [-below / second, first / second, zero],
-            [zero, zero, Dual::ONE],
+            [zero, zero, Real::ONE],
         ];
         let radial = Radial { axes: Some(axes), ..Radial::plain(Shape::gaussian(first)) };
         cor.apply(Term::signal(i, j, sd[i] * sd[j], radial))
@@ -92,7 +94,7 @@ fn elliptical(
 }
 
 /// Matérn kernels of one range give the parsimonious model of smoothness `2ν + d/2`.
-fn of_materns(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Term>> {
+fn of_materns(node: &Node, reader: &mut Reader<'_>, sd: &[Real]) -> Result<Vec<Term>> {
     let smoothness = reader.each(|reader, variable| {
         let domain =
             Domain::positive(1.0, [0.01, 10.0], 0.25 * reader.guess.smoothness).at_most(49.0);
@@ -104,8 +106,9 @@ fn of_materns(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<T
     matern::parsimonious(node, reader, sd, &margins)
 }
 
-/// The user's kernels, as values on a lattice. `cor` holds where two kernels overlap most.
-fn sampled(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Term>> {
+/// Lowers the user's own kernels, which come as values on a lattice. `cor` is the correlation at
+/// the lag where two kernels overlap most.
+fn sampled(node: &Node, reader: &mut Reader<'_>, sd: &[Real]) -> Result<Vec<Term>> {
     let overlaps = overlaps(node, sd.len(), reader.dimension())?;
     let of = |i: usize, j: usize| &overlaps[i * (i + 1) / 2 + j];
     // A kernel with an edge gives the likelihood several modes in the range.

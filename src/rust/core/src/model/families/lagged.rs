@@ -1,13 +1,14 @@
-//! Asymmetry by shifts, after Li and Zhang (2011): `C_ij(h + a_i − a_j)`.
+//! This wrapper makes a model asymmetric by shifting each variable, after Li and Zhang (2011):
+//! `C_ij(h + a_i − a_j)`.
 
 use std::f64::consts::TAU;
 
 use super::{lower_sum, tapered};
 use crate::Result;
-use crate::dual::Dual;
 use crate::geometry::Location;
 use crate::model::domain::Domain;
 use crate::model::{Form, Hints, Node, Reader, Term};
+use crate::numerics::tape::Real;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let shifts = read_shifts(node, "shift", reader)?;
@@ -17,10 +18,10 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(terms)
 }
 
-/// A vector for each variable.
-pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<Vec<[Dual; 3]>> {
+/// Reads a shift vector for each variable.
+pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<Vec<[Real; 3]>> {
     let (p, dimension) = (reader.variables(), reader.dimension());
-    let mut shifts = vec![[Dual::ZERO; 3]; p];
+    let mut shifts = vec![[Real::ZERO; 3]; p];
     for (variable, shift) in shifts.iter_mut().enumerate() {
         let candidates = candidates(reader.hints, variable, dimension);
         reader.start_group();
@@ -36,7 +37,7 @@ pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<V
     Ok(shifts)
 }
 
-pub fn shift(terms: &mut [Term], shifts: &[[Dual; 3]]) {
+pub fn shift(terms: &mut [Term], shifts: &[[Real; 3]]) {
     for term in terms {
         // Measurement error stays at the true lag of zero.
         if let Form::Radial(radial) = &mut term.form {
@@ -46,8 +47,9 @@ pub fn shift(terms: &mut [Term], shifts: &[[Dual; 3]]) {
     }
 }
 
-/// The likelihood has many modes, so try the peaks of the empirical cross-covariance, no shift,
-/// and rings around it. Among clustered sites the spacing is no guide to the wider rings.
+/// Lists starting values for a shift. The likelihood has many modes, so they include the peaks of
+/// the empirical cross-covariance, no shift, and rings around that. The wider rings follow the
+/// extent, because the spacing of clustered sites is no guide to them.
 fn candidates(hints: &Hints, variable: usize, dimension: usize) -> Vec<Location> {
     let peaks = hints.peak_lags[variable].iter().map(|lag| lag.map(|x| -x));
     peaks
@@ -57,7 +59,7 @@ fn candidates(hints: &Hints, variable: usize, dimension: usize) -> Vec<Location>
         .collect()
 }
 
-/// Vectors of each length, in directions all round.
+/// Returns vectors of each length in `radii`, pointing in evenly spread directions.
 pub fn rings<const N: usize>(dimension: usize, radii: [f64; N]) -> Vec<Location> {
     let directions = (0..8).map(|k| (TAU * (f64::from(k) + 0.3) / 8.0).sin_cos());
     let directions: Vec<Location> = match dimension {

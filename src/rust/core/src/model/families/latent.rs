@@ -1,9 +1,11 @@
-//! The latent dimensions of Apanasovich and Genton (2010). With `w = 1 + |ξ_i − ξ_j|`,
-//! `C_ij = sd_i sd_j s_i s_j w^(−e) ρ(|h| / w^(β/2))`, valid for `β ≤ 1` and `β d ≤ 2 e`.
+//! The model of Apanasovich and Genton (2010) places each variable at a position `ξ` in latent
+//! dimensions. With `w = 1 + |ξ_i − ξ_j|` and signs `s`, it is
+//! `C_ij = sd_i sd_j s_i s_j w^(−e) ρ(|h| / w^(β/2))`, which is valid for `β ≤ 1` and `β d ≤ 2 e`.
 
-use crate::dual::Dual;
 use crate::model::domain::{Domain, Link};
+use crate::model::limits::GREATEST_INTERACTION;
 use crate::model::{Node, Reader, Shape, Term, lower_pairs};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -23,42 +25,47 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let positions = read_positions(node, reader)?;
     let signs = read_signs(node, reader)?;
     let term = |(i, j): (usize, usize)| {
-        let w = 1.0 + distance(positions.iter().map(|axis| axis[i] - axis[j]));
+        let w = 1.0 + distance(&positions, i, j);
         let weight = sd[i] * sd[j] * signs[i].value * signs[j].value / w.pow(exponent);
         Term::radial(i, j, weight, Shape { range: shape.range * w.pow(0.5 * interaction), ..shape })
     };
     Ok(lower_pairs(sd.len()).map(term).collect())
 }
 
-/// The norm. At zero it has a kink, and the slope is that of moving away.
-pub(super) fn distance(offsets: impl Iterator<Item = Dual> + Clone) -> Dual {
-    match offsets.clone().map(Dual::square).sum::<Dual>() {
-        squared if squared.value > 0.0 => squared.sqrt(),
-        _ => Dual::new(0.0, offsets.map(|x| x.slope * x.slope).sum::<f64>().sqrt()),
+/// The distance between the latent positions of two variables. Where they coincide it has a kink,
+/// and its derivatives are those of moving either variable away.
+pub(super) fn distance(positions: &[Vec<Real>], i: usize, j: usize) -> Real {
+    match positions.iter().map(|axis| (axis[i] - axis[j]).square()).sum::<Real>() {
+        squared if squared.value > 0.0 || i == j => squared.sqrt(),
+        _ => positions.iter().map(|axis| (axis[i] + axis[j]).chain(0.0, 1.0)).sum(),
     }
 }
 
-/// `β` and `e`, which has this `name`. The one that is fixed bounds the other.
+/// Reads the interaction `β` and the exponent `e`, which has this `name`. Whichever of them is
+/// fixed bounds the other.
 pub(super) fn read_powers(
     node: &Node,
     reader: &mut Reader<'_>,
     name: &str,
-) -> Result<(Dual, Dual)> {
+) -> Result<(Real, Real)> {
     let half_dimension = reader.dimension() as f64 / 2.0;
-    let most = reader.fixed(node, name, 0).map_or(1.0, |e| (e / half_dimension).min(1.0));
-    let domain = Domain::between(Dual::ZERO, most.into(), 0.5 * most).because(format!(
+    let most = reader
+        .fixed(node, name, 0)
+        .map_or(f64::INFINITY, |e| e / half_dimension)
+        .min(GREATEST_INTERACTION);
+    let domain = Domain::between(Real::ZERO, most.into(), 0.5 * most).because(format!(
         "for a valid model in {}-D: it is at most 1, and at most 2 · {name} / dimension",
         reader.dimension()
     ));
     let interaction =
         reader.read(node, "interaction", 0, domain.defined_on([0.0, f64::INFINITY]))?;
     let least = interaction * half_dimension;
-    let domain = Domain::at_least(least, Dual::ONE, 10.0, least.value + 0.5);
+    let domain = Domain::at_least(least, Real::ONE, 10.0, least.value + 0.5);
     Ok((interaction, reader.read(node, name, 0, domain.defined_on([0.0, f64::INFINITY]))?))
 }
 
-/// The positions, one latent axis at a time.
-pub(super) fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Vec<Dual>>> {
+/// Reads the positions of the variables, as a list for each latent axis.
+pub(super) fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Vec<Real>>> {
     let p = reader.variables();
     let read_axis = |axis: usize| {
         let is_fixed = |i| reader.fixed(node, "position", axis * p + i);
@@ -77,8 +84,9 @@ pub(super) fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec
     (0..node.slots("position").len() / p).map(read_axis).collect()
 }
 
-/// Open signs follow the data's correlation with the first variable.
-fn read_signs(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Dual>> {
+/// Reads the sign of each variable. One that is not given follows the data's correlation with the
+/// first variable whose sign is known.
+fn read_signs(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Real>> {
     let anchor = (0..reader.variables()).find_map(|i| Some((i, reader.fixed(node, "sign", i)?)));
     let (anchor, anchor_sign) = anchor.unwrap_or((0, 1.0));
     reader.each(|reader, i| {

@@ -1,21 +1,21 @@
-//! The linear model of coregionalisation of Goulard and Voltz (1992):
-//! `C_ij = Σ_k A_ik A_jk ρ_k(h)`, valid for any loadings `A`.
+//! The linear model of coregionalisation of Goulard and Voltz (1992) is
+//! `C_ij = Σ_k A_ik A_jk ρ_k(h)`, and is valid for any loadings `A`.
 
 use faer::Mat;
 
-use super::nonstationary::{Geometry, of_field};
+use super::nonstationary::{VaryingShape, of_field};
 use crate::Result;
-use crate::dual::Dual;
 use crate::model::domain::Domain;
 use crate::model::functions::Product;
 use crate::model::variation::Slopes;
 use crate::model::{Custom, Node, Radial, Reader, Shape, Term, lower_pairs};
+use crate::numerics::tape::Real;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let (p, rank) = (reader.variables(), node.children.len());
     let start = starting_loadings(&reader.hints.correlation);
     let reach = reader.guess.reach;
-    let (geometry, slopes) = (Geometry::take(reader), reader.variation.take("loadings"));
+    let (geometry, slopes) = (VaryingShape::take(reader), reader.variation.take("loadings"));
     let mut terms = Vec::new();
     for k in 0..rank {
         // Distinct ranges keep the latent fields from starting as rotations of each other.
@@ -27,7 +27,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
             let unit = reader.sd_unit[i];
             let share = if k < p { start[(i, k)] } else { 0.3 };
             let mut domain = Domain::real(unit, unit * share * reader.share.sqrt());
-            // A column and its negative are the same model. At zero the gradient could vanish.
+            // A column and its negative are the same model, so its diagonal entry is kept positive.
+            // At exactly zero the gradient could vanish.
             if sign_is_open && i == k {
                 domain.search[0] = 1e-5;
             }
@@ -42,20 +43,21 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(terms)
 }
 
-/// `A_ik(x) A_jk(y) ρ_k`, after Gelfand, Schmidt, Banerjee and Sirmans (2004).
+/// The term `A_ik(x) A_jk(y) ρ_k` with varying loadings, after Gelfand, Schmidt, Banerjee and
+/// Sirmans (2004).
 fn with_varying_loadings(
     pair: [usize; 2],
-    column: &[Dual],
+    column: &[Real],
     slopes: &Slopes,
     k: usize,
     field: Radial,
 ) -> Term {
     let loadings = pair.map(|i| vec![slopes.surface(column[i], i, k)]);
     let factor = Some(Custom::new(Product { is_normalised: false }, loadings));
-    Term { factor, ..Term::signal(pair[0], pair[1], Dual::ONE, field) }
+    Term { factor, ..Term::signal(pair[0], pair[1], Real::ONE, field) }
 }
 
-/// The Cholesky factor of the correlations, shrunk until it exists.
+/// The Cholesky factor of the correlations, which are shrunk towards zero until it exists.
 fn starting_loadings(correlation: &Mat<f64>) -> Mat<f64> {
     let p = correlation.nrows();
     let factor = |shrink: f64| {

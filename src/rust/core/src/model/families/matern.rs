@@ -1,17 +1,17 @@
-//! The multivariate Matérn, `C_ij = sd_i sd_j cor_ij M(|h| / range_ij; ν_ij)`.
+//! The multivariate Matérn model is `C_ij = sd_i sd_j cor_ij M(|h| / range_ij; ν_ij)`.
 //!
 //! The parsimonious and the full bivariate model are those of Gneiting, Kleiber and Schlather
 //! (2010), with exact bounds. The flexible one is that of Apanasovich, Genton and Sun (2012), whose
 //! bound is sufficient.
 
-use super::nonstationary::Geometry;
+use super::nonstationary::VaryingShape;
 use super::{correlated, spherical_matern};
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::{Domain, Link};
 use crate::model::reader::SMOOTHNESS_LIMIT;
 use crate::model::{Node, Reader, Shape, Term};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -20,17 +20,18 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         return spherical_matern::lower(node, reader, &sd);
     }
     let smoothness = reader.each(|reader, variable| reader.smoothness(node, variable))?;
-    let mean = smoothness.iter().copied().sum::<Dual>() / sd.len() as f64;
+    let mean = smoothness.iter().copied().sum::<Real>() / sd.len() as f64;
     let stretch = Shape::matern_stretch(mean);
     let range = match node.option("type") {
         "parsimonious" => vec![reader.range(node, "range", 0, stretch)?; sd.len()],
         _ => reader.each(|reader, variable| reader.range(node, "range", variable, stretch))?,
     };
-    // The nonstationary model leaves no choice of the range and the smoothness between variables.
+    // A nonstationary model determines the range and the smoothness between variables, so it
+    // applies only if the user has not set them.
     let has_plain_pairs = ["cross_range", "excess_smoothness", "excess_decay"]
         .iter()
         .all(|name| node.slots(name).is_empty() || reader.fixed(node, name, 0) == Some(0.0));
-    if let Some(geometry) = has_plain_pairs.then(|| Geometry::take(reader)).flatten() {
+    if let Some(geometry) = has_plain_pairs.then(|| VaryingShape::take(reader)).flatten() {
         for name in ["excess_smoothness", "excess_decay"]
             .into_iter()
             .filter(|name| !node.slots(name).is_empty())
@@ -56,43 +57,45 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     }
 }
 
+/// The margins are each variable's own smoothness and range.
 pub(super) struct Margins {
-    smoothness: Vec<Dual>,
-    range: Vec<Dual>,
+    smoothness: Vec<Real>,
+    range: Vec<Real>,
     half_dimension: f64,
 }
 
 impl Margins {
-    pub fn new(smoothness: Vec<Dual>, range: Vec<Dual>, dimension: usize) -> Self {
+    pub fn new(smoothness: Vec<Real>, range: Vec<Real>, dimension: usize) -> Self {
         Self { smoothness, range, half_dimension: dimension as f64 / 2.0 }
     }
 
     /// The largest correlation at a common range and the mean smoothness.
-    pub fn parsimonious_bound(&self, i: usize, j: usize) -> Dual {
+    pub fn parsimonious_bound(&self, i: usize, j: usize) -> Real {
         self.log_gamma_bound(i, j, self.mean_smoothness(i, j)).exp()
     }
 
-    pub fn mean_smoothness(&self, i: usize, j: usize) -> Dual {
+    pub fn mean_smoothness(&self, i: usize, j: usize) -> Real {
         self.smoothness[i].midpoint(self.smoothness[j])
     }
 
     /// The mean of the squared inverse ranges.
-    fn mean_decay(&self, i: usize, j: usize) -> Dual {
+    fn mean_decay(&self, i: usize, j: usize) -> Real {
         (1.0 / self.range[i].square()).midpoint(1.0 / self.range[j].square())
     }
 
     /// `log Γ(ν + d/2) / Γ(ν)`.
-    fn log_g(&self, smoothness: Dual) -> Dual {
+    fn log_g(&self, smoothness: Real) -> Real {
         (smoothness + self.half_dimension).ln_gamma() - smoothness.ln_gamma()
     }
 
     /// The part of the log bound that comes from the smoothnesses alone.
-    fn log_gamma_bound(&self, i: usize, j: usize, cross_smoothness: Dual) -> Dual {
+    fn log_gamma_bound(&self, i: usize, j: usize, cross_smoothness: Real) -> Real {
         self.log_g(self.smoothness[i]).midpoint(self.log_g(self.smoothness[j]))
             - self.log_g(cross_smoothness)
     }
 
-    /// The shapes, with the given one between different variables.
+    /// Returns the shape of each pair of variables: the marginal one on the diagonal, and `cross`
+    /// elsewhere.
     pub fn shapes(&self, cross: impl Fn(usize, usize) -> Shape) -> impl Fn(usize, usize) -> Shape {
         move |i, j| {
             if i == j { Shape::matern(self.range[i], self.smoothness[i]) } else { cross(i, j) }
@@ -104,11 +107,11 @@ impl Margins {
         &'a self,
         node: &Node,
         reader: &mut Reader<'_>,
-        excess: Dual,
+        excess: Real,
     ) -> Result<impl Fn(usize, usize) -> Shape + use<'a>> {
         let p = self.range.len();
-        let typical = (0..p).map(|i| self.mean_decay(i, i)).sum::<Dual>() / p as f64;
-        let domain = Domain::at_least(Dual::ZERO, typical, 100.0, 0.1 * typical.value);
+        let typical = (0..p).map(|i| self.mean_decay(i, i)).sum::<Real>() / p as f64;
+        let domain = Domain::at_least(Real::ZERO, typical, 100.0, 0.1 * typical.value);
         let excess_decay = reader.read(node, "excess_decay", 0, domain)?;
         Ok(self.shapes(move |i, j| {
             let range = 1.0 / (self.mean_decay(i, j) + excess_decay).sqrt();
@@ -120,7 +123,7 @@ impl Margins {
 pub(super) fn parsimonious(
     node: &Node,
     reader: &mut Reader<'_>,
-    sd: &[Dual],
+    sd: &[Real],
     margins: &Margins,
 ) -> Result<Vec<Term>> {
     let bound = |i, j| margins.parsimonious_bound(i, j);
@@ -129,12 +132,12 @@ pub(super) fn parsimonious(
     Ok(correlated(sd, &cor, |i, j| Shape::matern(margins.range[0], margins.mean_smoothness(i, j))))
 }
 
-fn read_excess_smoothness(node: &Node, reader: &mut Reader<'_>) -> Result<Dual> {
-    let domain = Domain::at_least(Dual::ZERO, Dual::ONE, 10.0, 0.1).at_most(SMOOTHNESS_LIMIT / 2.0);
+fn read_excess_smoothness(node: &Node, reader: &mut Reader<'_>) -> Result<Real> {
+    let domain = Domain::at_least(Real::ZERO, Real::ONE, 10.0, 0.1).at_most(SMOOTHNESS_LIMIT / 2.0);
     reader.read(node, "excess_smoothness", 0, domain)
 }
 
-fn full(node: &Node, reader: &mut Reader<'_>, sd: &[Dual], margins: &Margins) -> Result<Vec<Term>> {
+fn full(node: &Node, reader: &mut Reader<'_>, sd: &[Real], margins: &Margins) -> Result<Vec<Term>> {
     let excess = read_excess_smoothness(node, reader)?;
     let stretch =
         margins.mean_decay(0, 1).value.sqrt().recip() / (reader.guess.reach * reader.hints.extent);
@@ -151,15 +154,17 @@ fn full(node: &Node, reader: &mut Reader<'_>, sd: &[Dual], margins: &Margins) ->
     Ok(correlated(sd, &cor, margins.shapes(|_, _| cross)))
 }
 
-/// The largest correlation at which `f_11 f_22 ≥ f_12²` at every frequency. The ratio `G` of the
-/// two sides is least at zero, at a root of a quadratic or, without excess smoothness, at infinity.
-fn bivariate_bound(margins: &Margins, cross_range: Dual, excess: Dual) -> Dual {
+/// The largest correlation at which the spectral densities satisfy `f_11 f_22 ≥ f_12²` at every
+/// frequency. The ratio of the two sides is least at zero, at a root of a quadratic or, without
+/// excess smoothness, at infinity.
+fn bivariate_bound(margins: &Margins, cross_range: Real, excess: Real) -> Real {
     let decay = [0, 1].map(|i| (cross_range / margins.range[i]).square());
     let power = [0, 1].map(|i| margins.smoothness[i] + margins.half_dimension);
     let total = power[0] + power[1] + 2.0 * excess;
-    // At a stationary point the derivative through `t` vanishes, so `t` is a plain number.
+    // The derivative by the squared frequency `t` vanishes at a stationary point, so `t` can be a
+    // plain number.
     let log_ratio =
-        |t: f64| total * t.ln_1p() - (0..2).map(|i| power[i] * (decay[i] + t).ln()).sum::<Dual>();
+        |t: f64| total * t.ln_1p() - (0..2).map(|i| power[i] * (decay[i] + t).ln()).sum::<Real>();
 
     let ([a1, a2], [e1, e2], e) = (decay.map(|x| x.value), power.map(|x| x.value), total.value);
     let linear = e * (a1 + a2) - e1 * (1.0 + a2) - e2 * (1.0 + a1);
@@ -168,11 +173,12 @@ fn bivariate_bound(margins: &Margins, cross_range: Dual, excess: Dual) -> Dual {
         -0.5 * (linear + (linear * linear - 4.0 * quadratic * constant).sqrt().copysign(linear));
     let roots =
         [pivot / quadratic, constant / pivot].into_iter().filter(|t| t.is_finite() && *t > 0.0);
-    // The limit falls infinitely fast as the excess leaves zero. A far frequency gives the slope.
-    let limit = (excess.value == 0.0).then(|| Dual::new(0.0, 2.0 * excess.slope * 1e8f64.ln()));
-    let least = roots.map(log_ratio).chain(limit).fold(log_ratio(0.0), Dual::min);
+    // The limit at infinite frequency has an infinite derivative by the excess at zero. The
+    // derivative at a very high frequency stands in for it.
+    let limit = (excess.value == 0.0).then(|| excess.chain(0.0, 2.0 * 1e8f64.ln()));
+    let least = roots.map(log_ratio).chain(limit).fold(log_ratio(0.0), Real::min);
 
-    let ranges: Dual = (0..2).map(|i| margins.smoothness[i] * decay[i].ln()).sum();
+    let ranges: Real = (0..2).map(|i| margins.smoothness[i] * decay[i].ln()).sum();
     (margins.log_gamma_bound(0, 1, margins.mean_smoothness(0, 1) + excess) + 0.5 * (ranges + least))
         .exp()
 }
@@ -180,7 +186,7 @@ fn bivariate_bound(margins: &Margins, cross_range: Dual, excess: Dual) -> Dual {
 fn flexible(
     node: &Node,
     reader: &mut Reader<'_>,
-    sd: &[Dual],
+    sd: &[Real],
     margins: &Margins,
 ) -> Result<Vec<Term>> {
     let excess = read_excess_smoothness(node, reader)?;
@@ -209,7 +215,7 @@ mod tests {
             ([2.0, 0.3], [0.2, 3.0], 5.0, 0.0),
             ([1.0, 1.0], [1.0, 2.0], 0.1, 3.0),
         ] {
-            let [smoothness, ranges] = [nu, range].map(|pair| pair.map(Dual::from).to_vec());
+            let [smoothness, ranges] = [nu, range].map(|pair| pair.map(Real::from).to_vec());
             let margins = Margins { smoothness, range: ranges, half_dimension: 1.0 };
             let spectrum = |nu: f64, range: f64, w: f64| {
                 nu * range * range * (1.0 + (w * range).powi(2)).powf(-nu - 1.0)

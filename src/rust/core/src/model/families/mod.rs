@@ -1,4 +1,4 @@
-//! The registry of families.
+//! This registry finds the function of each family by its name.
 
 mod anisotropic;
 mod axial;
@@ -24,18 +24,29 @@ mod tapered;
 mod varying;
 mod vector;
 
+use std::sync::Arc;
+
+use super::Autoregression;
 use super::coupling::Coupling;
 use super::reader::Reader;
-use super::{Node, Shape, Term, lower_pairs};
-use crate::dual::Dual;
+use super::{Node, Prior, Shape, Term, lower_pairs};
+use crate::numerics::tape::Real;
+use crate::response::{Gaussian, ResponseLaw};
 use crate::{Error, Result};
 
-type Family = fn(&Node, &mut Reader<'_>) -> Result<Vec<Term>>;
+/// A family is one function, which reads the parameters of a node and returns what the node means.
+type Family<T> = fn(&Node, &mut Reader<'_>) -> Result<T>;
 
-const REGISTRY: &[(&str, Family)] = &[
+/// Families that wrap a whole model and give it a response law.
+const LAWS: &[(&str, Family<Arc<dyn ResponseLaw>>)] = &[("student", student::lower)];
+
+/// Families whose prior is a precision matrix.
+const PRECISIONS: &[(&str, Family<Autoregression>)] = &[("car", car::lower)];
+
+/// Families whose prior is a covariance function.
+const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("anisotropic", anisotropic::lower),
     ("axial", axial::lower),
-    ("car", car::lower),
     ("cauchy", cauchy::lower),
     ("compact", compact::lower),
     ("convolution", convolution::lower),
@@ -53,40 +64,88 @@ const REGISTRY: &[(&str, Family)] = &[
     ("smooth", smooth::lower),
     ("spacetime", spacetime::lower),
     ("spde", spde::lower),
-    ("student", student::lower),
     ("tapered", tapered::lower),
     ("varying", varying::lower),
 ];
 
-/// The terms of a sum. Its structures start with equal shares of the variance and with ranges
-/// apart, since identical starts would stay identical.
-pub fn lower_sum(nodes: &[Node], reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+fn find<T>(registry: &[(&str, Family<T>)], node: &Node) -> Option<Family<T>> {
+    registry.iter().find(|(name, _)| *name == node.family).map(|&(_, lower)| lower)
+}
+
+/// Lowers the components of a whole model to its prior and its response law.
+pub fn lower_model(
+    nodes: &[Node],
+    reader: &mut Reader<'_>,
+) -> Result<(Prior, Arc<dyn ResponseLaw>)> {
+    let (nodes, law) = match (nodes, nodes.first().and_then(|node| find(LAWS, node))) {
+        ([node], Some(lower)) => (&node.children[..], lower(node, reader)?),
+        _ => (nodes, Arc::new(Gaussian) as _),
+    };
+    let (mut terms, mut precision) = (Vec::new(), None);
+    each_summand(nodes, reader, |node, reader| {
+        match find(PRECISIONS, node).filter(|_| precision.is_none()) {
+            Some(lower) => precision = Some(lower(node, reader)?),
+            None => terms.extend(lower_covariance(node, reader)?),
+        }
+        Ok(())
+    })?;
+    if reader.is_spherical() {
+        terms.iter_mut().try_for_each(Term::use_great_circle)?;
+    }
+    match precision {
+        Some(signal) => Ok((Prior::Precision(signal.with_errors(&terms)?), law)),
+        None => Ok((Prior::Covariance(terms), law)),
+    }
+}
+
+/// Lowers the sum of covariance functions inside a wrapper to its terms.
+fn lower_sum(nodes: &[Node], reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let mut terms = Vec::new();
+    each_summand(nodes, reader, |node, reader| {
+        lower_covariance(node, reader).map(|x| terms.extend(x))
+    })?;
+    Ok(terms)
+}
+
+fn lower_covariance(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let unknown = || {
+        Error::Invalid(format!(
+            "There is no family called \"{}\" among the covariance functions.",
+            node.family
+        ))
+    };
+    find(COVARIANCES, node).ok_or_else(unknown)?(node, reader)
+}
+
+/// Runs `lower` on each node of a sum. The structures start with equal shares of the variance and
+/// with different ranges, because identical starts would stay identical.
+fn each_summand(
+    nodes: &[Node],
+    reader: &mut Reader<'_>,
+    mut lower: impl FnMut(&Node, &mut Reader<'_>) -> Result<()>,
+) -> Result<()> {
     let (guess, share) = (reader.guess, reader.share);
     let is_structure = |node: &&Node| node.family != "nugget";
     let structures = nodes.iter().filter(is_structure).count().max(1) as f64;
     let signal = if nodes.iter().all(|node| is_structure(&node)) { 1.0 } else { 1.0 - guess.noise };
-    let mut terms = Vec::new();
     for (position, node) in nodes.iter().enumerate() {
-        let unknown = || Error::Invalid(format!("There is no family called \"{}\".", node.family));
-        let (_, lower) =
-            REGISTRY.iter().find(|(name, _)| *name == node.family).ok_or_else(unknown)?;
         let rank = nodes[..position].iter().filter(is_structure).count() as f64;
         reader.guess.reach = guess.reach * guess.nesting.powf((structures - 1.0) / 2.0 - rank);
         reader.share = share * signal / structures;
-        // What varies belongs to the structure, and to a nugget only if that stands alone.
+        // Slopes on covariates apply to the signal. A nugget takes them only if it stands alone.
         let is_bystander = !is_structure(&node) && nodes.iter().any(|node| is_structure(&node));
         let withheld = is_bystander.then(|| std::mem::take(&mut reader.variation));
-        terms.extend(lower(node, reader)?);
+        lower(node, reader)?;
         if let Some(variation) = withheld {
             reader.variation = variation;
         }
     }
     (reader.guess, reader.share) = (guess, share);
-    Ok(terms)
+    Ok(())
 }
 
 /// The terms `sd_i sd_j cor_ij shape_ij`.
-fn correlated(sd: &[Dual], cor: &Coupling, shape: impl Fn(usize, usize) -> Shape) -> Vec<Term> {
+fn correlated(sd: &[Real], cor: &Coupling, shape: impl Fn(usize, usize) -> Shape) -> Vec<Term> {
     let term = |(i, j): (usize, usize)| cor.apply(Term::radial(i, j, sd[i] * sd[j], shape(i, j)));
     lower_pairs(sd.len()).map(term).collect()
 }

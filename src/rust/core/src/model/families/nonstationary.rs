@@ -1,30 +1,33 @@
-//! Shapes whose range, smoothness or anisotropy varies over space, for the families that allow it.
+//! Some families let the range, the smoothness or the anisotropy of a shape vary over space. They
+//! share this code.
 
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
-use crate::model::functions::Local;
+use crate::model::functions::LocalShape;
 use crate::model::variation::Slopes;
 use crate::model::{Custom, Node, Radial, Reader, Shape, ShapeKind, Term, lower_pairs};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
-pub struct Geometry {
+/// These are the slopes with which a shape's parameters depend on covariates.
+pub struct VaryingShape {
     range: Slopes,
     smoothness: Option<Slopes>,
     anisotropy: Option<Slopes>,
     dimension: usize,
 }
 
-/// A variable or a latent field: its row among the slopes, and its shape where they have no effect.
-type Field = (usize, Shape);
+/// A variable or a latent field: its row among the slopes, and its shape where all covariates are
+/// zero.
+type SlopedShape = (usize, Shape);
 
-/// The correlation of one field with itself.
-pub fn of_field(geometry: Option<&Geometry>, row: usize, shape: Shape) -> Result<Radial> {
+/// The correlation function of one field with itself, which varies if there is a `geometry`.
+pub fn of_field(geometry: Option<&VaryingShape>, row: usize, shape: Shape) -> Result<Radial> {
     geometry.map_or(Ok(Radial::plain(shape)), |geometry| geometry.between([(row, shape); 2]))
 }
 
-impl Geometry {
-    /// `None` if none of the three varies.
+impl VaryingShape {
+    /// Takes the slopes from the reader. Returns `None` if none of the three parameters varies.
     pub fn take(reader: &mut Reader<'_>) -> Option<Self> {
         let [range, smoothness, anisotropy] =
             ["range", "smoothness", "anisotropy"].map(|name| reader.variation.take(name));
@@ -33,12 +36,13 @@ impl Geometry {
         varies.then(|| Self { range: range.unwrap_or_default(), smoothness, anisotropy, dimension })
     }
 
-    /// Reads `cor`, which holds where the slopes have no effect, and ties the variables' shapes.
+    /// Reads `cor`, which holds where all covariates are zero, and returns the terms of variables
+    /// with these `shapes`.
     pub fn correlated(
         &self,
         node: &Node,
         reader: &mut Reader<'_>,
-        sd: &[Dual],
+        sd: &[Real],
         shapes: &[Shape],
         depend_on: &[&str],
     ) -> Result<Vec<Term>> {
@@ -54,7 +58,7 @@ impl Geometry {
         lower_pairs(sd.len()).map(term).collect()
     }
 
-    fn between(&self, fields: [Field; 2]) -> Result<Radial> {
+    fn between(&self, fields: [SlopedShape; 2]) -> Result<Radial> {
         let [(_, first), (_, second)] = fields;
         self.check(first.kind)?;
         let range = (first.range * second.range).sqrt();
@@ -65,11 +69,11 @@ impl Geometry {
             );
             if let Some(slopes) = &self.anisotropy {
                 inputs.resize_with(2, Default::default);
-                inputs.extend([0, 1].map(|part| slopes.surface(Dual::ZERO, row, part)));
+                inputs.extend([0, 1].map(|part| slopes.surface(Real::ZERO, row, part)));
             }
             inputs
         });
-        let function = Local {
+        let function = LocalShape {
             dimension: self.dimension,
             has_smoothness: self.smoothness.is_some(),
             has_anisotropy: self.anisotropy.is_some(),
@@ -97,18 +101,19 @@ impl Geometry {
     }
 }
 
-/// `|S_i|^¼ |S_j|^¼ |S̄|^−½` of two spheres.
-pub fn range_factor([first, second]: [Dual; 2], dimension: usize) -> Dual {
+/// The factor `|S_i|^¼ |S_j|^¼ |S̄|^−½` for two isotropic matrices `S = range² I` and their mean
+/// `S̄`.
+pub fn range_factor([first, second]: [Real; 2], dimension: usize) -> Real {
     (2.0 / (first / second + second / first)).pow((dimension as f64 / 2.0).into())
 }
 
 /// `Γ(ν̄) / √(Γ(ν_i) Γ(ν_j))` of two Matérn shapes.
-fn gamma_factor(shapes: [Shape; 2]) -> Dual {
+fn gamma_factor(shapes: [Shape; 2]) -> Real {
     let [first, second] = shapes.map(|shape| shape.parameters[0]);
     match shapes[0].kind {
         ShapeKind::Matern => {
             (first.midpoint(second).ln_gamma() - first.ln_gamma().midpoint(second.ln_gamma())).exp()
         }
-        _ => Dual::ONE,
+        _ => Real::ONE,
     }
 }

@@ -1,4 +1,5 @@
-//! Measurement error: `sd_i sd_j cor_ij` between the values of one sample.
+//! A nugget is measurement error. It has the covariance `sd_i sd_j cor_ij` between the values of
+//! one sample, and none between samples.
 
 use crate::Result;
 use crate::model::correlation::Bounds;

@@ -1,6 +1,6 @@
-//! The triangular system of stochastic differential equations of Hu, Simpson, Lindgren and Rue
-//! (2013) with one range. The first variable is a Matérn field. The second is a Matérn field driven
-//! by the same noise, plus one of its own.
+//! This family is the triangular system of stochastic differential equations of Hu, Simpson,
+//! Lindgren and Rue (2013), with one range. The first variable is a Matérn field. The second is a
+//! Matérn field driven by the same noise, plus an independent one.
 
 use super::matern::Margins;
 use crate::model::correlation::{self, Bounds};
@@ -13,7 +13,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     }
     let sd = reader.sd(node)?;
     let own = reader.each(|reader, variable| reader.smoothness(node, variable))?;
-    // Parts that start alike would stay alike.
+    // The shared part starts smoother than the other, because parts that start alike would stay
+    // alike.
     let shared =
         reader.read(node, "shared_smoothness", 0, reader.smoothness_domain(1.3).multimodal())?;
     let range = reader.range(node, "range", 0, Shape::matern_stretch(own[0].midpoint(own[1])))?;

@@ -1,26 +1,29 @@
-//! The multivariate Matérn on the great circle, where the Euclidean bounds do not hold.
+//! On the great circle the multivariate Matérn needs bounds of its own, because the Euclidean ones
+//! do not hold.
 //!
-//! Up to a smoothness of 1/2, a Matérn mixes exponentials, and also the shapes `(1 − r/x)²` with
-//! the weight `T = −M‴`. Both are valid on the sphere at every range (Gneiting 2013), so it is
-//! sufficient that the weights form a valid matrix throughout.
+//! Up to a smoothness of 1/2, a Matérn `M` is a mixture of exponentials. It is also a mixture of
+//! the shapes `(1 − r/x)²`, with the weight `T = −M‴`. Both are valid on the sphere at every range
+//! (Gneiting 2013), so it is sufficient that the weights always form a positive semidefinite
+//! matrix.
 
 use super::correlated;
 use super::matern::Margins;
-use crate::dual::Dual;
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::{Domain, Link, Map};
 use crate::model::infimum::infimum;
 use crate::model::reader::ROUGH_ON_SPHERE;
 use crate::model::{Node, Reader, Shape, Term};
-use crate::special::matern::Matern;
+use crate::numerics::dual::Dual;
+use crate::numerics::special::matern::Matern;
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 /// The span of the log of the scaled distance in which the least ratio of weights is sought.
 const SPAN: [f64; 2] = [-20.0, 14.0];
 const STEPS: usize = 48;
 
-pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Term>> {
+pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Real]) -> Result<Vec<Term>> {
     let kind = node.option("type");
     let smoothness = read_smoothness(node, reader, kind == "flexible" && sd.len() > 2)?;
     if kind == "parsimonious" {
@@ -35,7 +38,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Te
     let edge = 1.0 / (1.0 / range[0]).midpoint(1.0 / range[1]);
     let margins = Margins::new(smoothness, range, reader.dimension());
     let mean = margins.mean_smoothness(0, 1);
-    let domain = Domain::between(Dual::ZERO, 0.5 - mean, 0.1 * (0.5 - mean.value));
+    let domain = Domain::between(Real::ZERO, 0.5 - mean, 0.1 * (0.5 - mean.value));
     let domain = pinned_if(mean.value == 0.5, domain.because(ROUGH_ON_SPHERE));
     let excess = reader.read(node, "excess_smoothness", 0, domain)?;
     match (kind, sd.len()) {
@@ -46,7 +49,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Te
         ("full", 2) => {
             // Beyond the harmonic mean of the ranges, no correlation is allowed.
             let domain = Domain {
-                map: Map::Linear { origin: Dual::ZERO, unit: edge },
+                map: Map::Linear { origin: Real::ZERO, unit: edge },
                 search: [1e-3, 1.0],
                 leeway: [0.99e-3, 0.0],
                 ..Domain::positive(1.0, [1.0; 2], 0.9 * edge.value)
@@ -63,7 +66,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>, sd: &[Dual]) -> Result<Vec<Te
     }
 }
 
-/// The search stays at the start.
+/// Keeps the optimiser at the starting value if `is_pinned`.
 fn pinned_if(is_pinned: bool, domain: Domain) -> Domain {
     match is_pinned {
         true => Domain { search: [0.0; 2], link: Link::Discrete, ..domain },
@@ -71,9 +74,10 @@ fn pinned_if(is_pinned: bool, domain: Domain) -> Domain {
     }
 }
 
-/// The bounds go by the ratios of the gaps below 1/2, so the search moves their logs. Beside a
-/// smoothness of exactly 1/2, only another such allows a correlation.
-fn read_smoothness(node: &Node, reader: &mut Reader<'_>, needs_half: bool) -> Result<Vec<Dual>> {
+/// Reads each smoothness. The bounds depend on the ratios of the distances below 1/2, so the search
+/// moves the logs of those. If one smoothness is exactly 1/2, another allows a correlation only if
+/// it is 1/2 too.
+fn read_smoothness(node: &Node, reader: &mut Reader<'_>, needs_half: bool) -> Result<Vec<Real>> {
     let has_half =
         (0..reader.variables()).any(|i| reader.fixed(node, "smoothness", i) == Some(0.5));
     let usual = reader.smoothness_domain(1.0);
@@ -97,22 +101,23 @@ fn read_smoothness(node: &Node, reader: &mut Reader<'_>, needs_half: bool) -> Re
 }
 
 /// `u_ij / √(u_ii u_jj)`, with the normaliser `u = Γ(ν) Γ(1/2 − ν)` of the mixture of exponentials.
-fn parsimonious_bound(first: Dual, second: Dual) -> Dual {
+fn parsimonious_bound(first: Real, second: Real) -> Real {
     match [first, second].map(|smoothness| smoothness.value >= 0.5) {
-        [true, true] => Dual::ONE,
+        [true, true] => Real::ONE,
         [false, false] => {
-            let log_u = |smoothness: Dual| smoothness.ln_gamma() + (0.5 - smoothness).ln_gamma();
+            let log_u = |smoothness: Real| smoothness.ln_gamma() + (0.5 - smoothness).ln_gamma();
             (log_u(first.midpoint(second)) - log_u(first).midpoint(log_u(second))).exp()
         }
-        _ => Dual::ZERO,
+        _ => Real::ZERO,
     }
 }
 
-/// `cross` names the parameter that sets the range between variables.
+/// Lowers a model whose variables have their own ranges. `cross` names the parameter that sets the
+/// range between variables.
 fn with_ranges(
     node: &Node,
     reader: &mut Reader<'_>,
-    sd: &[Dual],
+    sd: &[Real],
     shape: impl Fn(usize, usize) -> Shape,
     cross: &str,
 ) -> Result<Vec<Term>> {
@@ -129,7 +134,7 @@ fn with_ranges(
 }
 
 /// `inf √(T_11 T_22) / T_12`, from the two marginal shapes and that between the variables.
-fn bivariate_bound(shapes: [Shape; 3]) -> Dual {
+fn bivariate_bound(shapes: [Shape; 3]) -> Real {
     let duals = shapes.map(|shape| Matern::new(1.0 - shape.parameters[0].value));
     let log_ratio = |log_z: f64| {
         let [first, second, cross] = [0, 1, 2].map(|k| {
@@ -138,15 +143,15 @@ fn bivariate_bound(shapes: [Shape; 3]) -> Dual {
         });
         first.midpoint(second) - cross
     };
-    infimum(log_ratio, SPAN, STEPS).map_or(Dual::ZERO, Dual::exp)
+    infimum(log_ratio, SPAN, STEPS).map_or(Real::ZERO, Real::exp)
 }
 
 /// `log T` at range one. `dual` is the Matérn `M` of smoothness `μ = 1 − ν`, and with `s = u M′(u)`
 /// and `c = 2 − 4ν`, `T = 2^(c/2) Γ(μ) / Γ(ν) · z^(2ν − 3) (u M + c (μ M − s))`.
-fn log_weight(smoothness: Dual, dual: &Matern, log_z: Dual) -> Dual {
+fn log_weight(smoothness: Real, dual: &Matern, log_z: Real) -> Real {
     let (mu, u) = (1.0 - smoothness, (2.0 * log_z.value).exp());
-    let c = if smoothness.value < 0.5 { 2.0 - 4.0 * smoothness } else { Dual::ZERO };
-    let along_mu = |x: Dual| Dual::new(x.value, x.slope * mu.slope);
+    let c = if smoothness.value < 0.5 { 2.0 - 4.0 * smoothness } else { Real::ZERO };
+    let along_mu = |x: Dual| mu.chain(x.value, x.slope);
     let (log_value, rate) = dual.log_value_and_rate(u);
     let bracket = u + c * (mu - along_mu(rate));
     let by_log_u = u * (1.0 - 0.25 * c.value + rate.value) / bracket.value;
@@ -155,5 +160,5 @@ fn log_weight(smoothness: Dual, dual: &Matern, log_z: Dual) -> Dual {
         + (2.0 * smoothness - 3.0) * log_z
         + along_mu(log_value)
         + bracket.ln()
-        + Dual::new(0.0, 2.0 * by_log_u * log_z.slope)
+        + log_z.chain(0.0, 2.0 * by_log_u)
 }

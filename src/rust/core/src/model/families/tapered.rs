@@ -1,10 +1,11 @@
-//! Tapering: every covariance times one fixed Wendland function, valid by Schur's product theorem.
+//! Tapering multiplies every covariance by one fixed Wendland function, which is valid by Schur's
+//! product theorem.
 
 use super::lower_sum;
-use crate::dual::Dual;
 use crate::model::domain::{Domain, Link};
 use crate::model::shape::read_derivatives;
 use crate::model::{Form, Node, Reader, Shape, ShapeKind, Term};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -15,10 +16,10 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let domain = Domain { link: Link::Discrete, ..Domain::positive(1.0, [1.0; 2], 1.0) };
     let support = reader.read(node, "support", 0, reader.limit_support(domain, derivatives))?.value;
     // Wendland's own power, which is valid in up to three dimensions.
-    let parameters = [(f64::from(derivatives) + 2.0).into(), Dual::ZERO];
+    let parameters = [(f64::from(derivatives) + 2.0).into(), Real::ZERO];
     let taper = Shape { kind: ShapeKind::Wendland(derivatives), range: support.into(), parameters };
 
-    // Under a taper, a wide support costs nothing.
+    // The taper keeps the matrix sparse, so the supports inside it may be as wide as they like.
     let widest = std::mem::replace(&mut reader.widest_support, f64::INFINITY);
     let mut terms = lower_sum(&node.children, reader)?;
     reader.widest_support = widest;
@@ -30,7 +31,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     Ok(terms)
 }
 
-/// Refuses to move the lag of tapered terms, since the taper would stay behind.
+/// Fails if any term is tapered. A wrapper that changes the lag calls this, because the taper would
+/// not change with it.
 pub fn check_absent(terms: &[Term], change: &str) -> Result<()> {
     match terms.iter().any(|term| term.taper.is_some()) {
         true => Err(Error::Invalid(format!(

@@ -1,19 +1,21 @@
-//! Parameters that vary over space, each linear in covariates on a scale of its own.
+//! This wrapper lets parameters vary over space. Each is linear in covariates, on a scale that
+//! suits it.
 //!
-//! A standard deviation scales any model: `s_i(x) s_j(y) C_ij`. An empirical `log s_i` arrives as
-//! covariate `i`, with slope one. The other slopes go to the component inside, which knows how to
-//! stay valid under them.
+//! A varying standard deviation scales any model: `s_i(x) s_j(y) C_ij`. An empirical `log s_i`
+//! arrives as covariate `i`, with a slope of one. The slopes of other parameters are offered to the
+//! component inside, which knows how to stay valid under them.
 
 use std::f64::consts::TAU;
 
 use super::lower_sum;
 use crate::Result;
-use crate::dual::Dual;
 use crate::model::domain::Domain;
 use crate::model::variation::Slopes;
 use crate::model::{Node, Reader, Scaling, Term};
+use crate::numerics::tape::Real;
 
-/// What a component may take, in the order of the covariates, which follow those of `sd`.
+/// The parameters whose slopes are offered to the component. Their covariates come in this order,
+/// after those of `sd`.
 const OFFERED: [&str; 6] = ["range", "smoothness", "cor", "loadings", "anisotropy", "tail"];
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -21,7 +23,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let scales = if node.option("sd") == "empirical" {
         reader.sd_unit.fill(1.0);
         let rows = reader.variables();
-        let own = |covariate| vec![Scaling { covariate, slope: Dual::ONE }];
+        let own = |covariate| vec![Scaling { covariate, slope: Real::ONE }];
         Slopes { rows, forms: reader.take_covariates(rows).map(own).collect() }
     } else {
         read_slopes(node, reader, "sd")?.unwrap_or_default()
@@ -38,14 +40,15 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     reader.sd_unit = sd_unit;
     for term in &mut terms {
         for (scaling, variable) in term.scaling.iter_mut().zip([term.row, term.col]) {
-            scaling.extend(scales.surface(Dual::ZERO, variable, 0).slopes);
+            scaling.extend(scales.surface(Real::ZERO, variable, 0).slopes);
         }
     }
     Ok(terms)
 }
 
-/// The array of the parameter's name holds the rows of its slopes and the terms of its formula. The
-/// slopes have a column for each term of each part.
+/// Reads the slopes of a parameter, if it varies. The node's array of that name holds the number of
+/// rows of slopes and the number of terms in the formula. The slopes have a column for each term,
+/// for each part of the parameter in turn: an anisotropy has two parts.
 fn read_slopes(node: &Node, reader: &mut Reader<'_>, parameter: &str) -> Result<Option<Slopes>> {
     let &[rows, terms] = node.array(parameter) else { return Ok(None) };
     let (rows, name) = (rows as usize, format!("{parameter}_slopes"));

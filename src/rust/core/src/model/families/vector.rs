@@ -1,13 +1,13 @@
-//! Fields that are derivatives of a potential: without curl, without divergence, and a geopotential
-//! with its geostrophic wind (Buell 1972).
+//! These families are derivatives of a potential field: a vector field without curl, one without
+//! divergence, and a geopotential with its geostrophic wind (Buell 1972).
 
 use std::sync::Arc;
 
-use crate::dual::Dual;
 use crate::model::domain::{Domain, Map};
-use crate::model::functions::{Slope, VectorEntry};
+use crate::model::functions::{PotentialSlope, VectorEntry};
 use crate::model::reader::SMOOTHNESS_LIMIT;
 use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};
+use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower_curl_free(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -49,20 +49,21 @@ pub fn lower_geostrophic(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Ter
         ShapeKind::Gaussian => 2.0.into(),
         _ => 0.5 / shape.parameters[0],
     };
-    // The search moves the standard deviation of the wind, which the data show, with a sign.
+    // The optimiser moves the signed standard deviation of the wind, which the data show directly,
+    // and not the coupling itself.
     let gradient = sd * steepness.sqrt() / shape.range;
     let unit = typical(&reader.sd_unit[1..]) / (gradient + f64::MIN_POSITIVE.sqrt());
     let size = unit.value * reader.share.sqrt();
     reader.start_group();
     let domain = Domain {
-        map: Map::Linear { origin: Dual::ZERO, unit },
+        map: Map::Linear { origin: Real::ZERO, unit },
         alternatives: vec![size, -size],
         ..Domain::real(1.0, reader.guess.sign * size)
     };
     let wind = reader.read(node, "coupling", 0, domain)? * gradient;
 
     let cross = wind * sd * steepness.sqrt();
-    let slope = |axis| Custom::of_lag(Arc::new(Slope { axis }));
+    let slope = |axis| Custom::of_lag(Arc::new(PotentialSlope { axis }));
     let mut terms = vec![
         Term::radial(0, 0, sd.square(), potential),
         Term::custom(1, 0, cross, shape, slope(1)),
@@ -79,11 +80,12 @@ fn typical(units: &[f64]) -> f64 {
     (units.iter().map(|x| x * x).sum::<f64>() / units.len() as f64).sqrt()
 }
 
-fn read_sd(node: &Node, reader: &mut Reader<'_>, unit: f64) -> Result<Dual> {
+fn read_sd(node: &Node, reader: &mut Reader<'_>, unit: f64) -> Result<Real> {
     reader.read(node, "sd", 0, reader.sd_domain(unit))
 }
 
-/// The shape of the potential, and that of which its derivatives are made.
+/// Reads the shape of the potential. Also returns the shape, one degree less smooth, from which the
+/// covariances of its derivatives are made.
 pub(super) fn read_potential_shapes(
     node: &Node,
     reader: &mut Reader<'_>,

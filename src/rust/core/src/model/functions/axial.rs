@@ -1,24 +1,28 @@
-//! A Matérn field on the chords of the globe, plus its slopes to the north and the east (Jun 2011).
+//! An axially symmetric field is a Matérn field on the chords of the globe, plus its slopes to the
+//! north and to the east (Jun 2011).
 //!
-//! The inputs at a site are the weights `E`, `A` and `B` of the three, and its unit vector. As for
-//! a vector field, the term's shape `φ` has the smoothness `μ` of the slopes, and `s = u φ′(u)`. The
-//! field itself then has the correlation `φ − s / μ`.
+//! The inputs at a site are the weights of those three parts, and then the site's unit vector. As
+//! for a vector field, the term's shape `φ` has the smoothness `μ` of the slopes. With
+//! `s = u φ′(u)`, the field itself then has the correlation `φ − s / μ`.
 
-use super::{Function, Outputs, Pairs, over};
+use super::{Function, Outputs, SitePairs, divide};
 use crate::geometry::{Location, dot};
 
+/// This function is the covariance of two weighted sums of a field and its slopes.
 #[derive(Debug)]
 pub struct Axial;
 
-struct Site {
+/// The weights of the field and of its slopes at one site.
+struct AxialSite {
     level: f64,
-    /// North and east, each as long as the cosine of the latitude, so that they vanish at a pole.
+    /// The directions north and east. Each is as long as the cosine of the latitude, so that it
+    /// vanishes at a pole.
     basis: [Location; 2],
     /// The direction along which the field is differentiated.
     tangent: Location,
 }
 
-impl Site {
+impl AxialSite {
     fn new(inputs: &[f64]) -> Self {
         let [level, north, east, x, y, z] = std::array::from_fn(|k| inputs[k]);
         let basis = [[-z * x, -z * y, x * x + y * y], [-y, x, 0.0]];
@@ -31,17 +35,18 @@ impl Site {
 }
 
 impl Function for Axial {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         out.value.iter_mut().enumerate().for_each(|(pair, u)| *u = pairs.squared_lag(pair));
         out.find_jets(pairs.profile);
-        let sites = pairs.inputs.each_ref().map(|all| Vec::from_iter(all.sites().map(Site::new)));
+        let sites =
+            pairs.inputs.each_ref().map(|all| Vec::from_iter(all.sites().map(AxialSite::new)));
         let mu = pairs.profile.smoothness();
         // The standard deviation of a slope at range one, by which the slopes are divided.
         let steepness = (0.5 / mu).sqrt();
         for (pair, ends) in pairs.ends.iter().enumerate() {
             let [x, y] = [0, 1].map(|side| &sites[side][ends[side]]);
             let (z, u) = (pairs.lag(pair), out.value[pair]);
-            let ([value, slope, in_smoothness, mixed], inverse) = (out.jet(pair), over(1.0, u));
+            let ([value, slope, in_smoothness, mixed], inverse) = (out.jet(pair), divide(1.0, u));
             let (a, b, levels) = (dot(x.tangent, z), dot(y.tangent, z), x.level * y.level);
             let odd = steepness * (x.level * b - y.level * a);
             let of_value = levels + dot(x.tangent, y.tangent) + odd;
@@ -51,8 +56,8 @@ impl Function for Axial {
                 continue;
             }
             // `u s′(u)`, from the differential equation of the shape.
-            let (bend, turn) = (0.25 * u * value + mu * slope, 2.0 * slope * inverse);
-            let outward = 2.0 * (slope * of_value + bend * of_slope - turn * a * b) * inverse;
+            let (curvature, turn) = (0.25 * u * value + mu * slope, 2.0 * slope * inverse);
+            let outward = 2.0 * (slope * of_value + curvature * of_slope - turn * a * b) * inverse;
             let by_a = turn * b - value * steepness * y.level;
             let by_b = turn * a + value * steepness * x.level;
             let gradient = |k: usize| outward * z[k] + by_a * x.tangent[k] + by_b * y.tangent[k];
@@ -64,10 +69,10 @@ impl Function for Axial {
                 [(x, y, by_a, b), (y, x, by_b, -a)].into_iter().enumerate()
             {
                 let by_tangent = std::array::from_fn(|k| value * other.tangent[k] + by_own * z[k]);
-                let lanes = &mut out.by_input[side];
-                lanes[0][pair] = (value - slope / mu) * other.level + value * steepness * lean;
-                lanes[1][pair] = dot(own.basis[0], by_tangent);
-                lanes[2][pair] = dot(own.basis[1], by_tangent);
+                let parts = &mut out.by_input[side];
+                parts[0][pair] = (value - slope / mu) * other.level + value * steepness * lean;
+                parts[1][pair] = dot(own.basis[0], by_tangent);
+                parts[2][pair] = dot(own.basis[1], by_tangent);
             }
         }
     }

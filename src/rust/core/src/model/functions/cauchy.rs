@@ -1,22 +1,24 @@
-//! The Cauchy model with a local range and tail. With `θ = range^κ` and `u = θ^γ / Γ(γ)` at each
-//! site, it is `√(u_x u_y) Γ(γ̄) (θ̄ + |z|^κ)^(−γ̄)`: a mixture of `exp(−t |z|^κ)` over the geometric
-//! mean of two gamma densities.
+//! The Cauchy model can have a range and a tail that vary from site to site. With `θ = range^κ` and
+//! `u = θ^γ / Γ(γ)` at each site, and bars for means, it is `√(u_x u_y) Γ(γ̄) (θ̄ + |z|^κ)^(−γ̄)`.
+//! That is a mixture of `exp(−t |z|^κ)` over the geometric mean of two gamma densities.
 //!
 //! The inputs are the log range and the log tail.
 
 use statrs::function::gamma::digamma;
 
-use super::local::{LARGEST_LOG, SHAPE_LIMITS, held};
-use super::{Function, Outputs, Pairs, over};
-use crate::dual::Dual;
+use super::local::{LARGEST_LOG, SHAPE_LIMITS, clamped};
+use super::{Function, Outputs, SitePairs, divide};
+use crate::numerics::dual::Dual;
 
+/// This function is the Cauchy correlation with a local range and tail.
 #[derive(Debug)]
 pub struct VaryingCauchy {
     /// `κ`, which is the first parameter of the term's shape.
     pub power: f64,
 }
 
-struct Site {
+/// The range and the tail at one site, and what follows from them alone.
+struct CauchySite {
     log_range: Dual,
     scale: f64,
     tail: Dual,
@@ -25,18 +27,18 @@ struct Site {
 }
 
 impl VaryingCauchy {
-    fn site(&self, inputs: &[f64]) -> Site {
-        let log_range = held(inputs[0], [-LARGEST_LOG, LARGEST_LOG]);
+    fn site(&self, inputs: &[f64]) -> CauchySite {
+        let log_range = clamped(inputs[0], [-LARGEST_LOG, LARGEST_LOG]);
         let (log_scale, tail) =
-            (self.power * log_range.value, held(inputs[1], SHAPE_LIMITS.map(f64::ln)).exp());
+            (self.power * log_range.value, clamped(inputs[1], SHAPE_LIMITS.map(f64::ln)).exp());
         let moving = Dual::new(tail.value, 1.0);
         let normaliser = 0.5 * (moving * log_scale - moving.ln_gamma());
-        Site { log_range, scale: log_scale.exp(), tail, normaliser }
+        CauchySite { log_range, scale: log_scale.exp(), tail, normaliser }
     }
 }
 
 impl Function for VaryingCauchy {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         let sites =
             pairs.inputs.each_ref().map(|all| Vec::from_iter(all.sites().map(|x| self.site(x))));
         // Unless the tail varies, every pair has the same gamma function.
@@ -59,7 +61,7 @@ impl Function for VaryingCauchy {
                 continue;
             }
             let by_base = -value * tail / base;
-            let rate = over(by_base * self.power * powered, u);
+            let rate = divide(by_base * self.power * powered, u);
             out.set_by_lag(pair, pairs.lag(pair).map(|z| rate * z));
             out.by_shape[0][pair] = by_base * powered * log_distance;
             for (site, by_input) in [x, y].into_iter().zip(&mut out.by_input) {

@@ -1,43 +1,48 @@
-//! A shape whose range, anisotropy and smoothness are local, after Paciorek and Schervish (2006) and
-//! Kleiber and Nychka (2012). With a matrix `S` at each site and `S̄` the mean of two,
-//! `|S_x|^¼ |S_y|^¼ |S̄|^−½ φ(zᵀ S̄⁻¹ z)` is a covariance for any mixture of Gaussians `φ`. A Matérn
-//! with the mean `ν̄` of two smoothnesses also needs the factor `Γ(ν̄) / √(Γ(ν_x) Γ(ν_y))`.
+//! A shape can have a range, an anisotropy and a smoothness that vary from site to site, after
+//! Paciorek and Schervish (2006) and Kleiber and Nychka (2012). With a matrix `S` at each site and
+//! `S̄` the mean of two, `|S_x|^¼ |S_y|^¼ |S̄|^−½ φ(zᵀ S̄⁻¹ z)` is a covariance for any mixture of
+//! Gaussians `φ`. A Matérn with the mean `ν̄` of two smoothnesses also needs the factor
+//! `Γ(ν̄) / √(Γ(ν_x) Γ(ν_y))`.
 //!
 //! The inputs are the log range, the log smoothness, and `a` and `b` of
 //! `S = range² exp([[a, b], [b, −a]])`.
 
 use statrs::function::gamma::{digamma, ln_gamma};
 
-use super::{Function, Outputs, Pairs, over};
-use crate::dual::Dual;
+use super::{Function, Outputs, SitePairs, divide};
 use crate::geometry::Location;
-use crate::simd::fused;
-use crate::special::matern_surface::log_jet;
+use crate::numerics::dual::Dual;
+use crate::numerics::simd::fused;
+use crate::numerics::special::matern_surface::log_jet;
 
-/// Inputs are held within these limits, so that a covariate far outside the data overflows nothing.
+/// Inputs are clamped within these limits, so that a covariate far outside the data overflows
+/// nothing.
 pub const LARGEST_LOG: f64 = 50.0;
 const LARGEST_STRETCH: f64 = 5.0;
 pub const SHAPE_LIMITS: [f64; 2] = [0.01, 100.0];
 
+/// This function is a shape with local parameters. Its flags say which of them vary besides the
+/// range.
 #[derive(Debug)]
-pub struct Local {
+pub struct LocalShape {
     pub dimension: usize,
     pub has_smoothness: bool,
-    /// In the plane only.
+    /// Whether the anisotropy varies, which it can only in two dimensions.
     pub has_anisotropy: bool,
 }
 
-/// `x` within its limits, with a slope of one unless it is held there.
-pub(super) fn held(x: f64, [low, high]: [f64; 2]) -> Dual {
+/// Clamps `x` to its limits. The derivative is one inside them and zero outside.
+pub(super) fn clamped(x: f64, [low, high]: [f64; 2]) -> Dual {
     Dual::new(x.clamp(low, high), f64::from((low..=high).contains(&x)))
 }
 
 /// A symmetric matrix of order two: `xx`, `xy` and `yy`.
 type Symmetric = [f64; 3];
 
+/// The matrix `S` and the smoothness at one site, with their derivatives by the inputs.
 #[derive(Default)]
-struct Site {
-    /// The slope says whether the range moves with its input.
+struct LocalSite {
+    /// The range. Its `slope` is zero if the input was clamped, and one otherwise.
     range: Dual,
     matrix: Symmetric,
     by_stretch: [Symmetric; 2],
@@ -46,7 +51,7 @@ struct Site {
     normaliser: Dual,
 }
 
-/// What the two matrices make of one pair.
+/// What the mean matrix `S̄` gives for one pair of sites.
 struct Blend {
     /// The ratio of determinants.
     factor: f64,
@@ -57,19 +62,19 @@ struct Blend {
     squared_distance: f64,
 }
 
-impl Local {
-    fn site(&self, inputs: &[f64]) -> Site {
-        let log_range = held(inputs[0], [-LARGEST_LOG, LARGEST_LOG]);
+impl LocalShape {
+    fn site(&self, inputs: &[f64]) -> LocalSite {
+        let log_range = clamped(inputs[0], [-LARGEST_LOG, LARGEST_LOG]);
         let range = Dual::new(log_range.value.exp(), log_range.slope);
         let square = range.value * range.value;
-        let mut site = Site { range, matrix: [square, 0.0, square], ..Site::default() };
+        let mut site = LocalSite { range, matrix: [square, 0.0, square], ..LocalSite::default() };
         if self.has_smoothness {
-            site.smoothness = held(inputs[1], SHAPE_LIMITS.map(f64::ln)).exp();
+            site.smoothness = clamped(inputs[1], SHAPE_LIMITS.map(f64::ln)).exp();
             let Dual { value, slope } = site.smoothness;
             site.normaliser = Dual::new(ln_gamma(value), digamma(value) * slope) * 0.5;
         }
         if self.has_anisotropy {
-            let [a, b] = [2, 3].map(|k| held(inputs[k], [-LARGEST_STRETCH, LARGEST_STRETCH]));
+            let [a, b] = [2, 3].map(|k| clamped(inputs[k], [-LARGEST_STRETCH, LARGEST_STRETCH]));
             let along = [stretch(a, b.value.into()), stretch(a.value.into(), b)];
             site.matrix = along[0].map(|x| square * x.value);
             site.by_stretch = along.map(|matrix| matrix.map(|x| square * x.slope));
@@ -78,7 +83,7 @@ impl Local {
     }
 
     #[inline(always)]
-    fn blend(&self, [x, y]: [&Site; 2], z: Location) -> Blend {
+    fn blend(&self, [x, y]: [&LocalSite; 2], z: Location) -> Blend {
         let mean = [0, 1, 2].map(|k| 0.5 * (x.matrix[k] + y.matrix[k]));
         let ranges = x.range.value * y.range.value;
         let (factor, inverse, pulled) = if self.has_anisotropy {
@@ -98,19 +103,20 @@ impl Local {
         Blend { factor, inverse, pulled, squared_distance }
     }
 
-    /// `jet` is the shape's, times the blend's factor. With a local smoothness its third lane is
-    /// the derivative by `ν̄`.
+    /// Writes the derivatives of one pair. `jet` is the shape's jet times the blend's factor. If
+    /// the smoothness varies, its third entry is the derivative by `ν̄`.
     #[inline(always)]
     fn differentiate(
         &self,
-        sites: [&Site; 2],
+        sites: [&LocalSite; 2],
         blend: &Blend,
         jet: [f64; 4],
         pair: usize,
         out: &mut Outputs,
     ) {
         let [value, slope, first, second] = jet;
-        let (rate, v, inverse) = (over(slope, blend.squared_distance), blend.pulled, blend.inverse);
+        let (rate, v, inverse) =
+            (divide(slope, blend.squared_distance), blend.pulled, blend.inverse);
         out.set_by_lag(pair, v.map(|v| 2.0 * rate * v));
         (out.by_shape[0][pair], out.by_shape[1][pair]) = (first, second);
         for (site, by_input) in sites.into_iter().zip(&mut out.by_input) {
@@ -150,8 +156,8 @@ fn stretch(a: Dual, b: Dual) -> [Dual; 3] {
     [cosh + sinh_over * a, sinh_over * b, cosh - sinh_over * a]
 }
 
-impl Function for Local {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+impl Function for LocalShape {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         let sites =
             pairs.inputs.each_ref().map(|all| Vec::from_iter(all.sites().map(|x| self.site(x))));
         let ends = || pairs.ends.iter().map(|&[x, y]| [&sites[0][x], &sites[1][y]]).enumerate();
@@ -174,7 +180,7 @@ impl Function for Local {
                     } else {
                         out.jet(pair)
                     };
-                    let jet = jet.map(|lane| lane * blend.factor);
+                    let jet = jet.map(|part| part * blend.factor);
                     out.value[pair] = jet[0];
                     if out.is_differentiated {
                         self.differentiate(ends, &blend, jet, pair, out);

@@ -1,7 +1,7 @@
-//! Covariances that are more than a shape of the distance.
+//! A function describes a covariance that is more than a shape of the distance.
 //!
-//! A function sees a list of pairs of sites and writes its value and its partial derivatives. The
-//! kernel chains those to the parameters, so a function knows neither parameters nor solvers.
+//! It is given a list of pairs of sites, and writes its value and its partial derivatives. The
+//! kernel applies the chain rule to those, so a function knows neither parameters nor solvers.
 
 mod axial;
 mod cauchy;
@@ -17,18 +17,19 @@ use rustfft::num_complex::Complex64;
 
 pub use axial::Axial;
 pub use cauchy::VaryingCauchy;
-pub use local::Local;
+pub use local::LocalShape;
 pub use overlap::Overlap;
 pub use product::Product;
 pub use spacetime::SpaceTime;
-pub use vector::{Slope, VectorEntry};
+pub use vector::{PotentialSlope, VectorEntry};
 
 use super::{Profile, Shape};
 use crate::geometry::Location;
 
+/// A function computes a covariance from the scaled lag and from some numbers at the two sites.
 pub trait Function: Debug + Send + Sync {
     /// Fills `out`, whose derivatives start at zero.
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs);
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs);
 
     /// The spectral density at range one, if the function is stationary.
     fn spectrum(&self, _at: &Frequency<'_>) -> Option<Complex64> {
@@ -36,19 +37,20 @@ pub trait Function: Debug + Send + Sync {
     }
 }
 
+/// This is the frequency at which a function's spectrum is wanted.
 pub struct Frequency<'a> {
     pub vector: Location,
     pub dimension: usize,
     pub shape: &'a Shape,
-    /// The shape's own density.
+    /// The spectral density of the term's shape at this frequency.
     pub density: f64,
 }
 
-/// The values of a function's inputs at some sites.
+/// These are the values of a function's inputs at some sites.
 #[derive(Debug, Default)]
 pub struct Inputs {
     pub width: usize,
-    /// Site by site.
+    /// The `width` inputs of each site in turn.
     pub values: Vec<f64>,
 }
 
@@ -62,18 +64,20 @@ impl Inputs {
     }
 }
 
-pub struct Pairs<'a> {
+/// These are the pairs of sites at which a function is evaluated.
+pub struct SitePairs<'a> {
     /// The position of each pair's row and column among the sites of `inputs`.
     pub ends: &'a [[usize; 2]],
     pub inputs: &'a [Inputs; 2],
-    /// `z = A (x − y + shift) / range`. A factor is not given it.
+    /// Each coordinate of the scaled lag `z = A (x − y + shift) / range`. A function that is a
+    /// factor does not get it.
     pub lags: [&'a [f64]; 3],
     /// The time from the column's value to the row's, for a term with a motion.
     pub durations: &'a [f64],
     pub profile: &'a Profile,
 }
 
-impl Pairs<'_> {
+impl SitePairs<'_> {
     #[inline(always)]
     fn lag(&self, pair: usize) -> Location {
         self.lags.map(|axis| axis[pair])
@@ -85,17 +89,17 @@ impl Pairs<'_> {
     }
 }
 
-/// An entry for each pair.
+/// A function writes its value and its partial derivatives here, with an entry for each pair.
 #[derive(Debug, Default)]
 pub struct Outputs {
     pub value: Vec<f64>,
-    /// Without it the derivatives are not looked at, and have no room.
+    /// Whether derivatives are wanted. If not, their vectors are empty.
     pub is_differentiated: bool,
     pub by_lag: [Vec<f64>; 3],
     pub by_shape: [Vec<f64>; 2],
-    /// By each input of the row's and of the column's site.
+    /// The derivatives by each input of the row's site and of the column's site.
     pub by_input: [Vec<Vec<f64>>; 2],
-    /// The lanes of the shape's jet, after [`Outputs::find_jets`].
+    /// The four entries of the shape's jet at each pair, once [`Outputs::find_jets`] has run.
     jets: [Vec<f64>; 4],
 }
 
@@ -103,35 +107,36 @@ impl Outputs {
     pub fn prepare(&mut self, count: usize, widths: [usize; 2], is_differentiated: bool) {
         self.value.resize(count, 0.0);
         self.is_differentiated = is_differentiated;
-        for (lanes, width) in self.by_input.iter_mut().zip(widths) {
-            lanes.resize_with(if is_differentiated { width } else { 0 }, Vec::new);
+        for (parts, width) in self.by_input.iter_mut().zip(widths) {
+            parts.resize_with(if is_differentiated { width } else { 0 }, Vec::new);
         }
-        let lanes = self.by_lag.iter_mut().chain(&mut self.by_shape);
-        for lane in lanes.chain(self.by_input.iter_mut().flatten()) {
-            lane.clear();
-            lane.resize(if is_differentiated { count } else { 0 }, 0.0);
+        let parts = self.by_lag.iter_mut().chain(&mut self.by_shape);
+        for part in parts.chain(self.by_input.iter_mut().flatten()) {
+            part.clear();
+            part.resize(if is_differentiated { count } else { 0 }, 0.0);
         }
     }
 
-    /// The shape's jets at the squared distances that `value` holds.
+    /// Evaluates the shape and its derivatives at the squared distances that `value` holds.
     fn find_jets(&mut self, profile: &Profile) {
-        self.jets.iter_mut().for_each(|lane| lane.resize(self.value.len(), 0.0));
+        self.jets.iter_mut().for_each(|part| part.resize(self.value.len(), 0.0));
         profile.jets(&self.value, self.jets.each_mut().map(Vec::as_mut_slice));
     }
 
     #[inline(always)]
     fn jet(&self, pair: usize) -> [f64; 4] {
-        [0, 1, 2, 3].map(|lane| self.jets[lane][pair])
+        [0, 1, 2, 3].map(|part| self.jets[part][pair])
     }
 
     #[inline(always)]
     fn set_by_lag(&mut self, pair: usize, gradient: Location) {
-        self.by_lag.iter_mut().zip(gradient).for_each(|(lane, x)| lane[pair] = x);
+        self.by_lag.iter_mut().zip(gradient).for_each(|(part, x)| part[pair] = x);
     }
 }
 
-/// `x / u`, where `x` vanishes with `u`. At a cusp zero is a subgradient.
+/// Returns `x / u`, or zero if `u` is zero. That is the derivative that is taken at the cusp of a
+/// rough shape.
 #[inline(always)]
-fn over(x: f64, u: f64) -> f64 {
+fn divide(x: f64, u: f64) -> f64 {
     if u > 0.0 { x / u } else { 0.0 }
 }

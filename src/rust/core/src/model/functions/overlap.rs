@@ -1,4 +1,5 @@
-//! The overlap `∫ k_i(v) k_j(v + z) dv` of two kernels that are known on a lattice over [−1, 1]ᵈ.
+//! The covariance of two moving averages is the overlap `∫ k_i(v) k_j(v + z) dv` of their kernels,
+//! which are given on a lattice over [−1, 1]ᵈ.
 //!
 //! Each kernel is taken to be its multilinear interpolant, and for those the integral is exact: it
 //! is the cubic B-spline whose coefficients are the discrete cross-correlations. The result is thus
@@ -8,22 +9,24 @@ use std::f64::consts::TAU;
 
 use rustfft::num_complex::Complex64;
 
-use super::{Frequency, Function, Outputs, Pairs};
+use super::{Frequency, Function, Outputs, SitePairs};
 use crate::geometry::Location;
-use crate::simd::add_multiple;
+use crate::numerics::simd::add_multiple;
 
-/// Zeros on each side of the coefficients, so that a spline's four never leave the array.
+/// The number of zeros on each side of the coefficients, so that the four that a spline reads are
+/// always in the array.
 const MARGIN: usize = 3;
 
+/// This function is the overlap of two sampled kernels, as a cubic spline in the lag.
 #[derive(Debug)]
 pub struct Overlap {
     dimension: usize,
     nodes: usize,
-    /// The coefficients along each axis, with the margins.
+    /// The number of coefficients along each axis, including the margins.
     side: usize,
-    /// The first axis runs fastest.
+    /// The spline's coefficients, with the first axis fastest.
     coefficients: Vec<f64>,
-    /// The largest size at a lag of whole steps.
+    /// The largest absolute overlap at any lag of whole steps.
     pub peak: f64,
 }
 
@@ -117,7 +120,7 @@ fn norm(kernel: &[f64], nodes: usize, dimension: usize) -> f64 {
 }
 
 impl Function for Overlap {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         for pair in 0..out.value.len() {
             let gradient;
             (out.value[pair], gradient) = self.at(pairs.lag(pair));

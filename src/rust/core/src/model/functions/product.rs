@@ -1,12 +1,14 @@
-//! The inner product of the inputs at two sites: loadings or correlations that vary, and the
-//! smoothed empirical covariance. It is a covariance whatever the inputs are.
+//! The inner product of the inputs at two sites is a covariance, whatever the inputs are. It serves
+//! varying loadings, varying correlations and the smoothed empirical covariance.
 
-use super::{Function, Inputs, Outputs, Pairs};
-use crate::simd::dot;
+use super::{Function, Inputs, Outputs, SitePairs};
+use crate::numerics::simd::dot;
 
+/// This function is the inner product of the inputs at the two sites.
 #[derive(Debug)]
 pub struct Product {
-    /// The vectors are scaled to length one. The shorter has zeros for the entries it lacks.
+    /// Whether the vectors are first scaled to length one. If one is shorter, its missing entries
+    /// are zero.
     pub is_normalised: bool,
 }
 
@@ -14,7 +16,7 @@ pub struct Product {
 const LONG: usize = 16;
 
 impl Function for Product {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         let inverse_lengths = |inputs: &Inputs| -> Vec<f64> {
             let inverse = |x: &[f64]| x.iter().map(|x| x * x).sum::<f64>().sqrt().recip();
             inputs.sites().map(|x| if self.is_normalised { inverse(x) } else { 1.0 }).collect()
@@ -31,9 +33,9 @@ impl Function for Product {
             out.value[pair] = value;
             for (side, (own, other)) in [(x, y), (y, x)].into_iter().enumerate() {
                 let shrink = if self.is_normalised { value * scale[side].powi(2) } else { 0.0 };
-                for (k, lane) in out.by_input[side].iter_mut().enumerate() {
+                for (k, part) in out.by_input[side].iter_mut().enumerate() {
                     let partner = other.get(k).map_or(0.0, |y| y * scale[0] * scale[1]);
-                    lane[pair] = partner - shrink * own[k];
+                    part[pair] = partner - shrink * own[k];
                 }
             }
         }

@@ -1,23 +1,26 @@
-//! The space-time covariance of Apanasovich and Genton (2010), `w^(−γ) Y^(−τ) φ(|z|² / Y^β)`, with
-//! `Y = 1 + (|u − δ| / (b w^γ))^κ` and `w = 1 + |v − c u|`.
+//! The space-time covariance of Apanasovich and Genton (2010) is `w^(−γ) Y^(−τ) φ(|z|² / Y^β)`.
+//! Here `u` is the time lag, `Y = 1 + (|u − δ| / (b w^γ))^κ` and `w = 1 + |v − c u|`.
 //!
-//! Its inputs are constants, all on the row's side: `δ`, `log b`, `κ`, `β`, `τ` and, unless `w` is
-//! one, `γ`, then `v` and then `c` on each latent axis.
+//! Its inputs are constants, all on the row's side. They are the delay `δ`, the log time range
+//! `log b`, the power `κ`, the interaction `β` and the exponent `τ`. Unless `w` is one, `γ`
+//! follows, then the latent lag `v` and the latent velocity `c` on each latent axis.
 
-use super::{Function, Outputs, Pairs, over};
+use super::{Function, Outputs, SitePairs, divide};
 
+/// This function is the space-time covariance in the module's description.
 #[derive(Debug)]
 pub struct SpaceTime;
 
-/// The inputs before `γ`.
+/// The number of inputs before `γ`.
 const PLAIN: usize = 5;
-/// Most data have few time lags, so the results of this many are kept.
+/// Most data have few distinct time lags, so the [`TimeFactors`] of two to this power of them are
+/// kept.
 const REMEMBERED_BITS: u32 = 6;
 
-/// What depends on the time lag alone.
+/// The parts of the covariance that depend on the time lag alone.
 #[derive(Debug, Clone, Copy, Default)]
-struct Moment {
-    /// `w^(−γ) Y^(−τ)` and `Y^(−β)`.
+struct TimeFactors {
+    /// This is `w^(−γ) Y^(−τ)`, and the next field is `Y^(−β)`.
     height: f64,
     squeeze: f64,
     log_base: f64,
@@ -25,12 +28,12 @@ struct Moment {
     share: f64,
     /// The log of what is raised to `κ`.
     log_lag: f64,
-    /// `|v − c u|` and `log w`.
+    /// This is `|v − c u|`, and the next field is `log w`.
     gap: f64,
     log_width: f64,
 }
 
-impl Moment {
+impl TimeFactors {
     fn at(u: f64, inputs: &[f64]) -> Self {
         let [delay, log_range, power, interaction, exponent] = std::array::from_fn(|k| inputs[k]);
         let gap = latent_lag(u, inputs).map(|x| x * x).sum::<f64>().sqrt();
@@ -59,14 +62,14 @@ fn latent_lag(u: f64, inputs: &[f64]) -> impl Iterator<Item = f64> {
 }
 
 impl Function for SpaceTime {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         let Some(inputs) = pairs.inputs[0].sites().next() else { return };
-        let mut known = [(f64::NAN, Moment::default()); 1 << REMEMBERED_BITS];
+        let mut known = [(f64::NAN, TimeFactors::default()); 1 << REMEMBERED_BITS];
         let mut moment = |u: f64| {
             let hash = (u.to_bits() ^ u.to_bits() >> 40).wrapping_mul(0x9E37_79B9_7F4A_7C15);
             let entry = &mut known[(hash >> (u64::BITS - REMEMBERED_BITS)) as usize];
             if entry.0 != u {
-                *entry = (u, Moment::at(u, inputs));
+                *entry = (u, TimeFactors::at(u, inputs));
             }
             entry.1
         };
@@ -79,7 +82,7 @@ impl Function for SpaceTime {
             let jet = jet.map(|x| x * moment.height);
             out.value[pair] = jet[0];
             if out.is_differentiated {
-                let rate = 2.0 * over(jet[1], pairs.squared_lag(pair));
+                let rate = 2.0 * divide(jet[1], pairs.squared_lag(pair));
                 out.set_by_lag(pair, pairs.lag(pair).map(|z| rate * z));
                 out.by_shape[0][pair] = jet[2];
                 differentiate(u, inputs, moment, [jet[0], jet[1]], |k, x| {
@@ -90,12 +93,12 @@ impl Function for SpaceTime {
     }
 }
 
-/// Gives `set` the derivative by each input, from the value and its rate in `log |z|²`.
+/// Gives `set` the derivative by each input, from the value and its derivative by `log |z|²`.
 #[inline(always)]
 fn differentiate(
     u: f64,
     inputs: &[f64],
-    moment: Moment,
+    moment: TimeFactors,
     [value, slope]: [f64; 2],
     mut set: impl FnMut(usize, f64),
 ) {
@@ -110,7 +113,7 @@ fn differentiate(
     if let Some(half) = inputs.get(PLAIN) {
         let (by_widening, axes) = (-value - by_log_lag, (inputs.len() - PLAIN) / 2);
         set(PLAIN, by_widening * moment.log_width);
-        let rate = over(by_widening * half / (1.0 + moment.gap), moment.gap);
+        let rate = divide(by_widening * half / (1.0 + moment.gap), moment.gap);
         for (axis, lag) in latent_lag(u, inputs).enumerate() {
             set(PLAIN + 1 + axis, rate * lag);
             set(PLAIN + 1 + axes + axis, -rate * lag * u);

@@ -1,15 +1,16 @@
-//! Derivatives of a potential with correlation `ρ`, after Scheuerer and Schlather (2012).
+//! These functions are the covariances of the derivatives of a potential with the correlation `ρ`,
+//! after Scheuerer and Schlather (2012).
 //!
-//! The term's shape is `φ = ρ′(u) / ρ′(0)`: for a Matérn that with one degree of smoothness less,
-//! and for a Gaussian itself. With `s = u φ′(u)` and `e` the direction of the lag, the gradient of
-//! the potential has the correlations `φ I + 2 s e eᵀ`.
+//! The term's shape is `φ = ρ′(u) / ρ′(0)`. For a Matérn that is the Matérn with one degree of
+//! smoothness less, and for a Gaussian it is the Gaussian itself. With `s = u φ′(u)` and `e` the
+//! direction of the lag, the gradient of the potential has the correlations `φ I + 2 s e eᵀ`.
 
 use rustfft::num_complex::Complex64;
 
-use super::{Frequency, Function, Outputs, Pairs, over};
+use super::{Frequency, Function, Outputs, SitePairs, divide};
 use crate::model::{Profile, Shape, ShapeKind};
 
-/// The correlation between two components of a vector field.
+/// This function is the correlation between two components of a vector field.
 #[derive(Debug)]
 pub struct VectorEntry {
     components: [usize; 2],
@@ -29,25 +30,26 @@ impl VectorEntry {
     }
 }
 
-/// `φ z_axis`: the correlation of the potential with one of its derivatives, up to a constant.
+/// This function is `φ z_axis`, which is proportional to the correlation of the potential with one
+/// of its derivatives.
 #[derive(Debug)]
-pub struct Slope {
+pub struct PotentialSlope {
     pub axis: usize,
 }
 
-fn find_jets(pairs: &Pairs<'_>, out: &mut Outputs) {
+fn find_jets(pairs: &SitePairs<'_>, out: &mut Outputs) {
     out.value.iter_mut().enumerate().for_each(|(pair, u)| *u = pairs.squared_lag(pair));
     out.find_jets(pairs.profile);
 }
 
 impl Function for VectorEntry {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         find_jets(pairs, out);
         let ([a, b], smoothness) = (self.components, pairs.profile.smoothness());
         let delta = f64::from(a == b);
         for pair in 0..out.value.len() {
             let (z, u) = (pairs.lag(pair), out.value[pair]);
-            let ([value, slope, in_smoothness, mixed], inverse) = (out.jet(pair), over(1.0, u));
+            let ([value, slope, in_smoothness, mixed], inverse) = (out.jet(pair), divide(1.0, u));
             let heading = z[a] * z[b] * inverse;
             let share = self.across * delta + self.along * heading;
             out.value[pair] = value * delta + slope * share;
@@ -55,12 +57,12 @@ impl Function for VectorEntry {
                 continue;
             }
             // `u s′(u)`, from the differential equation of the shape.
-            let bend = match pairs.profile {
+            let curvature = match pairs.profile {
                 Profile::Gaussian => slope * (1.0 - u),
                 _ => 0.25 * u * value + smoothness * slope,
             };
             let turn = self.along * slope * inverse;
-            let outward = 2.0 * ((slope * delta + bend * share) * inverse - turn * heading);
+            let outward = 2.0 * ((slope * delta + curvature * share) * inverse - turn * heading);
             let mut gradient = z.map(|z| outward * z);
             gradient[a] += turn * z[b];
             gradient[b] += turn * z[a];
@@ -76,15 +78,15 @@ impl Function for VectorEntry {
     }
 }
 
-impl Function for Slope {
-    fn evaluate(&self, pairs: &Pairs<'_>, out: &mut Outputs) {
+impl Function for PotentialSlope {
+    fn evaluate(&self, pairs: &SitePairs<'_>, out: &mut Outputs) {
         find_jets(pairs, out);
         for pair in 0..out.value.len() {
             let (z, u) = (pairs.lag(pair), out.value[pair]);
             let [value, slope, in_smoothness, _] = out.jet(pair);
             out.value[pair] = value * z[self.axis];
             if out.is_differentiated {
-                let rate = 2.0 * over(slope, u) * z[self.axis];
+                let rate = 2.0 * divide(slope, u) * z[self.axis];
                 let mut gradient = z.map(|z| rate * z);
                 gradient[self.axis] += value;
                 out.set_by_lag(pair, gradient);
@@ -98,7 +100,7 @@ impl Function for Slope {
     }
 }
 
-/// The density of the potential whose derivatives have variance one.
+/// The spectral density of the potential whose derivatives have variance one.
 fn potential_density(at: &Frequency<'_>) -> f64 {
     let Shape { kind, parameters: [smoothness, _], .. } = at.shape;
     let squared: f64 = at.vector.iter().map(|w| w * w).sum();

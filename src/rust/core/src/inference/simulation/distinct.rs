@@ -1,0 +1,86 @@
+//! Targets and data may coincide, and the signal must then have one value for both. So it is drawn
+//! at the distinct points only.
+
+use std::cmp::Ordering;
+
+use faer::Mat;
+
+use super::Places;
+use crate::Result;
+use crate::geometry::{PointKey, Points, Sites};
+use crate::numerics::job::Job;
+
+/// These points have no repeats, and their order does not depend on the order in which they were
+/// given.
+pub struct DistinctPoints {
+    pub points: Points,
+    /// For each of the original points, its position among the distinct ones.
+    pub positions: Vec<u32>,
+}
+
+impl DistinctPoints {
+    /// Finds the distinct points among the targets, stacked by variable, followed by the data.
+    pub fn of(Places { sites, chosen, data }: Places<'_>, job: Job<'_>) -> Result<Self> {
+        let (own, count, variables) = (data.sites(), chosen.len(), data.variables());
+        let locations = chosen.iter().map(|&site| sites.locations[site]);
+        let covariate = |i: usize, j| match chosen.get(i) {
+            Some(&site) => sites.covariates[(site, j)],
+            None => own.covariates[(i - count, j)],
+        };
+        let times = chosen.iter().filter_map(|&site| sites.times.get(site));
+        let all = Sites {
+            times: times.chain(&own.times).copied().collect(),
+            covariates: Mat::from_fn(count + data.len(), sites.covariates.ncols(), covariate),
+            locations: locations.chain(own.locations.iter().copied()).collect(),
+        };
+        let targets = (0..variables).flat_map(|v| (0..count).map(move |site| (v, site)));
+        let data = (0..variables).flat_map(|v| data.span(v).map(move |point| (v, count + point)));
+        Self::new(&all, variables, &targets.chain(data).collect::<Vec<_>>(), job)
+    }
+
+    /// Finds the distinct points among some pairs of a variable and a site.
+    pub fn new(
+        sites: &Sites,
+        variables: usize,
+        entries: &[(usize, usize)],
+        job: Job<'_>,
+    ) -> Result<Self> {
+        let mut sorted = Vec::from_iter(0..sites.len());
+        job.sort_by(&mut sorted, &|&a, &b| compare_sites(sites, a, b))?;
+        let (mut ranks, mut originals) = (vec![0; sites.len()], Vec::new());
+        for equals in sorted.chunk_by(|&a, &b| compare_sites(sites, a, b).is_eq()) {
+            equals.iter().for_each(|&site| ranks[site] = originals.len());
+            originals.push(equals[0]);
+        }
+        job.check()?;
+        let slot = |&(variable, site): &(usize, usize)| variable * originals.len() + ranks[site];
+        let mut slots = vec![None; variables * originals.len()];
+        entries.iter().for_each(|entry| slots[slot(entry)] = Some(0));
+        let mut kept = Vec::new();
+        for (slot, position) in slots.iter_mut().enumerate().filter(|slot| slot.1.is_some()) {
+            let (variable, rank) = (slot / originals.len(), slot % originals.len());
+            *position = Some(kept.len() as u32);
+            kept.push(PointKey { variable, site: originals[rank], sample: rank as u32 });
+        }
+        job.check()?;
+        Ok(Self {
+            points: Points::new(sites, variables, &kept),
+            positions: entries.iter().filter_map(|entry| slots[slot(entry)]).collect(),
+        })
+    }
+
+    /// Writes one draw at the targets and the data, from its `value` at each distinct point.
+    pub fn spread(&self, value: impl Fn(usize) -> f64, [targets, data]: [&mut [f64]; 2]) {
+        let places = targets.iter_mut().chain(data).zip(&self.positions);
+        places.for_each(|(out, &point)| *out = value(point as usize));
+    }
+}
+
+/// Compares two sites by time, then by their coordinates from the last to the first, as most grids
+/// are ordered, and then by covariates.
+pub(super) fn compare_sites(sites: &Sites, a: usize, b: usize) -> Ordering {
+    let location = |site: usize| sites.event(site).into_iter().rev();
+    let covariates = |site: usize| sites.covariates.row(site).iter();
+    let order = location(a).partial_cmp(location(b)).unwrap_or(Ordering::Equal);
+    order.then_with(|| covariates(a).partial_cmp(covariates(b)).unwrap_or(Ordering::Equal))
+}

@@ -1,0 +1,11 @@
+//! General numerical tools, which know nothing of sites, models or data.
+
+pub mod buffer;
+pub mod dual;
+pub mod error;
+pub mod job;
+pub mod linalg;
+pub mod random;
+pub mod simd;
+pub mod special;
+pub mod tape;

@@ -1,0 +1,96 @@
+//! A solver factorises the covariance matrix of the values in one pattern, and offers the result as
+//! a [`GaussianSystem`]. It knows no family, no trend and no response law.
+//!
+//! | Solver | Prior | Factorises |
+//! |---|---|---|
+//! | [`cholesky`] | kernel | the covariance matrix, as a dense or a [`sparse`] matrix |
+//! | [`precision`] | precision matrix | the sparse precision matrix of the field given the data |
+//! | [`vecchia`] | kernel | a small matrix for each value and its [`neighbours`], in a [`batch`] |
+
+pub mod batch;
+pub mod cholesky;
+pub mod neighbours;
+pub mod precision;
+mod predictand;
+pub mod sparse;
+mod system;
+pub mod vecchia;
+
+use faer::MatMut;
+
+pub use predictand::{Blocks, Predictand};
+pub use system::{
+    Curvature, Derivatives, ErrorSampler, ExactSystem, GaussianSystem, InverseBlocks, Order,
+    Residuals, SimpleKriging,
+};
+
+use crate::Result;
+use crate::data::Pattern;
+use crate::geometry::Points;
+use crate::kernel::{Entries, Errors, Kernel};
+use crate::model::{Lowered, Prior};
+use crate::numerics::job::Job;
+use crate::numerics::linalg::MatrixPool;
+use cholesky::CholeskySystem;
+use precision::{ArealField, GraphAnalyses, PrecisionSystem};
+use sparse::SymbolicCache;
+
+/// A workspace holds the memory and the symbolic factorisations that are reused from one parameter
+/// value to the next.
+#[derive(Debug, Default)]
+pub struct Workspace {
+    pub matrices: MatrixPool,
+    pub symbolic: SymbolicCache,
+    graph: GraphAnalyses,
+}
+
+/// This is the solver that is exact for a model's prior, at one value of the parameters.
+pub enum ExactSolver<'a> {
+    Cholesky(Kernel, &'a Workspace),
+    Precision(ArealField<'a>),
+}
+
+impl<'a> ExactSolver<'a> {
+    pub fn new(model: &'a Lowered, workspace: &'a Workspace, job: Job<'_>) -> Result<Self> {
+        Ok(match &model.prior {
+            Prior::Covariance(_) => Self::Cholesky(Kernel::of(model, job)?, workspace),
+            Prior::Precision(prior) => {
+                Self::Precision(ArealField::new(prior, &model.tape, &workspace.graph, job)?)
+            }
+        })
+    }
+
+    /// Factorises the system of a pattern. Without any points it describes the prior.
+    pub fn factorise<'s>(
+        &'s self,
+        pattern: &'s Pattern,
+        job: Job<'_>,
+    ) -> Result<Box<dyn ExactSystem + 's>> {
+        Ok(match self {
+            Self::Cholesky(kernel, workspace) => {
+                Box::new(CholeskySystem::new(pattern, kernel, workspace, job)?)
+            }
+            Self::Precision(field) => Box::new(PrecisionSystem::new(field, &pattern.points, job)?),
+        })
+    }
+
+    /// Writes the prior's `cov(rows, cols)`. With [`Errors::Shared`] the two must be the same
+    /// points.
+    pub fn fill_matrix(
+        &self,
+        points: [&Points; 2],
+        errors: Errors,
+        out: MatMut<'_, f64>,
+        job: Job<'_>,
+    ) -> Result<()> {
+        match (self, errors) {
+            (Self::Cholesky(kernel, _), Errors::Shared) => {
+                kernel.fill_symmetric(points[0], errors, out, job)
+            }
+            (Self::Cholesky(kernel, _), _) => {
+                kernel.fill_matrix(points, Entries::All, errors, out, job)
+            }
+            (Self::Precision(field), _) => field.fill_matrix(points, errors, out, job),
+        }
+    }
+}
