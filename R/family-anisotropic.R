@@ -19,11 +19,12 @@
 cc_anisotropic <- function(model, ratio = NA, angle = NA, ...) {
   check_no_dots(...)
   check_untapered(model, "cc_anisotropic")
+  greatest <- core_limits()$greatest_ratio
   new_wrapper(
     "anisotropic",
     model,
     list(
-      ratio = unname(c(as_parameter(ratio, greatest = 1, positive = TRUE))),
+      ratio = unname(c(as_parameter(ratio, greatest = greatest, positive = TRUE))),
       angle = unname(c(as_parameter(angle)))
     )
   )

@@ -95,7 +95,7 @@ family_axial <- list(
     node
   },
   covariates = function(node, table, coordinates, arg) {
-    direction <- coordinates / earth_radius
+    direction <- coordinates / core_limits()$earth_radius
     cbind(direction, legendre(direction[, 3], node$options$degree)[, -1, drop = FALSE])
   }
 )

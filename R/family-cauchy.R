@@ -33,10 +33,11 @@
 #' @export
 cc_cauchy <- function(sd = NA, range = NA, power = NA, tail = NA, cor = NA, ...) {
   check_no_dots(...)
+  greatest <- core_limits()$greatest_power
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     range = as_parameter(range, positive = TRUE),
-    power = as_parameter(power, greatest = 2, positive = TRUE, single = TRUE),
+    power = as_parameter(power, greatest = greatest, positive = TRUE, single = TRUE),
     tail = as_parameter(tail, positive = TRUE),
     cor = as_correlation(cor)
   )

@@ -107,12 +107,20 @@ compact_types <- c("parsimonious", "full", "flexible")
 # In each type of model, this is the parameter that all variables share.
 compact_shared <- list(parsimonious = "range", flexible = "power")
 
+wendland_orders <- function() {
+  0:core_limits()$greatest_wendland_order
+}
+
+describe_wendland_orders <- function() {
+  cli::ansi_collapse(wendland_orders(), last = " or ")
+}
+
 #' Check the `smoothness` of a Wendland function, which is its order: 0, 1, 2 or 3
 #' @noRd
 as_wendland_order <- function(smoothness) {
-  if (!is_number(smoothness) || !smoothness %in% 0:3) {
+  if (!is_number(smoothness) || !smoothness %in% wendland_orders()) {
     stop_crosscov(c(
-      "{.arg smoothness} must be 0, 1, 2 or 3, not {describe_value(smoothness)}.",
+      "{.arg smoothness} must be {describe_wendland_orders()}, not {describe_value(smoothness)}.",
       i = "It is the order of a Wendland function, one for all variables, and is not estimated."
     ))
   }

@@ -68,7 +68,7 @@ cc_convolution <- function(
     smoothness = as_parameter(smoothness, positive = TRUE),
     cor = as_correlation(cor),
     offset = as_shifts(offset),
-    ratio = as_parameter(ratio, greatest = 1, positive = TRUE),
+    ratio = as_parameter(ratio, greatest = core_limits()$greatest_ratio, positive = TRUE),
     angle = as_parameter(angle)
   )
   is_idle <- c(

@@ -46,7 +46,7 @@ cc_latent <- function(
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     position = as_parameter(position),
-    interaction = as_parameter(interaction, 0, 1, single = TRUE),
+    interaction = as_parameter(interaction, 0, core_limits()$greatest_interaction, single = TRUE),
     exponent = as_parameter(exponent, least = 0, single = TRUE),
     sign = as_parameter(sign)
   )

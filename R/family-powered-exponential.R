@@ -38,13 +38,14 @@ cc_powered_exponential <- function(
   ...
 ) {
   check_no_dots(...)
+  greatest <- core_limits()$greatest_power
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     range = as_parameter(range, positive = TRUE),
-    power = as_parameter(power, greatest = 2, positive = TRUE),
+    power = as_parameter(power, greatest = greatest, positive = TRUE),
     cor = as_correlation(cor),
     cross_range = as_parameter(cross_range, positive = TRUE, single = TRUE),
-    cross_power = as_parameter(cross_power, greatest = 2, positive = TRUE, single = TRUE)
+    cross_power = as_parameter(cross_power, greatest = greatest, positive = TRUE, single = TRUE)
   )
   new_component("powered_exponential", parameters)
 }

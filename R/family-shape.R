@@ -43,13 +43,15 @@ cc_shape <- function(family, range = NA, ...) {
     is_exponent <- name == "power" && family %in% c("powered_exponential", "cauchy")
     parameters[[name]] <- as_parameter(
       parameters[[name]],
-      greatest = if (is_exponent) 2 else Inf,
+      greatest = if (is_exponent) core_limits()$greatest_power else Inf,
       positive = !is_order,
       single = TRUE,
       arg = name
     )
-    if (is_order && !parameters[[name]] %in% 0:3) {
-      stop_crosscov("The {.arg smoothness} of a Wendland shape must be 0, 1, 2 or 3.")
+    if (is_order && !parameters[[name]] %in% wendland_orders()) {
+      stop_crosscov(
+        "The {.arg smoothness} of a Wendland shape must be {describe_wendland_orders()}."
+      )
     }
   }
   structure(c(list(family = family), parameters), class = "cc_shape")

@@ -92,17 +92,19 @@ cc_spacetime <- function(
   latent_velocity = 0
 ) {
   check_no_dots(...)
+  power_limit <- core_limits()$greatest_power
+  interaction_limit <- core_limits()$greatest_interaction
   parameters <- list(
     sd = as_parameter(sd, least = 0),
     range = as_parameter(range, positive = TRUE, single = TRUE),
     smoothness = as_parameter(smoothness, positive = TRUE, single = TRUE),
     cor = as_correlation(cor),
     time_range = as_parameter(time_range, positive = TRUE, single = TRUE),
-    time_power = as_parameter(time_power, greatest = 2, positive = TRUE, single = TRUE),
-    interaction = as_parameter(interaction, 0, 1, single = TRUE),
+    time_power = as_parameter(time_power, greatest = power_limit, positive = TRUE, single = TRUE),
+    interaction = as_parameter(interaction, 0, interaction_limit, single = TRUE),
     time_exponent = as_parameter(time_exponent, least = 0, single = TRUE),
     position = as_parameter(position),
-    latent_interaction = as_parameter(latent_interaction, 0, 1, single = TRUE),
+    latent_interaction = as_parameter(latent_interaction, 0, interaction_limit, single = TRUE),
     delay = as_parameter(delay),
     velocity = c(as_parameter(velocity)),
     latent_velocity = unname(c(as_parameter(latent_velocity)))

@@ -19,7 +19,7 @@
 #' `scale = "original"`, since the exponential of a t-distributed variable has no mean.
 #'
 #' @param model A `cc_model`: the whole of it, with its nugget.
-#' @param df A number above 2: the degrees of freedom \eqn{k}. `NA` estimates, up to 1,000.
+#' @param df A number, 2.001 or more: the degrees of freedom \eqn{k}. `NA` estimates, up to 1,000.
 #' @inheritParams cc_matern
 #' @return A `cc_model`.
 #' @references Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
@@ -40,9 +40,10 @@
 cc_student <- function(model, df = NA, ...) {
   check_no_dots(...)
   df <- as_parameter(df, single = TRUE)
-  if (isTRUE(df <= 2)) {
+  least <- core_limits()$least_df
+  if (isTRUE(df < least)) {
     stop_crosscov(
-      "{.arg df} must be above 2 for a finite variance, not {df}.",
+      "{.arg df} must be at least {least} for a finite variance, not {df}.",
       class = "crosscov_invalid"
     )
   }

@@ -4,9 +4,8 @@
 
 distances <- c("auto", "euclidean", "projected", "chordal", "great_circle")
 
-# With these distances, a site is a point in three dimensions on a sphere. Its radius is in km.
+# With these distances, a site is a point in three dimensions on a sphere.
 global_distances <- c("chordal", "great_circle")
-earth_radius <- 6371
 
 # Within this many km of its centre, the projection distorts distances by less than 1%.
 projection_limit <- 1500
@@ -180,6 +179,7 @@ embed_distances <- function(distances, space) {
   if (!is_great_circle(space)) {
     return(distances)
   }
+  earth_radius <- core_limits()$earth_radius
   chords <- 2 * earth_radius * sin(pmin(distances / 2 / earth_radius, pi))
   # A distance that reaches the antipode is kept as it is, so that rounding cannot exclude that
   # point.
@@ -290,6 +290,7 @@ describe_time <- function(space) {
 #' @param crs A string, or `NULL`.
 #' @noRd
 check_earth <- function(crs) {
+  earth_radius <- core_limits()$earth_radius
   radius <- if (is.null(crs)) earth_radius else as.double(sf::st_crs(crs)$SemiMajor) / 1000
   if (abs(radius / earth_radius - 1) > 0.01) {
     stop_crosscov(c(

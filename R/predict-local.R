@@ -17,7 +17,7 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   in_fit <- as_solver(f$solver)$neighbours
   if (!is_asked && !is.null(in_fit)) {
     share <- function(count) count %/% length(variables)
-    neighbours <- min(max(share(2 * in_fit), 5), share(largest_neighbourhood))
+    neighbours <- min(max(share(2 * in_fit), 5), share(core_limits()$largest_neighbourhood))
     inform_crosscov("Co-kriging from the {neighbours} nearest value{?s} of each variable.")
   }
   neighbours <- check_local_limit(neighbours %||% Inf, variables, "neighbours", whole = TRUE)

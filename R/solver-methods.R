@@ -101,7 +101,7 @@ local_solver <- function(settings) {
     "local co-kriging",
     doubles = function(size) 50 * size,
     kriging_seconds = function(size, values) {
-      each <- neighbourhood_seconds(min(neighbours, size, largest_neighbourhood))
+      each <- neighbourhood_seconds(min(neighbours, size, core_limits()$largest_neighbourhood))
       c(each * values / length(settings$neighbours), 1e-6 * size)
     },
     neighbours = neighbours

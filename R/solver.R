@@ -46,9 +46,6 @@ print.cc_vecchia <- function(x, ...) {
 # Beyond this many values in a replicate, a factorisation is slow enough to avoid.
 large_size <- 5000
 
-# The core's limit on the values in one neighbourhood.
-largest_neighbourhood <- 2000
-
 #' Choose the solver for some data, with a message if it is an approximation that was not asked for
 #'
 #' @inheritParams fit.cc_model
@@ -93,9 +90,10 @@ is_meant_sparse <- function(model) {
 #' @noRd
 vecchia_settings <- function(neighbours, size, exact = 'approx = "exact"') {
   neighbours <- check_count(neighbours)
-  if (min(neighbours, size - 1) > largest_neighbourhood) {
+  largest <- core_limits()$largest_neighbourhood
+  if (min(neighbours, size - 1) > largest) {
     stop_crosscov(c(
-      "{.fn cc_vecchia} takes at most {largest_neighbourhood} neighbours, not {neighbours}.",
+      "{.fn cc_vecchia} takes at most {largest} neighbours, not {neighbours}.",
       i = "Take fewer, or {.code {exact}}."
     ))
   }

@@ -9,7 +9,7 @@ cc_student(model, df = NA, ...)
 \arguments{
 \item{model}{A \code{cc_model}: the whole of it, with its nugget.}
 
-\item{df}{A number above 2: the degrees of freedom \eqn{k}. \code{NA} estimates, up to 1,000.}
+\item{df}{A number, 2.001 or more: the degrees of freedom \eqn{k}. \code{NA} estimates, up to 1,000.}
 
 \item{...}{Must be empty.}
 }

@@ -129,6 +129,7 @@ test_that("what a Student model cannot do is refused with the reason", {
   open <- cc_student(example_model())
   expect_refused(fit(open, cbind(a, b) ~ 1, data[1:10, ], xy), "one replicate.*looks Gaussian")
   expect_refused(cc_student(example_model(), 2), "finite variance")
+  expect_refused(cc_student(example_model(), 2.0005), "at least 2.001")
   expect_refused(model + cc_nugget(), "whole model")
   expect_refused(cc_lagged(model), "whole model")
   expect_refused(cc_student(model), "whole model")
