@@ -5,21 +5,6 @@
 # buffers of matrix products.
 thread_bytes <- 1e8
 
-#' Wrap `read()` so that its result is reused for one second, unless the caller sets `is_fresh`
-#' @noRd
-cache_for_a_second <- function(read) {
-  asked <- -Inf
-  answer <- NULL
-  function(is_fresh = FALSE) {
-    now <- as.double(Sys.time())
-    if (is_fresh || abs(now - asked) > 1) {
-      answer <<- read()
-      asked <<- now
-    }
-    answer
-  }
-}
-
 system_free_bytes <- cache_for_a_second(function() read_system_free_bytes())
 process_limits <- cache_for_a_second(function() read_process_limits())
 

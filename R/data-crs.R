@@ -114,8 +114,12 @@ crs_unit <- function(crs) {
 check_same_system <- function(f, places, arg) {
   space <- f$schema$space
   is_plane <- !space$is_geographic && min(space$dimension, ncol(places$coordinates)) >= 2
-  is_converted <- all(has_crs(places), !is.null(space$crs)) || is_scalable(places, space)
-  if (is_plane && !is_converted && !all(is.na(rowSums(places$coordinates)))) {
+  can_differ <- if (has_crs(places)) {
+    is.null(space$crs) && !is_scalable(places, space)
+  } else {
+    max(abs(f$observations$coordinates)) > 1000
+  }
+  if (is_plane && can_differ && !all(is.na(rowSums(places$coordinates)))) {
     box <- function(x) cbind(range(x[, 1], na.rm = TRUE), range(x[, 2], na.rm = TRUE))
     theirs <- places$extent %||% box(places$coordinates)
     compare_boxes(box(f$observations$coordinates), theirs, places, arg)

@@ -21,7 +21,8 @@ is_missing_code <- function(x) {
 #' @param reference Numeric: values of the same kind, which show what is plausible.
 #' @noRd
 find_codes <- function(x, reference = x) {
-  if (!is.numeric(x) || !any(is_missing_code(suppressWarnings(range(x, finite = TRUE))))) {
+  ends <- if (is.numeric(x)) c(min(x, 0, na.rm = TRUE), max(x, 0, na.rm = TRUE)) else 0
+  if (all(abs(ends) < 99) || !any(is_missing_code(ends))) {
     return(integer())
   }
   plausible <- reference[is.finite(reference) & !is_missing_code(reference)]
@@ -91,7 +92,11 @@ find_outliers <- function(x) {
   # The candidates are the tenth of the values (at most 100) that lie farthest from the median. They
   # are tried in order of increasing distance.
   first <- n - min(n %/% 10, 100)
-  is_candidate <- distance > sort(distance, partial = first)[[first]]
+  usual <- sort.int(distance, partial = first)[[first]]
+  if (max(distance) <= 4 * usual) {
+    return(integer())
+  }
+  is_candidate <- distance > usual
   candidates <- x[is_candidate][order(distance[is_candidate])]
   above <- cummax(c(max(x[!is_candidate]), candidates))[seq_along(candidates)] - centre
   below <- centre - cummin(c(min(x[!is_candidate]), candidates))[seq_along(candidates)]

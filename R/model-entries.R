@@ -106,7 +106,7 @@ set_values <- function(model, values) {
 #' A model of the class `cc_unchecked`, which `cc_check()` makes, may have values beyond the bounds
 #' that keep it positive definite.
 #' @noRd
-encode_model <- function(model) {
+encode_model <- cache_last(function(model) {
   encode <- function(node, numbered) {
     list(
       family = node$family,
@@ -130,4 +130,4 @@ encode_model <- function(model) {
     is_spherical = is_great_circle(model$space),
     is_on_trial = inherits(model, "cc_unchecked")
   )
-}
+})

@@ -5,7 +5,7 @@
 #'
 #' @param model A `cc_model` in today's format.
 #' @noRd
-check_intact <- function(model) {
+check_intact <- cache_last(function(model) {
   check_nodes(model[["components"]], least = 1)
   if (any(vapply(model$components, function(node) node$family == "shape", TRUE))) {
     stop_damaged("a shape stands outside a component")
@@ -14,7 +14,7 @@ check_intact <- function(model) {
     stop_damaged("its distance and coordinates cannot be read")
   }
   model
-}
+})
 
 #' Raise the error for an object whose structure is damaged
 #'

@@ -17,7 +17,7 @@ choose_destination <- function(filename, overwrite, newdata) {
     stop_crosscov("{.arg filename} must be a string, not {describe_value(filename)}.")
   }
   # terra ignores spaces around a name, and so could not open a file that had them.
-  path <- path.expand(trimws(filename %||% ""))
+  path <- if (is.null(filename)) "" else path.expand(trimws(filename))
   if (path == "" && inherits(newdata, "stars_proxy")) {
     path <- tempfile(fileext = ".tif")
   }
