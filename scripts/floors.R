@@ -2,7 +2,7 @@
 # its own floor and below. This script lists every use that goes up, and fails if there is one.
 
 floors <- c(
-  utils = 1, core = 2, model = 3, family = 3, data = 4, solver = 5, law = 5, fit = 6, predict = 7,
+  utils = 1, core = 2, model = 3, family = 3, data = 4, solver = 5, fit = 6, predict = 7,
   simulate = 8, cv = 9, explore = 10, plot = 11
 )
 # rextendr and roxygen expect these two names.

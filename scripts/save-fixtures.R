@@ -58,6 +58,11 @@ beyond <- list(
   fit(cc_spacetime(velocity = NA) + cc_nugget(), cbind(a, b) ~ height, data, time = "year")
 )
 
+# Formulas that store something: a fixed summary, a term tied to the data, and a copied function.
+helpers <- list(bend = (function(...) function(x) stats::pnorm(x, ...))(mean = 0.5))
+trends <- c(. ~ I(height - mean(height)), . ~ rank(area), . ~ helpers$bend(height))
+formulas <- lapply(trends, update, object = by_year(truth))
+
 targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2, area = 3:4)
 save_set <- function(fits, suffix) {
   path <- sprintf("tests/testthat/saved/format-%d%s.rds", fits[[1]]$format_version, suffix)
@@ -68,3 +73,4 @@ save_set <- function(fits, suffix) {
 }
 save_set(fits, "")
 save_set(beyond, "-beyond-the-plane")
+save_set(formulas, "-formulas")
