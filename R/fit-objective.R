@@ -57,7 +57,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         result <- core_value(reply)
         if (is.finite(result$loglik + sum(result$gradient) + sum(result$information))) result
       },
-      describe = function(x) box_around(x, core_value(core_describe(handle, x))),
+      describe = function(x) box_around(x, core_value(task$run(core_describe, handle, x))),
       set_neighbours = set_neighbours,
       starts = function(given) unique(core_value(core_starts(handle, given))),
       pilot = function() {

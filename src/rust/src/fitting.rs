@@ -121,13 +121,18 @@ fn core_start_noise(count: i32, start: i32) -> Robj {
 /// Describes the free parameters and their constraints at the coordinates `working`. This evaluates
 /// no likelihood.
 #[extendr]
-fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Robj {
+fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj, control: Robj) -> Robj {
     reply(|| {
         let objective = open(&objective)?;
         let model = objective.lower(Some(input::numbers(&working)?), Order::Gradient)?;
         let free = objective.model.free();
         let records = || free.iter().map(|&slot| &model.records[slot]);
         let column = |read: fn(&Record) -> f64| records().map(read).collect_robj();
+        let (tape, values) = (&model.tape, Vec::from_iter(records().map(|record| record.value)));
+        let (jacobian, slack_jacobian) =
+            runtime::run_unless_brief(objective.is_brief(), &control, |job| {
+                Ok((tape.jacobian(&values, job)?, tape.jacobian(&model.slacks, job)?))
+            })?;
         Ok(list!(
             value = column(|record| record.value.value),
             lower = column(|record| record.search[0]),
@@ -140,12 +145,11 @@ fn core_describe(objective: ExternalPtr<Option<Objective>>, working: Robj) -> Ro
             alternatives = List::from_values(records().map(|record| record.alternatives.clone())),
             is_multimodal = records().map(|record| record.is_multimodal).collect::<Vec<_>>(),
             group = column(|record| record.group as f64),
-            jacobian =
-                matrix(model.tape.jacobian(&Vec::from_iter(records().map(|x| x.value))).as_ref()),
+            jacobian = matrix(jacobian.as_ref()),
             order = objective.dataset.effective_order(),
             widest_support = objective.hints.widest_support,
             slack = model.slacks.iter().map(|slack| slack.value).collect_robj(),
-            slack_jacobian = matrix(model.tape.jacobian(&model.slacks).as_ref())
+            slack_jacobian = matrix(slack_jacobian.as_ref())
         ))
     })
 }
@@ -179,11 +183,7 @@ fn core_evaluate(
             None => objective.evaluate(&model, order, job),
         };
         let is_brief = sums.is_some() || objective.is_brief();
-        let evaluation = if is_brief {
-            runtime::run_briefly(&control, work)
-        } else {
-            runtime::run(&control, work)
-        }?;
+        let evaluation = runtime::run_unless_brief(is_brief, &control, work)?;
         Ok(list!(
             loglik = evaluation.likelihood.value,
             gradient = vector(evaluation.likelihood.gradient.as_ref()),

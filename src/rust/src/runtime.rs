@@ -68,8 +68,15 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T> + Se
     Ok(result?)
 }
 
-/// Runs `work` on R's thread, where it cannot be cancelled.
-pub fn run_briefly<T>(control: &Robj, work: impl FnOnce(Job<'_>) -> Result<T>) -> Outcome<T> {
+/// Does the same as [`run`], except that brief work stays on R's thread and cannot be cancelled.
+pub fn run_unless_brief<T: Send>(
+    is_brief: bool,
+    control: &Robj,
+    work: impl FnOnce(Job<'_>) -> Result<T> + Send,
+) -> Outcome<T> {
+    if !is_brief {
+        return run(control, work);
+    }
     let monitor = Monitor::default();
     let result = work(Job::new(&monitor, 1));
     report_amplification(control, &monitor);

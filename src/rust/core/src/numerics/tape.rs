@@ -9,6 +9,8 @@ use std::cell::RefCell;
 use faer::Mat;
 
 use super::dual::{Number, Tangent};
+use super::job::Job;
+use crate::Result;
 
 /// This is a real number whose dependence on a model's parameters is noted while a [`Tape`]
 /// records. At any other time it is a plain number.
@@ -107,12 +109,13 @@ impl Tape {
     }
 
     /// The Jacobian matrix, with a row for each output and a column for each parameter.
-    pub fn jacobian(&self, outputs: &[Real]) -> Mat<f64> {
+    pub fn jacobian(&self, outputs: &[Real], job: Job<'_>) -> Result<Mat<f64>> {
         let mut jacobian = Mat::zeros(outputs.len(), self.parameters);
         for (row, gradient) in outputs.iter().copied().map(self.differentiator()).enumerate() {
+            job.check()?;
             gradient.into_iter().for_each(|(parameter, rate)| jacobian[(row, parameter)] = rate);
         }
-        jacobian
+        Ok(jacobian)
     }
 }
 
@@ -120,6 +123,7 @@ impl Tape {
 mod tests {
     use super::*;
     use crate::numerics::dual::Dual;
+    use crate::numerics::job::Monitor;
 
     fn recurrence<T: Tangent>(x: [Number<T>; 3]) -> Number<T> {
         let step = |y: Number<T>, k: usize| (y * x[k % 3]).sin_cos().1 + y.sqrt() / (x[1] + y);
@@ -131,7 +135,7 @@ mod tests {
         let x = [0.4, 0.7, 0.2];
         let (output, tape) =
             Tape::record(3, || recurrence([0, 1, 2].map(|k| Real::parameter(x[k], k))));
-        let jacobian = tape.jacobian(&[output, output]);
+        let jacobian = tape.jacobian(&[output, output], Job::new(&Monitor::default(), 1)).unwrap();
         for along in 0..3 {
             let forward = recurrence([0, 1, 2].map(|k| Dual::new(x[k], f64::from(k == along))));
             assert_eq!(output.value, forward.value);
@@ -147,6 +151,14 @@ mod tests {
             Tape::record(1000, || [x(7) * x(900), x(3) / x(3), (x(5) * 0.0).ln()]);
         let gradients = outputs.map(tape.differentiator());
         assert_eq!(gradients, [vec![(900, 2.0), (7, 2.0)], vec![], vec![]]);
+    }
+
+    #[test]
+    fn a_jacobian_can_be_cancelled() {
+        let ((x, tape), monitor) =
+            (Tape::record(1, || Real::parameter(2.0, 0)), Monitor::default());
+        monitor.cancel();
+        assert!(tape.jacobian(&[x], Job::new(&monitor, 1)).is_err());
     }
 
     #[test]
