@@ -10,6 +10,10 @@ newton_gain_limit <- 2e-3
 # The last weight bounds how much log-likelihood the barrier can cost.
 barrier_weights <- c(1e-1, 1e-3, 1e-5)
 
+# `nlminb()` factorises its Hessian in plain loops that Ctrl-C cannot interrupt. With more
+# parameters than this, one of its steps takes too long for that.
+most_nlminb_parameters <- 600
+
 #' Find a local maximum of the log-likelihood from one starting point
 #'
 #' @param objective A list from `open_objective()`.
@@ -125,7 +129,11 @@ optimise_in_rounds <- function(penalised, state, box, control, tolerance) {
     before <- penalised()$value
     use_information <- round %% 2 == 1
     budget <- min(control$iter.max - state$iterations, c(100, 30)[[1 + use_information]])
-    run <- run_nlminb(penalised, open, use_information, budget, tolerance, control)
+    run <- if (use_information && length(state$x) > most_nlminb_parameters) {
+      run_scoring(penalised, open, budget, tolerance)
+    } else {
+      run_nlminb(penalised, open, use_information, budget, tolerance, control)
+    }
     state$iterations <- state$iterations + run$iterations
     state$evaluations <- state$evaluations + run$evaluations[[1]]
     if (round > 1 || grepl("false|limit", run$message)) {
@@ -174,23 +182,45 @@ run_nlminb <- function(penalised, box, use_information, budget, tolerance, contr
   )
 }
 
-#' The gain in log-likelihood that a Newton step predicts
+#' Fisher scoring within the box, with Levenberg's damping
 #'
-#' A coordinate is left out if it is on a limit and its gradient points outwards.
+#' @return A list of `iterations`, `evaluations` and `message`, as from `nlminb()`.
 #' @noRd
-newton_gain <- function(point, box) {
+run_scoring <- function(penalised, box, budget, tolerance) {
+  damping <- 10
+  for (iteration in seq_len(budget)) {
+    point <- penalised()
+    step <- newton_step(point, box, damping)
+    gain <- (penalised(into_box(point$x + step, box))$value %||% -Inf) - point$value
+    damping <- damping * if (gain > 0) 0.3 else 10
+    if (abs(gain) < tolerance) break
+  }
+  list(iterations = iteration, evaluations = iteration, message = "scoring steps")
+}
+
+#' A Newton step, in which a coordinate stays if it is on a limit and its gradient points outwards
+#'
+#' @param damping A number, which is added to the diagonal of the information. It limits the step
+#'   along flat directions, by default to a few units.
+#' @noRd
+newton_step <- function(point, box, damping = 1e-3) {
   room <- ifelse(point$gradient > 0, box$upper - point$x, point$x - box$lower)
   moves <- room * abs(point$gradient) > 1e-6 & point$gradient != 0
-  if (!any(moves)) {
-    return(0)
+  step <- numeric(length(moves))
+  if (any(moves)) {
+    information <- point$information[moves, moves, drop = FALSE] + diag(damping, sum(moves))
+    scale <- sqrt(abs(diag(information)))
+    # `eigen()` is avoided here: OpenBLAS's threads keep spinning after it, and slow the core down.
+    scaled <- information / outer(scale, scale) + diag(1e-12, sum(moves))
+    step[moves] <- solve(scaled, point$gradient[moves] / scale, tol = 0) / scale
   }
-  # The constant added to the diagonal limits the step along flat directions to a few units.
-  information <- point$information[moves, moves, drop = FALSE] + diag(1e-3, sum(moves))
-  scale <- sqrt(abs(diag(information)))
-  slopes <- point$gradient[moves] / scale
-  # `eigen()` is avoided here: OpenBLAS's threads keep spinning after it, and slow the core down.
-  scaled <- information / outer(scale, scale) + diag(1e-12, sum(moves))
-  abs(sum(slopes * solve(scaled, slopes, tol = 0))) / 2
+  step
+}
+
+#' The gain in log-likelihood that a Newton step predicts
+#' @noRd
+newton_gain <- function(point, box) {
+  abs(sum(point$gradient * newton_step(point, box))) / 2
 }
 
 #' The penalised log-likelihood a tenth of a standard error from `centre`, along coordinate `k`

@@ -40,3 +40,15 @@ test_that("R CMD check and OpenMP's limit cap the threads, unless the user sets 
   expect_equal(thread_count(), 1)
   expect_equal(withr::with_options(list(crosscov.threads = 3), thread_count()), 3)
 })
+
+test_that("the scoring steps for many parameters reach the maximum that nlminb() finds", {
+  data <- example_data(60)
+  model <- cc_matern() + cc_nugget()
+  f <- fit_example(data, model = model)
+  objective <- reopen_objective(f, start_task(""))
+  x <- objective$starts(rep(NA_real_, length(objective$estimate)))[[1]]
+  penalised <- penalised_loglik(objective, 0)
+  expect_lt(penalised(x)$value, f$loglik - 1)
+  run_scoring(penalised, objective$describe(x), 100, 1e-8)
+  expect_close(penalised()$value, f$loglik, 1e-3)
+})

@@ -107,3 +107,19 @@ fn each_lag_of_a_grid_is_evaluated_once() {
     let mirrored = Mat::from_fn(400, 400, |i, j| lower[(i.max(j), i.min(j))]);
     assert_close(mirrored.as_ref(), matrix(&kernel, &points, Entries::All).as_ref(), 1e-15);
 }
+
+#[test]
+fn shared_sites_evaluate_each_structure_once_for_all_variables() {
+    let mut model = Model { variables: 2, dimension: 2, ..Model::default() };
+    let children = [1.0, 2.0].map(|range| shape(&mut model, "exponential", range)).into();
+    let loadings = [1.0, 0.5, 0.0, 2.0];
+    model.components =
+        vec![Node { children, ..node(&mut model, "lmc", &[("loadings", &loadings)]) }];
+    let kernel = Kernel::of(&model.complete().unwrap(), job()).unwrap();
+    let points = Points::at_all(&Sites::at((0..5).map(location).collect()), 2);
+    // Only the short cut adds to its output, one structure at a time. The general fill overwrites.
+    let ones = Mat::ones(points.len(), points.len());
+    let mut sums = ones.clone();
+    kernel.fill_signal([&points; 2], sums.as_mut(), job()).unwrap();
+    assert_close((sums - ones).as_ref(), matrix(&kernel, &points, Entries::All).as_ref(), 1e-14);
+}
