@@ -12,13 +12,9 @@ named_fits <- function(fits, expressions) {
 }
 
 fit_names <- function(fits, expressions) {
-  typed <- vapply(
-    seq_along(fits),
-    function(k) {
-      if (is.language(expressions[[k]])) deparse1(expressions[[k]]) else paste("model", k)
-    },
-    ""
-  )
+  typed <- paste("model", seq_along(fits))
+  is_typed <- vapply(expressions, is.language, TRUE)
+  typed[is_typed] <- vapply(expressions[is_typed], deparse1, "")
   make.unique(ifelse(rlang::names2(fits) == "", typed, rlang::names2(fits)))
 }
 

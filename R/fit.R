@@ -167,21 +167,9 @@ fit.cc_model <- function(
       i = if (length(nodes_of(model, "nugget")) == 0) "Adding {.code cc_nugget()} often helps."
     ))
   }
-  arguments <- list(
-    model = object,
-    formula = input$schema$formulas,
-    coords = coords,
-    variable = variable,
-    replicate = replicate,
-    time = time,
-    distance = distance,
-    method = method,
-    approx = approx,
-    control = control,
-    error_sd = error_sd,
-    cutoff = cutoff,
-    breaks = breaks
-  )
+  # `update()` passes on every argument but `start`. The data are kept apart.
+  kept <- setdiff(names(formals(fit.cc_model)), c("object", "formula", "data", "start", "..."))
+  arguments <- c(list(model = object, formula = input$schema$formulas), mget(kept))
   if (rlang::is_formula(coords)) {
     arguments$coords <- all.vars(coords)
   }
