@@ -25,16 +25,12 @@ choose_destination <- function(filename, overwrite, newdata) {
   list(path = if (file.exists(path)) normalizePath(path) else path, overwrite = overwrite)
 }
 
-check_replaceable <- function(paths, overwrite) {
-  taken <- paths[file.exists(paths)]
-  if (any(dir.exists(taken))) {
-    stop_crosscov("{.file {taken[dir.exists(taken)]}} is a folder, and cannot be replaced.")
+check_replaceable <- function(path, overwrite) {
+  if (dir.exists(path)) {
+    stop_crosscov("{.file {path}} is a folder, and cannot be replaced.")
   }
-  if (length(taken) > 0 && !overwrite) {
-    stop_crosscov(c(
-      "{.file {taken[[1]]}} exists.",
-      i = "Set {.code overwrite = TRUE} to replace it."
-    ))
+  if (file.exists(path) && !overwrite) {
+    stop_crosscov(c("{.file {path}} exists.", i = "Set {.code overwrite = TRUE} to replace it."))
   }
 }
 
