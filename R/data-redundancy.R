@@ -69,7 +69,8 @@ find_dependent_variables <- function(observations, variables) {
     error <- sqrt(sum(regression$residuals^2))
     involved <- c(before[abs(slopes) * spread[before] > 1e-6 * spread[[k]] + error], k)
     is_sum <- all(abs(slopes[involved[-length(involved)]] + 1) < 0.05)
-    if (length(involved) > 1 && error < (if (is_sum) 0.05 else 1e-7) * max(spread[involved])) {
+    allowed <- if (is_sum) 0.05 * max(spread[involved]) else 1e-7 * spread[[k]]
+    if (length(involved) > 1 && error < allowed) {
       return(list(variables = variables[involved], is_sum = is_sum))
     }
   }

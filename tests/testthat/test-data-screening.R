@@ -85,6 +85,7 @@ test_that("variables that determine each other are named as such", {
   expect_match(warnings_of(cbind(sand, silt, clay) ~ 1, rounded), pattern)
   expect_match(warnings_of(cbind(a, b, c = a + 2 * b) ~ 1), "exact linear function")
   expect_no_match(warnings_of(cbind(sand, silt) ~ 1), "constant|linear")
+  expect_no_match(warnings_of(cbind(a = 1e9 * a, c = a + b / 10) ~ 1), "constant|linear")
 })
 
 test_that("censored values are not taken for two variables", {
