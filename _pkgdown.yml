@@ -63,6 +63,7 @@ reference:
       - cc_lagged
       - cc_tapered
       - cc_student
+      - cc_elliptical
   - title: Evaluate a model
     contents:
       - cc_covariance

@@ -25,6 +25,7 @@ predict_splits <- function(f, splits, solver, refit) {
     columns = c(columns, describe_values(subset_values(observations, held), f$schema)),
     error = held_out$error,
     variance = held_out$variance,
+    weight = held_out$weight,
     unsupported = length(held_out$unsupported),
     counts = kept_counts(observations, splits$held)
   ))
@@ -59,7 +60,7 @@ kept_counts <- function(observations, held) {
   replicate_counts(observations, replicate) - tabulate(removal)[removal]
 }
 
-#' The errors and variances of held-out observations under a complete model
+#' The errors, variances and weights of held-out observations under a complete model
 #'
 #' @param solver A list from `kriging_solver()`.
 #' @param held A list of integer vectors.
@@ -86,6 +87,7 @@ predict_held_out <- function(model, observations, solver, held, is_refitted = FA
   list(
     error = held_out$error / sqrt(weight),
     variance = held_out$variance / weight,
+    weight = held_out$weight * weight,
     unsupported = held_out$unsupported
   )
 }

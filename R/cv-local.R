@@ -28,6 +28,7 @@ predict_held_out_locally <- function(f, solver, held) {
     own <- unlist(places[splits], use.names = FALSE)
     result$error[own] <- again$error
     result$variance[own] <- again$variance
+    result$weight[own] <- again$weight
   }
   result
 }

@@ -24,6 +24,7 @@ refit_splits <- function(f, solver, held) {
   list(
     error = collect("error"),
     variance = collect("variance"),
+    weight = collect("weight"),
     unsupported = collect("unsupported")
   )
 }

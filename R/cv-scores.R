@@ -5,7 +5,7 @@
 #' @param level A number: the coverage of the prediction intervals.
 #' @noRd
 new_cc_cv <- function(f, held_out, level) {
-  errors <- law_of(f$model)$predictive(held_out$counts)
+  errors <- law_of(f$model)$predictive(held_out$counts, held_out$weight)
   scale <- sqrt(pmax(held_out$variance, 0))
   predictions <- list2DF(c(
     held_out$columns,

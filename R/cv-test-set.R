@@ -5,9 +5,9 @@
 #' @inheritParams cc_cv
 #' @param solver A list from `kriging_solver()`.
 #' @return A list. For each value it has the first `columns` of `predictions`, the `error` (observed
-#'   less predicted), its `variance`, and the `counts` of data in its replicate. It also has the
-#'   number of `unsupported` targets, the `design` in words, and the `latent` fields as a part for
-#'   `score_parts()`.
+#'   less predicted), its `variance`, and the `counts` of data and the `weight` of its replicate. It
+#'   also has the number of `unsupported` targets, the `design` in words, and the `latent` fields as
+#'   a part for `score_parts()`.
 #' @noRd
 predict_test_set <- function(f, newdata, variables, solver) {
   schema <- f$schema
@@ -39,6 +39,7 @@ predict_test_set <- function(f, newdata, variables, solver) {
     variance = kriged$covariance[cells],
     unsupported = kriged$unsupported,
     counts = replicate_counts(f$observations, replicate[at]),
+    weight = weights_of(replicate[at], f[["weights"]]),
     design = cli::pluralize("a test set of {length(at)} value{?s}")
   )
 }

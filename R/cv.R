@@ -92,8 +92,9 @@
 #' @return A `cc_cv`, which [plot()][plot.cc_cv] diagnoses: a list of the data frames `scores`, with
 #'   a row for each variable, and `predictions`, with the `repetition`, `fold`, `row`, `variable`,
 #'   `observed`, `predicted` and `se` of each held-out value, and for [cc_student()] its `df`.
-#'   Folds from a column add its label as `group`. For a test set, `row` is that of `newdata`. With
-#'   `like`, the matrix `distances` summarises the distances to the nearest data.
+#'   For [cc_elliptical()], `weight` is the expected \eqn{1 / U} of its replicate. Folds from a
+#'   column add its label as `group`. For a test set, `row` is that of `newdata`. With `like`, the
+#'   matrix `distances` summarises the distances to the nearest data.
 #' @references Linnenbrink, J., Milà, C., Ludwig, M. and Meyer, H. (2024). KNNDM CV: k-fold
 #'   nearest-neighbour distance matching cross-validation for map accuracy estimation.
 #'   *Geoscientific Model Development* 17, 5897-5912.

@@ -4,7 +4,7 @@
 #' trend plus \eqn{G / \sqrt{V}}, where \eqn{G} is a Gaussian field with the covariance of `model`,
 #' nugget included, and \eqn{V} is one gamma variable with shape and rate \eqn{k / 2}. It is valid
 #' for any `model`. Its covariance is \eqn{k / (k - 2)} times that of `model`, and it becomes
-#' Gaussian as \eqn{k} grows.
+#' Gaussian as \eqn{k} grows. For lighter tails, see [cc_elliptical()].
 #'
 #' Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's t
 #' distribution with \eqn{k + N} degrees of freedom. Its squared scale is the co-kriging variance
@@ -57,60 +57,22 @@ family_student <- list(
   layout = c(df = "plain"),
   traits = "spherical",
   law = function(node) student_law(node$parameters$df),
-  prepare = function(node, context) {
-    if (is.na(node$parameters$df) && length(unique(context$observations$replicate)) == 1) {
-      stop_crosscov(c(
-        "{.arg df} cannot be estimated from one replicate: all its values share one random scale,
-         so it looks Gaussian whatever {.arg df} is.",
-        i = "Fix {.arg df}, or name independent repeats of the field with {.arg replicate}."
-      ))
-    }
-    node
-  }
+  prepare = function(node, context) check_scale_estimable(node, context, "df")
 )
 
-#' The response law of a Student field
-#'
-#' Given its random scale, a replicate is Gaussian. The core estimates the inverse square of that
-#' scale as the replicate's weight, and each datum adds one degree of freedom to a prediction.
+#' The response law of a Student field. Each datum adds one degree of freedom to a prediction.
 #' @noRd
 student_law <- function(df) {
-  new_law(
-    covariance_ratio = 1 / (1 - 2 / df),
-    has_weights = TRUE,
-    predictive = function(count) standard_t(df + count),
-    draw = function(gaussian, mean, replicate, counts, request) {
-      df <- df + counts
-      shares <- with_seed(request$key[[1]], stats::runif(length(df) * request$nsim))
-      stretch <- matrix(sqrt(df / stats::qchisq(shares, df)), length(df))
-      centre <- mean()
-      centre + (gaussian() - centre) * stretch[replicate, , drop = FALSE]
+  new_scaled_law(
+    "Student",
+    predictive = function(count, weight) standard_t(df + count),
+    stretch = function(shares, count, weight) {
+      sqrt((df + count) / stats::qchisq(shares, df + count))
     },
-    check_estimator = function(method, observations) {
-      if (method != "ml" || !is.null(observations$error_variance)) {
-        stop_crosscov(
-          'A Student model needs {.code method = "ml"} and takes no {.arg error_sd}: the other
-           methods are for Gaussian data, and known errors would not share a replicate\'s scale.'
-        )
-      }
-    },
-    check_prediction = check_student_prediction
+    no_original_scale = "The exponential of Student's law has no mean, so there is none on the
+      original scale.",
+    covariance_ratio = 1 / (1 - 2 / df)
   )
-}
-
-check_student_prediction <- function(collocated, scale) {
-  if (length(collocated) > 0) {
-    stop_crosscov(c(
-      "A Student model takes no {.arg collocated} values, since each would change the tails.",
-      i = "Add them with {.arg data}."
-    ))
-  }
-  if (identical(scale, "original")) {
-    stop_crosscov(c(
-      "The exponential of Student's law has no mean, so there is none on the original scale.",
-      i = "Transform the limits of an interval, or {.arg quantiles}."
-    ))
-  }
 }
 
 #' Student's t distribution with scale one, as a list like `standard_normal`

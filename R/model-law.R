@@ -10,9 +10,9 @@
 #'   The weights are kept as `weights`, beside the coefficients.
 #' @param is_iterative Logical: does the core find Gaussian working data by iteration? They are kept
 #'   as `working`: see `find_working_data()`.
-#' @param predictive A function of the number of values that each prediction is conditioned on. It
-#'   returns the distribution of the standardised prediction error, as a list like
-#'   `standard_normal`.
+#' @param predictive A function of the `count` of values that each prediction is conditioned on, and
+#'   of the `weight` of its replicate. It returns the distribution of the standardised prediction
+#'   error, as a list like `standard_normal`.
 #' @param draw A function that turns Gaussian draws into draws of the response. Its arguments are
 #'   `gaussian()`, which gives the draws as a matrix; `mean()`, which gives their mean; the
 #'   `replicate` of each of their rows; the `counts` of data in each replicate; and the `request`.
@@ -23,7 +23,7 @@ new_law <- function(
   covariance_ratio = 1,
   has_weights = FALSE,
   is_iterative = FALSE,
-  predictive = function(count) standard_normal,
+  predictive = function(count, weight) standard_normal,
   draw = function(gaussian, mean, replicate, counts, request) gaussian(),
   check_estimator = function(method, observations) NULL,
   check_prediction = function(collocated, scale) NULL

@@ -38,6 +38,7 @@ families <- function() {
     convolution = family_convolution,
     curl_free = family_curl_free,
     divergence_free = family_divergence_free,
+    elliptical = family_elliptical,
     geostrophic = family_geostrophic,
     independent = family_independent,
     lagged = family_lagged,

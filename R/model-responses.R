@@ -220,7 +220,7 @@ with_responses <- function(model, responses, observations) {
   }
   if (law_of(model)$has_weights) {
     stop_crosscov(c(
-      "{.fn cc_student} takes no transform, family, censoring or limits.",
+      "{.fn cc_{model$components[[1]]$family}} takes no transform, family, censoring or limits.",
       i = "For single wild values, use {.code family = cc_student_errors()} in its place."
     ))
   }

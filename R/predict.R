@@ -216,7 +216,8 @@ predict.cc_fit <- function(
     if (!is.null(output$responses)) {
       return(response_columns(kriged, output, places$table, with_nugget && is.null(support)))
     }
-    kriged$errors <- law_of(f$model)$predictive(replicate_counts(f$observations, replicate))
+    counts <- replicate_counts(f$observations, replicate)
+    kriged$errors <- law_of(f$model)$predictive(counts, weights_of(replicate, f[["weights"]]))
     prediction_columns(kriged, output)
   }
   result <- if (is.null(raster)) {

@@ -70,8 +70,9 @@ logarithms in the formula, or \code{"latent"} for the Gaussian fields behind a \
 A \code{cc_cv}, which \link[=plot.cc_cv]{plot()} diagnoses: a list of the data frames \code{scores}, with
 a row for each variable, and \code{predictions}, with the \code{repetition}, \code{fold}, \code{row}, \code{variable},
 \code{observed}, \code{predicted} and \code{se} of each held-out value, and for \code{\link[=cc_student]{cc_student()}} its \code{df}.
-Folds from a column add its label as \code{group}. For a test set, \code{row} is that of \code{newdata}. With
-\code{like}, the matrix \code{distances} summarises the distances to the nearest data.
+For \code{\link[=cc_elliptical]{cc_elliptical()}}, \code{weight} is the expected \eqn{1 / U} of its replicate. Folds from a
+column add its label as \code{group}. For a test set, \code{row} is that of \code{newdata}. With \code{like}, the
+matrix \code{distances} summarises the distances to the nearest data.
 }
 \description{
 Holds data out, predicts them from the rest, and scores the predictions and their errors.

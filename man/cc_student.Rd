@@ -21,7 +21,7 @@ For replicates that differ in their spread, as stormy and calm days do. Each rep
 trend plus \eqn{G / \sqrt{V}}, where \eqn{G} is a Gaussian field with the covariance of \code{model},
 nugget included, and \eqn{V} is one gamma variable with shape and rate \eqn{k / 2}. It is valid
 for any \code{model}. Its covariance is \eqn{k / (k - 2)} times that of \code{model}, and it becomes
-Gaussian as \eqn{k} grows.
+Gaussian as \eqn{k} grows. For lighter tails, see \code{\link[=cc_elliptical]{cc_elliptical()}}.
 }
 \details{
 Given \eqn{N} values of a replicate with the residuals \eqn{e}, a new one has Student's t
@@ -61,6 +61,7 @@ Other models:
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
 \code{\link{cc_divergence_free}()},
+\code{\link{cc_elliptical}()},
 \code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},

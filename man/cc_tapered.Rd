@@ -55,6 +55,7 @@ Other models:
 \code{\link{cc_compact}()},
 \code{\link{cc_convolution}()},
 \code{\link{cc_divergence_free}()},
+\code{\link{cc_elliptical}()},
 \code{\link{cc_geostrophic}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},

@@ -92,5 +92,9 @@ save_set <- function(fits, suffix) {
 }
 save_set(fits, "")
 save_set(beyond, "-beyond-the-plane")
+save_set(
+  lapply(c("hyperbolic", "mittag_leffler"), function(type) by_year(cc_elliptical(truth, type))),
+  "-elliptical"
+)
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")

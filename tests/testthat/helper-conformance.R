@@ -10,16 +10,23 @@ lattice_adjacency <- function(rows, columns) {
   pmax(abs(steps[[1]]), abs(steps[[2]])) == 1 & steps[[1]] != steps[[2]]
 }
 
+has_random_scale <- function(model) {
+  law_of(model)$has_weights
+}
+
+# The mean square of the factor on a replicate's covariance, divided by its squared mean.
+relative_kurtosis <- function(model) {
+  parameters <- cc_parameters(model)
+  shape <- parameters$elliptical$shape
+  switch(
+    if (is.null(shape)) "student" else model$components[[1]]$options$type,
+    student = 1 + 2 / ((parameters$student$df %||% Inf) - 4),
+    hyperbolic = 1 + 1 / shape,
+    mittag_leffler = 2 * gamma(1 + shape)^2 / gamma(1 + 2 * shape)
+  )
+}
+
 # Models with everything left to estimate, by family. A family without an entry fails the suite.
-# The degrees of freedom of a model, which are infinite if it is Gaussian.
-model_df <- function(model) {
-  cc_parameters(model)$student$df %||% Inf
-}
-
-is_student <- function(model) {
-  !identical(model_df(model), Inf)
-}
-
 conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
@@ -44,6 +51,10 @@ conformance_models <- function() {
       cc_curl_free("gaussian") + cc_divergence_free(smoothness = 2.5)
     ),
     divergence_free = list(cc_divergence_free()),
+    elliptical = list(
+      cc_elliptical(cc_matern() + cc_nugget()),
+      cc_elliptical(cc_separable("exponential") + cc_nugget(), "mittag_leffler")
+    ),
     geostrophic = list(cc_geostrophic(), cc_geostrophic("gaussian")),
     independent = list(cc_independent()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
@@ -158,9 +169,9 @@ bind_case <- function(model, case) {
     model,
     case$time
   )
-  # A second replicate, which is never evaluated, lets the degrees of freedom be free.
+  # A second replicate, which is never evaluated, lets the law of a random scale be free.
   observations <- input$observations
-  input$observations$replicate[[1]] <- 1L + is_student(model)
+  input$observations$replicate[[1]] <- 1L + has_random_scale(model)
   bound <- bind_model(model, input)
   bound$observations$replicate <- observations$replicate
   bound

@@ -3,14 +3,14 @@ test_that("every registered family has models in the suite", {
 })
 
 estimators_of <- function(model, case) {
-  method <- if (is_student(model)) "ml" else "reml"
+  method <- if (has_random_scale(model)) "ml" else "reml"
   if (is_areal(model)) {
     return(list(list(method = method, solver = list(name = "areal"))))
   }
   c(
     list(list(method = method)),
     list(list(method = method, solver = list(name = "vecchia", neighbours = 6L))),
-    if (!is_student(model)) list(new_estimator("pairwise", case$cutoff, breaks = NULL))
+    if (!has_random_scale(model)) list(new_estimator("pairwise", case$cutoff, breaks = NULL))
   )
 }
 
@@ -105,7 +105,7 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
     complete <- random_model(model, case, 2)
     sigma <- cc_covariance(complete, case$data, coords = case$coords)
     draws <- matrix(simulate(complete, 20000, 1, case$data, case$coords), ncol = 20000)
-    kurtosis <- 1 + 2 / (model_df(complete) - 4)
+    kurtosis <- relative_kurtosis(complete)
     errors <- sqrt((kurtosis * (outer(diag(sigma), diag(sigma)) + 2 * sigma^2) - sigma^2) / 20000)
     expect_close((tcrossprod(draws) / 20000 - sigma) / errors, 0, 4.5)
   })

@@ -20,6 +20,8 @@ fn core_limits() -> List {
         greatest_ratio = limits::GREATEST_RATIO,
         greatest_interaction = limits::GREATEST_INTERACTION,
         greatest_wendland_order = limits::GREATEST_WENDLAND_ORDER,
+        hyperbolic_shapes = limits::HYPERBOLIC_SHAPES.to_vec(),
+        mittag_leffler_shapes = limits::MITTAG_LEFFLER_INDICES.to_vec(),
         largest_neighbourhood = neighbours::LARGEST as f64,
         earth_radius = sphere::EARTH_RADIUS_KM
     )

@@ -3,6 +3,7 @@
 
 mod covariance;
 mod definiteness;
+mod elliptical;
 mod exploration;
 mod fitting;
 mod geometry;
@@ -20,6 +21,7 @@ extendr_module! {
     mod crosscov;
     use covariance;
     use definiteness;
+    use elliptical;
     use exploration;
     use fitting;
     use geometry;

@@ -134,6 +134,7 @@ fn core_cross_validate(
         Ok(list!(
             error = validation.errors,
             variance = validation.variances,
+            weight = validation.weights,
             unsupported = validation.unsupported.iter().map(|&k| k as f64 + 1.0).collect_robj()
         ))
     })

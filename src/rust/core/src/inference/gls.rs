@@ -80,6 +80,8 @@ pub struct Gls<'a> {
     pub root: Mat<f64>,
     /// The misfit that remains in each of the [`CrossProducts`].
     pub misfits: BTreeMap<usize, Misfit>,
+    /// The weight that each misfit gives. It is kept because a law may need a quadrature for it.
+    weights: BTreeMap<usize, f64>,
 }
 
 impl<'a> Gls<'a> {
@@ -87,7 +89,8 @@ impl<'a> Gls<'a> {
     /// step if the law does not weigh replicates.
     pub fn new(sums: &CrossProducts, width: usize, law: &'a dyn ResponseLaw) -> Result<Self> {
         let (estimate, root) = (Col::zeros(width), Mat::zeros(width, width));
-        let mut gls = Self { law, estimate, root, misfits: BTreeMap::new() };
+        let mut gls =
+            Self { law, estimate, root, misfits: BTreeMap::new(), weights: BTreeMap::new() };
         for _ in 0..MOST_STEPS {
             let total = sums.total(&gls);
             let factor = total.get(1.., 1..).llt(Side::Lower).map_err(|_| Error::Collinear)?;
@@ -100,6 +103,7 @@ impl<'a> Gls<'a> {
                 let gain = b.transpose() * (matrix.get(1.., 0) * 2.0 - matrix.get(1.., 1..) * b);
                 let squared_distance = (matrix[(0, 0)] - gain).clamp(0.0, f64::INFINITY);
                 gls.misfits.insert(key, Misfit { count, squared_distance });
+                gls.weights.insert(key, law.weight(gls.misfit(key)));
                 change = change.max((gls.weight(key) / before - 1.0).abs());
             }
             if change < 1e-13 {
@@ -115,7 +119,7 @@ impl<'a> Gls<'a> {
     }
 
     pub fn weight(&self, replicate: usize) -> f64 {
-        self.law.weight(self.misfit(replicate))
+        self.weights.get(&replicate).copied().unwrap_or(1.0)
     }
 
     /// The estimate and the root of its covariance matrix, for the user's own design.

@@ -13,6 +13,8 @@ use crate::numerics::job::Job;
 pub struct Validation {
     pub errors: Vec<f64>,
     pub variances: Vec<f64>,
+    /// The weight that the split gives to the replicate of each value, or 1 if it estimates none.
+    pub weights: Vec<f64>,
     /// In local co-kriging, the positions of the values whose neighbourhood is empty, or cannot
     /// support the trend that it was to estimate.
     pub unsupported: Vec<usize>,
@@ -25,6 +27,7 @@ impl Validation {
         Self {
             errors: vec![f64::NAN; count],
             variances: vec![f64::NAN; count],
+            weights: vec![1.0; count],
             unsupported: Vec::new(),
         }
     }

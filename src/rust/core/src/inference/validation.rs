@@ -79,6 +79,7 @@ pub fn cross_validate(
                     let trend_variance = errors.design(replicate).row(k).squared_norm_l2();
                     result.errors[place] = errors.values()[(k, replicate)];
                     result.variances[place] = variances[k] / weight + trend_variance;
+                    result.weights[place] = weight;
                 }
             }
         }

@@ -15,3 +15,9 @@ pub const GREATEST_INTERACTION: f64 = 1.0;
 
 /// The greatest order of a Wendland function.
 pub const GREATEST_WENDLAND_ORDER: f64 = 3.0;
+
+/// The least and the greatest shape of a hyperbolic field for which its quadrature is accurate.
+pub const HYPERBOLIC_SHAPES: [f64; 2] = [1e-4, 1e8];
+
+/// The same limits for the index of a Mittag-Leffler field.
+pub const MITTAG_LEFFLER_INDICES: [f64; 2] = [0.01, 0.999];

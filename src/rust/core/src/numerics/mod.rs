@@ -5,6 +5,7 @@ pub mod dual;
 pub mod error;
 pub mod job;
 pub mod linalg;
+pub mod newton;
 pub mod random;
 pub mod simd;
 pub mod sparse_rows;

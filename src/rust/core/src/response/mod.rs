@@ -3,6 +3,7 @@
 //! Solvers see only Gaussian values. A law supplies those values and their noise, weighs each
 //! replicate, and turns the Gaussian distances that a solver finds into log densities.
 
+mod elliptical;
 mod exponential;
 mod student;
 mod student_errors;
@@ -12,6 +13,7 @@ use std::borrow::Cow;
 use std::f64::consts::TAU;
 use std::fmt::Debug;
 
+pub use elliptical::{Elliptical, PredictionError};
 pub use exponential::{BinomialLink, ExponentialFamily};
 pub use student::Student;
 pub use student_errors::StudentErrors;

@@ -6,6 +6,7 @@ mod car;
 mod cauchy;
 mod compact;
 mod convolution;
+mod elliptical;
 mod independent;
 mod lagged;
 mod latent;
@@ -39,8 +40,11 @@ use crate::{Error, Result};
 type Family<T> = fn(&Node, &mut Reader<'_>) -> Result<T>;
 
 /// Families that wrap a whole model and give it a response law.
-const LAWS: &[(&str, Family<Arc<dyn ResponseLaw>>)] =
-    &[("response", response::lower), ("student", student::lower)];
+const LAWS: &[(&str, Family<Arc<dyn ResponseLaw>>)] = &[
+    ("elliptical", elliptical::lower),
+    ("response", response::lower),
+    ("student", student::lower),
+];
 
 /// Families whose prior is a precision matrix.
 const PRECISIONS: &[(&str, Family<Autoregression>)] = &[("car", car::lower)];

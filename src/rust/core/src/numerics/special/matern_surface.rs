@@ -13,7 +13,7 @@ use statrs::function::gamma::{digamma, ln_gamma};
 use super::matern::Matern;
 use crate::numerics::simd::Fusion;
 
-const TERMS: usize = 12;
+pub(super) const TERMS: usize = 12;
 /// The smallest tabulated `u` is 2⁻⁶⁴, and from 2¹⁶ on the correlation is taken as zero.
 const DISTANCES: HalfOctaves = HalfOctaves { lowest_exponent: -64, cells: 160 };
 const SMOOTHNESSES: HalfOctaves = HalfOctaves { lowest_exponent: -7, cells: 28 };
@@ -93,7 +93,7 @@ fn exact(u: f64, smoothness: f64) -> [f64; 3] {
     [ln_gamma(smoothness) + value.ln(), slope / value, digamma(smoothness) + in_smoothness / value]
 }
 
-fn chebyshev_angle(node: usize) -> f64 {
+pub(super) fn chebyshev_angle(node: usize) -> f64 {
     PI * (node as f64 + 0.5) / TERMS as f64
 }
 
@@ -113,7 +113,7 @@ fn tabulate(row: usize, col: usize) -> Box<Patch> {
 
 /// The coefficients, by increasing power, of the polynomial through some values at Chebyshev's
 /// nodes.
-fn interpolate(values: [f64; TERMS]) -> [f64; TERMS] {
+pub(super) fn interpolate(values: [f64; TERMS]) -> [f64; TERMS] {
     let mean = values.iter().sum::<f64>() / TERMS as f64;
     let (mut series, mut previous, mut current) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
     (series[0], previous[0], current[1]) = (mean, 1.0, 1.0);

@@ -5,7 +5,9 @@ pub mod half_integer;
 pub mod matern;
 pub mod matern_surface;
 pub mod matern_table;
+pub mod mittag_leffler;
 pub mod normal;
+mod table;
 
 /// A jet is a correlation with its derivatives at one squared scaled distance `u`. Its entries are
 /// the value, `u` times the derivative in `u`, and the derivatives in the two shape parameters. A
