@@ -32,8 +32,10 @@ reference:
   - title: Models
     contents:
       - cc_models
+      - cc_product
       - cc_shape
       - cc_nugget
+      - cc_random
   - subtitle: Stationary
     contents:
       - cc_matern
@@ -45,6 +47,7 @@ reference:
       - cc_cauchy
       - cc_powered_exponential
       - cc_spde
+      - cc_spartan
       - cc_compact
   - subtitle: Vector fields
     contents:

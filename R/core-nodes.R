@@ -11,3 +11,9 @@ all_nodes <- function(nodes) {
 nodes_of <- function(model, family) {
   Filter(function(node) node$family == family, all_nodes(model$components))
 }
+
+#' The children of a node that are components, and not shapes
+#' @noRd
+inner_components <- function(node) {
+  Filter(function(child) child$family != "shape", node$children)
+}

@@ -12,6 +12,8 @@
 #' | `"Ste"` | the same, with the range divided by `2 * sqrt(kappa)` |
 #' | `"Bes"` | `"matern"` with `smoothness = 1` |
 #' | `"Exc"` | `"powered_exponential"` with `power = kappa` |
+#' | `"Hol"`, `"Wav"` | `"wave"`; for `"Wav"` the range is divided by `pi` |
+#' | `"Per"` | `"bessel"` with `order = -0.5`, a cosine, which is valid in one dimension only |
 #' | `"Lin"` with a range | `"askey"` with `power = 1`, which is valid in one dimension only |
 #'
 #' Any other structure is refused by name, and so are sills that are not positive semidefinite. An
@@ -116,12 +118,26 @@ gstat_shape <- function(name, range, kappa, dimension) {
     Ste = cc_shape("matern", range / (2 * sqrt(abs(kappa))), smoothness = kappa),
     Bes = cc_shape("matern", range, smoothness = 1),
     Exc = cc_shape("powered_exponential", range, power = kappa),
+    Hol = cc_shape("wave", range),
+    Wav = cc_shape("wave", range / pi),
+    Per = gstat_cosine(range, dimension),
     Lin = cc_shape("askey", range, power = 1),
     stop_crosscov(c(
       "gstat's {.val {name}} structure has no equivalent in crosscov.",
       i = "Fit one of those that {.fn as_cc_model} lists in its help, or a {.fn cc_shape}."
     ))
   )
+}
+
+gstat_cosine <- function(period, dimension) {
+  if (dimension > 1) {
+    stop_crosscov(c(
+      'gstat\'s "Per" is a covariance in one dimension only.',
+      i = 'For sites on a line give {.code dimension = 1}. Otherwise fit "Wav" in its place, or use
+           a periodic {.fn cc_shape} along one coordinate.'
+    ))
+  }
+  cc_shape("bessel", period / (2 * pi), order = -0.5)
 }
 
 #' The sills of one structure as a list of `sd` and `cor`

@@ -1,7 +1,8 @@
 #' Univariate correlation shapes
 #'
 #' A shape is the correlation of one field, from which [cc_independent()], [cc_separable()] and
-#' [cc_lmc()] build models. Wherever a shape is taken, its family name alone will do.
+#' [cc_lmc()] build models, and by which a model can be multiplied (see [cc_product]). Wherever a
+#' constructor takes a shape, its family name alone will do.
 #'
 #' With \eqn{z = |h| / \mathrm{range}}{z = |h| / range}, in \eqn{d} dimensions:
 #'
@@ -24,37 +25,81 @@
 #' A Matérn smoothness is estimated between 0.02 and 20, and can be fixed up to 100.
 #' Correlations below 1e-40 may be returned as zero.
 #'
+#' # Hole effects and cycles
+#' Use these for fields with regular patches or bands, and for seasons.
+#'
+#' | family | correlation | valid for |
+#' |---|---|---|
+#' | `"wave"` | \eqn{\sin(z) / z} | |
+#' | `"damped_cosine"` | \eqn{\exp(-z) \cos(\kappa z)} | `frequency` \eqn{\kappa \le \tan(\pi/2d)} |
+#' | `"bessel"` | \eqn{\Gamma(\nu + 1) (2/z)^\nu J_\nu(z)} | `order` \eqn{d/2 - 1 \le \nu \le 10} |
+#' | `"spartan"` | \eqn{\exp(-pz) \sin(qz) / (qz)} | `rigidity` \eqn{\eta > -2} |
+#' | `"periodic"` | \eqn{\exp(-(P \sin(\pi u / P) / (\pi r))^2)} | any `period` \eqn{P} |
+#'
+#' The first four dip below zero, which is called a hole effect. The wavelength is about
+#' \eqn{2 \pi} ranges, divided by \eqn{\kappa} or by \eqn{q} where there is one. A damped cosine may
+#' have any frequency in one dimension, but at most 1 in two, where its hole is shallow. The Bessel
+#' shape of order 1/2 is the wave, and that of order -1/2 is \eqn{\cos(z)}. In the Spartan shape,
+#' \eqn{p = \sqrt{2 + \eta} / 2}{p = sqrt(2 + eta) / 2} and \eqn{q = \sqrt{2 - \eta} / 2}{
+#' q = sqrt(2 - eta) / 2}, and \eqn{\sinh} replaces \eqn{\sin} above a rigidity of 2. See also
+#' [cc_spartan()].
+#'
+#' The periodic shape is a function of the lag \eqn{u} in time or along one coordinate, and is never
+#' valid for a distance. It repeats exactly, and its range \eqn{r} says how smooth the cycle is:
+#' from half the period on, it is nearly a sine. Give the `period` if you know it. Otherwise the
+#' search starts from the peaks of a periodogram, and needs data that span two cycles or more.
+#'
+#' The wave, Bessel and periodic shapes are so smooth that they need a [cc_nugget()].
+#'
+#' # Along time or one coordinate
+#' With `along`, any shape is a function of the lag in time or in one coordinate, and not of the
+#' distance. Its range is then in that unit, and \eqn{d} is 1. Name the column of times with `time`
+#' in [fit()][fit.cc_model]: dates count in days. By itself such a shape is the same at all sites.
+#' Multiply it by a spatial model to let it vary over space.
+#'
 #' @param family A string: one of the families below.
 #' @param range A positive number, or `NA` to estimate it.
-#' @param ... `smoothness`, `power` or `tail`, as the family needs: numbers, by default `NA`.
+#' @param ... The family's other parameters, by name: numbers, by default `NA`.
+#' @param along `"time"`, the name of a coordinate, or `NULL` for the distance. For `"periodic"`,
+#'   `NULL` means time. Longitude and latitude are `"east"` and `"north"`, in km.
 #' @return A `cc_shape`.
 #' @family models
 #' @examples
 #' cc_shape("matern", smoothness = 1.5)
 #' cc_separable(cc_shape("wendland", range = 200, smoothness = 2))
+#' cc_separable("wave") + cc_nugget()
+#' cc_matern() * cc_shape("periodic", period = 365.25)
+#' cc_matern() * cc_shape("damped_cosine", along = "depth")
 #' @export
-cc_shape <- function(family, range = NA, ...) {
+cc_shape <- function(family, range = NA, ..., along = NULL) {
   check_supplied(family)
   family <- check_choice(family, names(shape_defaults))
   defaults <- c(list(range = range), shape_defaults[[family]])
   parameters <- override(defaults, list(...), paste(family, "parameter"))
-  for (name in names(parameters)) {
-    is_order <- family == "wendland" && name == "smoothness"
-    is_exponent <- name == "power" && family %in% c("powered_exponential", "cauchy")
-    parameters[[name]] <- as_parameter(
-      parameters[[name]],
-      greatest = if (is_exponent) core_limits()$greatest_power else Inf,
-      positive = !is_order,
-      single = TRUE,
-      arg = name
+  parameters <- Map(as_shape_parameter, parameters, names(parameters), family)
+  along <- along %||% if (family == "periodic") "time"
+  if (!is.null(along) && (!rlang::is_string(along) || along == "")) {
+    stop_crosscov(
+      '{.arg along} must be "time" or the name of a coordinate, not {describe_value(along)}.'
     )
-    if (is_order && !parameters[[name]] %in% wendland_orders()) {
-      stop_crosscov(
-        "The {.arg smoothness} of a Wendland shape must be {describe_wendland_orders()}."
-      )
-    }
   }
-  structure(c(list(family = family), parameters), class = "cc_shape")
+  structure(c(list(family = family), parameters, along = unname(along)), class = "cc_shape")
+}
+
+#' Check a parameter of a shape, as far as its bounds do not depend on the dimension
+#' @noRd
+as_shape_parameter <- function(value, name, family) {
+  check <- function(...) as_parameter(value, ..., single = TRUE, arg = name)
+  switch(
+    paste(family, name),
+    "powered_exponential power" = ,
+    "cauchy power" = check(greatest = core_limits()$greatest_power, positive = TRUE),
+    "wendland smoothness" = as_wendland_order(value),
+    "damped_cosine frequency" = check(least = 0),
+    "bessel order" = check(),
+    "spartan rigidity" = check(least = -core_limits()$oscillating_rigidity),
+    check(positive = TRUE)
+  )
 }
 
 shape_defaults <- list(
@@ -65,24 +110,78 @@ shape_defaults <- list(
   cauchy = list(power = NA, tail = NA),
   spherical = list(),
   askey = list(power = NA),
-  wendland = list(smoothness = 1, power = NA)
+  wendland = list(smoothness = 1, power = NA),
+  wave = list(),
+  damped_cosine = list(frequency = NA),
+  bessel = list(order = NA),
+  spartan = list(rigidity = NA),
+  periodic = list(period = NA)
 )
+
+# These shapes are mixtures of Gaussian ones, and so are valid in any number of dimensions.
+mixture_shapes <- c("matern", "exponential", "gaussian", "powered_exponential", "cauchy")
+
+hole_effect_shapes <- c("wave", "damped_cosine", "bessel", "spartan")
 
 family_shape <- list(
   title = function(node) {
     family <- check_choice(node$options$family, names(shape_defaults))
-    sub("matern", "Mat\u00e9rn", sub("_", " ", family))
+    proper <- c(matern = "Mat\u00e9rn", bessel = "Bessel", spartan = "Spartan")
+    name <- if (family %in% names(proper)) proper[[family]] else sub("_", " ", family)
+    paste0(name, describe_along(node$options$along))
   },
-  traits = "spherical",
-  layout = c(range = "plain", smoothness = "plain", power = "plain", tail = "plain")
+  traits = function(node) {
+    along <- node$options$along
+    if (is.null(along)) {
+      if (!node$options$family %in% hole_effect_shapes) "spherical"
+    } else if (along == "time") {
+      c("temporal", "spherical")
+    } else {
+      "anisotropic"
+    }
+  },
+  layout = function(node) {
+    vapply(c(list(range = NA), shape_defaults[[node$options$family]]), function(x) "plain", "")
+  },
+  prepare = function(node, context) {
+    along <- node$options$along
+    if (identical(along, "time")) {
+      if (anyNA(node$parameters) && length(unique(context$observations$time)) == 1) {
+        stop_crosscov("All the values are from one time, so a shape in time cannot be estimated.")
+      }
+    } else if (!is.null(along)) {
+      node$options$axis <- find_axis(along, context$space)
+    }
+    node
+  },
+  arrays = function(node) list(axis = node$options$axis - 1)
 )
+
+#' The position of a coordinate among those in which the core measures distance
+#' @noRd
+find_axis <- function(along, space) {
+  check_directions(space, "cc_shape", "along")
+  axis <- c(which(axis_names(space) == along), which(space$coords[space$axes] == along))
+  if (length(axis) == 0) {
+    stop_crosscov(
+      '{.arg along} is {.val {along}}, but must be "time" or one of the coordinates
+       {.var {axis_names(space)}}.'
+    )
+  }
+  axis[[1]]
+}
+
+describe_along <- function(along) {
+  if (is.null(along)) "" else if (along == "time") " in time" else paste(" along", along)
+}
 
 #' @export
 print.cc_shape <- function(x, digits = 4, ...) {
   x <- check_shape(x)
   digits <- check_digits(digits)
-  values <- paste(names(x)[-1], "=", format_numbers(unlist(x[-1]), digits), collapse = ", ")
-  cat("Correlation shape: ", x$family, " (", values, ")\n", sep = "")
+  values <- unlist(shape_node(x)$parameters)
+  values <- paste(names(values), "=", format_numbers(values, digits), collapse = ", ")
+  cat("Correlation shape: ", x$family, describe_along(x$along), " (", values, ")\n", sep = "")
   invisible(x)
 }
 
@@ -109,8 +208,7 @@ shape_nodes <- function(shapes, single = FALSE, arg = rlang::caller_arg(shapes))
     if (!inherits(shape, "cc_shape")) {
       stop_crosscov("{.arg {arg}} takes {.fn cc_shape} or its name, not {describe_value(shape)}.")
     }
-    shape <- check_shape(shape)
-    new_node("shape", unclass(shape)[-1], list(family = shape$family))
+    shape_node(check_shape(shape))
   }
   is_many <- (is.character(shapes) || is.list(shapes)) && !is.object(shapes) && length(shapes) > 0
   nodes <- lapply(if (is_many) shapes else list(shapes), as_node)
@@ -120,11 +218,17 @@ shape_nodes <- function(shapes, single = FALSE, arg = rlang::caller_arg(shapes))
   if (single) unname(nodes) else nodes
 }
 
+shape_node <- function(shape) {
+  is_option <- names(shape) %in% c("family", "along")
+  new_node("shape", unclass(shape)[!is_option], unclass(shape)[is_option])
+}
+
 #' The parameters that `cc_varying()` can let vary in every one of some shapes
 #' @noRd
 varying_geometry <- function(shapes) {
   families <- vapply(shapes, function(shape) shape$options$family, "")
-  if (!any(families %in% c("spherical", "askey", "wendland"))) {
+  is_of_distance <- vapply(shapes, function(shape) is.null(shape$options$along), TRUE)
+  if (all(families %in% mixture_shapes & is_of_distance)) {
     c("range", if (all(families == "matern")) "smoothness", "anisotropy")
   }
 }

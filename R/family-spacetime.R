@@ -24,6 +24,7 @@
 #' | The space-time LMC | a sum of separable ones |
 #'
 #' A purely spatial component in a sum is the same at all times, like a lasting effect of each site.
+#' For seasons and for the stations' own offsets, add a periodic [cc_product] and [cc_random()].
 #' [cc_lagged()], [cc_anisotropic()] and [cc_tapered()] act on space.
 #'
 #' # Time

@@ -203,7 +203,7 @@ varying_target <- function(nodes) {
   is_structure <- vapply(nodes, function(node) node$family != "nugget", TRUE)
   nodes <- if (any(is_structure)) nodes[is_structure] else nodes
   if (length(nodes) == 1) {
-    inner <- Filter(function(node) node$family != "shape", nodes[[1]]$children)
+    inner <- inner_components(nodes[[1]])
     if (length(inner) > 0) varying_target(inner) else nodes[[1]]
   }
 }

@@ -62,6 +62,20 @@ check_composition <- function(model) {
   model
 }
 
+#' Refuse to change a model that obeys a physical constraint
+#'
+#' @param change A string: a cli template that names the change.
+#' @noRd
+check_unconstrained <- function(model, change) {
+  if (has_trait(model, "constrained")) {
+    stop_crosscov(c(
+      paste(change, "would break the physical constraint of {format(model)}."),
+      i = "Add the two models instead, if the field obeys the constraint only in part."
+    ))
+  }
+  model
+}
+
 #' Refuse a component that is not known to be valid on the great circle
 #' @noRd
 check_spherical <- function(node, space) {

@@ -69,6 +69,8 @@ check_no_random_effect <- function(expression, table, env) {
   if (length(left) != nrow(table) || !all(left %in% c(0, 1, NA))) {
     stop_crosscov(c(
       "{.code ({deparse1(expression)})} is a random effect, which a trend cannot hold.",
+      i = "For a random intercept, add {.code cc_random(~{deparse1(expression[[3]])})} to the
+           model.",
       i = "For a fixed intercept in each group, write {.code factor({deparse1(expression[[3]])})}.",
       i = "If the groups are independent repeats of the field, name them with {.arg replicate}."
     ))

@@ -1,7 +1,8 @@
 #' Cross-covariance models
 #'
 #' @description
-#' A model is a plain value made by a constructor such as [cc_matern()]. Add models with `+`.
+#' A model is a plain value made by a constructor such as [cc_matern()]. Add models with `+`, and
+#' multiply them with `*` (see [cc_product]).
 #'
 #' In every parameter **`NA` means estimate and a number means fixed**, entry by entry, as in
 #' `sd = c(1.6, NA)`. A single value is recycled over the variables, and a named vector is matched
@@ -34,13 +35,19 @@
   }
   e1 <- upgrade(e1)
   e2 <- upgrade(e2)
+  new_model(c(e1$components, e2$components), fitted_space(e1, e2))
+}
+
+#' The space in which either of two models was fitted, or `NULL`
+#' @noRd
+fitted_space <- function(e1, e2) {
   metric <- c("distance", "centre")
   if (
     !is.null(e1$space) && !is.null(e2$space) && !identical(e1$space[metric], e2$space[metric])
   ) {
     stop_crosscov("These models were fitted with different distances or projection centres.")
   }
-  new_model(c(e1$components, e2$components), e1$space %||% e2$space)
+  e1$space %||% e2$space
 }
 
 #' Create a model from its components, and check that they can be combined
@@ -76,13 +83,7 @@ new_component <- function(...) {
 #' Create a model whose one component wraps another model and transforms it, as `cc_lagged()` does
 #' @noRd
 new_wrapper <- function(family, model, parameters, options = list()) {
-  model <- check_model(model)
-  if (has_trait(model, "constrained")) {
-    stop_crosscov(c(
-      "{.fn cc_{family}} would break the physical constraint of {format(model)}.",
-      i = "Add the two models instead, if the field obeys the constraint only in part."
-    ))
-  }
+  model <- check_unconstrained(check_model(model), sprintf("{.fn cc_%s}", family))
   if (family %in% c("anisotropic", "lagged") && length(nodes_of(model, "smooth")) > 0) {
     stop_crosscov("{.fn cc_{family}} changes the lag, which a smoothed covariance does not use.")
   }

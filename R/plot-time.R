@@ -56,6 +56,10 @@ model_timing <- function(model, time_lags) {
     return(new_timing(time_lags, NULL, NULL))
   }
   ranges <- vapply(nodes_of(model, "spacetime"), function(node) node$parameters$time_range, 0)
+  # A cycle is drawn over at most half its period, in which the correlation falls.
+  shapes <- Filter(function(node) identical(node$options$along, "time"), nodes_of(model, "shape"))
+  memory <- function(node) min(node$parameters$range, node$parameters$period / 4)
+  ranges <- c(ranges, vapply(shapes, memory, 0))
   list(lags = check_time_lags(time_lags %||% (signif(max(ranges), 1) * c(0, 0.5, 1, 2))))
 }
 

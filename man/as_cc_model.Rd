@@ -32,6 +32,8 @@ structure becomes a \code{\link[=cc_separable]{cc_separable()}}, inside \code{\l
    \code{"Ste"} \tab the same, with the range divided by \code{2 * sqrt(kappa)} \cr
    \code{"Bes"} \tab \code{"matern"} with \code{smoothness = 1} \cr
    \code{"Exc"} \tab \code{"powered_exponential"} with \code{power = kappa} \cr
+   \code{"Hol"}, \code{"Wav"} \tab \code{"wave"}; for \code{"Wav"} the range is divided by \code{pi} \cr
+   \code{"Per"} \tab \code{"bessel"} with \code{order = -0.5}, a cosine, which is valid in one dimension only \cr
    \code{"Lin"} with a range \tab \code{"askey"} with \code{power = 1}, which is valid in one dimension only \cr
 }
 

@@ -14,7 +14,8 @@
 A \code{cc_model}.
 }
 \description{
-A model is a plain value made by a constructor such as \code{\link[=cc_matern]{cc_matern()}}. Add models with \code{+}.
+A model is a plain value made by a constructor such as \code{\link[=cc_matern]{cc_matern()}}. Add models with \code{+}, and
+multiply them with \code{*} (see \link{cc_product}).
 
 In every parameter \strong{\code{NA} means estimate and a number means fixed}, entry by entry, as in
 \code{sd = c(1.6, NA)}. A single value is recycled over the variables, and a named vector is matched
@@ -52,10 +53,13 @@ Other models:
 \code{\link{cc_matern}()},
 \code{\link{cc_nugget}()},
 \code{\link{cc_powered_exponential}()},
+\code{\link{cc_product}},
+\code{\link{cc_random}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
 \code{\link{cc_spacetime}()},
+\code{\link{cc_spartan}()},
 \code{\link{cc_spde}()},
 \code{\link{cc_student}()},
 \code{\link{cc_tapered}()},

@@ -4,21 +4,25 @@
 \alias{cc_shape}
 \title{Univariate correlation shapes}
 \usage{
-cc_shape(family, range = NA, ...)
+cc_shape(family, range = NA, ..., along = NULL)
 }
 \arguments{
 \item{family}{A string: one of the families below.}
 
 \item{range}{A positive number, or \code{NA} to estimate it.}
 
-\item{...}{\code{smoothness}, \code{power} or \code{tail}, as the family needs: numbers, by default \code{NA}.}
+\item{...}{The family's other parameters, by name: numbers, by default \code{NA}.}
+
+\item{along}{\code{"time"}, the name of a coordinate, or \code{NULL} for the distance. For \code{"periodic"},
+\code{NULL} means time. Longitude and latitude are \code{"east"} and \code{"north"}, in km.}
 }
 \value{
 A \code{cc_shape}.
 }
 \description{
 A shape is the correlation of one field, from which \code{\link[=cc_independent]{cc_independent()}}, \code{\link[=cc_separable]{cc_separable()}} and
-\code{\link[=cc_lmc]{cc_lmc()}} build models. Wherever a shape is taken, its family name alone will do.
+\code{\link[=cc_lmc]{cc_lmc()}} build models, and by which a model can be multiplied (see \link{cc_product}). Wherever a
+constructor takes a shape, its family name alone will do.
 }
 \details{
 With \eqn{z = |h| / \mathrm{range}}{z = |h| / range}, in \eqn{d} dimensions:\tabular{lll}{
@@ -42,9 +46,46 @@ The last three are zero from \eqn{z = 1} on. The \code{smoothness} \eqn{k} of a 
 A Matérn smoothness is estimated between 0.02 and 20, and can be fixed up to 100.
 Correlations below 1e-40 may be returned as zero.
 }
+\section{Hole effects and cycles}{
+Use these for fields with regular patches or bands, and for seasons.\tabular{lll}{
+   family \tab correlation \tab valid for \cr
+   \code{"wave"} \tab \eqn{\sin(z) / z} \tab  \cr
+   \code{"damped_cosine"} \tab \eqn{\exp(-z) \cos(\kappa z)} \tab \code{frequency} \eqn{\kappa \le \tan(\pi/2d)} \cr
+   \code{"bessel"} \tab \eqn{\Gamma(\nu + 1) (2/z)^\nu J_\nu(z)} \tab \code{order} \eqn{d/2 - 1 \le \nu \le 10} \cr
+   \code{"spartan"} \tab \eqn{\exp(-pz) \sin(qz) / (qz)} \tab \code{rigidity} \eqn{\eta > -2} \cr
+   \code{"periodic"} \tab \eqn{\exp(-(P \sin(\pi u / P) / (\pi r))^2)} \tab any \code{period} \eqn{P} \cr
+}
+
+
+The first four dip below zero, which is called a hole effect. The wavelength is about
+\eqn{2 \pi} ranges, divided by \eqn{\kappa} or by \eqn{q} where there is one. A damped cosine may
+have any frequency in one dimension, but at most 1 in two, where its hole is shallow. The Bessel
+shape of order 1/2 is the wave, and that of order -1/2 is \eqn{\cos(z)}. In the Spartan shape,
+\eqn{p = \sqrt{2 + \eta} / 2}{p = sqrt(2 + eta) / 2} and \eqn{q = \sqrt{2 - \eta} / 2}{
+q = sqrt(2 - eta) / 2}, and \eqn{\sinh} replaces \eqn{\sin} above a rigidity of 2. See also
+\code{\link[=cc_spartan]{cc_spartan()}}.
+
+The periodic shape is a function of the lag \eqn{u} in time or along one coordinate, and is never
+valid for a distance. It repeats exactly, and its range \eqn{r} says how smooth the cycle is:
+from half the period on, it is nearly a sine. Give the \code{period} if you know it. Otherwise the
+search starts from the peaks of a periodogram, and needs data that span two cycles or more.
+
+The wave, Bessel and periodic shapes are so smooth that they need a \code{\link[=cc_nugget]{cc_nugget()}}.
+}
+
+\section{Along time or one coordinate}{
+With \code{along}, any shape is a function of the lag in time or in one coordinate, and not of the
+distance. Its range is then in that unit, and \eqn{d} is 1. Name the column of times with \code{time}
+in \link[=fit.cc_model]{fit()}: dates count in days. By itself such a shape is the same at all sites.
+Multiply it by a spatial model to let it vary over space.
+}
+
 \examples{
 cc_shape("matern", smoothness = 1.5)
 cc_separable(cc_shape("wendland", range = 200, smoothness = 2))
+cc_separable("wave") + cc_nugget()
+cc_matern() * cc_shape("periodic", period = 365.25)
+cc_matern() * cc_shape("damped_cosine", along = "depth")
 }
 \seealso{
 Other models: 
@@ -65,9 +106,12 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_powered_exponential}()},
+\code{\link{cc_product}},
+\code{\link{cc_random}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_smooth_covariance}()},
 \code{\link{cc_spacetime}()},
+\code{\link{cc_spartan}()},
 \code{\link{cc_spde}()},
 \code{\link{cc_student}()},
 \code{\link{cc_tapered}()},

@@ -84,6 +84,7 @@ the correlation at one site and time.
 
 
 A purely spatial component in a sum is the same at all times, like a lasting effect of each site.
+For seasons and for the stations' own offsets, add a periodic \link{cc_product} and \code{\link[=cc_random]{cc_random()}}.
 \code{\link[=cc_lagged]{cc_lagged()}}, \code{\link[=cc_anisotropic]{cc_anisotropic()}} and \code{\link[=cc_tapered]{cc_tapered()}} act on space.
 }
 \section{Time}{
@@ -139,9 +140,12 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_powered_exponential}()},
+\code{\link{cc_product}},
+\code{\link{cc_random}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spartan}()},
 \code{\link{cc_spde}()},
 \code{\link{cc_student}()},
 \code{\link{cc_tapered}()},

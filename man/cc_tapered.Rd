@@ -65,10 +65,13 @@ Other models:
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_powered_exponential}()},
+\code{\link{cc_product}},
+\code{\link{cc_random}()},
 \code{\link{cc_separable}()},
 \code{\link{cc_shape}()},
 \code{\link{cc_smooth_covariance}()},
 \code{\link{cc_spacetime}()},
+\code{\link{cc_spartan}()},
 \code{\link{cc_spde}()},
 \code{\link{cc_student}()},
 \code{\link{cc_varying}()}

@@ -37,7 +37,7 @@ read_definitions <- function(path) {
 #'
 #' @param code A language object.
 names_in_messages <- function(code) {
-  tokens <- utils::getParseData(parse(text = deparse(code), keep.source = TRUE))
+  tokens <- utils::getParseData(parse(text = deparse(code, backtick = TRUE), keep.source = TRUE))
   strings <- tokens$text[tokens$token == "STR_CONST"]
   templates <- unlist(regmatches(strings, gregexpr("\\{[^.?{}][^{}]*\\}", strings)))
   unlist(regmatches(templates, gregexpr("[[:alnum:]_.]+(?=\\()", templates, perl = TRUE)))

@@ -58,6 +58,19 @@ beyond <- list(
   fit(cc_spacetime(velocity = NA) + cc_nugget(), cbind(a, b) ~ height, data, time = "year")
 )
 
+cycles <- c(
+  lapply(
+    list(cc_spartan(), cc_lmc(c("wave", "damped_cosine")), cc_separable("bessel")),
+    function(model) by_year(model + cc_nugget())
+  ),
+  list(fit(
+    cc_separable() * cc_shape("periodic", period = 3) + cc_random(~area) + cc_nugget(),
+    cbind(a, b) ~ height,
+    data,
+    time = "year"
+  ))
+)
+
 # Formulas that store something: a fixed summary, a term tied to the data, and a copied function.
 helpers <- list(bend = (function(...) function(x) stats::pnorm(x, ...))(mean = 0.5))
 trends <- c(. ~ I(height - mean(height)), . ~ rank(area), . ~ helpers$bend(height))
@@ -96,5 +109,6 @@ save_set(
   lapply(c("hyperbolic", "mittag_leffler"), function(type) by_year(cc_elliptical(truth, type))),
   "-elliptical"
 )
+save_set(cycles, "-cycles")
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")

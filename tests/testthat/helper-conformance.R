@@ -73,6 +73,11 @@ conformance_models <- function() {
     ),
     nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
     powered_exponential = list(cc_powered_exponential()),
+    product = list(
+      cc_lagged(cc_matern() * cc_shape("periodic", period = 4)),
+      cc_random(~t) * cc_varying(cc_separable("exponential"), ~w) * cc_shape("wave", along = "x")
+    ),
+    random = list(cc_separable("exponential") + cc_random(~t)),
     separable = list(cc_separable("spherical") + cc_separable("exponential")),
     shape = lapply(names(shape_defaults), cc_separable),
     smooth = list(
@@ -84,6 +89,7 @@ conformance_models <- function() {
       cc_spacetime(time_exponent = NA, delay = NA, velocity = NA, latent_velocity = NA),
       cc_anisotropic(cc_spacetime(position = 0, velocity = NA)) + cc_separable("exponential")
     ),
+    spartan = list(cc_spartan()),
     spde = list(cc_spde()),
     student = list(
       cc_student(cc_matern() + cc_nugget()),

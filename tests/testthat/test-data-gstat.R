@@ -37,10 +37,11 @@ expect_same_cokriging <- function(g, data, formula, targets) {
 }
 
 test_that("every structure that is converted predicts as in gstat", {
-  for (name in c("Exp", "Sph", "Gau", "Mat", "Ste", "Bes", "Exc")) {
+  for (name in c("Exp", "Sph", "Gau", "Mat", "Ste", "Bes", "Exc", "Hol", "Wav")) {
     expect_same_kriging(vgm(2, name, 0.3, nugget = 0.1, kappa = 1.3))
   }
   expect_same_kriging(vgm(2, "Lin", 0.3), 1, dimension = 1)
+  expect_same_kriging(vgm(2, "Per", 0.3, nugget = 0.1), 1, dimension = 1)
   expect_same_kriging(vgm(1, "Nug", 0))
   expect_same_kriging(vgm(2, "Exp", 0.3, nugget = 0.1, Err = 0.4), error = 0.4)
 })
@@ -109,7 +110,7 @@ test_that("what gstat leaves open is estimated", {
 })
 
 test_that("what cannot be converted is refused by name", {
-  for (name in c("Cir", "Lin", "Pen", "Per", "Wav", "Hol", "Log", "Pow", "Spl", "Leg", "Int")) {
+  for (name in c("Cir", "Lin", "Pen", "Per", "Log", "Pow", "Spl", "Leg", "Int")) {
     expect_refused(as_cc_model(vgm(1, name, 1, nugget = 0.1)), name)
   }
   expect_refused(as_cc_model(vgm(model = "Tab", covtable = cbind(0:2, 2:0))), "Tab")

@@ -14,7 +14,10 @@ test_that("every shape's spectrum is the Hankel transform of its correlation", {
     cc_shape("cauchy", 0.7, power = 1.5, tail = 9),
     cc_shape("spherical", 0.7),
     cc_shape("askey", 0.7, power = 2.3),
-    cc_shape("wendland", 0.7, smoothness = 2, power = 4.5)
+    cc_shape("wendland", 0.7, smoothness = 2, power = 4.5),
+    cc_shape("damped_cosine", 0.7, frequency = 0.5),
+    cc_shape("spartan", 0.7, rigidity = -0.3),
+    cc_shape("spartan", 0.3, rigidity = 3)
   )
   waves <- list(
     function(r, k) cos(k * r) / pi,

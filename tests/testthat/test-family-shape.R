@@ -43,3 +43,82 @@ test_that("a shape outside its valid region is refused with the bound", {
   expect_equal(dim(cc_covariance(askey, random_sites(3, 1))), c(3, 3))
   expect_refused(cc_covariance(askey, random_sites(3, 2)), "at least 1.5")
 })
+
+test_that("the hole effects follow their formulas", {
+  z <- c(1e-7, 0.003, seq(0.05, 70, by = 0.13), 300.5, 1023.9, 1024.1, 5000)
+  check <- function(expected, family, ..., tolerance = 1e-13) {
+    expect_close(shape_at(cc_shape(family, 2, ...), c(0, 2 * z)), c(1, expected), tolerance)
+  }
+  check(sin(z) / z, "wave")
+  check(sin(z) / z, "bessel", order = 0.5)
+  check(cos(z), "bessel", order = -0.5, tolerance = 1e-12)
+  for (nu in c(-0.2, 0, 1, 2.7, 10)) {
+    check(gamma(nu + 1) * (2 / z)^nu * besselJ(z, nu), "bessel", order = nu)
+  }
+  check(exp(-z) * cos(3 * z), "damped_cosine", frequency = 3)
+  check(exp(-z), "damped_cosine", frequency = 0)
+  check(exp(-z / 2) * sin(sqrt(0.75) * z) / (sqrt(0.75) * z), "spartan", rigidity = -1)
+  check(exp(-z), "spartan", rigidity = 2)
+  check(-exp(-z / 2) * expm1(-1.5 * z) / (1.5 * z), "spartan", rigidity = 4.25)
+})
+
+test_that("a hole effect is valid up to its bound in each dimension, and not beyond", {
+  verdict <- function(dimension, ...) {
+    cc_check(cc_separable(cc_shape(..., range = 1), sd = 1), dimension = dimension)$verdict
+  }
+  at <- function(dimension, ...) {
+    at_lag(cc_separable(cc_shape(..., range = 1), sd = 1), numeric(dimension))
+  }
+  expect_equal(c(at(1, "damped_cosine", frequency = 50)), 1)
+  for (d in 2:3) {
+    expect_equal(c(at(d, "damped_cosine", frequency = tanpi(0.5 / d))), 1)
+    expect_refused(at(d, "damped_cosine", frequency = tanpi(0.5 / d) + 1e-6), "valid model in")
+    expect_equal(c(at(d, "bessel", order = d / 2 - 1)), 1)
+    expect_refused(at(d, "bessel", order = d / 2 - 1.001), "valid model in")
+  }
+  expect_identical(verdict(2, "damped_cosine", frequency = 1.5), "counter-example")
+  expect_refused(at(2, "spartan", rigidity = -2), "at least -1.99")
+  wave <- cc_separable(cc_shape("wave", 500), sd = 1)
+  expect_refused(cc_covariance(wave, globe_sites(3), distance = "great_circle"), "great circle")
+})
+
+test_that("the band-limited spectra transform back to their correlations", {
+  for (shape in list(cc_shape("wave", 2), cc_shape("bessel", 2, order = 2.3))) {
+    density <- function(k) cc_spectrum(cc_separable(shape, sd = 1), k, dimension = 2)$density
+    inverse <- integrate(\(k) 2 * pi * k * besselJ(5 * k, 0) * density(k), 0, 0.5, rel.tol = 1e-8)
+    expect_close(inverse$value, shape_at(shape, 5), 1e-7)
+    expect_identical(density(0.51), 0)
+  }
+  wave <- cc_separable(cc_shape("wave", 2), sd = 1)
+  expect_refused(cc_spectrum(wave, dimension = 3), "one wavelength")
+})
+
+test_that("a shape can run along time or along one coordinate", {
+  sites <- transform(random_sites(15), day = as.Date("2020-01-01") + 37 * (1:15))
+  covariance <- function(shape, ...) {
+    cc_covariance(cc_separable(shape, sd = 1), sites, coords = xy, ...)
+  }
+  u <- outer(1:15, 1:15, "-") * 37
+  # The usual form has the dimensionless length l = sqrt(2) pi range / period.
+  periodic <- cc_shape("periodic", 0.8 * 100 / (sqrt(2) * pi), period = 100)
+  expect_close(covariance(periodic, time = "day"), exp(-2 * sinpi(u / 100)^2 / 0.8^2), 1e-13)
+  # Along one axis a shape need only be valid in one dimension.
+  triangle <- cc_shape("askey", 0.5, power = 1, along = "y")
+  expect_close(covariance(triangle), pmax(1 - abs(outer(sites$y, sites$y, "-")) / 0.5, 0), 1e-13)
+
+  expect_refused(covariance(periodic), "name the time column")
+  expect_refused(covariance(cc_shape("wave", 1, along = "depth")), "one of the coordinates")
+  expect_refused(cc_shape("wave", along = 2), "along")
+  expect_refused(cc_varying(cc_separable(periodic), range = ~x), "cannot vary")
+  for (shape in list("wave", cc_shape("gaussian", along = "x"))) {
+    expect_refused(fit_example(example_data(), model = cc_latent(shape)), "oscillating|distance")
+  }
+})
+
+test_that("a fit finds an unknown period among many modes", {
+  data <- merge(random_sites(3), data.frame(t = withr::with_seed(1, sample(400, 50))))
+  data$a <- with(data, sinpi(2 * t / 23.4 + 6 * x) + withr::with_seed(2, rnorm(150, sd = 0.4)))
+  model <- cc_separable("exponential") * cc_shape("periodic") + cc_nugget()
+  f <- fit(model, a ~ 1, data, xy, time = "t")
+  expect_close(cc_parameters(f)$product$period, 23.4, 0.1)
+})

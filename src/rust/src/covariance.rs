@@ -19,6 +19,7 @@ fn core_limits() -> List {
         greatest_power = limits::GREATEST_POWER,
         greatest_ratio = limits::GREATEST_RATIO,
         greatest_interaction = limits::GREATEST_INTERACTION,
+        oscillating_rigidity = limits::OSCILLATING_RIGIDITY,
         greatest_wendland_order = limits::GREATEST_WENDLAND_ORDER,
         hyperbolic_shapes = limits::HYPERBOLIC_SHAPES.to_vec(),
         mittag_leffler_shapes = limits::MITTAG_LEFFLER_INDICES.to_vec(),

@@ -32,7 +32,7 @@ impl FunctionCall {
     ) {
         let mut groups = pairs.groups();
         self.ends.clear();
-        if !custom.is_stationary() {
+        if custom.inputs.iter().any(|surfaces| !surfaces.is_empty()) {
             pairs.list(&mut self.ends);
         }
         if custom.is_transposed {

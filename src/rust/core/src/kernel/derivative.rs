@@ -71,7 +71,7 @@ impl Kernel {
         mut visit: impl FnMut(Derivative<'_>),
     ) {
         let ([rows, cols], evaluated) = (pairs.groups(), &mut scratch.for_terms(1)[0]);
-        for term in self.terms_between(rows, cols).iter().filter(|term| !term.jacobian.is_empty()) {
+        for term in self.terms_between(rows, cols).iter().filter(|term| term.has_derivatives()) {
             evaluated.evaluate(term, pairs, Errors::Shared, true);
             evaluated.visit(term, pairs, &mut visit);
         }
@@ -91,7 +91,7 @@ impl Kernel {
         let terms = self.terms_between(rows, cols);
         out.fill(0.0);
         for (term, evaluated) in terms.iter().zip(scratch.for_terms(terms.len())) {
-            evaluated.evaluate(term, pairs, errors, to_differentiate && !term.jacobian.is_empty());
+            evaluated.evaluate(term, pairs, errors, to_differentiate && term.has_derivatives());
             evaluated.add_to(out, term.weight, 0);
         }
     }

@@ -1,10 +1,11 @@
 //! A term depends on two locations through the squared scaled distance
-//! `u = |A (x − y + shift)|² / range²`.
+//! `u = |A (x − y + shift)|² / range²`. For a shape along time, `u` is the squared time lag over the
+//! squared range.
 
 use super::Pairing;
 use crate::geometry::sphere::arc;
 use crate::geometry::{Group, Location, dot};
-use crate::model::Radial;
+use crate::model::{Along, Radial};
 use crate::numerics::simd::vectorised;
 
 /// A metric holds the shift, the anisotropy `A` and the range with which a term measures distance.
@@ -14,17 +15,25 @@ pub struct Metric {
     shift: Location,
     axes: Option<[Location; 3]>,
     is_arc: bool,
+    pub along: Along,
     /// The velocity of a term that moves in time. Only a term with a function can have one.
     pub velocity: Option<Location>,
 }
 
 impl Metric {
     pub fn new(radial: &Radial) -> Self {
+        let axes = match radial.shape.along {
+            Along::Coordinate(axis) => {
+                Some([std::array::from_fn(|k| f64::from(k == axis)), [0.0; 3], [0.0; 3]])
+            }
+            _ => radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value))),
+        };
         Self {
             inverse_range: radial.shape.range.value.recip(),
             shift: radial.shift.map(|x| x.value),
-            axes: radial.axes.map(|axes| axes.map(|axis| axis.map(|x| x.value))),
+            axes,
             is_arc: radial.is_arc,
+            along: radial.shape.along,
             velocity: radial.motion.map(|motion| motion.velocity.map(|x| x.value)),
         }
     }
@@ -50,6 +59,10 @@ impl Metric {
     pub fn squared_lags(&self, pairs: &impl Pairing, out: &mut [f64]) {
         let scale = self.inverse_range;
         match self.axes {
+            _ if self.along == Along::Time => {
+                let times = pairs.groups().map(|group| [group.times()]);
+                pairs.update(times, out, |_, [s], [t]| ((s - t) * scale).powi(2))
+            }
             _ if self.is_arc => {
                 self.map_lags(pairs, out, |h| (arc(dot(h, h).sqrt()) * scale).powi(2))
             }

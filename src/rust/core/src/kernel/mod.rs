@@ -27,7 +27,9 @@ pub use support::Support;
 
 use crate::Result;
 use crate::geometry::Group;
-use crate::model::{Coefficient, Custom, Form, Lowered, Profile, Radial, Scaling, ShapeKind, Term};
+use crate::model::{
+    Coefficient, Custom, Form, Lowered, Profile, Radial, Scaling, Shape, ShapeKind, Term,
+};
 use crate::numerics::job::Job;
 use crate::numerics::special::half_integer::HalfInteger;
 use crate::numerics::special::matern_table::MaternTable;
@@ -60,7 +62,7 @@ struct CompiledTerm {
     taper: Option<ScaledShape>,
     custom: Option<Custom>,
     factor: Option<Custom>,
-
+    cofactor: Option<Box<CompiledTerm>>,
     jacobian: Jacobian,
 }
 
@@ -86,44 +88,34 @@ impl Kernel {
     /// The kernel of a model, with derivatives by the parameters of its tape.
     pub fn of(model: &Lowered, job: Job<'_>) -> Result<Self> {
         let (terms, mut gradient) = (model.prior.terms()?, model.tape.differentiator());
-        let jacobian = |term: &Term| {
+        let mut jacobian = |term: &Term| {
             let all = term.coefficients().into_iter().map(|(name, x)| (name, gradient(x)));
             job.check().map(|()| all.filter(|(_, rates)| !rates.is_empty()).collect())
         };
-        let jacobians = terms.iter().map(jacobian).collect::<Result<_>>()?;
+        let of_term = |term| Term::with_cofactors(term).map(&mut jacobian).collect();
+        let jacobians = terms.iter().map(of_term).collect::<Result<_>>()?;
         Ok(Self {
             parameters: model.tape.parameters(),
             ..Self::compile(model.variables, terms, jacobians)
         })
     }
 
-    fn compile(variables: usize, terms: &[Term], mut jacobians: Vec<Jacobian>) -> Self {
-        let used: Vec<usize> = (0..terms.len())
-            .filter(|&k| terms[k].weight.value != 0.0 || !jacobians[k].is_empty())
-            .collect();
-        let shape_moves = |k: usize| jacobians[k].iter().any(|c| c.0 == Coefficient::Shape(0));
-        let tables = tabulate(used.iter().map(|&k| (&terms[k], shape_moves(k))));
+    /// Each term comes with the Jacobians that [`CompiledTerm::new`] takes.
+    fn compile(variables: usize, terms: &[Term], mut jacobians: Vec<Vec<Jacobian>>) -> Self {
+        let moves = |k: usize| jacobians[k].first().is_some_and(|own| !own.is_empty());
+        let used: Vec<usize> =
+            (0..terms.len()).filter(|&k| terms[k].weight.value != 0.0 || moves(k)).collect();
+        let shape_moves = |own: &Jacobian| own.iter().any(|c| c.0 == Coefficient::Shape(0));
+        let tables = tabulate(used.iter().flat_map(|&k| {
+            let moves = jacobians[k].iter().map(shape_moves).chain(std::iter::repeat(false));
+            terms[k].with_cofactors().zip(moves)
+        }));
+        let mut known = Vec::new();
+        let mut profile = |shape: &Shape| Profile::new(shape, &tables).shared(&mut known);
         let mut blocks: Vec<Vec<CompiledTerm>> =
             (0..variables * variables).map(|_| Vec::new()).collect();
-        let mut add = |term: &Term, jacobian| {
-            let ready = |radial: &Radial| ScaledShape {
-                metric: Metric::new(radial),
-                profile: Profile::new(&radial.shape, &tables),
-            };
-            let radial = match &term.form {
-                Form::Nugget => None,
-                Form::Radial(radial) => Some(ready(radial)),
-            };
-            let is_arc = matches!(&term.form, Form::Radial(radial) if radial.is_arc);
-            let compiled = CompiledTerm {
-                weight: term.weight.value,
-                radial,
-                scaling: term.scaling.clone(),
-                taper: term.taper.map(|shape| ready(&Radial { is_arc, ..Radial::plain(shape) })),
-                custom: term.custom_signal().cloned(),
-                factor: term.factor.clone(),
-                jacobian,
-            };
+        let mut add = |term: &Term, jacobians: Vec<Jacobian>| {
+            let compiled = CompiledTerm::new(term, &mut jacobians.into_iter(), &mut profile);
             blocks[term.row * variables + term.col].push(compiled);
         };
         for k in used {
@@ -164,12 +156,49 @@ impl Kernel {
 }
 
 impl CompiledTerm {
+    /// `jacobians` has an entry for each of [`Term::with_cofactors`], or none at all.
+    fn new(
+        term: &Term,
+        jacobians: &mut impl Iterator<Item = Jacobian>,
+        profile: &mut impl FnMut(&Shape) -> Profile,
+    ) -> Self {
+        let mut ready = |radial: &Radial| ScaledShape {
+            metric: Metric::new(radial),
+            profile: profile(&radial.shape),
+        };
+        let radial = match &term.form {
+            Form::Nugget => None,
+            Form::Radial(radial) => Some(ready(radial)),
+        };
+        let is_arc = matches!(&term.form, Form::Radial(radial) if radial.is_arc);
+        Self {
+            weight: term.weight.value,
+            radial,
+            scaling: term.scaling.clone(),
+            taper: term.taper.map(|shape| ready(&Radial { is_arc, ..Radial::plain(shape) })),
+            custom: term.custom_signal().cloned(),
+            factor: term.factor.clone(),
+            jacobian: jacobians.next().unwrap_or_default(),
+            cofactor: term.cofactor.as_ref().map(|x| Box::new(Self::new(x, jacobians, profile))),
+        }
+    }
+
     fn is_signal(&self) -> bool {
         self.radial.is_some()
     }
 
+    /// Whether the term is more than a scaled and tapered shape.
     fn has_function(&self) -> bool {
-        self.custom.is_some() || self.factor.is_some()
+        self.custom.is_some() || self.factor.is_some() || self.cofactor.is_some()
+    }
+
+    /// This term, followed by those that multiply it.
+    fn with_cofactors(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |term| term.cofactor.as_deref())
+    }
+
+    fn has_derivatives(&self) -> bool {
+        self.with_cofactors().any(|term| !term.jacobian.is_empty())
     }
 
     /// The varying standard deviations of the rows and of the columns, or `None` if the term has

@@ -25,7 +25,7 @@ impl Kernel {
 
     /// Whether every covariance depends on the lag in space and time alone.
     pub fn is_stationary(&self) -> bool {
-        self.every_term().all(|term| {
+        self.every_term().flat_map(CompiledTerm::with_cofactors).all(|term| {
             term.scaling.iter().all(Vec::is_empty)
                 && term.factor.is_none()
                 && term.custom.as_ref().is_none_or(|custom| custom.is_stationary())

@@ -42,6 +42,7 @@ impl CompiledTerm {
             scaling: Default::default(),
             custom: None,
             factor: None,
+            cofactor: None,
             jacobian: Vec::new(),
         }
     }

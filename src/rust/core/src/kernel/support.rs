@@ -3,7 +3,7 @@
 use super::ScaledShape;
 use super::{CompiledTerm, Kernel};
 use crate::geometry::{Location, dot};
-use crate::model::Profile;
+use crate::model::{Along, Profile};
 
 /// Radii are rounded up to one of this many values in each doubling. The last steps of an
 /// optimisation then keep one support, and so one symbolic factorisation.
@@ -27,7 +27,8 @@ impl Ellipsoid {
 
     fn of_shape(ScaledShape { metric, profile }: &ScaledShape) -> Option<Self> {
         let steps = (-metric.inverse_range.log2() * RADII_PER_OCTAVE).floor() + 1.0;
-        matches!(profile, Profile::Spherical | Profile::Wendland { .. }).then(|| Self {
+        let is_compact = matches!(profile, Profile::Spherical | Profile::Wendland { .. });
+        (is_compact && metric.along == Along::Distance).then(|| Self {
             shift: metric.lag([0.0; 3], [0.0; 3]),
             axes: std::array::from_fn(|k| metric.axis(k)),
             radius: (steps / RADII_PER_OCTAVE).exp2(),
@@ -35,8 +36,10 @@ impl Ellipsoid {
     }
 
     fn of_term(term: &CompiledTerm) -> Option<Self> {
-        let Some(radial) = &term.radial else { return Some(Self::ORIGIN) };
-        let limits = [Some(radial), term.taper.as_ref()].into_iter().flatten();
+        if !term.is_signal() {
+            return Some(Self::ORIGIN);
+        }
+        let limits = term.with_cofactors().flat_map(|term| [&term.radial, &term.taper]).flatten();
         limits.filter_map(Self::of_shape).min_by(|a, b| a.radius.total_cmp(&b.radius))
     }
 

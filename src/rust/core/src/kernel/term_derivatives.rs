@@ -18,6 +18,15 @@ pub struct TermDerivatives {
     product: Vec<f64>,
     signal: FunctionCall,
     factor: FunctionCall,
+    cofactor: Option<Box<Cofactor>>,
+}
+
+/// This holds what the product rule needs for a term that is multiplied by another.
+#[derive(Debug, Default)]
+struct Cofactor {
+    evaluated: TermDerivatives,
+    /// The values of the first term alone.
+    multiplicand: Vec<f64>,
 }
 
 /// Returns the first `len` entries of a buffer, which grows if it must. Their contents are
@@ -48,7 +57,7 @@ fn times_covariate<'a>(
 
 impl TermDerivatives {
     /// Evaluates the term's correlation, and its derivatives if they are wanted, times its scales,
-    /// its taper and its factor.
+    /// its taper, its factor and its cofactor.
     pub fn evaluate(
         &mut self,
         term: &CompiledTerm,
@@ -84,6 +93,19 @@ impl TermDerivatives {
             let partials = self.signal.partials().filter(|_| term.custom.is_some());
             for part in self.jet[..used].iter_mut().chain(partials) {
                 multiply(part, &self.factor.out.value);
+            }
+        }
+        if let Some(cofactor) = &term.cofactor {
+            let Cofactor { evaluated, multiplicand } = &mut **self.cofactor.get_or_insert_default();
+            let is_moving = is_differentiated && cofactor.has_derivatives();
+            evaluated.evaluate(cofactor, pairs, errors, is_moving);
+            if is_moving {
+                sized(multiplicand, size).copy_from_slice(&self.jet[0][..size]);
+            }
+            let of_signal = self.signal.partials().filter(|_| term.custom.is_some());
+            let of_factor = self.factor.partials().filter(|_| term.factor.is_some());
+            for part in self.jet[..used].iter_mut().chain(of_signal).chain(of_factor) {
+                multiply(part, &evaluated.jet[0][..size]);
             }
         }
     }
@@ -136,7 +158,7 @@ impl TermDerivatives {
         &mut self,
         term: &CompiledTerm,
         pairs: &impl Pairing,
-        visit: &mut impl FnMut(Derivative<'_>),
+        visit: &mut dyn FnMut(Derivative<'_>),
     ) {
         if self.is_zero {
             return;
@@ -144,6 +166,15 @@ impl TermDerivatives {
         for (coefficient, parameters) in &term.jacobian {
             let (values, factor) = self.differentiate(term, *coefficient, pairs);
             visit(Derivative { values: &values[..pairs.count()], factor, parameters });
+        }
+        if let (Some(cofactor), Some(held)) = (&term.cofactor, &mut self.cofactor) {
+            let Cofactor { evaluated, multiplicand } = &mut **held;
+            evaluated.visit(cofactor, pairs, &mut |Derivative { values, factor, parameters }| {
+                let product = sized(&mut self.product, values.len());
+                product.copy_from_slice(values);
+                multiply(product, multiplicand);
+                visit(Derivative { values: product, factor: factor * term.weight, parameters });
+            });
         }
     }
 

@@ -31,6 +31,9 @@ pub struct Hints {
     pub peak_delays: Vec<Vec<f64>>,
     /// The lags by which the variables seem to move in a time step.
     pub peak_drifts: Vec<Location>,
+    /// The periods with which the data seem to repeat along each coordinate and in time. They are
+    /// found only if the model has a period to estimate.
+    pub peak_periods: [Vec<f64>; 4],
 }
 
 impl Hints {
@@ -49,6 +52,7 @@ impl Hints {
             duration: 10.0,
             peak_delays: vec![Vec::new(); variables],
             peak_drifts: Vec::new(),
+            peak_periods: Default::default(),
         }
     }
 

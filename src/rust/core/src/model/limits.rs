@@ -21,3 +21,6 @@ pub const HYPERBOLIC_SHAPES: [f64; 2] = [1e-4, 1e8];
 
 /// The same limits for the index of a Mittag-Leffler field.
 pub const MITTAG_LEFFLER_INDICES: [f64; 2] = [0.01, 0.999];
+
+/// The Spartan shape oscillates at a rigidity below this one, and is valid above its negative.
+pub const OSCILLATING_RIGIDITY: f64 = 2.0;

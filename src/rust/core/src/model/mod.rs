@@ -14,6 +14,7 @@ pub mod functions;
 mod hints;
 mod infimum;
 pub mod limits;
+mod oscillation;
 mod profile;
 mod reader;
 mod shape;
@@ -29,7 +30,7 @@ pub use domain::Link;
 pub use hints::{Guess, Hints};
 pub use profile::Profile;
 pub use reader::{Record, Source};
-pub use shape::{Shape, ShapeKind};
+pub use shape::{Along, Shape, ShapeKind};
 pub use term::{Coefficient, Custom, Form, Motion, Radial, Role, Scaling, Surface, Term};
 
 use crate::geometry::Graph;
@@ -62,6 +63,12 @@ impl Node {
 
     fn array(&self, name: &str) -> &[f64] {
         self.arrays.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether this node or any below it has a free entry in a parameter of this name.
+    fn estimates(&self, name: &str, values: &[Option<f64>]) -> bool {
+        self.slots(name).iter().any(|&slot| values[slot].is_none())
+            || self.children.iter().any(|child| child.estimates(name, values))
     }
 
     fn option(&self, name: &str) -> &str {
@@ -119,7 +126,7 @@ impl Prior {
     pub fn is_compact(&self) -> bool {
         let vanishes = |term: &Term| match &term.form {
             Form::Nugget => None,
-            Form::Radial(radial) => Some(radial.shape.kind.is_compact() || term.taper.is_some()),
+            Form::Radial(_) => Some(term.is_compact()),
         };
         self.terms().unwrap_or_default().iter().filter_map(vanishes).reduce(|a, b| a && b)
             == Some(true)
@@ -179,6 +186,11 @@ impl Model {
             Some(slot) => Err(Error::Invalid(format!("`{}` has no value.", self.labels[slot]))),
             None => self.lower_without_data(),
         }
+    }
+
+    /// Whether any component has a free entry in a parameter of this name.
+    pub fn estimates(&self, name: &str) -> bool {
+        self.components.iter().any(|node| node.estimates(name, &self.values))
     }
 
     /// The positions of the values to estimate.

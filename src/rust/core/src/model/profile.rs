@@ -1,16 +1,14 @@
 //! A profile evaluates a shape as a function of the squared scaled distance `u = z²`.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::{Shape, ShapeKind};
 use crate::numerics::dual::Dual;
+use crate::numerics::special::bessel::Bessel;
 use crate::numerics::special::half_integer::HalfInteger;
 use crate::numerics::special::matern_table::MaternTable;
-use crate::numerics::special::{Jet, ORIGIN};
-
-/// A correlation whose log is below this becomes zero, because subnormal products slow a
-/// factorisation down.
-const LOG_NEGLIGIBLE: f64 = -256.0;
+use crate::numerics::special::{Jet, LOG_NEGLIGIBLE, ORIGIN, spartan};
 
 /// A profile is a shape with plain numbers as its parameters, ready to be evaluated at many
 /// distances.
@@ -23,6 +21,11 @@ pub enum Profile {
     Cauchy { power: f64, tail: f64 },
     Spherical,
     Wendland { derivatives: u8, power: f64 },
+    Wave,
+    DampedCosine { frequency: f64 },
+    Bessel(Arc<Bessel>),
+    Spartan { rigidity: f64 },
+    Periodic { period: f64 },
 }
 
 impl Profile {
@@ -43,7 +46,24 @@ impl Profile {
             ShapeKind::Cauchy => Self::Cauchy { power: first, tail: second },
             ShapeKind::Spherical => Self::Spherical,
             ShapeKind::Wendland(derivatives) => Self::Wendland { derivatives, power: first },
+            ShapeKind::Wave => Self::Wave,
+            ShapeKind::DampedCosine => Self::DampedCosine { frequency: first },
+            ShapeKind::Bessel => Self::Bessel(Arc::new(Bessel::new(first))),
+            ShapeKind::Spartan => Self::Spartan { rigidity: first },
+            ShapeKind::Periodic => Self::Periodic { period: first },
         }
+    }
+
+    /// Returns an equal profile from the `known` ones if this one fills a table, so that the table
+    /// is filled only once.
+    pub fn shared(self, known: &mut Vec<Self>) -> Self {
+        if !matches!(self, Self::Bessel(_)) {
+            return self;
+        }
+        known.iter().find(|other| **other == self).cloned().unwrap_or_else(|| {
+            known.push(self.clone());
+            self
+        })
     }
 
     /// The smoothness of a Matérn shape, and NaN for any other.
@@ -103,6 +123,26 @@ impl Profile {
                 [1.0 - z * (1.5 - 0.5 * u), -0.75 * z * (1.0 - u), 0.0, 0.0]
             }
             Self::Wendland { derivatives, power } => wendland(derivatives, power, u.sqrt()),
+            Self::Wave => {
+                let (sin, cos) = u.sqrt().sin_cos();
+                [sin / u.sqrt(), 0.5 * (cos - sin / u.sqrt()), 0.0, 0.0]
+            }
+            Self::DampedCosine { frequency } => {
+                let z = u.sqrt();
+                let ([decay, slope, ..], (sin, cos)) =
+                    (exponential([-z, -0.5 * z, 0.0, 0.0]), (frequency * z).sin_cos());
+                let by_frequency = -z * decay * sin;
+                [decay * cos, slope * cos + 0.5 * frequency * by_frequency, by_frequency, 0.0]
+            }
+            Self::Bessel(ref bessel) => bessel.jet(u.sqrt()),
+            Self::Spartan { rigidity } => spartan::jet(rigidity, u),
+            Self::Periodic { period } => {
+                let z = u.sqrt();
+                let (sin, cos) = (PI * z / period).sin_cos();
+                let chord = period / PI * sin;
+                let by_period = 2.0 * chord * (z * cos - chord) / period;
+                exponential([-chord * chord, -chord * z * cos, by_period, 0.0])
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 
 use super::domain::{Domain, Link, Map};
 use super::variation::Variation;
-use super::{Guess, Hints, Model, Node};
+use super::{Along, Guess, Hints, Model, Node};
 use crate::geometry::sphere::EARTH_RADIUS_KM;
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
@@ -90,6 +90,8 @@ pub struct Reader<'a> {
     pub elongation: Elongation,
     /// What varies over space in the component being read.
     pub variation: Variation,
+    /// What the shape being read is a function of.
+    pub along: Along,
 }
 
 impl<'a> Reader<'a> {
@@ -116,6 +118,7 @@ impl<'a> Reader<'a> {
             widest_support: hints.widest_support,
             elongation: Elongation { now: 1.0, most: 1.0 },
             variation: Variation::default(),
+            along: Along::Distance,
         }
     }
 
@@ -130,12 +133,13 @@ impl<'a> Reader<'a> {
         self.model.variables
     }
 
+    /// The number of dimensions in which what is being read must be valid.
     pub fn dimension(&self) -> usize {
-        self.model.dimension
+        if self.along == Along::Distance { self.model.dimension } else { 1 }
     }
 
     pub fn is_spherical(&self) -> bool {
-        self.model.is_spherical
+        self.model.is_spherical && self.along == Along::Distance
     }
 
     fn slot(&self, node: &Node, name: &str, entry: usize) -> Result<usize> {
@@ -158,6 +162,11 @@ impl<'a> Reader<'a> {
             .iter()
             .flat_map(|name| node.slots(name))
             .any(|&slot| self.model.values[slot].is_none())
+    }
+
+    /// Whether any entry of these parameters is estimated, in a node or in any below it.
+    pub fn estimates(&self, node: &Node, names: &[&str]) -> bool {
+        names.iter().any(|name| node.estimates(name, &self.model.values))
     }
 
     /// Begins a new [`Record::group`].
@@ -277,8 +286,23 @@ impl<'a> Reader<'a> {
         )
     }
 
+    /// The whole span of the data and the usual gap in them, in what the shape is a function of.
+    pub fn extent_and_spacing(&self) -> (f64, f64) {
+        let Hints { extent, spacing, sides, duration, time_step, .. } = *self.hints;
+        match self.along {
+            Along::Distance => (extent, spacing),
+            Along::Coordinate(axis) => ((extent * sides[axis]).max(spacing), spacing),
+            Along::Time => (duration, time_step),
+        }
+    }
+
     pub fn range_domain(&self, stretch: f64, widest: f64) -> Domain {
-        let Hints { extent, spacing, .. } = *self.hints;
+        let (extent, spacing) = self.extent_and_spacing();
+        if self.along != Along::Distance {
+            // A series is often far longer than its memory.
+            let start = stretch * (self.guess.reach * spacing * extent).sqrt();
+            return Domain::scale(extent, [1e-3 * spacing / extent, 100.0], start);
+        }
         let shortest = (1e-3 * spacing / extent).min(1e-4);
         let start = stretch * self.guess.reach * (extent * self.elongation.now).min(widest);
         let longest = (widest / extent).min(100.0 * self.elongation.most);

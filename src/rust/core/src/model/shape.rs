@@ -4,6 +4,7 @@
 use super::Node;
 use super::domain::{Domain, Link};
 use super::limits::{GREATEST_POWER, GREATEST_WENDLAND_ORDER};
+use super::oscillation::{read_hole_effect, read_periodic};
 use super::reader::{ROUGH_ON_SPHERE, Reader};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
@@ -27,6 +28,24 @@ pub enum ShapeKind {
     /// Wendland's function with the power `a` and this many derivatives. With none it is Askey's
     /// function.
     Wendland(u8),
+    /// `sin(z) / z`.
+    Wave,
+    /// `exp(−z) cos(a z)`.
+    DampedCosine,
+    /// `Γ(a + 1) (2 / z)^a J_a(z)`.
+    Bessel,
+    /// The three-dimensional Spartan correlation of rigidity `a`.
+    Spartan,
+    /// `exp(−c²)`, where `c = a sin(π z / a) / π` is the chord on a circle of circumference `a`.
+    Periodic,
+}
+
+/// This says which part of the lag a shape is a function of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Along {
+    Distance,
+    Coordinate(usize),
+    Time,
 }
 
 impl ShapeKind {
@@ -41,15 +60,21 @@ pub struct Shape {
     pub kind: ShapeKind,
     pub range: Real,
     pub parameters: [Real; 2],
+    pub along: Along,
 }
 
 impl Shape {
+    /// A shape of the distance.
+    pub fn new(kind: ShapeKind, range: Real, parameters: [Real; 2]) -> Self {
+        Self { kind, range, parameters, along: Along::Distance }
+    }
+
     pub fn matern(range: Real, smoothness: Real) -> Self {
-        Self { kind: ShapeKind::Matern, range, parameters: [smoothness, Real::ZERO] }
+        Self::new(ShapeKind::Matern, range, [smoothness, Real::ZERO])
     }
 
     pub fn gaussian(range: Real) -> Self {
-        Self { kind: ShapeKind::Gaussian, range, parameters: [Real::ZERO; 2] }
+        Self::new(ShapeKind::Gaussian, range, [Real::ZERO; 2])
     }
 
     /// A placeholder, for a function that needs a range to scale its lags but no shape.
@@ -62,10 +87,43 @@ impl Shape {
         (2.0 * smoothness.value).powf(-0.6)
     }
 
-    /// Reads the shape that is child number `index` of `parent`.
+    /// Whether the shape is a mixture of Gaussian shapes of the distance. Such a shape is valid in
+    /// any number of dimensions, which some families rely on.
+    pub(super) fn is_gaussian_mixture(&self) -> bool {
+        use ShapeKind::{Cauchy, Gaussian, Matern, PoweredExponential};
+        self.along == Along::Distance
+            && matches!(self.kind, Matern | Gaussian | PoweredExponential | Cauchy)
+    }
+
+    /// Reads the shape that is child number `index` of `parent`, as a function of the distance.
     pub(super) fn read(reader: &mut Reader<'_>, parent: &Node, index: usize) -> Result<Self> {
+        let shape = Self::read_along(reader, parent, index)?;
+        if shape.along != Along::Distance {
+            return Err(Error::Invalid(format!(
+                "The {} component needs a shape of the distance. Multiply the component by the \
+                 shape that runs along time or a coordinate.",
+                parent.family
+            )));
+        }
+        Ok(shape)
+    }
+
+    /// Reads a shape that may also be a function of time or of one coordinate.
+    pub(super) fn read_along(reader: &mut Reader<'_>, parent: &Node, index: usize) -> Result<Self> {
         let lacking = || Error::Invalid(format!("The {} component lacks a shape.", parent.family));
         let node = parent.children.get(index).ok_or_else(lacking)?;
+        let along = match *node.array("axis") {
+            [] if node.option("along") == "time" => Along::Time,
+            [axis] if axis < 3.0 => Along::Coordinate(axis as usize),
+            _ => Along::Distance,
+        };
+        reader.along = along;
+        let shape = Self::read_node(reader, node);
+        reader.along = Along::Distance;
+        Ok(Self { along, ..shape? })
+    }
+
+    fn read_node(reader: &mut Reader<'_>, node: &Node) -> Result<Self> {
         let unused = Real::ZERO;
         let (kind, parameters, stretch) = match node.option("family") {
             "matern" => {
@@ -92,6 +150,11 @@ impl Shape {
                 let derivatives = read_derivatives(reader, node)?;
                 read_wendland(reader, node, derivatives)?
             }
+            "wave" => return read_hole_effect(reader, node, ShapeKind::Wave),
+            "damped_cosine" => return read_hole_effect(reader, node, ShapeKind::DampedCosine),
+            "bessel" => return read_hole_effect(reader, node, ShapeKind::Bessel),
+            "spartan" => return read_hole_effect(reader, node, ShapeKind::Spartan),
+            "periodic" => return read_periodic(reader, node),
             other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
         };
         let domain = match kind {
@@ -100,7 +163,7 @@ impl Shape {
             _ => reader.range_domain(stretch, f64::INFINITY),
         };
         let range = reader.read(node, "range", 0, domain)?;
-        Ok(Self { kind, range, parameters })
+        Ok(Self::new(kind, range, parameters))
     }
 }
 

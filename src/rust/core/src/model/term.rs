@@ -2,12 +2,12 @@
 //! `weight · s_i(x) s_j(y) · φ(|A (x − y + shift)| / range)`, or measurement error.
 //!
 //! A family that does not fit this form gives its terms a [`Function`] of its own, in place of `φ`
-//! or as a further factor.
+//! or as a further factor. In a product of models, a term is also multiplied by another term.
 
 use std::sync::Arc;
 
-use super::Shape;
 use super::functions::Function;
+use super::{Along, Shape};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
@@ -24,6 +24,9 @@ pub struct Term {
     pub taper: Option<Shape>,
     /// A function of the two sites, and not of the lag, that multiplies the form.
     pub factor: Option<Custom>,
+    /// Another term of the same two variables that multiplies this one. Its weight is one, and it
+    /// has no scaling.
+    pub cofactor: Option<Box<Term>>,
     /// The number of the innermost summand of the model that the term belongs to. The terms of one
     /// summand are a valid covariance function by themselves.
     pub summand: Option<usize>,
@@ -149,8 +152,20 @@ impl Custom {
         Self { function, inputs: Default::default(), is_transposed: false }
     }
 
+    /// A function of the lag and of some numbers that may depend on parameters. They are its inputs
+    /// on the row's side.
+    pub fn of_constants(function: impl Function + 'static, constants: &[Real]) -> Self {
+        Self::new(function, [constants.iter().map(|&x| x.into()).collect(), Vec::new()])
+    }
+
+    /// The values that were given to [`Custom::of_constants`].
+    pub fn constants(&self) -> Vec<f64> {
+        self.inputs[0].iter().map(|surface| surface.intercept.value).collect()
+    }
+
+    /// Whether every input is the same at all sites.
     pub fn is_stationary(&self) -> bool {
-        self.inputs.iter().all(Vec::is_empty)
+        self.inputs.iter().flatten().all(|surface| surface.slopes.is_empty())
     }
 
     fn coefficients(&self, role: Role, all: &mut Vec<(Coefficient, Real)>) {
@@ -168,7 +183,7 @@ impl Term {
     pub fn nugget(row: usize, col: usize, weight: Real) -> Self {
         let scaling = Default::default();
         let (form, taper, factor, summand) = (Form::Nugget, None, None, None);
-        Self { row, col, weight, form, scaling, taper, factor, summand }
+        Self { row, col, weight, form, scaling, taper, factor, cofactor: None, summand }
     }
 
     /// Splits the terms of a model's signal into independent fields, one for each summand.
@@ -191,12 +206,55 @@ impl Term {
 
     /// Measures distance along the great circle. A function still sees the lag, which is the chord.
     pub(super) fn use_great_circle(&mut self) -> Result<()> {
-        let Form::Radial(radial) = &mut self.form else { return Ok(()) };
-        if radial.axes.is_some() || radial.shift.iter().any(|x| x.value != 0.0) {
-            return Err(Error::Invalid("The great circle has no fixed directions.".into()));
+        for radial in self.radials_mut() {
+            if radial.axes.is_some() || radial.shift.iter().any(|x| x.value != 0.0) {
+                return Err(Error::Invalid("The great circle has no fixed directions.".into()));
+            }
+            radial.is_arc = true;
         }
-        radial.is_arc = true;
         Ok(())
+    }
+
+    /// The product of two terms of the same variables.
+    pub(super) fn times(&self, other: &Self) -> Self {
+        let (mut product, mut other) = (self.clone(), other.clone());
+        product.weight = product.weight * std::mem::replace(&mut other.weight, Real::ONE);
+        product.scaling.iter_mut().zip(&mut other.scaling).for_each(|(own, x)| own.append(x));
+        product.taper = product.taper.or_else(|| other.taper.take());
+        let mut last = &mut product.cofactor;
+        while let Some(term) = last {
+            last = &mut term.cofactor;
+        }
+        *last = Some(Box::new(other));
+        product
+    }
+
+    /// This term, followed by those that multiply it.
+    pub fn with_cofactors(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |term| term.cofactor.as_deref())
+    }
+
+    /// The radial forms of this term and of those that multiply it.
+    pub fn radials(&self) -> impl Iterator<Item = &Radial> {
+        self.with_cofactors().filter_map(|term| match &term.form {
+            Form::Radial(radial) => Some(&**radial),
+            _ => None,
+        })
+    }
+
+    /// The [`Term::radials`], for a wrapper that changes the lag.
+    pub(super) fn radials_mut(&mut self) -> Vec<&mut Radial> {
+        let mut radials = self.cofactor.as_mut().map_or(Vec::new(), |term| term.radials_mut());
+        if let Form::Radial(radial) = &mut self.form {
+            radials.push(radial);
+        }
+        radials
+    }
+
+    /// Whether the term is zero beyond some distance.
+    pub fn is_compact(&self) -> bool {
+        let ends = |x: &Radial| x.shape.kind.is_compact() && x.shape.along == Along::Distance;
+        self.taper.is_some() || self.radials().any(ends)
     }
 
     /// The function that takes the place of the shape.
@@ -209,13 +267,16 @@ impl Term {
 
     /// Whether the term depends on the lag alone, once its scales are taken out.
     pub fn has_stationary_correlation(&self) -> bool {
-        self.factor.is_none() && self.custom_signal().is_none_or(Custom::is_stationary)
+        self.with_cofactors().all(|term| {
+            term.factor.is_none() && term.custom_signal().is_none_or(Custom::is_stationary)
+        })
     }
 
     /// The same summand of `cov(Z_col(x), Z_row(y))`, by `C_ji(x, y) = C_ij(y, x)`.
     pub fn transpose(&self) -> Self {
         let mut term = Self { row: self.col, col: self.row, ..self.clone() };
         term.scaling.reverse();
+        term.cofactor.iter_mut().for_each(|cofactor| **cofactor = cofactor.transpose());
         term.factor.iter_mut().for_each(|factor| factor.is_transposed ^= true);
         if let Form::Radial(radial) = &mut term.form {
             radial.shift = radial.shift.map(|shift| -shift);

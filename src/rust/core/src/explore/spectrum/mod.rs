@@ -10,7 +10,7 @@ pub use periodogram::{DataGrid, Smoothing, periodogram};
 
 use crate::geometry::{Location, dot};
 use crate::model::functions::Frequency;
-use crate::model::{Form, Radial, Term};
+use crate::model::{Along, Custom, Form, Radial, Term};
 use crate::numerics::job::Job;
 use crate::{Error, Result};
 use radial::{Density, HankelTransform};
@@ -54,6 +54,14 @@ pub fn of_model(
     if terms.iter().any(|term| term.taper.is_some()) {
         let reason =
             "The spectrum of a tapered model is not available. Use the model inside the taper.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    if terms.iter().any(|term| term.cofactor.is_some()) {
+        let reason = "The spectrum of a product is not available. Use each factor by itself.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    if terms.iter().flat_map(Term::radials).any(|radial| radial.shape.along != Along::Distance) {
+        let reason = "A shape along time or along one coordinate has no spectrum in space.";
         return Err(Error::Invalid(reason.into()));
     }
     let mut pieces = Vec::new();
@@ -127,7 +135,8 @@ impl<'a> TermSpectrum<'a> {
         let stretched = self.stretch.map(|row| dot(row, frequency));
         let Density { value, error } = self.transform.at(dot(stretched, stretched).sqrt())?;
         let (shape, dimension) = (&self.radial.shape, self.dimension);
-        let at = Frequency { vector: stretched, dimension, shape, density: value };
+        let constants = &self.radial.custom.as_ref().map_or(Vec::new(), Custom::constants);
+        let at = Frequency { vector: stretched, dimension, shape, density: value, constants };
         let value = self
             .radial
             .custom

@@ -5,11 +5,13 @@ use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use faer::Mat;
+use rustfft::num_complex::Complex64;
 use statrs::function::gamma::ln_gamma;
 
 use crate::geometry::{Points, Sites};
 use crate::kernel::{Errors, Kernel};
 use crate::model::{Shape, ShapeKind, Term};
+use crate::numerics::special::spartan::Rates;
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
@@ -73,6 +75,18 @@ impl HankelTransform {
             ShapeKind::Cauchy if frequency == 0.0 => {
                 (self.normaliser() / a).ln() + ln_gamma(d / a) + ln_gamma(b - d / a) - ln_gamma(b)
             }
+            ShapeKind::Wave => return band_limited(0.5, d, frequency),
+            ShapeKind::Bessel => return band_limited(a, d, frequency),
+            ShapeKind::DampedCosine => {
+                // The shape is the real part of an exponential with a complex rate.
+                let (rate, power) = (Complex64::new(1.0, a), (d + 1.0) / 2.0);
+                let ratio = rate / (rate * rate + frequency.powi(2)).powf(power);
+                ln_gamma(power) - power * PI.ln() + ratio.re.max(0.0).ln()
+            }
+            ShapeKind::Spartan => {
+                let rates = Rates::of_rigidity(a);
+                (2.0 * rates.mean.re * rates.density(frequency, self.dimension)).ln()
+            }
             kind if kind.is_compact() => {
                 return Ok(self.integrate(frequency, &compact_panels(frequency)?));
             }
@@ -118,6 +132,19 @@ impl HankelTransform {
         self.correlation.fill(&rows, &cols, Errors::Excluded, values.as_mut());
         values.col_as_slice(0).to_vec()
     }
+}
+
+/// The density of the Bessel shape of this order in `d` dimensions, which is zero from a frequency
+/// of one on.
+fn band_limited(order: f64, d: f64, frequency: f64) -> Result<Density> {
+    let power = order - d / 2.0;
+    if power <= -1.0 {
+        let reason = "This shape has all its variance at one wavelength, so it has no density.";
+        return Err(Error::Invalid(reason.into()));
+    }
+    let scale = (ln_gamma(order + 1.0) - ln_gamma(power + 1.0)).exp() / PI.powf(d / 2.0);
+    let value = if frequency < 1.0 { scale * (1.0 - frequency.powi(2)).powf(power) } else { 0.0 };
+    Ok(Density { value, error: 0.0 })
 }
 
 /// A panel is one interval of the quadrature, with the share of its integral that counts.
@@ -189,7 +216,7 @@ mod tests {
     use super::*;
 
     fn density(kind: ShapeKind, [a, b]: [f64; 2], dimension: usize, frequency: f64) -> Density {
-        let shape = Shape { kind, range: Real::ONE, parameters: [a.into(), b.into()] };
+        let shape = Shape::new(kind, Real::ONE, [a.into(), b.into()]);
         HankelTransform::new(&shape, dimension).at(frequency).unwrap()
     }
 

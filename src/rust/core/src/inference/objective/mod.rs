@@ -4,6 +4,7 @@ mod approximation;
 pub mod least_squares;
 pub mod pairwise;
 mod peaks;
+mod periods;
 mod pilot;
 mod propagated;
 mod summary;
@@ -60,6 +61,12 @@ impl Objective {
             true => Hints::neutral(model.variables),
             false => start.law.working_data(Cow::Borrowed(&dataset))?.hints(job)?,
         };
+        if model.estimates("period") {
+            let residuals = start.law.working_data(Cow::Borrowed(&dataset))?;
+            for (axis, periods) in hints.peak_periods.iter_mut().enumerate() {
+                *periods = residuals.peak_periods(axis, job)?;
+            }
+        }
         let largest = dataset.largest_pattern().map(|index| &dataset.patterns[index]);
         if let (Some(largest), Criterion::Exact(_), true) =
             (largest, &criterion, is_compact && !is_complete)

@@ -4,7 +4,7 @@ use super::{lower_sum, tapered};
 use crate::model::domain::{Domain, Map};
 use crate::model::limits::GREATEST_RATIO;
 use crate::model::reader::Elongation;
-use crate::model::{Form, Node, Reader, Term};
+use crate::model::{Along, Node, Reader, Term};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
@@ -38,11 +38,9 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let mut terms = lower_sum(&node.children, reader)?;
     reader.elongation = outside;
     tapered::check_absent(&terms, "an anisotropy")?;
-    for term in &mut terms {
-        if let Form::Radial(radial) = &mut term.form {
-            if radial.axes.replace(axes).is_some() {
-                return Err(Error::Invalid("A component can have only one anisotropy.".into()));
-            }
+    for radial in terms.iter_mut().flat_map(Term::radials_mut) {
+        if radial.shape.along == Along::Distance && radial.axes.replace(axes).is_some() {
+            return Err(Error::Invalid("A component can have only one anisotropy.".into()));
         }
     }
     Ok(terms)

@@ -22,7 +22,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let shape = |i: usize, j: usize| {
         let mean = Real::ONE.midpoint((range[j] / range[i]).pow(power));
         let parameters = [power, tail[i].midpoint(tail[j])];
-        Shape { kind: ShapeKind::Cauchy, range: range[i] * mean.pow(1.0 / power), parameters }
+        Shape::new(ShapeKind::Cauchy, range[i] * mean.pow(1.0 / power), parameters)
     };
     let bound = |i: usize, j: usize| {
         let unit = shape(i, j).range;
@@ -47,7 +47,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
                 of_tail.surface(tail[k].ln(), k, 0),
             ]
         });
-        let shape = Shape { kind: ShapeKind::Cauchy, range: unit, parameters: [power, Real::ONE] };
+        let shape = Shape::new(ShapeKind::Cauchy, unit, [power, Real::ONE]);
         let custom = Custom::new(VaryingCauchy { power: power.value }, inputs);
         cor.apply(Term::custom(i, j, sd[i] * sd[j] / bound(i, j), shape, custom))
     };

@@ -128,7 +128,7 @@ impl Mixture {
 
     fn shape(self, range: Real, power: Real) -> Shape {
         let kind = ShapeKind::Wendland(self.derivatives);
-        Shape { kind, range, parameters: [power, Real::ZERO] }
+        Shape::new(kind, range, [power, Real::ZERO])
     }
 
     fn gamma(self, shape: Shape) -> Real {

@@ -7,7 +7,7 @@ use crate::model::{Node, Reader, Shape, Term};
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let (sd, geometry) = (reader.sd(node)?, VaryingShape::take(reader));
     let term = |i: usize| {
-        let shape = Shape::read(reader, node, i)?;
+        let shape = Shape::read_along(reader, node, i)?;
         Ok(Term::signal(i, i, sd[i].square(), of_field(geometry.as_ref(), i, shape)?))
     };
     (0..sd.len()).map(term).collect()

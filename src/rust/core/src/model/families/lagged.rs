@@ -7,7 +7,7 @@ use super::{lower_sum, tapered};
 use crate::Result;
 use crate::geometry::Location;
 use crate::model::domain::Domain;
-use crate::model::{Form, Hints, Node, Reader, Term};
+use crate::model::{Along, Hints, Node, Reader, Term};
 use crate::numerics::tape::Real;
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
@@ -39,9 +39,9 @@ pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<V
 
 pub fn shift(terms: &mut [Term], shifts: &[[Real; 3]]) {
     for term in terms {
-        // Measurement error stays at the true lag of zero.
-        if let Form::Radial(radial) = &mut term.form {
-            let (row, col) = (shifts[term.row], shifts[term.col]);
+        let (row, col) = (shifts[term.row], shifts[term.col]);
+        // Measurement error has no radial form, so it stays at the true lag of zero.
+        for radial in term.radials_mut().into_iter().filter(|x| x.shape.along != Along::Time) {
             radial.shift = std::array::from_fn(|k| radial.shift[k] + (row[k] - col[k]));
         }
     }

@@ -11,10 +11,10 @@ use crate::{Error, Result};
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
     let shape = Shape::read(reader, node, 0)?;
-    if shape.kind.is_compact() {
+    if !shape.is_gaussian_mixture() {
         return Err(Error::Invalid(
-            "The latent-dimension model is not valid with a compact shape. Use a Matérn, \
-             exponential, Gaussian, powered exponential or Cauchy one."
+            "The latent-dimension model is not valid with a compact or oscillating shape. Use a \
+             Matérn, exponential, Gaussian, powered exponential or Cauchy one."
                 .into(),
         ));
     }

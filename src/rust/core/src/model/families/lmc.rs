@@ -20,7 +20,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     for k in 0..rank {
         // Distinct ranges keep the latent fields from starting as rotations of each other.
         reader.guess.reach = reach * 1.3f64.powf((rank as f64 - 1.0) / 2.0 - k as f64);
-        let shape = Shape::read(reader, node, k)?;
+        let shape = Shape::read_along(reader, node, k)?;
         let sign_is_open =
             (0..p).all(|i| reader.fixed(node, "loadings", k * p + i).unwrap_or(0.0) == 0.0);
         let column = reader.each(|reader, i| {

@@ -15,10 +15,13 @@ mod matern;
 mod nonstationary;
 mod nugget;
 mod powered_exponential;
+mod product;
+mod random;
 mod response;
 mod separable;
 mod smooth;
 mod spacetime;
+mod spartan;
 mod spde;
 mod spherical_matern;
 mod student;
@@ -66,9 +69,12 @@ const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("matern", matern::lower),
     ("nugget", nugget::lower),
     ("powered_exponential", powered_exponential::lower),
+    ("product", product::lower),
+    ("random", random::lower),
     ("separable", separable::lower),
     ("smooth", smooth::lower),
     ("spacetime", spacetime::lower),
+    ("spartan", spartan::lower),
     ("spde", spde::lower),
     ("tapered", tapered::lower),
     ("varying", varying::lower),

@@ -60,7 +60,7 @@ impl VaryingShape {
 
     fn between(&self, fields: [SlopedShape; 2]) -> Result<Radial> {
         let [(_, first), (_, second)] = fields;
-        self.check(first.kind)?;
+        self.check(first)?;
         let range = (first.range * second.range).sqrt();
         let inputs = fields.map(|(row, shape)| {
             let mut inputs = vec![self.range.surface((shape.range / range).ln(), row, 0)];
@@ -81,16 +81,16 @@ impl VaryingShape {
         let parameters = [0, 1].map(|k| first.parameters[k].midpoint(second.parameters[k]));
         let shape = match function.has_smoothness {
             true => Shape::unused(range),
-            false => Shape { kind: first.kind, range, parameters },
+            false => Shape { range, parameters, ..first },
         };
         Ok(Radial { custom: Some(Custom::new(function, inputs)), ..Radial::plain(shape) })
     }
 
-    fn check(&self, kind: ShapeKind) -> Result<()> {
-        let reason = if kind.is_compact() {
-            "A compact shape is not valid with a range that varies. Use a Matérn, exponential, \
+    fn check(&self, shape: Shape) -> Result<()> {
+        let reason = if !shape.is_gaussian_mixture() {
+            "This shape is not valid with a range that varies. Use a Matérn, exponential, \
              Gaussian, powered exponential or Cauchy one, and `cc_tapered()` for sparsity."
-        } else if self.smoothness.is_some() && kind != ShapeKind::Matern {
+        } else if self.smoothness.is_some() && shape.kind != ShapeKind::Matern {
             "Only a Matérn shape has a `smoothness` that can vary."
         } else if self.anisotropy.is_some() && self.dimension != 2 {
             "An `anisotropy` can vary in two dimensions only."

@@ -31,11 +31,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let range = reader.each(|reader, variable| reader.range(node, "range", variable, 1.0))?;
     let cross_range = read_cross_range(node, reader, &range, cross_power)?;
     let shapes = [(range[0], power[0]), (range[1], power[1]), (cross_range, cross_power)].map(
-        |(range, power)| Shape {
-            kind: ShapeKind::PoweredExponential,
-            range,
-            parameters: [power, Real::ZERO],
-        },
+        |(range, power)| Shape::new(ShapeKind::PoweredExponential, range, [power, Real::ZERO]),
     );
     let bound = bound(shapes, reader.dimension());
     let depend_on = &["range", "power", "cross_range", "cross_power"];

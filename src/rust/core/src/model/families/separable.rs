@@ -9,7 +9,7 @@ use crate::model::{Node, Reader, Shape, Term};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd = reader.sd(node)?;
-    let shape = Shape::read(reader, node, 0)?;
+    let shape = Shape::read_along(reader, node, 0)?;
     if let Some(geometry) = VaryingShape::take(reader) {
         return geometry.correlated(node, reader, &sd, &vec![shape; sd.len()], &[]);
     }

@@ -17,7 +17,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let support = reader.read(node, "support", 0, reader.limit_support(domain, derivatives))?.value;
     // Wendland's own power, which is valid in up to three dimensions.
     let parameters = [(f64::from(derivatives) + 2.0).into(), Real::ZERO];
-    let taper = Shape { kind: ShapeKind::Wendland(derivatives), range: support.into(), parameters };
+    let taper = Shape::new(ShapeKind::Wendland(derivatives), support.into(), parameters);
 
     // The taper keeps the matrix sparse, so the supports inside it may be as wide as they like.
     let widest = std::mem::replace(&mut reader.widest_support, f64::INFINITY);

@@ -35,6 +35,11 @@ pub trait Function: Debug + Send + Sync {
     fn spectrum(&self, _at: &Frequency<'_>) -> Option<Complex64> {
         None
     }
+
+    /// The covariate that numbers some groups, if the function is zero between different ones.
+    fn grouping(&self) -> Option<usize> {
+        None
+    }
 }
 
 /// This is the frequency at which a function's spectrum is wanted.
@@ -44,6 +49,8 @@ pub struct Frequency<'a> {
     pub shape: &'a Shape,
     /// The spectral density of the term's shape at this frequency.
     pub density: f64,
+    /// The function's inputs, which are the same at all sites.
+    pub constants: &'a [f64],
 }
 
 /// These are the values of a function's inputs at some sites.
@@ -55,7 +62,7 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    fn sites(&self) -> impl Iterator<Item = &[f64]> {
+    pub fn sites(&self) -> impl Iterator<Item = &[f64]> {
         self.values.chunks_exact(self.width)
     }
 
@@ -79,12 +86,12 @@ pub struct SitePairs<'a> {
 
 impl SitePairs<'_> {
     #[inline(always)]
-    fn lag(&self, pair: usize) -> Location {
+    pub fn lag(&self, pair: usize) -> Location {
         self.lags.map(|axis| axis[pair])
     }
 
     #[inline(always)]
-    fn squared_lag(&self, pair: usize) -> f64 {
+    pub fn squared_lag(&self, pair: usize) -> f64 {
         self.lag(pair).iter().map(|z| z * z).sum()
     }
 }
@@ -129,7 +136,7 @@ impl Outputs {
     }
 
     #[inline(always)]
-    fn set_by_lag(&mut self, pair: usize, gradient: Location) {
+    pub fn set_by_lag(&mut self, pair: usize, gradient: Location) {
         self.by_lag.iter_mut().zip(gradient).for_each(|(part, x)| part[pair] = x);
     }
 }
@@ -137,6 +144,6 @@ impl Outputs {
 /// Returns `x / u`, or zero if `u` is zero. That is the derivative that is taken at the cusp of a
 /// rough shape.
 #[inline(always)]
-fn divide(x: f64, u: f64) -> f64 {
+pub fn divide(x: f64, u: f64) -> f64 {
     if u > 0.0 { x / u } else { 0.0 }
 }

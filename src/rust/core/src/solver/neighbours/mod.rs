@@ -28,7 +28,7 @@ fn places(
     alignment: &Alignment,
     variable: usize,
 ) -> impl Iterator<Item = Event> + Clone {
-    points.span(variable).map(move |k| alignment.to_isotropic(variable, points.event(k)))
+    points.span(variable).map(move |k| alignment.to_isotropic(variable, alignment.event(points, k)))
 }
 
 /// Finds the variables that can share a tree. Returns one variable for each distinct set of places,

@@ -250,7 +250,7 @@ impl MaxMinOrder {
             self.ranks.iter().map(|ranks| ranks.get(count).copied().unwrap_or(u32::MAX)).max();
         for &before in ranks {
             let point = self.order[before as usize] as usize;
-            let (own, x) = (points.variable(point), points.event(point));
+            let (own, x) = (points.variable(point), index.alignment.event(points, point));
             let scarce = (Some(before) < plenty).then(|| {
                 let earlier = self.ranks.iter().map(|ranks| ranks.partition_point(|&k| k < before));
                 quotas(own, count, &earlier.collect::<Vec<_>>())
