@@ -43,6 +43,7 @@ reference:
       - cc_separable
       - cc_independent
       - cc_latent
+      - cc_conditional
       - cc_convolution
       - cc_cauchy
       - cc_powered_exponential
@@ -53,12 +54,15 @@ reference:
     contents:
       - cc_divergence_free
       - cc_geostrophic
+      - cc_gradient
   - subtitle: Nonstationary, and beyond the plane
     contents:
       - cc_varying
+      - cc_deformed
       - cc_smooth_covariance
       - cc_axial
       - cc_spacetime
+      - cc_dynamic
       - cc_car
   - subtitle: Wrappers
     contents:

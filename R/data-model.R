@@ -12,6 +12,7 @@ bind_model <- function(model, input) {
   used <- take_rows(input$table, sort(unique(observations$row)))
   model <- with_responses(model, schema$responses, observations)
   model <- resolve_model(model, schema$variables, schema$space, used, observations)
+  check_model_times(model, observations$time, "data")
   rows <- take_rows(input$table[intersect(model_columns(model), names(used))], observations$row)
   observations$covariates <- with_row_numbers(
     model_covariates(model, rows, observations$coordinates, "data"),

@@ -13,6 +13,7 @@ choose_space <- function(sites, distance, model, remembered, time) {
     if (!identical(distance, "auto")) {
       stop_crosscov("{.fn cc_car} goes by neighbours, so it takes no {.arg distance}.")
     }
+    remembered$time <- time
     return(remembered)
   }
   is_auto <- identical(distance, "auto") && !isTRUE(remembered$is_geographic)

@@ -94,6 +94,7 @@ new_targets <- function(sites, model, is_known, arg = "newdata") {
     replicate = rep(1L, length(rows))
   )
   encoded$time <- times[rows]
+  check_model_times(model, encoded$time, arg)
   list(sites = sites, is_known = is_known, rows = rows, encoded = encoded, offset = 0)
 }
 

@@ -78,7 +78,7 @@ check_no_time <- function(time) {
     stop_crosscov(c(
       "{.arg time} is given, but no component of the model depends on time.",
       i = "To treat the times as independent repeats, name the column with {.arg replicate}.",
-      i = "To model them, use {.fn cc_spacetime}, or a {.fn cc_shape} along time."
+      i = "To model them, use {.fn cc_dynamic}, {.fn cc_spacetime} or a {.fn cc_shape} along time."
     ))
   }
 }

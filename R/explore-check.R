@@ -52,7 +52,9 @@ cc_check <- function(model, dimension = NULL, spacing = NULL, ...) {
     return(search_lattices(function_of_lags(model, dimension), dimension, spacing))
   }
   model <- model_or_fit(model)
-  model$components <- map_nodes(model, function(node, ...) without_need_of_data(node))
+  model$components <- map_nodes(model, function(node, ...) {
+    ask_family(node, "without_data") %||% node
+  })
   resolved <- tryCatch(resolve_standalone(model, dimension), crosscov_invalid = identity)
   if (inherits(resolved, "cc_model")) {
     return(new_check("valid by construction", resolved$space$dimension))
@@ -76,22 +78,6 @@ check_spacing <- function(spacing) {
 
 new_check <- function(verdict, dimension, ...) {
   structure(list(verdict = verdict, dimension = dimension, ...), class = "cc_check")
-}
-
-#' Give a `cc_varying()` node placeholders for what it would learn from data
-#'
-#' Its validity does not depend on those parts, so it can then be checked without data.
-#' @noRd
-without_need_of_data <- function(node) {
-  if (node$family != "varying") {
-    return(node)
-  }
-  node$options[["sd"]] <- NULL
-  for (name in setdiff(names(node$options$formulas), names(node$options$bases))) {
-    node$options$bases[[name]] <- list(centre = c(term = 0))
-    node$parameters[[slopes_name(name)]] <- NA_real_
-  }
-  node
 }
 
 #' A model's covariance as a function of a matrix of lags

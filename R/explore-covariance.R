@@ -32,6 +32,7 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
     time <- model$space$time$column
     sites$table <- align_times(sites$table, time, if (!is.null(time)) rows$sites$table[[time]])
     cols <- model_targets(model, sites, "y")
+    check_model_times(model, c(rows$encoded$time, cols$encoded$time), "y")
   }
   for (side in list(list("x", rows), list("y", cols))) {
     absent <- which(!side[[2]]$is_known[, 1])

@@ -1,9 +1,9 @@
 #' The fitted parameters of a nonstationary model, site by site
 #'
-#' Evaluates whatever [cc_varying()] lets vary in a fit. `plot()` maps the result, and `plot()` of
-#' the fit itself maps it at the sites of the data.
+#' Evaluates whatever [cc_varying()] lets vary in a fit, and where [cc_deformed()] moves the sites.
+#' `plot()` maps the result, and `plot()` of the fit itself maps it at the sites of the data.
 #'
-#' @param f A `cc_fit` of a model with [cc_varying()].
+#' @param f A `cc_fit` of a model with [cc_varying()] or [cc_deformed()].
 #' @param newdata Sites with the covariates of the formulas, in any form that [predict.cc_fit()]
 #'   takes, or `NULL` for the distinct sites of the data.
 #' @param x,object A result of `cc_surfaces()`.
@@ -14,9 +14,11 @@
 #'   * `<variable>_range`, `_smoothness`, `_tail` and `_loading<k>`. The latent fields of an LMC are
 #'     `field1`, `field2` and so on;
 #'   * `<variable>_ratio` and `_angle`, as in [cc_anisotropic()]. The range is then the geometric
-#'     mean of those along the two axes.
+#'     mean of those along the two axes;
+#'   * `deformed_<coordinate>` and `deformed_extra`: the coordinates after [cc_deformed()]. For
+#'     longitude and latitude they are km to the east and to the north.
 #'
-#'   The names from a second [cc_varying()] end in `_2`. `plot()` and `autoplot()` give a ggplot.
+#'   The names from a second such wrapper end in `_2`. `plot()` and `autoplot()` give a ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' model <- cc_varying(cc_matern(), sd = ~elevation) + cc_nugget()
 #' f <- fit(model, cbind(tmin, tmax) ~ elevation, subset(colorado, year == 1990), c("lon", "lat"),
@@ -27,9 +29,10 @@
 cc_surfaces <- function(f, newdata = NULL, ...) {
   check_no_dots(...)
   f <- check_fit(f)
-  nodes <- nodes_of(f$model, "varying")
+  nodes <- surface_nodes(f$model)
   if (length(nodes) == 0) {
-    stop_crosscov("Nothing varies in this fit: its model has no {.fn cc_varying}.")
+    stop_crosscov("Nothing varies in this fit: its model has no {.fn cc_varying} or
+                   {.fn cc_deformed}.")
   }
   sites <- sites_for_fit(f, check_points(places_for_fit(f, newdata), "newdata"))
   if (is.null(newdata)) {
@@ -49,15 +52,23 @@ cc_surfaces <- function(f, newdata = NULL, ...) {
   structure(result, class = c("cc_surfaces", "data.frame"), space = f$schema$space)
 }
 
-#' The parameters that one `cc_varying()` lets vary, as a matrix with a row for each site
+surface_nodes <- function(model) {
+  c(nodes_of(model, "varying"), nodes_of(model, "deformed"))
+}
+
+#' The parameters that one wrapper lets vary, as a matrix with a row for each site
 #' @noRd
 node_surfaces <- function(node, model, sites) {
   model$components <- list(node)
   targets <- model_targets(model, sites, "newdata")
   table <- take_rows(sites$table, targets$rows)
-  varying <- c(if (is_empirical(node)) "sd", names(node$options$formulas))
-  parts <- lapply(setdiff(varying, c("sd", "cor")), parameter_surface, node, table)
-  values <- do.call(cbind, c(list(moment_surfaces(model, targets$encoded, varying)), parts))
+  values <- if (node$family == "deformed") {
+    deformed_coordinates(node, table, targets$encoded$coordinates, model$space)
+  } else {
+    varying <- c(if (is_empirical(node)) "sd", names(node$options$formulas))
+    parts <- lapply(setdiff(varying, c("sd", "cor")), parameter_surface, node, table)
+    do.call(cbind, c(list(moment_surfaces(model, targets$encoded, varying)), parts))
+  }
   values[match(seq_len(nrow(sites$table)), targets$rows), , drop = FALSE]
 }
 

@@ -3,6 +3,7 @@
 core_limits <- function() .Call(wrap__core_limits)
 core_validate <- function(model) .Call(wrap__core_validate, model)
 core_is_compact <- function(model) .Call(wrap__core_is_compact, model)
+core_filter_cost <- function(model, values, control) .Call(wrap__core_filter_cost, model, values, control)
 core_covariance <- function(model, x, y, with_nugget, control) .Call(wrap__core_covariance, model, x, y, with_nugget, control)
 core_collocated <- function(model, x, with_nugget, control) .Call(wrap__core_collocated, model, x, with_nugget, control)
 core_least_variance <- function(covariances, shape, corner, control) .Call(wrap__core_least_variance, covariances, shape, corner, control)

@@ -122,3 +122,26 @@ check_links <- function(graph) {
     ))
   }
 }
+
+#' Read and check the `direction` of `cc_car()`, as `NULL` or a number for each area in their order
+#' @noRd
+read_direction <- function(direction, graph) {
+  if (is.null(direction)) {
+    return(NULL)
+  }
+  if (!is.numeric(direction) || length(direction) != graph$areas || !all(is.finite(direction))) {
+    stop_crosscov(c(
+      "{.arg direction} must have a finite number for each of the {graph$areas} areas, not
+       {describe_value(direction)}.",
+      i = "For a direction from west to east, give the longitude of each area's centre."
+    ))
+  }
+  if (!is.null(graph$names) && setequal(names(direction), graph$names)) {
+    direction <- direction[graph$names]
+  }
+  direction <- as.double(direction)
+  if (all(direction[graph$from] == direction[graph$to])) {
+    stop_crosscov("{.arg direction} is equal in all neighbours, so it gives no link a direction.")
+  }
+  direction
+}

@@ -89,10 +89,11 @@ name_slope_rows <- function(slopes, rows, arg) {
 #' its design matrix that has a slope.
 #'
 #' @param is_estimated Logical: is any slope to be estimated? Only then are the columns centred.
+#' @param constructor A string: the function that took the formula, for errors.
 #' @noRd
-learn_basis <- function(formula, name, table, is_estimated) {
+learn_basis <- function(formula, name, table, is_estimated, constructor = "cc_varying") {
   if (is.null(table)) {
-    stop_crosscov("The formula of {.fn cc_varying} needs data.")
+    stop_crosscov("The formula of {.fn {constructor}} needs data.")
   }
   every <- rep(TRUE, nrow(table))
   trend <- learn_trend(formula, table, every, every)
@@ -102,13 +103,25 @@ learn_basis <- function(formula, name, table, is_estimated) {
   is_term <- trend$assign > 0
   is_used <- is_term | name == "anisotropy"
   if (!any(is_used) || !is.null(attr(trend$terms, "offset"))) {
-    stop_crosscov("The formula of {.fn cc_varying} needs a covariate, and takes no offset.")
+    stop_crosscov("The formula of {.fn {constructor}} needs a covariate, and takes no offset.")
   }
   if (is_estimated) {
     check_estimable(stats::na.omit(cbind(1, design[, is_term, drop = FALSE])), name)
   }
   centre <- colMeans(design, na.rm = TRUE) * (is_estimated & is_term)
   list(trend = trend, centre = centre[is_used])
+}
+
+#' Give a node one term for each of the bases `names` that it has not learnt from data
+#'
+#' Its validity does not depend on the terms, so it can then be checked without data.
+#' @noRd
+with_placeholder_bases <- function(node, names) {
+  for (name in setdiff(names, names(node$options$bases))) {
+    node$options$bases[[name]] <- list(centre = c(term = 0))
+    node$parameters[[slopes_name(name)]] <- NA_real_
+  }
+  node
 }
 
 evaluate_basis <- function(basis, table, arg) {

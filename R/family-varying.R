@@ -268,6 +268,10 @@ family_varying <- list(
       node
     )
   },
+  without_data = function(node) {
+    node$options[["sd"]] <- NULL
+    with_placeholder_bases(node, names(node$options$formulas))
+  },
   arrays = function(node) {
     sizes <- function(name) {
       c(NROW(node$parameters[[slopes_name(name)]]), length(node$options$bases[[name]]$centre))

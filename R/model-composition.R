@@ -50,13 +50,12 @@ check_composition <- function(model) {
       i = "Put the rest inside, as in {.code cc_{node$family}(model + cc_nugget())}."
     ))
   }
-  is_plain_nugget <- function(node) node$family == "nugget" && !correlates_errors(node)
-  others <- Filter(Negate(is_plain_nugget), top)
-  if (is_areal(inner) && !(length(others) == 1 && others[[1]]$family == "car")) {
+  if (is_areal(inner) && !is_lone_car(top)) {
     stop_crosscov(c(
       "{.fn cc_car} describes areas by a sparse precision matrix. It has no distances or lags for
        a wrapper to act on, and a sum with it would not be sparse.",
-      i = "It takes an uncorrelated {.fn cc_nugget}, and {.fn cc_student} around both."
+      i = "It takes an uncorrelated {.fn cc_nugget}, and the wrappers {.fn cc_dynamic} and
+           {.fn cc_student}."
     ))
   }
   model

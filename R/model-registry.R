@@ -11,6 +11,12 @@
 #' * `prepare(node, context)`, optional: the node with whatever depends on the variables or on the
 #'   space filled in. `context` has `variables`, `space`, and whichever there are of `table` (the
 #'   rows in use) and `observations`.
+#' * `inner_context(node, context)`, optional: for a wrapper, the `context` of the model inside, if
+#'   that has another dimension or other variables. The latter also needs the trait
+#'   `"own_variables"`.
+#' * `without_data(node)`, optional: the node with placeholders for what `prepare` learns from data.
+#' * `check_times(node, times, arg)`, optional: refuses times at which the model is not defined.
+#' * `time_lags(node)`, optional: the time lags at which to plot the model.
 #' * `covariates(node, table, coordinates, arg)`, optional: a matrix of what the covariance
 #'   depends on at each site, besides its coordinates.
 #' * `variables(node)`, optional: the number of variables, if something other than the lengths of
@@ -35,11 +41,15 @@ families <- function() {
     car = family_car,
     cauchy = family_cauchy,
     compact = family_compact,
+    conditional = family_conditional,
     convolution = family_convolution,
     curl_free = family_curl_free,
+    deformed = family_deformed,
     divergence_free = family_divergence_free,
+    dynamic = family_dynamic,
     elliptical = family_elliptical,
     geostrophic = family_geostrophic,
+    gradient = family_gradient,
     independent = family_independent,
     lagged = family_lagged,
     latent = family_latent,

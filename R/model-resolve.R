@@ -13,7 +13,7 @@ layouts_of <- function(node) {
 #' @return A list of `count` and `names`, each `NULL` if the model does not determine it.
 #' @noRd
 implied_variables <- function(model) {
-  nodes <- all_nodes(model$components)
+  nodes <- outer_nodes(model$components)
   counts <- unlist(lapply(nodes, function(node) {
     c(ask_family(node, "variables"), vapply(given_per_variable(node), NROW, 0L))
   }))
@@ -30,6 +30,15 @@ implied_variables <- function(model) {
   list(count = if (length(counts) > 0) counts, names = Find(length, names))
 }
 
+#' As `all_nodes()`, without those inside a wrapper whose model has variables of its own
+#' @noRd
+outer_nodes <- function(nodes) {
+  below <- lapply(unname(nodes), function(node) {
+    c(if (!"own_variables" %in% ask_family(node, "traits")) outer_nodes(node$children), list(node))
+  })
+  unlist(below, recursive = FALSE)
+}
+
 #' Those parameters of a node that give a separate value for each variable, and are not recycled
 #' @noRd
 given_per_variable <- function(node) {
@@ -41,9 +50,10 @@ given_per_variable <- function(node) {
 #' @noRd
 model_variables <- function(model, dimension) {
   implied <- implied_variables(model)
-  nodes <- all_nodes(model$components)
+  nodes <- outer_nodes(model$components)
   correlates <- function(node) {
-    isTRUE(any(node$parameters[["cor"]] != 0)) || !is.null(node$parameters[["cor_slopes"]])
+    links <- c(node$parameters[["cor"]], node$parameters[["slope"]])
+    isTRUE(any(links != 0)) || !is.null(node$parameters[["cor_slopes"]])
   }
   has_pair <- vapply(nodes, correlates, TRUE)
   lone_name <- unlist(lapply(nodes, function(node) names(node$parameters[["sd"]])))[1]
@@ -64,15 +74,9 @@ model_variables <- function(model, dimension) {
 #' @return A `cc_model` that also has `variables`.
 #' @noRd
 resolve_model <- function(model, variables, space, table = NULL, observations = NULL) {
-  count <- implied_variables(check_composition(model))$count
-  if (!is.null(count) && count != length(variables)) {
-    stop_crosscov(
-      "{.arg {names(count)}} is for {unname(count)} variable{?s}, but the data have
-       {length(variables)}: {.val {variables}}."
-    )
-  }
+  check_variable_count(check_composition(model)$components, variables)
   context <- list(variables = variables, space = space, table = table, observations = observations)
-  resolve <- function(node) {
+  resolve <- function(node, context) {
     if (!is.null(family_of(node)$prepare)) {
       node <- with_context(
         family_of(node)$prepare(node, context),
@@ -86,16 +90,38 @@ resolve_model <- function(model, variables, space, table = NULL, observations = 
       node$parameters,
       layouts_of(node)[names],
       names,
-      MoreArgs = list(variables = variables)
+      MoreArgs = context["variables"]
     )
-    node$children <- lapply(node$children, resolve)
+    inner <- ask_family(node, "inner_context", context) %||% context
+    if (!identical(inner$variables, context$variables)) {
+      check_variable_count(node$children, inner$variables)
+    }
+    node$children <- lapply(node$children, resolve, inner)
     node
   }
-  model$components <- lapply(model$components, resolve)
+  model$components <- lapply(model$components, resolve, context)
   model$space <- space
   model$variables <- variables
   core_value(core_validate(encode_model(model)))
   model
+}
+
+check_variable_count <- function(nodes, variables) {
+  count <- implied_variables(list(components = nodes))$count
+  if (!is.null(count) && count != length(variables)) {
+    stop_crosscov(
+      "{.arg {names(count)}} is for {unname(count)} variable{?s}, but the data have
+       {length(variables)}: {.val {variables}}."
+    )
+  }
+}
+
+#' Refuse times at which a resolved model is not defined
+#' @noRd
+check_model_times <- function(model, times, arg) {
+  for (node in if (length(times) > 0) all_nodes(model$components)) {
+    ask_family(node, "check_times", times, arg)
+  }
 }
 
 #' Recycle a parameter over the variables, or match it to them by name

@@ -1,7 +1,7 @@
 # This file maps the parameters that vary over space.
 
 has_mappable_surfaces <- function(f) {
-  length(nodes_of(f$model, "varying")) > 0 && length(f$schema$space$coords) < 3
+  length(surface_nodes(f$model)) > 0 && length(f$schema$space$coords) < 3
 }
 
 #' @rdname cc_surfaces

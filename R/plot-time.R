@@ -60,7 +60,8 @@ model_timing <- function(model, time_lags) {
   shapes <- Filter(function(node) identical(node$options$along, "time"), nodes_of(model, "shape"))
   memory <- function(node) min(node$parameters$range, node$parameters$period / 4)
   ranges <- c(ranges, vapply(shapes, memory, 0))
-  list(lags = check_time_lags(time_lags %||% (signif(max(ranges), 1) * c(0, 0.5, 1, 2))))
+  own <- Find(length, lapply(all_nodes(model$components), ask_family, "time_lags"))
+  list(lags = check_time_lags(time_lags %||% own %||% (signif(max(ranges), 1) * c(0, 0.5, 1, 2))))
 }
 
 #' The distance that the model's velocity carries the field over the longest time lag

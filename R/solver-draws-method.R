@@ -38,6 +38,9 @@ plan_and_draw <- function(model, observations, encoded, request) {
   if (is_areal(model)) {
     return(draw_areas(model, observations, encoded, request))
   }
+  if (draws_by_filter(model, observations, encoded, request)) {
+    return(draw_values(model, observations, encoded, replace(request, "method", "cholesky")))
+  }
   if (!is.null(observations) && as_solver(request$solver)$is_approximate) {
     return(draw_by_solver(model, observations, encoded, request))
   }

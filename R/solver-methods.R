@@ -13,6 +13,7 @@ as_solver <- function(settings) {
     exact = dense_solver,
     sparse = sparse_solver,
     areal = precision_solver,
+    filter = filter_solver,
     vecchia = vecchia_solver,
     local = local_solver,
     stop_crosscov(c("There is no solver {.val {settings$name}}.", i = "Update crosscov."))

@@ -80,8 +80,8 @@ largest_factor <- 10000
 #' @inheritParams fit.cc_model
 #' @param model A resolved `cc_model`.
 #' @param observations A list from `read_observations()`.
-#' @return A list of `name` (`"exact"`, `"sparse"`, `"areal"` or `"vecchia"`) and, for the last,
-#'   `neighbours`. If those may be raised, it also has `most_neighbours`, and if
+#' @return A list of `name` (`"exact"`, `"sparse"`, `"areal"`, `"filter"` or `"vecchia"`) and, for
+#'   the last, `neighbours`. If those may be raised, it also has `most_neighbours`, and if
 #'   speed comes first, `is_quick`.
 #' @noRd
 choose_solver <- function(approx, model, observations) {
@@ -95,8 +95,9 @@ choose_solver <- function(approx, model, observations) {
       '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
     )
   }
-  if (is_areal(model)) {
-    return(list(name = "areal"))
+  own <- own_solver(model, observations, may_approximate = approx == "auto")
+  if (!is.null(own)) {
+    return(own)
   }
   if (approx == "exact" || size <= large_size || is_meant_sparse(model)) {
     return(list(name = if (is_compact(model)) "sparse" else "exact"))
@@ -106,6 +107,13 @@ choose_solver <- function(approx, model, observations) {
     i = 'To choose, set {.arg approx} to {.code cc_vecchia(neighbours)} or {.code "exact"}.'
   ))
   vecchia_for(cc_vecchia(), observations)
+}
+
+#' The settings of an exact solver that serves one kind of model, or `NULL` if none applies
+#' @noRd
+own_solver <- function(model, observations, may_approximate) {
+  filter_settings(model, observations, may_approximate) %||%
+    if (is_areal(model)) list(name = "areal")
 }
 
 #' The settings of the solver for a `cc_vecchia`

@@ -4,7 +4,7 @@
 \alias{cc_car}
 \title{The multivariate conditional autoregression, for areas}
 \usage{
-cc_car(adjacency, sd = NA, dependence = NA, cor = NA, ...)
+cc_car(adjacency, sd = NA, dependence = NA, cor = NA, ..., direction = NULL)
 }
 \arguments{
 \item{adjacency}{A symmetric matrix of non-negative weights, dense or from the Matrix package; an
@@ -14,12 +14,16 @@ point. Every area needs a neighbour.}
 \item{sd}{Numeric: the conditional standard deviation of each variable in an area with one
 neighbour. \code{NA} estimates.}
 
-\item{dependence}{Numeric: the \eqn{\alpha_k}, one for each variable.}
+\item{dependence}{Numeric: the \eqn{\alpha_k}, one for each variable. With \code{direction}, the
+matrix \eqn{B}, or its diagonal if the rest is zero; a single \code{NA} estimates all of it.}
 
 \item{cor}{A number or a matrix: the conditional correlations between the variables in an area.
 Their least eigenvalue must be at least 1e-5.}
 
 \item{...}{Must be empty.}
+
+\item{direction}{\code{NULL}, or a number for each area that says how far along the direction it lies,
+such as its longitude or its distance downstream. Only the order of neighbours matters.}
 }
 \value{
 A \code{cc_model}.
@@ -41,9 +45,23 @@ adjacency.
 
 The model has its own exact solver, on sparse precision matrices. It takes covariates,
 replicates, REML, missing values, known errors, an uncorrelated \code{\link[=cc_nugget]{cc_nugget()}} and
-\code{\link[=cc_student]{cc_student()}}. It has no distances, so it takes no other component or wrapper, and no blocks,
-neighbourhoods or collocated values.
+\code{\link[=cc_student]{cc_student()}}. For areas that are observed over time, wrap it in \code{\link[=cc_dynamic]{cc_dynamic()}}. It has no
+distances, so it takes no other component or wrapper, and no blocks, neighbourhoods or collocated
+values.
 }
+\section{One variable ahead of another}{
+With \code{direction}, the link from one variable to another may be stronger one way than the other,
+as when pollution in a county goes with illness in the counties downwind. Let \eqn{E} hold the
+weights from each area to its neighbours that lie before it, and half the weights to those that
+are level with it. The fields \eqn{x} then have the precision matrix
+\deqn{I \otimes D - B \otimes E - B^T \otimes E^T.}{I (x) D - B (x) E - B' (x) E'.}
+\code{dependence} is the matrix \eqn{B}. Its entry \eqn{(k, l)} is the weight of field \eqn{l} in the
+neighbours before an area on field \eqn{k} in that area. The model is valid if the largest
+singular value of \eqn{B} is below 1. A diagonal \eqn{B} gives the model above, and a symmetric
+one does not depend on the direction. Take the direction from geography, and never from the order
+of the rows.
+}
+
 \section{Which row is which area}{
 By default the data have one row for each area, in the order of \code{adjacency}, with \code{NA} where a
 value is missing. \link[=predict.cc_fit]{predict()} then fills in every area. Some of these rows can be
@@ -63,11 +81,17 @@ data$b[1:3] <- NA
 
 f <- fit(cc_car(adjacency), cbind(a, b) ~ 1, data)
 head(predict(f))
+
+eastward <- update(f, model = cc_car(adjacency, direction = cells$column))
+cc_parameters(eastward)$car$dependence
 }
 \references{
 Gelfand, A. E. and Vounatsou, P. (2003). Proper multivariate conditional
 autoregressive models for spatial data analysis. \emph{Biostatistics} 4(1).
 \doi{10.1093/biostatistics/4.1.11}
+
+The asymmetric model is after Sain, S. R. and Cressie, N. (2007). A spatial model for
+multivariate lattice data. \emph{Journal of Econometrics} 140, 226-259.
 }
 \seealso{
 Other models: 
@@ -75,10 +99,14 @@ Other models:
 \code{\link{cc_axial}()},
 \code{\link{cc_cauchy}()},
 \code{\link{cc_compact}()},
+\code{\link{cc_conditional}()},
 \code{\link{cc_convolution}()},
+\code{\link{cc_deformed}()},
 \code{\link{cc_divergence_free}()},
+\code{\link{cc_dynamic}()},
 \code{\link{cc_elliptical}()},
 \code{\link{cc_geostrophic}()},
+\code{\link{cc_gradient}()},
 \code{\link{cc_independent}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},

@@ -13,7 +13,7 @@ cc_surfaces(f, newdata = NULL, ...)
 autoplot.cc_surfaces(object, ...)
 }
 \arguments{
-\item{f}{A \code{cc_fit} of a model with \code{\link[=cc_varying]{cc_varying()}}.}
+\item{f}{A \code{cc_fit} of a model with \code{\link[=cc_varying]{cc_varying()}} or \code{\link[=cc_deformed]{cc_deformed()}}.}
 
 \item{newdata}{Sites with the covariates of the formulas, in any form that \code{\link[=predict.cc_fit]{predict.cc_fit()}}
 takes, or \code{NULL} for the distinct sites of the data.}
@@ -30,14 +30,16 @@ of the component inside \code{\link[=cc_varying]{cc_varying()}}. A nugget counts
 \item \verb{<variable>_range}, \verb{_smoothness}, \verb{_tail} and \verb{_loading<k>}. The latent fields of an LMC are
 \code{field1}, \code{field2} and so on;
 \item \verb{<variable>_ratio} and \verb{_angle}, as in \code{\link[=cc_anisotropic]{cc_anisotropic()}}. The range is then the geometric
-mean of those along the two axes.
+mean of those along the two axes;
+\item \verb{deformed_<coordinate>} and \code{deformed_extra}: the coordinates after \code{\link[=cc_deformed]{cc_deformed()}}. For
+longitude and latitude they are km to the east and to the north.
 }
 
-The names from a second \code{\link[=cc_varying]{cc_varying()}} end in \verb{_2}. \code{plot()} and \code{autoplot()} give a ggplot.
+The names from a second such wrapper end in \verb{_2}. \code{plot()} and \code{autoplot()} give a ggplot.
 }
 \description{
-Evaluates whatever \code{\link[=cc_varying]{cc_varying()}} lets vary in a fit. \code{plot()} maps the result, and \code{plot()} of
-the fit itself maps it at the sites of the data.
+Evaluates whatever \code{\link[=cc_varying]{cc_varying()}} lets vary in a fit, and where \code{\link[=cc_deformed]{cc_deformed()}} moves the sites.
+\code{plot()} maps the result, and \code{plot()} of the fit itself maps it at the sites of the data.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

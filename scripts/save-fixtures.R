@@ -95,6 +95,9 @@ responses <- list(
   respond(kind ~ height)
 )
 
+chain <- abs(outer(1:12, 1:12, "-")) == 1
+by_time <- function(model, ...) fit(model, cbind(a, b) ~ height, data, time = "year", ...)
+
 targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2, area = 3:4)
 save_set <- function(fits, suffix) {
   path <- sprintf("tests/testthat/saved/format-%d%s.rds", fits[[1]]$format_version, suffix)
@@ -110,5 +113,16 @@ save_set(
   "-elliptical"
 )
 save_set(cycles, "-cycles")
+save_set(
+  list(
+    by_time(cc_dynamic(cc_matern()) + cc_separable("exponential") + cc_nugget()),
+    by_time(cc_dynamic(cc_car(chain)), coords = "area"),
+    by_year(cc_car(chain, direction = 1:12), coords = "area"),
+    by_year(cc_conditional() + cc_nugget()),
+    by_year(cc_deformed(cc_matern(smoothness = 1), 1, ~height) + cc_nugget()),
+    update(fits[[1]], cbind(a, b, c = sin(a)) ~ 1, model = cc_gradient(cc_matern()) + cc_nugget())
+  ),
+  "-dynamic"
+)
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")

@@ -31,7 +31,10 @@ conformance_models <- function() {
   list(
     anisotropic = list(cc_anisotropic(cc_matern(smoothness = 0.8))),
     axial = list(cc_axial(), on_great_circle(cc_axial(degree = 0) + cc_separable("exponential"))),
-    car = list(cc_car(lattice_adjacency(10, 7))),
+    car = list(
+      cc_car(lattice_adjacency(10, 7)),
+      cc_car(lattice_adjacency(10, 7), direction = rep(1:7, each = 10))
+    ),
     cauchy = list(cc_cauchy(), on_great_circle(cc_cauchy())),
     compact = list(
       cc_compact(),
@@ -39,6 +42,7 @@ conformance_models <- function() {
       cc_compact("full", cross_power = NA),
       on_great_circle(cc_compact())
     ),
+    conditional = list(cc_conditional()),
     convolution = list(
       cc_convolution(),
       cc_convolution(offset = NA),
@@ -50,12 +54,21 @@ conformance_models <- function() {
       cc_curl_free(),
       cc_curl_free("gaussian") + cc_divergence_free(smoothness = 2.5)
     ),
+    deformed = list(
+      cc_deformed(cc_anisotropic(cc_separable("spherical")), warp = 2),
+      cc_deformed(cc_matern(), warp = NULL, extra = ~w)
+    ),
     divergence_free = list(cc_divergence_free()),
+    dynamic = list(
+      cc_dynamic(cc_matern()) + cc_separable("exponential"),
+      cc_dynamic(cc_car(lattice_adjacency(10, 7)))
+    ),
     elliptical = list(
       cc_elliptical(cc_matern() + cc_nugget()),
       cc_elliptical(cc_separable("exponential") + cc_nugget(), "mittag_leffler")
     ),
     geostrophic = list(cc_geostrophic(), cc_geostrophic("gaussian")),
+    gradient = list(cc_gradient(cc_matern())),
     independent = list(cc_independent()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
     latent = list(
@@ -122,11 +135,13 @@ conformance_cases <- function(model) {
   if (is_global(model) || is_areal(model)) {
     return(data.frame(p = if (has("full")) c(2, 2) else c(2, 3, 1), d = 2))
   }
-  if (has("geostrophic")) {
-    return(data.frame(p = c(3, 3), d = 2))
-  }
-  if (has("smoothed")) {
-    return(data.frame(p = c(2, 2), d = 2))
+  own_cases <- list(
+    geostrophic = data.frame(p = c(3, 3), d = 2),
+    `and gradient` = data.frame(p = c(3, 4, 4), d = c(2, 1, 3)),
+    smoothed = data.frame(p = c(2, 2), d = 2)
+  )
+  for (pattern in Filter(has, names(own_cases))) {
+    return(own_cases[[pattern]])
   }
   cases <- data.frame(p = c(2, 3, 1, 4), d = c(2, 3, 2, 1))
   if (has("full|bivariate|SPDE|sampled")) {
@@ -136,6 +151,7 @@ conformance_cases <- function(model) {
     cases$d <- 2
   }
   is_possible <- (cases$d > 1 | !has("anisotropic")) &
+    (cases$d < 3 | !has("; extra")) &
     (cases$p > 1 | !has("cor ~")) &
     (cases$p == cases$d | !has("-free"))
   cases[is_possible, ]

@@ -145,3 +145,46 @@ test_that("islands and asymmetry are named, and senseless compositions refused",
   expect_refused(predict(fit_car(car()), neighbours = 5), "needs distances")
   expect_refused(predict(fit_car(car()), block = 1), "no `block`")
 })
+
+# Neighbours in one column are level with each other.
+column <- rep(1:5, each = 6)
+directed <- function(dependence, direction = column) {
+  cc_car(adjacency, c(a = 1, b = 2), dependence, 0.6, direction = direction)
+}
+lopsided_dependence <- rbind(c(0.6, 0.5), c(-0.2, 0.7))
+
+test_that("the asymmetric model equals dense algebra", {
+  before <- adjacency * (1 + sign(outer(column, column, "-"))) / 2
+  links <- lopsided_dependence %x% before
+  root <- solve(t(chol(sills))) %x% diag(30)
+  sigma <- solve(t(root) %*% (diag(2) %x% diag(rowSums(adjacency)) - links - t(links)) %*% root)
+  expect_close(cc_covariance(directed(lopsided_dependence), 1:30), sigma, 1e-12)
+
+  sigma <- sigma + diag(rep(c(0.09, 0), each = 30))
+  f <- fit_car(directed(lopsided_dependence) + cc_nugget(c(0.3, 0)))
+  expect_close(f$loglik, plain_gls(sigma[known, known], design[known, ], z[known])$ml, 1e-9)
+  law <- plain_kriging(sigma, design, z, setdiff(known, c(8, 38)), c(8, 38))
+  held <- cc_cv(f, list(8))$predictions
+  expect_close(c(held$predicted, held$se^2), c(law$mean, diag(law$covariance)), 1e-8)
+})
+
+test_that("a diagonal dependence is the symmetric model, and a reversed direction transposes it", {
+  covariance <- function(model) cc_covariance(model, 1:30)
+  expect_close(covariance(directed(c(0.9, -0.4))), plain_car(), 1e-12)
+  reversed <- directed(t(lopsided_dependence), -column)
+  expect_close(covariance(reversed), covariance(directed(lopsided_dependence)), 1e-12)
+  named <- `dimnames<-`(lopsided_dependence[2:1, 2:1], list(c("b", "a"), c("b", "a")))
+  expect_close(covariance(directed(named)), covariance(reversed), 1e-12)
+})
+
+test_that("the singular values of the dependence stay below 1, also beside fixed entries", {
+  unit <- lopsided_dependence / norm(lopsided_dependence, "2")
+  expect_no_error(cc_covariance(directed(0.999 * unit), 1))
+  expect_refused(cc_covariance(directed(1.001 * unit), 1), "singular values")
+  f <- fit_car(directed(rbind(c(NA, 0.7), c(0, NA))) + cc_nugget(0.2))
+  expect_true(f$converged)
+  expect_lt(norm(cc_parameters(f)$car$dependence, "2"), 1)
+  expect_refused(directed(NA, 1:5), "each of the 30 areas")
+  expect_refused(directed(NA, numeric(30)), "gives no link a direction")
+  expect_refused(cc_covariance(directed(matrix(0, 2, 3)), 1), "a row and a column")
+})

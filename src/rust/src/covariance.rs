@@ -3,6 +3,7 @@
 use crosscov_core::geometry::{Points, sphere};
 use crosscov_core::kernel::Kernel;
 use crosscov_core::model::limits;
+use crosscov_core::solver::filter::{Schedule, layer_count};
 use crosscov_core::solver::{Solver, Workspace, neighbours};
 
 use extendr_api::prelude::*;
@@ -38,6 +39,24 @@ fn core_validate(model: Robj) -> Robj {
 #[extendr]
 fn core_is_compact(model: Robj) -> Robj {
     reply(|| Ok(input::model(&model)?.lower_without_data()?.prior.is_compact()))
+}
+
+/// Says what the Kalman filter would cost for some values, given as sites with their `variable`.
+/// Returns `NULL` if the model is no autoregression in time.
+#[extendr]
+fn core_filter_cost(model: Robj, values: Robj, control: Robj) -> Robj {
+    reply(|| {
+        let model = input::model(&model)?.lower_without_data()?;
+        let Some(layers) = layer_count(&model.prior) else { return Ok(Robj::from(())) };
+        let variable = input::indices(&input::field(&values, "variable")?)?;
+        let sites = input::sites(&values)?;
+        let cost = runtime::run(&control, |job| {
+            Ok(Schedule::new(sites, model.variables, &variable, job)?.cost(layers))
+        })?;
+        let cost =
+            list!(operations = cost.operations, doubles = cost.entries, is_least = cost.is_least);
+        Ok(cost.into())
+    })
 }
 
 /// The covariance matrix between every variable at the sites `x` and at the sites `y`. With the
@@ -90,6 +109,7 @@ extendr_module! {
     fn core_limits;
     fn core_validate;
     fn core_is_compact;
+    fn core_filter_cost;
     fn core_covariance;
     fn core_collocated;
 }

@@ -129,13 +129,13 @@ pub fn targets(list: &Robj) -> Outcome<Targets> {
     })
 }
 
-/// Whether a solver has this `name`. The exact solver has three names in R, but the model alone
-/// decides whether its matrices are dense, sparse or precision matrices.
+/// Whether a solver has this `name`. The exact solver has several names in R, but the model
+/// and the sites decide which of its forms is taken.
 fn is_named(solver: &Robj, name: &str) -> Outcome<bool> {
     choice(
         solver,
         "name",
-        &["exact", "sparse", "areal", "vecchia", "local"].map(|x| (x, x == name)),
+        &["exact", "sparse", "areal", "filter", "vecchia", "local"].map(|x| (x, x == name)),
     )
 }
 

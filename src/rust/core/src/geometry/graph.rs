@@ -14,17 +14,20 @@ use crate::{Error, Result};
 pub struct GraphEntry {
     pub variables: [usize; 2],
     pub areas: [usize; 2],
-    /// The entries of `D` and of `W` between the two areas.
-    pub weights: [f64; 2],
+    /// The entries of `D`, `W` and `S` between the two areas.
+    pub weights: [f64; 3],
 }
 
 /// A graph of areas is a symmetric matrix `W` of weights, with a zero diagonal. The diagonal matrix
-/// `D` holds its row sums.
+/// `D` holds its row sums. If the areas lie along a direction, `S` is `W` with a sign: an entry is
+/// positive if its row's area lies further along than its column's. Otherwise `S` is zero.
 #[derive(Debug)]
 pub struct Graph {
     /// For each area, its neighbours and itself, in order, with their weights.
     rows: Vec<Vec<(usize, f64)>>,
     degrees: Vec<f64>,
+    /// How far along the direction each area lies, or empty if there is no direction.
+    positions: Vec<f64>,
     least_eigenvalue: OnceLock<f64>,
 }
 
@@ -45,7 +48,15 @@ impl Graph {
             return Err(unusable());
         }
         let degrees = rows.iter().map(|row| row.iter().map(|link| link.1).sum()).collect();
-        Ok(Self { rows, degrees, least_eigenvalue: OnceLock::new() })
+        Ok(Self { rows, degrees, positions: Vec::new(), least_eigenvalue: OnceLock::new() })
+    }
+
+    /// Gives the links a direction, from a position for each area.
+    pub fn directed(self, positions: &[f64]) -> Result<Self> {
+        if positions.len() != self.areas() {
+            return Err(Error::Invalid("The direction of the areas is damaged.".into()));
+        }
+        Ok(Self { positions: positions.to_vec(), ..self })
     }
 
     pub fn areas(&self) -> usize {
@@ -56,10 +67,14 @@ impl Graph {
         self.degrees.iter().sum::<f64>() / self.areas() as f64
     }
 
-    /// An area and its neighbours, each with its entries of `D` and of `W`.
-    pub fn row(&self, area: usize) -> impl Iterator<Item = (usize, [f64; 2])> + Clone {
+    /// An area and its neighbours, each with its entries in that area's row of `D`, `W` and `S`.
+    pub fn row(&self, area: usize) -> impl Iterator<Item = (usize, [f64; 3])> + Clone {
         let degree = move |other: usize| if other == area { self.degrees[area] } else { 0.0 };
-        self.rows[area].iter().map(move |&(other, weight)| (other, [degree(other), weight]))
+        let sign = move |other: usize| {
+            let (own, other) = (self.positions.get(area), self.positions.get(other));
+            f64::from(own > other) - f64::from(own < other)
+        };
+        self.rows[area].iter().map(move |&(other, w)| (other, [degree(other), w, sign(other) * w]))
     }
 
     /// Lists, column by column, the lower triangle of a matrix with one block for each pair of
@@ -69,10 +84,10 @@ impl Graph {
         columns.flat_map(move |(j, b)| {
             (j..variables).flat_map(move |i| {
                 let below = self.row(b).filter(move |&(a, _)| i > j || a >= b);
-                below.map(move |(a, weights)| GraphEntry {
+                below.map(move |(a, [d, w, s])| GraphEntry {
                     variables: [i, j],
                     areas: [a, b],
-                    weights,
+                    weights: [d, w, -s],
                 })
             })
         })

@@ -42,6 +42,13 @@ impl FunctionCall {
         for ((inputs, surfaces), group) in self.inputs.iter_mut().zip(&custom.inputs).zip(groups) {
             evaluate_surfaces(surfaces, group, inputs);
         }
+        let moves = radial.is_some_and(|radial| radial.metric.velocity.is_some());
+        if moves || custom.function.as_persistence().is_some() {
+            let times = pairs.groups().map(|group| [group.times()]);
+            let sign = if custom.is_transposed { -1.0 } else { 1.0 };
+            self.durations.resize(pairs.count(), 0.0);
+            pairs.update(times, &mut self.durations, |_, [s], [t]| sign * (s - t));
+        }
         if let Some(ScaledShape { metric, .. }) = radial {
             let scale =
                 if custom.is_transposed { -metric.inverse_range } else { metric.inverse_range };
@@ -51,9 +58,6 @@ impl FunctionCall {
                 metric.map_lags(pairs, lags, |lag| dot(axis, lag) * scale);
             }
             if let Some(velocity) = metric.velocity {
-                let (times, sign) = (pairs.groups().map(|group| [group.times()]), scale.signum());
-                self.durations.resize(pairs.count(), 0.0);
-                pairs.update(times, &mut self.durations, |_, [s], [t]| sign * (s - t));
                 for (k, lags) in self.lags.iter_mut().enumerate() {
                     let speed = dot(metric.axis(k), velocity) * metric.inverse_range;
                     add_multiple(lags, -speed, &self.durations);

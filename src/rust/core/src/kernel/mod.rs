@@ -33,7 +33,7 @@ use crate::model::{
 use crate::numerics::job::Job;
 use crate::numerics::special::half_integer::HalfInteger;
 use crate::numerics::special::matern_table::MaternTable;
-use crate::numerics::tape::SparseGradient;
+use crate::numerics::tape::{SparseGradient, Tape};
 use lag::Metric;
 
 /// This says whether a covariance includes measurement errors.
@@ -87,17 +87,24 @@ impl Kernel {
 
     /// The kernel of a model, with derivatives by the parameters of its tape.
     pub fn of(model: &Lowered, job: Job<'_>) -> Result<Self> {
-        let (terms, mut gradient) = (model.prior.terms()?, model.tape.differentiator());
+        Self::differentiable(model.variables, model.prior.terms()?, &model.tape, job)
+    }
+
+    /// The kernel of some of a model's terms, with derivatives by the parameters of its tape.
+    pub fn differentiable(
+        variables: usize,
+        terms: &[Term],
+        tape: &Tape,
+        job: Job<'_>,
+    ) -> Result<Self> {
+        let mut gradient = tape.differentiator();
         let mut jacobian = |term: &Term| {
             let all = term.coefficients().into_iter().map(|(name, x)| (name, gradient(x)));
             job.check().map(|()| all.filter(|(_, rates)| !rates.is_empty()).collect())
         };
         let of_term = |term| Term::with_cofactors(term).map(&mut jacobian).collect();
         let jacobians = terms.iter().map(of_term).collect::<Result<_>>()?;
-        Ok(Self {
-            parameters: model.tape.parameters(),
-            ..Self::compile(model.variables, terms, jacobians)
-        })
+        Ok(Self { parameters: tape.parameters(), ..Self::compile(variables, terms, jacobians) })
     }
 
     /// Each term comes with the Jacobians that [`CompiledTerm::new`] takes.

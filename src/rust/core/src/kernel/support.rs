@@ -39,7 +39,10 @@ impl Ellipsoid {
         if !term.is_signal() {
             return Some(Self::ORIGIN);
         }
-        let limits = term.with_cofactors().flat_map(|term| [&term.radial, &term.taper]).flatten();
+        let limits = term.with_cofactors().flat_map(|term| {
+            let keeps_support = term.custom.iter().all(|custom| custom.function.keeps_support());
+            term.radial.iter().filter(move |_| keeps_support).chain(&term.taper)
+        });
         limits.filter_map(Self::of_shape).min_by(|a, b| a.radius.total_cmp(&b.radius))
     }
 

@@ -29,7 +29,7 @@ pub struct Correlations {
 pub const INNER_LIMIT: f64 = 1.0 - 1e-6;
 
 impl Correlations {
-    fn unknown(order: usize) -> Self {
+    pub fn unknown(order: usize) -> Self {
         let entries =
             (0..order * order).map(|k| (k % (order + 1) == 0).then_some(Real::ONE)).collect();
         Self { order, entries, known_rows: vec![Default::default(); order] }
@@ -84,7 +84,7 @@ impl Correlations {
     }
 
     /// The valid interval of entry `(i, j)` given the clique `given`, as its centre and half-width.
-    fn interval(&mut self, i: usize, j: usize, given: &[usize]) -> (Real, Real) {
+    pub fn interval(&mut self, i: usize, j: usize, given: &[usize]) -> (Real, Real) {
         let [a, b] = [i, j].map(|variable| self.cholesky_row(variable, given));
         (dot(&a, &b), (1.0 - dot(&a, &a)).sqrt() * (1.0 - dot(&b, &b)).sqrt())
     }

@@ -56,6 +56,21 @@ impl Hints {
         }
     }
 
+    /// The hints for some of the variables.
+    pub fn of_variables(&self, chosen: &[usize]) -> Self {
+        fn pick<T: Clone>(all: &[T], chosen: &[usize]) -> Vec<T> {
+            chosen.iter().map(|&variable| all[variable].clone()).collect()
+        }
+        let correlation = |i: usize, j: usize| self.correlation[(chosen[i], chosen[j])];
+        Self {
+            sd: pick(&self.sd, chosen),
+            correlation: Mat::from_fn(chosen.len(), chosen.len(), correlation),
+            peak_lags: pick(&self.peak_lags, chosen),
+            peak_delays: pick(&self.peak_delays, chosen),
+            ..self.clone()
+        }
+    }
+
     /// The distance that counts as much as a unit of time, until a model says otherwise.
     pub fn time_scale(&self) -> f64 {
         self.spacing / self.time_step

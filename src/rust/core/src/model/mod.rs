@@ -9,6 +9,7 @@ mod autoregression;
 mod correlation;
 mod coupling;
 mod domain;
+mod dynamics;
 mod families;
 pub mod functions;
 mod hints;
@@ -24,8 +25,9 @@ mod variation;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-pub use autoregression::Autoregression;
+pub use autoregression::{Autoregression, GraphBlocks};
 pub use domain::Link;
+pub use dynamics::{Dynamics, MarkovTerms};
 
 pub use hints::{Guess, Hints};
 pub use profile::Profile;

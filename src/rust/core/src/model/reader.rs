@@ -64,8 +64,10 @@ pub struct Elongation {
 
 /// A reader gives families their parameters and records each one. Its public fields are the context
 /// that a wrapper sets for the components inside it.
+#[derive(Clone)]
 pub struct Reader<'a> {
     model: &'a Model,
+    variables: usize,
     source: Source<'a>,
     /// The positions of the values that are differentiated by, in increasing order.
     parameters: &'a [usize],
@@ -92,6 +94,12 @@ pub struct Reader<'a> {
     pub variation: Variation,
     /// What the shape being read is a function of.
     pub along: Along,
+    /// The matrix of an anisotropy around the component being read.
+    pub outer_axes: Option<[[Real; 3]; 3]>,
+    /// The coordinates that a wrapper has added to those of the sites.
+    pub extra_dimensions: usize,
+    /// Whether the component being read must have derivatives in space.
+    pub needs_derivatives: bool,
 }
 
 impl<'a> Reader<'a> {
@@ -103,6 +111,7 @@ impl<'a> Reader<'a> {
     ) -> Self {
         Self {
             model,
+            variables: model.variables,
             source,
             parameters,
             records: vec![None; model.values.len()],
@@ -119,7 +128,32 @@ impl<'a> Reader<'a> {
             elongation: Elongation { now: 1.0, most: 1.0 },
             variation: Variation::default(),
             along: Along::Distance,
+            outer_axes: None,
+            extra_dimensions: 0,
+            needs_derivatives: false,
         }
+    }
+
+    /// Runs `read` for a wrapped model that describes only some of the variables. The changes that
+    /// it makes to the context end with it.
+    pub fn for_variables<T>(
+        &mut self,
+        variables: &[usize],
+        read: impl FnOnce(&mut Reader<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let hints = self.hints.of_variables(variables);
+        let pick = |all: &[f64]| variables.iter().map(|&variable| all[variable]).collect();
+        let mut inner = Reader {
+            variables: variables.len(),
+            hints: &hints,
+            sd_unit: pick(&self.sd_unit),
+            sd_ceiling: pick(&self.sd_ceiling),
+            ..self.clone()
+        };
+        let result = read(&mut inner)?;
+        (self.records, self.slacks, self.summands) = (inner.records, inner.slacks, inner.summands);
+        (self.group, self.covariates_taken) = (inner.group, inner.covariates_taken);
+        Ok(result)
     }
 
     /// The record of every value. It is an error if the families did not read them all.
@@ -130,12 +164,12 @@ impl<'a> Reader<'a> {
     }
 
     pub fn variables(&self) -> usize {
-        self.model.variables
+        self.variables
     }
 
     /// The number of dimensions in which what is being read must be valid.
     pub fn dimension(&self) -> usize {
-        if self.along == Along::Distance { self.model.dimension } else { 1 }
+        if self.along == Along::Distance { self.model.dimension + self.extra_dimensions } else { 1 }
     }
 
     pub fn is_spherical(&self) -> bool {
@@ -323,9 +357,20 @@ impl<'a> Reader<'a> {
             let domain = Domain::positive(1.0, [0.02, 0.5], start.min(0.45));
             return domain.at_most(0.5).because(ROUGH_ON_SPHERE);
         }
+        if self.needs_derivatives {
+            return Self::differentiable_domain(start);
+        }
         Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], start)
             .at_most(SMOOTHNESS_LIMIT)
             .because("(the \"gaussian\" shape is the limit of a large smoothness)")
+    }
+
+    /// The domain of the smoothness of a Matérn field whose derivatives start at the smoothness
+    /// `start`.
+    pub fn differentiable_domain(start: f64) -> Domain {
+        let domain = Domain::positive(1.0, [1.02, 1.0 + SMOOTHNESS_CAP], 1.0 + start);
+        Domain { valid: [1.001, SMOOTHNESS_LIMIT], ..domain }
+            .because("(a field has derivatives only above a smoothness of 1)")
     }
 
     /// Reads the standard deviation of a measurement error, which may reach zero.

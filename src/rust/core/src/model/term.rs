@@ -253,7 +253,10 @@ impl Term {
 
     /// Whether the term is zero beyond some distance.
     pub fn is_compact(&self) -> bool {
-        let ends = |x: &Radial| x.shape.kind.is_compact() && x.shape.along == Along::Distance;
+        let ends = |x: &Radial| {
+            let keeps_support = x.custom.iter().all(|custom| custom.function.keeps_support());
+            x.shape.kind.is_compact() && x.shape.along == Along::Distance && keeps_support
+        };
         self.taper.is_some() || self.radials().any(ends)
     }
 
@@ -263,6 +266,21 @@ impl Term {
             Form::Nugget => None,
             Form::Radial(radial) => radial.custom.as_ref(),
         }
+    }
+
+    /// Whether the term is nothing but a weight times a shape of the lag in space.
+    pub fn is_plain_shape(&self) -> bool {
+        let Self { form: Form::Radial(radial), taper: None, factor: None, cofactor: None, .. } =
+            self
+        else {
+            return false;
+        };
+        let is_flat = radial.shape.along == Along::Distance && !radial.is_arc;
+        is_flat && radial.custom.is_none() && self.scaling.iter().all(Vec::is_empty)
+    }
+
+    pub fn depends_on_time(&self) -> bool {
+        self.radials().any(|radial| radial.motion.is_some() || radial.shape.along == Along::Time)
     }
 
     /// Whether the term depends on the lag alone, once its scales are taken out.

@@ -5,11 +5,13 @@
 //! |---|---|---|
 //! | [`cholesky`] | kernel | the covariance matrix, as a dense or a [`sparse`] matrix |
 //! | [`precision`] | precision matrix | the sparse precision matrix of the field given the data |
+//! | [`filter`] | either, in time | the covariance matrix of each time's values given the past |
 //! | [`latent`] | kernel | the sparse precision matrix of Vecchia's approximation of the signal |
 //! | [`vecchia`] | kernel | a small matrix for each value and its [`neighbours`], in a [`batch`] |
 
 pub mod batch;
 pub mod cholesky;
+pub mod filter;
 pub mod latent;
 pub mod neighbours;
 pub mod precision;
@@ -34,6 +36,7 @@ use crate::model::{Lowered, Prior};
 use crate::numerics::job::Job;
 use crate::numerics::linalg::MatrixPool;
 use cholesky::CholeskySystem;
+use filter::StateSpace;
 use latent::{LatentGraphs, LatentSolver, LatentSystem};
 use precision::{ArealField, GraphAnalyses, PrecisionSystem};
 use sparse::SymbolicCache;
@@ -54,10 +57,14 @@ pub enum Solver<'a> {
     Cholesky(Kernel, &'a Workspace),
     Precision(ArealField<'a>),
     Latent(LatentSolver<'a>),
+    Filter(StateSpace<'a>),
 }
 
 impl<'a> Solver<'a> {
     pub fn new(model: &'a Lowered, workspace: &'a Workspace, job: Job<'_>) -> Result<Self> {
+        if let Some(space) = StateSpace::of(model, workspace, job)? {
+            return Ok(Self::Filter(space));
+        }
         Ok(match (&model.prior, &workspace.latent) {
             (Prior::Covariance(_), None) => Self::Cholesky(Kernel::of(model, job)?, workspace),
             (Prior::Covariance(_), Some(graphs)) => {
@@ -81,6 +88,7 @@ impl<'a> Solver<'a> {
             }
             Self::Precision(field) => Box::new(PrecisionSystem::new(field, &pattern.points, job)?),
             Self::Latent(solver) => Box::new(LatentSystem::new(solver, pattern, None, job)?),
+            Self::Filter(space) => space.factorise(pattern, job)?,
         })
     }
 
@@ -99,6 +107,15 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// The kernel of a solver that conditions on the data exactly, if its prior has one.
+    pub fn exact_kernel(&self) -> Option<&Kernel> {
+        match self {
+            Self::Cholesky(kernel, _) => Some(kernel),
+            Self::Filter(space) => space.kernel.as_ref(),
+            _ => None,
+        }
+    }
+
     /// Writes the prior's `cov(rows, cols)`. With [`Errors::Shared`] the two must be the same
     /// points.
     pub fn fill_matrix(
@@ -109,7 +126,10 @@ impl<'a> Solver<'a> {
         job: Job<'_>,
     ) -> Result<()> {
         let kernel = match self {
-            Self::Cholesky(kernel, _) | Self::Latent(LatentSolver { kernel, .. }) => kernel,
+            Self::Cholesky(kernel, _)
+            | Self::Latent(LatentSolver { kernel, .. })
+            | Self::Filter(StateSpace { kernel: Some(kernel), .. }) => kernel,
+            Self::Filter(space) => return space.fill_matrix(points, errors, out, job),
             Self::Precision(field) => return field.fill_matrix(points, errors, out, job),
         };
         match errors {

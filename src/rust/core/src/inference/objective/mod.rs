@@ -23,7 +23,7 @@ use crate::model::{Guess, Hints, Lowered, Model, Prior, Source};
 use crate::numerics::job::Job;
 use crate::solver::sparse::widest_support;
 use crate::solver::vecchia::{Share, Vecchia, VecchiaSums, VecchiaSystem};
-use crate::solver::{Order, Solver, Workspace};
+use crate::solver::{Order, Solver, Workspace, filter};
 use crate::{Error, Result};
 
 /// A dense likelihood takes a few milliseconds up to this order of matrix and this many parameters.
@@ -71,8 +71,11 @@ impl Objective {
         if let (Some(largest), Criterion::Exact(_), true) =
             (largest, &criterion, is_compact && !is_complete)
         {
-            hints.widest_support =
-                widest_support(&largest.points, hints.spacing, hints.extent, job)?;
+            // The filter's cost does not depend on the support.
+            if !filter::is_cheapest(&start.prior, &largest.points, job)? {
+                hints.widest_support =
+                    widest_support(&largest.points, hints.spacing, hints.extent, job)?;
+            }
         }
         let workspace = Workspace::default();
         Ok(Self {

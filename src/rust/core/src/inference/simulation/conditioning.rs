@@ -18,7 +18,6 @@ use crate::model::Prior;
 use crate::numerics::job::Job;
 use crate::numerics::linalg::{add_product, select_rows};
 use crate::numerics::random::RandomStreams;
-use crate::solver::Solver;
 
 /// The number of values at the targets in one task.
 const CHUNK_VALUES: usize = 384;
@@ -70,9 +69,7 @@ impl Kriging for GlobalKriging<'_> {
         values: Mat<f64>,
         job: Job<'_>,
     ) -> Result<Interpolant<'a>> {
-        let Solver::Cholesky(kernel, _) = self.solver else {
-            return Err(Prior::lacks_distances());
-        };
+        let kernel = self.solver.exact_kernel().ok_or_else(Prior::lacks_distances)?;
         let (system, data) =
             (self.regression.system(pattern, job)?, &self.dataset().patterns[pattern].points);
         let solved = system.solve(values, job)?;

@@ -97,14 +97,14 @@ pub fn simulate(
     let (dataset, local) = data.map_or((&no_data, None), |data| (&data.dataset, data.local));
     let solver = Solver::new(model, &workspace, job)?;
     let global = || GlobalKriging::new(dataset, &solver, job);
-    let kernel = match (&solver, method, local) {
+    let kernel = match (solver.exact_kernel(), method, local) {
         // The conditional distribution has a smaller factor than the targets and the data together.
-        (Solver::Precision(_) | Solver::Latent(_), ..) | (_, Method::Cholesky, None) => {
+        (None, ..) | (_, Method::Cholesky, None) => {
             let predictand = Predictand { targets, errors: draws.errors, blocks: None };
             let kriging = GlobalKriging::for_targets(dataset, &solver, predictand, job)?;
             return kriging.simulate(targets, draws, job).map(|()| true);
         }
-        (Solver::Cholesky(kernel, _), ..) => kernel,
+        (Some(kernel), ..) => kernel,
     };
     let method = &match method {
         Method::Cholesky => Sampling::Cholesky(MatrixPool::default()),

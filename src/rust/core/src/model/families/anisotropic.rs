@@ -35,8 +35,9 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         let now = axes.iter().map(|axis| width_along(axis, reader)).fold(0.0, f64::hypot);
         reader.elongation = Elongation { now, most: least.recip() };
     }
+    reader.outer_axes = Some(axes);
     let mut terms = lower_sum(&node.children, reader)?;
-    reader.elongation = outside;
+    (reader.elongation, reader.outer_axes) = (outside, None);
     tapered::check_absent(&terms, "an anisotropy")?;
     for radial in terms.iter_mut().flat_map(Term::radials_mut) {
         if radial.shape.along == Along::Distance && radial.axes.replace(axes).is_some() {

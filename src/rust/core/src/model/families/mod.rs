@@ -5,8 +5,12 @@ mod axial;
 mod car;
 mod cauchy;
 mod compact;
+mod conditional;
 mod convolution;
+mod deformed;
+mod dynamic;
 mod elliptical;
+mod gradient;
 mod independent;
 mod lagged;
 mod latent;
@@ -49,8 +53,9 @@ const LAWS: &[(&str, Family<Arc<dyn ResponseLaw>>)] = &[
     ("student", student::lower),
 ];
 
-/// Families whose prior is a precision matrix.
-const PRECISIONS: &[(&str, Family<Autoregression>)] = &[("car", car::lower)];
+/// Families whose prior is a precision matrix. A wrapper counts among them if it holds one that is.
+const PRECISIONS: &[(&str, Family<Autoregression>)] =
+    &[("car", car::lower), ("dynamic", dynamic::lower_areas)];
 
 /// Families whose prior is a covariance function.
 const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
@@ -58,10 +63,14 @@ const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("axial", axial::lower),
     ("cauchy", cauchy::lower),
     ("compact", compact::lower),
+    ("conditional", conditional::lower),
     ("convolution", convolution::lower),
     ("curl_free", vector::lower_curl_free),
+    ("deformed", deformed::lower),
     ("divergence_free", vector::lower_divergence_free),
+    ("dynamic", dynamic::lower),
     ("geostrophic", vector::lower_geostrophic),
+    ("gradient", gradient::lower),
     ("independent", independent::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
@@ -84,6 +93,11 @@ fn find<T>(registry: &[(&str, Family<T>)], node: &Node) -> Option<Family<T>> {
     registry.iter().find(|(name, _)| *name == node.family).map(|&(_, lower)| lower)
 }
 
+fn has_precision(node: &Node) -> bool {
+    find(PRECISIONS, node).is_some()
+        && (node.children.is_empty() || node.children.iter().any(has_precision))
+}
+
 /// Lowers the components of a whole model to its prior and its response law.
 pub fn lower_model(
     nodes: &[Node],
@@ -95,7 +109,7 @@ pub fn lower_model(
     };
     let (mut terms, mut precision) = (Vec::new(), None);
     each_summand(nodes, reader, |node, reader| {
-        match find(PRECISIONS, node).filter(|_| precision.is_none()) {
+        match find(PRECISIONS, node).filter(|_| precision.is_none() && has_precision(node)) {
             Some(lower) => precision = Some(lower(node, reader)?),
             None => terms.extend(lower_covariance(node, reader)?),
         }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use crate::model::domain::{Domain, Map};
 use crate::model::functions::{PotentialSlope, VectorEntry};
-use crate::model::reader::SMOOTHNESS_LIMIT;
 use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
@@ -94,11 +93,7 @@ pub(super) fn read_potential_shapes(
         let shape = Shape::gaussian(reader.range(node, "range", 0, 1.5)?);
         return Ok((shape, shape));
     }
-    let domain = Domain {
-        valid: [1.001, SMOOTHNESS_LIMIT],
-        ..Domain::positive(1.0, [1.02, 21.0], 1.0 + reader.guess.smoothness)
-    };
-    let domain = domain.because("(a potential has derivatives only above a smoothness of 1)");
+    let domain = Reader::differentiable_domain(reader.guess.smoothness);
     let smoothness = reader.read(node, "smoothness", 0, domain)?;
     let range = reader.range(node, "range", 0, 1.5 * Shape::matern_stretch(smoothness - 1.0))?;
     Ok((Shape::matern(range, smoothness), Shape::matern(range, smoothness - 1.0)))

@@ -5,8 +5,11 @@
 
 mod axial;
 mod cauchy;
+mod deformation;
 mod local;
+mod nested;
 mod overlap;
+mod persistence;
 mod product;
 mod spacetime;
 mod vector;
@@ -17,8 +20,10 @@ use rustfft::num_complex::Complex64;
 
 pub use axial::Axial;
 pub use cauchy::VaryingCauchy;
+pub use deformation::Deformation;
 pub use local::LocalShape;
 pub use overlap::Overlap;
+pub use persistence::Persistence;
 pub use product::Product;
 pub use spacetime::SpaceTime;
 pub use vector::{PotentialSlope, VectorEntry};
@@ -38,6 +43,16 @@ pub trait Function: Debug + Send + Sync {
 
     /// The covariate that numbers some groups, if the function is zero between different ones.
     fn grouping(&self) -> Option<usize> {
+        None
+    }
+
+    /// Whether the function is zero wherever its term's shape is.
+    fn keeps_support(&self) -> bool {
+        true
+    }
+
+    /// Returns the function itself if it is an autoregression in time, which a solver can exploit.
+    fn as_persistence(&self) -> Option<&Persistence> {
         None
     }
 }
@@ -79,7 +94,8 @@ pub struct SitePairs<'a> {
     /// Each coordinate of the scaled lag `z = A (x − y + shift) / range`. A function that is a
     /// factor does not get it.
     pub lags: [&'a [f64]; 3],
-    /// The time from the column's value to the row's, for a term with a motion.
+    /// The time from the column's value to the row's, for a term with a motion or a
+    /// [`Persistence`].
     pub durations: &'a [f64],
     pub profile: &'a Profile,
 }

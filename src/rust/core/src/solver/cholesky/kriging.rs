@@ -153,6 +153,7 @@ impl KrigingSystem for CholeskySystem<'_> {
             kernel.fill_signal([data, targets], out, job)
         };
         let (whitened, n) = (self.whiten(columns, job)?, targets.len());
+        job.require(n * n * size_of::<f64>())?;
         let Explained { covariances, predictions } =
             self.explain(&whitened, &targets.locations(), n, true, fill, job)?;
         let pool = &self.workspace.matrices;

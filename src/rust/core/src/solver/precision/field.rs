@@ -6,12 +6,12 @@ use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 
 use super::derivatives::FieldDerivative;
-use crate::geometry::{Graph, Points};
+use crate::geometry::{Graph, Points, dot};
 use crate::kernel::Errors;
-use crate::model::Autoregression;
+use crate::model::{Autoregression, GraphBlocks};
 use crate::numerics::job::Job;
 use crate::numerics::linalg::select_rows;
-use crate::numerics::tape::Tape;
+use crate::numerics::tape::{Real, Tape};
 use crate::solver::sparse::{SparseFactor, SymbolicFactor};
 use crate::{Error, Result};
 
@@ -29,11 +29,15 @@ pub struct ArealField<'a> {
     pub(super) prior: &'a Autoregression,
     pub(super) variables: usize,
     /// The values of [`Autoregression::blocks`].
-    blocks: Vec<[f64; 2]>,
+    blocks: GraphBlocks<f64>,
     analyses: &'a GraphAnalyses,
-    /// The factor of `D − α_k W` for each latent field.
+    /// The factor of the precision matrix of each group of latent fields.
     pub(super) factors: Vec<SparseFactor<()>>,
     pub(super) derivatives: Vec<FieldDerivative>,
+}
+
+fn values(blocks: &GraphBlocks<Real>) -> GraphBlocks<f64> {
+    blocks.iter().map(|block| block.map(|x| x.value)).collect()
 }
 
 impl<'a> ArealField<'a> {
@@ -43,15 +47,18 @@ impl<'a> ArealField<'a> {
         analyses: &'a GraphAnalyses,
         job: Job<'_>,
     ) -> Result<Self> {
-        let blocks = prior.blocks.iter().map(|pair| pair.map(|x| x.value)).collect();
+        let blocks = values(&prior.blocks);
         let (variables, factors, derivatives) = (prior.nugget.len(), Vec::new(), Vec::new());
         let mut field = Self { prior, variables, blocks, analyses, factors, derivatives };
         // The threads below should find the analysis ready, and not each make it.
-        field.analysis(1, job)?;
-        field.factors = job.map(&prior.dependence, |alpha, job| {
-            let entries =
-                prior.graph.triangle(1).map(|x| x.weights[0] - alpha.value * x.weights[1]);
-            field.factorise(1, entries.collect(), job)
+        let size = prior.group_size();
+        field.analysis(size, job)?;
+        field.factors = job.map(&prior.groups, |group, job| {
+            let group = values(group);
+            let entries = prior.graph.triangle(size).map(|entry| {
+                dot(group[entry.variables[0] * size + entry.variables[1]], entry.weights)
+            });
+            field.factorise(size, entries.collect(), job)
         })?;
         if tape.parameters() > 0 {
             field.derivatives = field.differentiate(tape, job)?;
@@ -103,10 +110,9 @@ impl<'a> ArealField<'a> {
         })
     }
 
-    /// The entry of the precision matrix `Q` between two variables, from those of `D` and `W`.
-    pub(super) fn precision(&self, [i, j]: [usize; 2], [d, w]: [f64; 2]) -> f64 {
-        let [of_degree, of_weight] = self.blocks[i * self.variables + j];
-        of_degree * d + of_weight * w
+    /// The entry of the precision matrix `Q` between two variables, from those of `D`, `W` and `S`.
+    pub(super) fn precision(&self, [i, j]: [usize; 2], weights: [f64; 3]) -> f64 {
+        dot(self.blocks[i * self.variables + j], weights)
     }
 
     /// `log |Q|`.
@@ -115,32 +121,33 @@ impl<'a> ArealField<'a> {
             + self.factors.iter().map(SparseFactor::log_determinant).sum::<f64>()
     }
 
-    /// Returns the entries of `D x` and `W x` in each cell, where each variable is multiplied on
-    /// its own.
-    pub(super) fn neighbour_sums(&self, x: &[f64]) -> Vec<[f64; 2]> {
+    /// Returns the entries of `D x`, `W x` and `S x` in each cell, where each variable is
+    /// multiplied on its own.
+    pub(super) fn neighbour_sums(&self, x: &[f64]) -> Vec<[f64; 3]> {
         let n = self.graph().areas();
         let sums = |cell: usize| {
             let own = &x[cell - cell % n..];
-            let add = |sums: [f64; 2], (area, [d, w]): (usize, [f64; 2])| {
-                [sums[0] + d * own[area], sums[1] + w * own[area]]
+            let add = |sums: [f64; 3], (area, weights): (usize, [f64; 3])| {
+                std::array::from_fn(|k| sums[k] + weights[k] * own[area])
             };
-            self.graph().row(cell % n).fold([0.0; 2], add)
+            self.graph().row(cell % n).fold([0.0; 3], add)
         };
         (0..x.len()).map(sums).collect()
     }
 
-    /// Writes `(B ⊗ D + C ⊗ W) x`, from the [`ArealField::neighbour_sums`] of `x`.
+    /// Multiplies `x` by the matrix of some `blocks`, given the [`ArealField::neighbour_sums`] of
+    /// `x`.
     pub(super) fn combine(
         &self,
-        blocks: &[[f64; 2]],
-        neighbour_sums: &[[f64; 2]],
+        blocks: &[[f64; 3]],
+        neighbour_sums: &[[f64; 3]],
         out: &mut [f64],
     ) {
         let n = self.graph().areas();
         for (out, blocks) in out.chunks_mut(n).zip(blocks.chunks(self.variables)) {
             out.fill(0.0);
-            for (&[b, c], neighbour_sums) in blocks.iter().zip(neighbour_sums.chunks(n)) {
-                out.iter_mut().zip(neighbour_sums).for_each(|(sum, [d, w])| *sum += b * d + c * w);
+            for (&block, neighbour_sums) in blocks.iter().zip(neighbour_sums.chunks(n)) {
+                out.iter_mut().zip(neighbour_sums).for_each(|(sum, &x)| *sum += dot(block, x));
             }
         }
     }
@@ -162,13 +169,17 @@ impl<'a> ArealField<'a> {
             .map(move |i| (i * self.graph().areas(), self.prior.loadings[i][k].value))
     }
 
-    /// Returns `Rᵀ · columns` for the root `R = (A ⊗ I) diag(L_k⁻ᵀ)` of `Q⁻¹ = R Rᵀ`.
+    /// Returns `Rᵀ · columns` for the root `R = (A ⊗ I) diag(L_k⁻ᵀ)` of `Q⁻¹ = R Rᵀ`, where `L_k` is
+    /// the factor of a group.
     pub(super) fn multiply_root(&self, columns: MatRef<'_, f64>, job: Job<'_>) -> Result<Mat<f64>> {
         let (n, mut result) = (self.graph().areas(), Mat::zeros(columns.nrows(), columns.ncols()));
-        for (k, factor) in self.factors.iter().enumerate() {
+        for k in 0..self.variables {
             let mut latent = result.subrows_mut(k * n, n);
             self.loadings(k).for_each(|(start, x)| latent += columns.subrows(start, n) * x);
-            factor.solve(latent, job)?;
+        }
+        let rows = n * self.prior.group_size();
+        for (k, factor) in self.factors.iter().enumerate() {
+            factor.solve(result.subrows_mut(k * rows, rows), job)?;
         }
         Ok(result)
     }
@@ -176,15 +187,23 @@ impl<'a> ArealField<'a> {
     /// Returns `Q⁻¹ · columns`.
     pub(super) fn solve(&self, columns: MatRef<'_, f64>, job: Job<'_>) -> Result<Mat<f64>> {
         let (n, mut result) = (self.graph().areas(), Mat::zeros(columns.nrows(), columns.ncols()));
-        let mut latent = self.multiply_root(columns, job)?;
+        let (mut latent, rows) = (self.multiply_root(columns, job)?, n * self.prior.group_size());
         for (k, factor) in self.factors.iter().enumerate() {
-            factor.solve_transposed(latent.subrows_mut(k * n, n), job)?;
+            factor.solve_transposed(latent.subrows_mut(k * rows, rows), job)?;
+        }
+        for k in 0..self.variables {
             for (start, loading) in self.loadings(k) {
                 let mut block = result.subrows_mut(start, n);
                 block += latent.subrows(k * n, n) * loading;
             }
         }
         Ok(result)
+    }
+
+    /// Returns the columns of `Q⁻¹` that belong to some cells.
+    pub(super) fn covariances_with(&self, cells: &[usize], job: Job<'_>) -> Result<Mat<f64>> {
+        let units = Mat::from_fn(self.cells(), cells.len(), |cell, k| f64::from(cell == cells[k]));
+        self.solve(units.as_ref(), job)
     }
 
     /// Writes `cov(rows, cols)`. If errors are shared, the two are the same points.
@@ -197,9 +216,7 @@ impl<'a> ArealField<'a> {
     ) -> Result<()> {
         let [rows, cols] = points.map(|points| self.cells_of(points));
         for (first, cols) in (0..).step_by(COLUMNS).zip(cols.chunks(COLUMNS)) {
-            let units =
-                Mat::from_fn(self.cells(), cols.len(), |cell, k| f64::from(cell == cols[k]));
-            let covariances = select_rows(&self.solve(units.as_ref(), job)?, &rows);
+            let covariances = select_rows(&self.covariances_with(cols, job)?, &rows);
             out.rb_mut().subcols_mut(first, cols.len()).copy_from(covariances);
         }
         for k in (0..rows.len()).filter(|_| errors == Errors::Shared) {

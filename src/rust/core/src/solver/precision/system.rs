@@ -44,7 +44,7 @@ impl<'a> PrecisionSystem<'a> {
             let (variable, degree) =
                 (cell / n, field.graph().row(cell % n).map(|link| link.1[0]).sum());
             let variance = field.error_variance(cell, Errors::Shared) + points.known_error(k);
-            let least = LEAST_ERROR / field.precision([variable; 2], [degree, 0.0]).sqrt();
+            let least = LEAST_ERROR / field.precision([variable; 2], [degree, 0.0, 0.0]).sqrt();
             scales[cell] = -variance.sqrt().max(least);
         }
         let mut diagonal = vec![0.0; scales.len()];
@@ -162,7 +162,7 @@ impl Posterior<'_> {
                 let cell = i * n + area;
                 self.inverse.entry(first, cell)
                     * scales[cell]
-                    * field.precision([i, second / n], weights)
+                    * field.precision([second / n, i], weights)
             })
         });
         terms.sum::<f64>() / scales[first]
