@@ -18,10 +18,11 @@ reference:
       - predict.cc_fit
       - simulate.cc_fit
       - cc_map
-  - title: Skewed, censored and counted data
+  - title: Skewed, censored, counted and averaged data
     contents:
       - cc_responses
       - cc_transform
+      - cc_support
   - title: Read a fit
     contents:
       - cc_fit-methods

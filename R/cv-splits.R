@@ -96,7 +96,8 @@ column_plan <- function(column, eligible, labels) {
 #' @noRd
 ranked_sites <- function(f) {
   site <- site_numbers(f$observations)
-  group_rows(matrix_columns(own_coordinates(f)))[match(site, site)]
+  region <- f$observations[intersect("region", names(f$observations))]
+  group_rows(c(matrix_columns(own_coordinates(f)), region))[match(site, site)]
 }
 
 ranked_times <- function(f) {

@@ -16,6 +16,9 @@ predict_test_set <- function(f, newdata, variables, solver) {
   rows <- sort(unique(test$row))
   places <- move_places(input$places, rows, input$places$coordinates[rows, , drop = FALSE])
   targets <- with_row_numbers(targets_for_fit(f, places), rows)
+  if (has_regions(input$places)) {
+    targets <- with_target_nodes(targets, input$places, f, input$sites, rows)
+  }
   at <- match(test$row, rows)
   undefined <- unique(test$row[!targets$is_known[cbind(at, test$variable)]])
   if (length(undefined) > 0) {

@@ -10,7 +10,7 @@ check_compatible <- function(model, observations, schema) {
   if (is_areal(model)) {
     return(check_one_value_per_area(observations))
   }
-  nuggets <- nodes_of(model, "nugget")
+  nuggets <- error_nuggets(model)
   has_error <- Reduce(
     `|`,
     lapply(nuggets, function(node) !node$parameters$sd %in% 0),
@@ -20,7 +20,7 @@ check_compatible <- function(model, observations, schema) {
   is_gaussian <- is_exact_value(observations, schema)
   is_exact <- is_exact & is_gaussian
   if (any(is_exact)) {
-    check_distinct_sites(observations, is_exact, schema, has_nugget = length(nuggets) > 0)
+    check_distinct_sites(observations, is_exact, schema, model)
   }
   # Counts and censored values are often equal without being copies.
   check_copied_rows(
@@ -36,8 +36,9 @@ check_compatible <- function(model, observations, schema) {
 
 #' Refuse duplicate sites among the values that have no measurement error (`is_exact`)
 #' @noRd
-check_distinct_sites <- function(observations, is_exact, schema, has_nugget) {
-  series <- group_rows(c(occasion_columns(observations), list(observations$variable)))
+check_distinct_sites <- function(observations, is_exact, schema, model) {
+  kinds <- observations[intersect(c("variable", "region"), names(observations))]
+  series <- group_rows(c(occasion_columns(observations), kinds))
   coordinates <- observations$coordinates[is_exact, , drop = FALSE]
   pairs <- core_value(core_close_pairs(coordinates, series[is_exact], 1e-11))
   if (nrow(pairs) > 0) {
@@ -46,12 +47,13 @@ check_distinct_sites <- function(observations, is_exact, schema, has_nugget) {
     stop_crosscov(
       class = "crosscov_singular",
       c(
-        "Without a nugget a site can have only one value of a variable, but these rows are
-         duplicate sites: {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
+        "Without {if (has_microscale(model)) 'measurement error' else 'a nugget'} a site can have
+         only one value of a variable, but these rows are duplicate sites:
+         {first_few(paste(rows[, 1], 'and', rows[, 2]), 3)}.",
         i = if (nrow(find_copied_rows(observations)) > 0) {
           "Their values are equal too. Remove the rows that were entered twice."
         },
-        i = if (has_nugget) {
+        i = if (length(error_nuggets(model)) > 0) {
           "In {.code cc_nugget()}, the {.arg sd} of
            {.var {schema$variables[unique(observations$variable[is_exact][pairs])]}} is zero. Make
            it positive or NA, or average the duplicates."

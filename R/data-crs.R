@@ -93,12 +93,16 @@ is_north_first <- function(crs) {
 #' Evaluate code that reads a fit's own data, with sf's axis order as it was when they were given
 #' @noRd
 in_own_axis_order <- function(f, code) {
-  if (inherits(f$data, "sf") && requireNamespace("sf", quietly = TRUE)) {
+  if (holds_sf(f$data) && requireNamespace("sf", quietly = TRUE)) {
     present <- sf::st_axis_order()
     on.exit(sf::st_axis_order(present))
     sf::st_axis_order(isTRUE(f$schema$has_authority_order))
   }
   code
+}
+
+holds_sf <- function(data) {
+  any(vapply(tables_in(data), inherits, TRUE, "sf"))
 }
 
 crs_unit <- function(crs) {

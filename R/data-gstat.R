@@ -23,7 +23,8 @@
 #' Away from the data sites, [predict()][predict.cc_fit] gives gstat's predictions, and its standard
 #' errors are the roots of gstat's variances. **At a data site they differ**: gstat takes `"Nug"` as
 #' part of the field and returns the datum with no variance, whereas here a nugget is measurement
-#' error, so the prediction is smoothed towards the neighbours.
+#' error, so the prediction is smoothed towards the neighbours. For gstat's behaviour, write the
+#' model with `cc_nugget(type = "microscale")`.
 #'
 #' gstat leaves `"Err"` out of its variances and keeps `"Nug"` in. Here `type = "signal"` leaves
 #' both out and `type = "observation"` keeps both in. A nugget links two variables only within one

@@ -22,6 +22,8 @@ bind_model <- function(model, input) {
   if (length(undefined) > 0) {
     stop_crosscov("The covariates of the model are undefined in rows {first_few(undefined)}.")
   }
+  observations$nodes <-
+    with_node_covariates(observations[["nodes"]], model, rows, observations$row, "data")
   observations$error_variance <- known_errors(input$table, observations, schema)
   list(model = model, observations = observations)
 }

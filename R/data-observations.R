@@ -7,12 +7,14 @@
 #' @param model `NULL`, or a `cc_model`. The data are then read in the space in which it was fitted,
 #'   if any, and a row needs the model's covariates.
 #' @param laws `NULL` if all variables must be Gaussian numbers, or a list from `new_laws()`.
+#' @param support `NULL` if all values must be at points, or a list from `support_request()`.
 #' @return A list of `observations`, `schema`, the `data` to keep, and those as a plain `table`.
 #'   The observations are what the core reads, with the `row`, the `offset` and any `time` of each.
 #'   The schema is what is needed to read targets the same way: `formulas`, `variables`,
 #'   `expressions`, `trends`, `space`, the `variable`, `replicate` and `error_sd` columns, the
 #'   `replicates` seen, the number of `rows`, and the `missing` counts. If it has `responses` (see
-#'   `learn_responses()`), its variables are the latent ones.
+#'   `learn_responses()`), its variables are the latent ones. With a table for each formula it has
+#'   the `tables` of the variables. With averages it has their `support`: see `check_support()`.
 #' @noRd
 read_observations <- function(
   formula,
@@ -24,12 +26,14 @@ read_observations <- function(
   model = NULL,
   time = NULL,
   error_sd = NULL,
-  laws = NULL
+  laws = NULL,
+  support = NULL
 ) {
   check_supplied(data)
-  data <- as_kept_data(data)
+  data <- match_tables(as_kept_data(data), formula, variable)
   remembered <- model_space(model, data, coords)
-  sites <- read_sites(data, coords, remembered)
+  places <- read_places(data, coords, remembered, FALSE, "data")
+  sites <- locate(if (is.null(support)) check_points(places, "data") else places, remembered)
   table <- sites$table
   if (nrow(table) == 0) {
     stop_crosscov("{.arg data} has no rows.")
@@ -43,11 +47,8 @@ read_observations <- function(
     )
   }
   sites <- read_occasions(sites, replicate, time_axis, model)
-  labels <- read_labels(table, variable, "data")
-  responses <- read_responses(formulas, table, labels, takes_classes = !is.null(laws))
-  if (length(responses) == 0) {
-    stop_crosscov("Column {.var {variable}} is NA in every row.")
-  }
+  responses <- read_formulas(formulas, sites, variable, takes_classes = !is.null(laws))
+  tables <- unlist(lapply(responses, `[[`, "table"))
   if (!any(sites$is_placed)) {
     stop_crosscov("No row has {.var {c(coords, replicate, time_axis$column)}}.")
   }
@@ -80,7 +81,28 @@ read_observations <- function(
   schema$responses <- described
   is_used <- names(sites$units) %in% c(used_by(schema, model), unlist(error_sd))
   schema$space$units <- if (any(is_used)) sites$units[is_used]
-  gather_observations(data, responses, parts, sites, schema, model)
+  schema$tables <- tables
+  if (!is.null(support)) {
+    named <- c(tables, stats::setNames(seq_along(tables_in(data)), names(tables_in(data))))
+    support$sizes <- sizes_by_table(support$sizes, places, named[rlang::names2(named) != ""])
+    places <- with_sizes(places, support$sizes, time_axis, "data")
+    schema$support <- check_support(support, places, model)
+  }
+  gather_observations(data, responses, parts, sites, schema, model, places)
+}
+
+#' The variables that the formulas define, as `read_responses()` gives them
+#' @noRd
+read_formulas <- function(formulas, sites, variable, takes_classes) {
+  if (!is.null(sites$part_of_row) && length(formulas) > 1) {
+    return(read_responses_by_table(formulas, sites, takes_classes))
+  }
+  labels <- read_labels(sites$table, variable, "data")
+  responses <- read_responses(formulas, sites$table, labels, takes_classes)
+  if (length(responses) == 0) {
+    stop_crosscov("Column {.var {variable}} is NA in every row.")
+  }
+  responses
 }
 
 #' Add the replicate (`repeats`) and the time (`times`) of each row to the sites
@@ -105,9 +127,10 @@ read_occasions <- function(sites, replicate, time_axis, model) {
 #' @param responses A list with the `values` of each variable in every row.
 #' @param parts A list from `read_variable()` for each variable.
 #' @param sites A list from `read_occasions()`.
+#' @param places The same rows before `locate()`, with any sizes.
 #' @return The list that `read_observations()` gives.
 #' @noRd
-gather_observations <- function(data, responses, parts, sites, schema, model) {
+gather_observations <- function(data, responses, parts, sites, schema, model, places) {
   collect <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
   row <- collect("rows")
   report_dropped(responses, parts, nrow(sites$table))
@@ -124,10 +147,16 @@ gather_observations <- function(data, responses, parts, sites, schema, model) {
   )
   observations <- c(observations, stack_readings(responses, parts))
   observations$time <- sites$times[row]
+  observations$region <- if (has_regions(places)) region_numbers(places)[row]
   observations$sample <- if (is.null(schema$variable)) row else pair_samples(observations)
   screen_values(parts, sites$table, schema, model)
-  schema$has_authority_order <- if (inherits(data, "sf") && sf::st_axis_order()) TRUE
-  list(observations = observations, schema = schema, data = data, table = sites$table)
+  schema$has_authority_order <- if (holds_sf(data) && sf::st_axis_order()) TRUE
+  input <- list(observations = observations, schema = schema, data = data, table = sites$table)
+  input[c("places", "sites")] <- list(places, sites)
+  if (!has_regions(places)) {
+    return(input)
+  }
+  with_resolution(input, first_resolution(schema$support$points))
 }
 
 #' The columns that a fit reads for one or more of its variables

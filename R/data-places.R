@@ -8,7 +8,8 @@
 #' The blocks of block kriging are laid out on places and not on sites, because their sizes and
 #' edges are in the user's coordinates.
 #'
-#' @param data A data frame, a matrix, or an object of sf, sp, spacetime, stars or terra.
+#' @param data A data frame, a matrix, an object of sf, sp, spacetime, stars or terra, or a list of
+#'   these.
 #' @param coords Character or a formula: the coordinate columns of a table. `NULL` looks for them.
 #' @param space `NULL`, or the space of a fit or model, whose columns and units are then preferred.
 #' @param only_sites Logical: may `data` be taken to hold nothing but coordinates?
@@ -22,6 +23,8 @@ read_places <- function(data, coords, space, only_sites, arg) {
   data <- unpack_terra(data)
   if (is_areal_space(space)) {
     read_areas(data, space, arg)
+  } else if (is_table_list(data)) {
+    read_tables(data, coords, space, arg)
   } else if (inherits(data, "SpatRaster")) {
     terra_places(data, space, arg)
   } else if (inherits(data, "stars")) {
@@ -115,7 +118,8 @@ own_sites <- function(f) {
 #' One column of a fit's data as the user gave it, or `NULL` if they are not a table of columns
 #' @noRd
 data_column <- function(f, name) {
-  if (!is.null(name) && (is.data.frame(f$data) || inherits(f$data, "Spatial"))) f$data[[name]]
+  column <- function(data) if (is.data.frame(data) || inherits(data, "Spatial")) data[[name]]
+  if (!is.null(name)) Find(length, lapply(tables_in(f$data), column))
 }
 
 #' Select rows of places, and give them new coordinates
@@ -123,7 +127,7 @@ data_column <- function(f, name) {
 move_places <- function(places, rows, coordinates) {
   places$table <- take_rows(places$table, rows)
   places$coordinates <- coordinates
-  places$polygons <- NULL
+  places[c("polygons", "size", "axes_averaged", "parts", "part_of_row")] <- NULL
   if (is.null(places$source_crs)) {
     places$table[colnames(coordinates)] <- matrix_columns(coordinates)
   }
@@ -144,7 +148,9 @@ naming_cells <- function(places, code) {
 #' @param data The argument `data` of `fit()` or `predict()`.
 #' @noRd
 as_kept_data <- function(data) {
-  if (inherits(data, "stars")) {
+  if (is_table_list(data)) {
+    lapply(data, as_kept_data)
+  } else if (inherits(data, "stars")) {
     stars_as_data(data)
   } else if (inherits(data, "data.table")) {
     # A data.table can be changed in place.

@@ -32,6 +32,9 @@ ring_area <- function(ring) {
 #' @return A numeric matrix of two columns.
 #' @noRd
 fill_polygon <- function(polygon, count, is_geographic, row) {
+  if (inherits(polygon, "POINT")) {
+    return(matrix(unclass(polygon)[1:2], 1))
+  }
   parts <- polygon_parts(polygon)
   rings <- unlist(parts, recursive = FALSE)
   is_outline <- sequence(lengths(parts)) == 1

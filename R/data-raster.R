@@ -15,19 +15,24 @@ grid_places <- function(attributes, coordinates, crs, cell, first_cell = 1) {
 
 stars_places <- function(x, space, arg) {
   x <- flat_stars(x, arg)
-  layout <- attr(stars::st_dimensions(x), "raster")
-  cell <- abs(vapply(stars::st_dimensions(x)[layout$dimensions], function(axis) axis$delta, 0))
-  is_regular <- !anyNA(cell) && all(layout$affine == 0) && !layout$curvilinear
   coordinates <- stars_centres(x)
   table <- list2DF(lapply(unclass(x), `dim<-`, NULL), nrow(coordinates))
   attributes <- read_attributes(table, space, arg)
-  grid_places(attributes, coordinates, sf::st_crs(x), if (is_regular) unname(cell))
+  grid_places(attributes, coordinates, sf::st_crs(x), stars_cell(x))
+}
+
+#' The sides of the cells of a stars grid, or `NULL` if they differ or are slanted
+#' @noRd
+stars_cell <- function(x) {
+  layout <- attr(stars::st_dimensions(x), "raster")
+  cell <- abs(vapply(stars::st_dimensions(x)[layout$dimensions], function(axis) axis$delta, 0))
+  if (!anyNA(cell) && all(layout$affine == 0) && !layout$curvilinear) unname(cell)
 }
 
 #' Prepare a stars object for use as data
 #'
 #' A plain grid is kept as it is. Any other cube, such as one with a time dimension, becomes sf
-#' points with a row for each cell and slice.
+#' points with a row for each cell and slice, and with the sides of a cell as an attribute.
 #' @noRd
 stars_as_data <- function(x) {
   check_installed("stars", "for stars objects")
@@ -42,7 +47,8 @@ stars_as_data <- function(x) {
   geometry <- names(Filter(function(column) inherits(column, "sfc"), rows))
   with_context(
     if (length(axes) == 2) {
-      sf::st_as_sf(rows, coords = axes, crs = sf::st_crs(x), remove = FALSE)
+      centres <- sf::st_as_sf(rows, coords = axes, crs = sf::st_crs(x), remove = FALSE)
+      structure(centres, cell_of_cube = stars_cell(x))
     } else {
       sf::st_sf(rows, sf_column_name = geometry[[1]])
     },
@@ -196,6 +202,12 @@ empty_layers <- function(x, names) {
     crs = terra::crs(x)
   )
   stats::setNames(layers, names)
+}
+
+#' Results on the grid of a `SpatRaster`, from a named list of numeric vectors
+#' @noRd
+as_terra_result <- function(columns, template) {
+  terra::setValues(empty_layers(template, names(columns)), do.call(cbind, columns))
 }
 
 #' Put simulated draws on the grid of `template`, as an object of the same class

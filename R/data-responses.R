@@ -32,6 +32,10 @@ read_responses <- function(formulas, table, labels, takes_classes = FALSE) {
   if (!is.null(labels)) {
     responses <- split_responses(responses, labels)
   }
+  check_distinct_responses(responses)
+}
+
+check_distinct_responses <- function(responses) {
   repeated <- unique(names(responses)[duplicated(names(responses))])
   if (length(repeated) > 0) {
     stop_crosscov(c(

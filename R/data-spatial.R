@@ -17,12 +17,13 @@ vector_places <- function(data, space, arg) {
     geometry <- swap_axes(geometry)
   }
   types <- if (!inherits(geometry, "sfc_POINT")) unique(sf::st_geometry_type(geometry))
-  has_polygons <- length(types) > 0 && all(types %in% c("POLYGON", "MULTIPOLYGON"))
-  if (!has_polygons && !all(types == "POINT")) {
+  has_polygons <- any(types %in% c("POLYGON", "MULTIPOLYGON"))
+  if (!all(types %in% c("POINT", "POLYGON", "MULTIPOLYGON"))) {
     stop_not_points(setdiff(types, "POINT"), arg)
   }
   coordinates <- if (has_polygons) {
-    t(vapply(geometry, polygon_middle, c(X = 0, Y = 0)))
+    middle <- function(x) if (inherits(x, "POINT")) unclass(x)[1:2] else polygon_middle(x)
+    t(vapply(geometry, middle, c(X = 0, Y = 0)))
   } else if (length(geometry) > 0) {
     sf::st_coordinates(sf::st_cast(geometry, "POINT"))
   } else {
@@ -33,6 +34,7 @@ vector_places <- function(data, space, arg) {
   attributes <- read_attributes(sf::st_drop_geometry(features), space, arg)
   places <- spatial_places(attributes, coordinates, crs)
   places$polygons <- if (has_polygons) geometry
+  places$cell <- attr(data, "cell_of_cube")
   places
 }
 
@@ -70,8 +72,8 @@ swap_axes <- function(geometry) {
 }
 
 check_points <- function(places, arg) {
-  if (!is.null(places$polygons)) {
-    stop_not_points(as.character(unique(sf::st_geometry_type(places$polygons))), arg)
+  for (part in Filter(function(part) !is.null(part$polygons), parts_of(places))) {
+    stop_not_points(setdiff(as.character(sf::st_geometry_type(part$polygons)), "POINT"), arg)
   }
   places
 }

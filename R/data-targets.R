@@ -6,10 +6,16 @@
 #' @param f A `cc_fit`.
 #' @param newdata Sites, or `NULL` for the fit's own.
 #' @param needs_replicate Logical: must `newdata` have the fit's replicate column?
+#' @inheritParams with_sizes_of_fit
 #' @return A list from `new_targets()`, with the `design` and `offset` of the trend.
 #' @noRd
-read_targets <- function(f, newdata, needs_replicate = TRUE) {
-  places <- check_points(places_for_fit(f, newdata), "newdata")
+read_targets <- function(f, newdata, needs_replicate = TRUE, are_data = is.null(newdata)) {
+  places <- places_for_fit(f, newdata)
+  if (is.null(f$schema$support)) {
+    check_points(places, "newdata")
+  } else {
+    places <- with_sizes_of_fit(f, places, are_data)
+  }
   naming_cells(places, targets_for_fit(f, places, is.null(newdata), needs_replicate))
 }
 
@@ -34,7 +40,37 @@ targets_for_fit <- function(f, places, is_training = FALSE, needs_replicate = TR
   targets$encoded$owner <- rep(seq_along(linear), lengths(lapply(schema$trends, `[[`, "names")))
   targets$encoded$replicate <- replicate[targets$rows]
   targets$offset <- collect("offset")
-  targets
+  if (has_microscale(f$model)) {
+    targets$encoded$coordinates <- snap_to_sites(targets$encoded$coordinates, f$observations)
+  }
+  if (is_training && has_regions(places)) {
+    borrowed <- unlist(unname(lapply(schema$trends, `[[`, "borrowed")), recursive = FALSE)
+    targets$sites$table[names(borrowed)] <- borrowed
+  }
+  if (has_regions(places)) with_target_nodes(targets, places, f) else targets
+}
+
+#' Move targets onto the data sites from which they differ only by rounding
+#'
+#' A microscale nugget is shared only by equal coordinates. The centre of a raster cell, or a site
+#' that has been to another CRS and back, is seldom equal to the last digit.
+#' @noRd
+snap_to_sites <- function(coordinates, observations) {
+  sites <- distinct_rows(observations$coordinates)
+  # An irrational step keeps round numbers away from the borders between steps.
+  step <- sqrt(2) * 1e-7 * max(apply(sites, 2, function(x) diff(range(x))))
+  if (step == 0 || nrow(coordinates) == 0) {
+    return(coordinates)
+  }
+  both <- rbind(coordinates, sites)
+  targets <- seq_len(nrow(coordinates))
+  find <- function(x) {
+    groups <- group_rows(matrix_columns(x))
+    match(groups[targets], groups[-targets])
+  }
+  near <- replace(find(round(both / step)), !is.na(find(both)), NA)
+  coordinates[!is.na(near), ] <- sites[near[!is.na(near)], ]
+  coordinates
 }
 
 #' The number of each row's replicate. Replicates that are not in the fit's data are numbered last.

@@ -30,7 +30,9 @@ cc_loglik <- function(
   censored = NULL,
   limits = NULL,
   family = NULL,
-  trials = NULL
+  trials = NULL,
+  support = NULL,
+  block_points = NULL
 ) {
   check_no_dots(...)
   check_flag(gradient)
@@ -38,14 +40,17 @@ cc_loglik <- function(
   method <- check_choice(method, c("ml", "reml"))
   laws <- new_laws(transform, censored, limits, family, trials)
   input <- read_observations(
-    formula, data, coords, variable, replicate, distance, model, time, error_sd, laws
+    formula, data, coords, variable, replicate, distance, model, time, error_sd, laws,
+    support_request(support, block_points)
   )
+  input <- refine_support(model, input, approx)
   input[c("model", "observations")] <- bind_model(model, input)
   model <- check_complete(input$model)
   check_estimator(method, model, input$observations)
   solver <- choose_solver(approx, model, input$observations)
   check_solver_memory(solver, input$observations, 1 + gradient)
   check_compatible(model, input$observations, input$schema)
+  report_support(model, input, input$observations)
 
   task <- start_task("Evaluating")
   evaluate <- function(estimator, earlier) {

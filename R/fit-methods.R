@@ -131,6 +131,11 @@ fitted.cc_fit <- function(object, ...) {
     linear <- trend_design(schema$trends[[k]], table, "data", is_training = TRUE)
     trend[, k] <- linear$offset + linear$design %*% object$coefficients[owner == k]
   }
+  observations <- object$observations
+  if (has_averages(observations)) {
+    trend[cbind(observations$row, observations$variable)] <-
+      observations$offset + observations$design %*% object$coefficients
+  }
   trend
 }
 

@@ -46,6 +46,7 @@ fit_header <- function(f) {
     Formula = paste(vapply(schema$formulas, deparse1, ""), collapse = "; "),
     Values = paste0(counts, "; at ", describe_sites(f), replicates),
     describe_responses(f),
+    Support = describe_support(f),
     `Known errors` = if (!is.null(schema$error_sd)) toString(stats::na.omit(schema$error_sd)),
     Distance = describe_space(schema$space),
     Time = describe_time(schema$space),

@@ -2,7 +2,7 @@
 #'
 #' Estimates every `NA` in a model, and a linear trend for each variable, by likelihood. A
 #' complete model is taken as it is, and only the trend is estimated. For skewed, censored or
-#' counted data, see [cc_responses].
+#' counted data, see [cc_responses]. For averages over areas, depths or times, see [cc_support].
 #'
 #' # Data
 #' * **Wide**: `cbind(tmin, tmax) ~ elevation` gives each variable its own coefficients. A list of
@@ -10,13 +10,15 @@
 #'   its tag in `cbind()`, or else by its expression.
 #' * **Long**: `value ~ 1` with `variable = "metal"`. The variables come in the order of the
 #'   factor's levels, or sorted.
+#' * **A table for each formula**: `list(pm10 ~ 1, model ~ 1)` with `data = list(stations, grid)`.
 #'
 #' The variables need not share sites: an `NA` drops that value alone. Replicates are independent
 #' realisations with one trend, and may differ in their sites.
 #'
-#' The cells of a raster count as points at their centres. A spacetime object gets a column `time`,
-#' and a stars cube a column for each dimension; name it in `time` or `replicate`. Columns with a
-#' unit from the units package are converted to that unit wherever the fit meets them again.
+#' The cells of a raster count as points at their centres, unless `support = TRUE`. A spacetime
+#' object gets a column `time`, and a stars cube a column for each dimension; name it in `time` or
+#' `replicate`. Columns with a unit from the units package are converted to that unit wherever the
+#' fit meets them again.
 #'
 #' Formulas work as in [lm()], with one difference. A summary inside a term, such as the mean in
 #' `I(w - mean(w))`, keeps the value that it has in the data. A term such as `rank(w)` has no
@@ -83,8 +85,8 @@
 #'
 #' @param object A `cc_model`: see [cc_models].
 #' @param formula A formula, or a list of formulas.
-#' @param data A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
-#'   object.
+#' @param data A data frame or a matrix; points or polygons of sf, sp or terra; a stars, terra or
+#'   spacetime object; or a list with one of these for each formula.
 #' @param coords Character: one to three coordinate columns. Spatial points need none. For
 #'   [cc_car()], the column that identifies the area, if any.
 #' @param variable A string: the column of long data that names the variable.
@@ -119,6 +121,11 @@
 #' @param family `gaussian()`, `poisson()`, `binomial()`, `Gamma("log")`, [cc_negative_binomial()]
 #'   or [cc_student_errors()]. A logical response or a factor implies `binomial()`.
 #' @param trials A string: the column with the number of trials of a `binomial()` count.
+#' @param support For values that are averages over boxes, intervals or cells: the columns that hold
+#'   their sizes along each coordinate, the sizes themselves, or `TRUE` for the cells of a raster.
+#'   Polygons need none. See [cc_support].
+#' @param block_points An integer: about how many points represent each such region. By default the
+#'   fit takes as many as its ranges need.
 #' @return A `cc_fit`, which has the methods of [cc_fit-methods], [predict()][predict.cc_fit] and
 #'   [simulate()][simulate.cc_fit]. It can be saved with [saveRDS()]. For a complete model and more
 #'   than 10,000 values, an approximate likelihood and its trend are found when first asked for.
@@ -151,15 +158,22 @@ fit.cc_model <- function(
   censored = NULL,
   limits = NULL,
   family = NULL,
-  trials = NULL
+  trials = NULL,
+  support = NULL,
+  block_points = NULL
 ) {
   check_no_dots(...)
   object <- check_model(object)
   method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
   laws <- new_laws(transform, censored, limits, family, trials)
   input <- read_observations(
-    formula, data, coords, variable, replicate, distance, object, time, error_sd, laws
+    formula, data, coords, variable, replicate, distance, object, time, error_sd, laws,
+    support_request(support, block_points)
   )
+  settings <- check_control(control)
+  input <- refine_support(object, input, approx, function(model, observations) {
+    rough_estimate(model, observations, input$schema, method, approx, start, settings)
+  })
   bound <- bind_model(object, input)
   observations <- bound$observations
   model <- bound$model
@@ -175,8 +189,7 @@ fit.cc_model <- function(
     check_independent_variables(observations, input$schema)
   }
 
-  given <- start_values(start, model)
-  settings <- check_control(control)
+  given <- start_values(input$estimated %||% start, model)
   task <- start_task("Fitting")
   estimate <- deferred_estimate(model, observations, estimator) %||%
     estimate_model(model, observations, estimator, given, settings, task)
@@ -194,7 +207,8 @@ fit.cc_model <- function(
   if (rlang::is_formula(coords)) {
     arguments$coords <- all.vars(coords)
   }
-  f <- new_cc_fit(estimate, observations, input$schema, estimator, input$data, arguments)
+  schema <- report_support(estimate$model, input, observations)
+  f <- new_cc_fit(estimate, observations, schema, estimator, input$data, arguments)
   for (caveat in fit_caveats(f)) {
     caveat$announce(caveat$text)
   }

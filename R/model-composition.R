@@ -96,6 +96,13 @@ check_estimator <- function(method, model, observations) {
   if (is_areal(model) && !is_likelihood(method)) {
     stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')
   }
+  if (has_averages(observations) && method %in% c("pairwise", "wls")) {
+    stop_crosscov(c(
+      '{.code method = "{method}"} pairs values by distance, which averages over regions do not
+       have.',
+      i = "Use a likelihood."
+    ))
+  }
   if (method == "wls" && has_trait(model, "temporal")) {
     stop_crosscov(c(
       '{.code method = "wls"} fits lags in space only.',

@@ -122,7 +122,8 @@ autoplot.cc_fit <- function(
 needs_simulated_estimates <- function(f, type) {
   is_biased <- identical(type, "covariance") && ncol(f$observations$design) > 0
   is_small <- largest_replicate(f$observations) <= large_size
-  !is_stationary(f$model) || (is_biased && is_small) || is_propagated(f)
+  !is_stationary(f$model) || (is_biased && is_small) || is_propagated(f) ||
+    has_averages(f$observations)
 }
 
 fit_beside_estimates <- function(object, type, breaks, directions, robust, what, timing) {

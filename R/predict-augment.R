@@ -6,6 +6,9 @@ augment.cc_fit <- function(x, newdata = NULL, ...) {
   x <- check_fit(x)
   if (is.null(newdata)) {
     check_no_dots(...)
+    if (is_table_list(x$data)) {
+      return(by_table(x$data, trend_columns(x), own_sites(x)$part_of_row, add_own_columns))
+    }
     return(add_columns(unpack_terra(x$data), trend_columns(x)))
   }
   if (!is.matrix(newdata) && !is.data.frame(newdata) && !is_spatial(newdata)) {
@@ -55,6 +58,13 @@ outlier_columns <- function(f) {
   list(.weight = weights, .outlier = weights < outlier_weight)
 }
 
+#' Add to one of several tables the `trend_columns()` of the variables that it holds
+#' @noRd
+add_own_columns <- function(data, columns, ...) {
+  residuals <- columns[sub("^[.][a-z]+", ".resid", names(columns))]
+  add_columns(data, columns[vapply(residuals, function(x) !all(is.na(x)), TRUE)])
+}
+
 #' @param data A data frame, a matrix, or sf or sp points.
 #' @param columns A named list of vectors.
 #' @noRd
@@ -66,7 +76,7 @@ add_columns <- function(data, columns) {
   } else if (inherits(data, "ST")) {
     data <- as_sf(data)
   } else if (inherits(data, "SpatRaster")) {
-    return(c(data, terra::setValues(empty_layers(data, names(columns)), do.call(cbind, columns))))
+    return(c(data, as_terra_result(columns, data)))
   } else if (inherits(data, "stars")) {
     data <- flat_stars(data, "data")
     columns <- lapply(columns, array, dim(data))

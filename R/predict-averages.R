@@ -43,6 +43,10 @@ chunk_averages <- function(f, points, output, with_nugget) {
   is_unknown <- !targets$is_known
   known <- function(x) replace(x, is.na(x), 0)
   kriged <- lapply(co_krige(f, targets, with_nugget), known)
+  if (has_microscale(f$model)) {
+    # Microscale variation raises the mean of skewed values as an error does, but averages out.
+    targets$encoded$in_region <- rep(1, length(targets$rows))
+  }
   nugget <- list(mean = 0 * kriged$mean, covariance = kriged$covariance)
   nugget$covariance <- nugget$covariance - known(co_krige(f, targets, FALSE)$covariance)
   request <- c(new_request(block_draws, 1, "signal", "auto"), list(solver = f$solver))

@@ -28,6 +28,27 @@ new_support <- function(block, block_points, places, collocated, output) {
   }
 }
 
+#' Decide whether the targets are averages of the kind that a fit's own data are
+#'
+#' That is so for the data themselves, for rows that have the fit's columns of sizes, and for points
+#' mixed with polygons. Each is predicted as a new value would be, with its nugget.
+#'
+#' @inheritParams with_sizes_of_fit
+#' @return `NULL` if they are not. Otherwise a function that gives places their sizes.
+#' @noRd
+sizing_of_targets <- function(f, places, block, are_data) {
+  sized <- function(places) with_sizes_of_fit(f, places, are_data)
+  if (!is.null(places$parts) || length(unique(is_polygon_row(places))) > 1) {
+    if (!is.null(block)) {
+      stop_crosscov("{.arg block} needs a single table of points or of polygons as {.arg newdata}.")
+    }
+    return(sized)
+  }
+  if (is.null(block) && !is.null(f$schema$support)) {
+    if (are_data || any(sized(places)$size > 0)) sized
+  }
+}
+
 check_block_points <- function(block_points, applies) {
   if (!is.null(block_points)) {
     check_count(block_points)
@@ -212,16 +233,8 @@ points_in_blocks <- function(places, rows, support) {
     colnames(coordinates) <- colnames(places$coordinates)
     weight <- rep(1, length(block))
   }
-  if (!is.null(places$latitude)) {
-    latitude <- coordinates[, places$latitude] * degrees_per_unit(places$source_crs)
-    if (any(abs(latitude) > 90)) {
-      stop_crosscov(c(
-        "A block reaches beyond a pole.",
-        i = "With longitude and latitude, {.arg block} is in degrees."
-      ))
-    }
-    weight <- if (support$is_area) weight * cospi(latitude / 180) else weight
-  }
+  areas <- area_weights(coordinates, places, "block")
+  weight <- if (support$is_area) weight * areas else weight
   points <- move_places(places, rows[block], coordinates)
   c(points, list(block = block, weight = weight / rowsum(weight, block)[block]))
 }

@@ -24,6 +24,7 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   if (all(is.infinite(c(neighbours, max_distance)))) {
     return(if (is.null(in_fit)) f$solver else list(name = "exact"))
   }
+  check_local_support(f$observations)
   if (is_asked) {
     inform_local(is_approximate = !is.null(in_fit))
   }

@@ -13,8 +13,10 @@ with_data <- function(f, data) {
     return(f)
   }
   input <- read_other_data(f, data, "data", check_part = check_trend_determined)
+  input <- refine_support(f$model, input, f$arguments$approx)
   bound <- bind_model(f$model, input)
   check_compatible(bound$model, bound$observations, input$schema)
+  input$schema <- report_support(bound$model, input, bound$observations)
   f$deferred <- NULL
   f[c("observations", "schema", "data")] <- list(bound$observations, input$schema, input$data)
   f$approximation <- NULL
@@ -38,7 +40,7 @@ with_data <- function(f, data) {
 #' @param arg A string: the argument that gave `data`, for errors.
 #' @param variables Character: the variables to read. The others get no values.
 #' @param check_part A function of what was read for one variable, and of its name.
-#' @return A list as from `read_observations()`, with the `places` of the rows.
+#' @return A list as from `read_observations()`.
 #' @noRd
 read_other_data <- function(
   f,
@@ -49,23 +51,24 @@ read_other_data <- function(
 ) {
   schema <- f$schema
   check_pointwise(f, variables, arg)
-  data <- as_kept_data(data)
-  places <- check_points(places_for_fit(f, data, arg), arg)
+  data <- match_tables(as_kept_data(data), if (!is.null(schema$tables)) schema$formulas, NULL)
+  places <- with_sizes_of_fit(f, places_for_fit(f, data, arg), are_data = TRUE, arg)
   sites <- sites_for_fit(f, places)
   check_columns(sites$table, c(schema$replicate, schema$space$time$column), arg)
   sites <- read_occasions(sites, schema$replicate, schema$space$time, f$model)
-  responses <- read_known_responses(schema, sites$table, variables, arg)
+  responses <- read_known_responses(schema, sites, variables, arg)
   parts <- Map(read_known_variable, responses, schema$trends, list(sites), arg)
   Map(check_part, parts, schema$variables)
   if (all(lengths(lapply(parts, `[[`, "rows")) == 0)) {
     stop_crosscov("{.arg {arg}} has no usable value.")
   }
-  c(gather_observations(data, responses, parts, sites, schema, f$model), list(places = places))
+  gather_observations(data, responses, parts, sites, schema, f$model, places)
 }
 
-#' The `values` of each of a fit's variables in every row of a table
+#' The `values` of each of a fit's variables in every row of some sites
 #' @noRd
-read_known_responses <- function(schema, table, variables, arg) {
+read_known_responses <- function(schema, sites, variables, arg) {
+  table <- sites$table
   labels <- read_labels(table, schema$variable, arg)
   if (!is.null(labels)) {
     labels <- label_text(labels)
@@ -73,6 +76,7 @@ read_known_responses <- function(schema, table, variables, arg) {
   }
   read <- function(name) {
     values <- response_values(schema, name, table, arg)
+    values[sites$part_of_row != schema$tables[name]] <- NA
     list(values = if (is.null(labels)) values else replace(values, !labels %in% name, NA))
   }
   latent <- rep(list(list(values = rep(NA_real_, nrow(table)))), length(schema$variables))

@@ -4,8 +4,9 @@
 #' `~ 0` is simple co-kriging, `~ 1` ordinary, and covariates make it universal. Standard errors
 #' include the error of the trend, and take the covariance parameters as known.
 #'
-#' The nugget is measurement error (see [cc_nugget()]), so a prediction at a data site equals the
-#' datum only if the model has none.
+#' The usual nugget is measurement error, so a prediction at a data site is smoothed towards its
+#' neighbours. It equals the datum if the model has no nugget, or only
+#' [`cc_nugget(type = "microscale")`][cc_nugget].
 #'
 #' Far beyond the fitted range the data say nothing, and the prediction is only the trend. A message
 #' says so if that holds for a fifth or more of the points in `newdata`, as judged from a sample.
@@ -45,6 +46,8 @@
 #' Sizes and offsets are in the units of the coordinates of `newdata`, which are degrees for
 #' longitude and latitude. There, rectangles and polygons are averaged by true area. A covariate is
 #' taken to be constant over its block, while a coordinate in a formula varies within it.
+#'
+#' If the data are averages themselves, see [cc_support].
 #'
 #' # Collocated co-kriging
 #' Each row is predicted from all the data and from its own values of the `collocated` variables,
@@ -102,7 +105,7 @@
 #'   or sp grid, with the fit's coordinates, time, covariates and replicate column. By default, the
 #'   data.
 #' @param type A string: `"observation"` predicts a new measurement, and `"signal"` the field
-#'   without the nugget.
+#'   without measurement error.
 #' @param interval Logical: add prediction intervals?
 #' @param level A number: the coverage of the intervals.
 #' @param covariance Logical: add the covariance of the errors of each pair of variables?
@@ -196,13 +199,14 @@ predict.cc_fit <- function(
   is_training <- !is_given && is.null(data)
   newdata <- unpack_terra(newdata %||% f$data)
   raster <- as_spat_raster(newdata)
-  places <-
-    if (is.null(raster)) places_for_fit(f, if (is_given) newdata) else chunk_places(f, raster, 1)
-  support <- new_support(block, block_points, places, collocated, output)
+  places <- first_places(f, if (is_given) newdata, raster)
+  sized <- sizing_of_targets(f, places, block, are_data = !is_given)
+  support <- if (is.null(sized)) new_support(block, block_points, places, collocated, output)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
   unsupported <- unconditioned <- 0
   remote <- list()
   columns_at <- function(places) {
+    places <- (sized %||% identity)(places)
     if (!is.null(support) && !are_linear(output$responses)) {
       return(average_columns(f, places, support, output, with_nugget))
     }
@@ -230,6 +234,12 @@ predict.cc_fit <- function(
   report_remote(f, remote)
   report_new_replicates(unconditioned, f$schema)
   if (inherits(newdata, "stars_proxy")) as_stars_proxy(result) else result
+}
+
+#' The places of `newdata`, or only the first row of them if it is a `raster` that is read in chunks
+#' @noRd
+first_places <- function(f, newdata, raster) {
+  if (is.null(raster)) places_for_fit(f, newdata) else chunk_places(f, raster, 1)
 }
 
 #' Co-krige at some places: by blocks, with collocated values, or plainly
@@ -286,8 +296,12 @@ points_per_chunk <- function(f) {
 
 as_prediction <- function(columns, newdata, places, space) {
   force(columns)
-  if (inherits(newdata, "stars")) {
-    return(as_stars_result(columns, newdata))
+  if (is_table_list(newdata)) {
+    in_class <- function(part, columns, k) as_prediction(columns, part, places$parts[[k]], space)
+    return(by_table(newdata, columns, places$part_of_row, in_class))
+  }
+  if (is_raster(newdata)) {
+    return((if (inherits(newdata, "stars")) as_stars_result else as_terra_result)(columns, newdata))
   }
   columns <- list2DF(c(places$table[space$time$column], columns))
   if (is_spatial(newdata)) {

@@ -116,9 +116,10 @@ simulate.cc_fit <- function(
   object <- with_data(check_fit(object), data)
   responses <- responses_on_scale(object, scale)
   object <- latent_fit(object)
+  are_data <- is.null(newdata)
   newdata <- unpack_terra(newdata %||% if (!is.null(data)) object$data)
   check_grid_memory(newdata)
-  targets <- read_targets(object, newdata, needs_replicate = conditional)
+  targets <- read_targets(object, newdata, needs_replicate = conditional, are_data)
   request <- new_request(nsim, seed, type, method)
   draw_from <- function(observations) {
     draws <- draw(object$model, observations, targets, request)

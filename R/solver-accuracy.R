@@ -45,7 +45,7 @@ global_solver <- function(f) {
   usual <- cc_vecchia()$neighbours
   is_hard <- in_fit >= usual && can_factorise(f$observations) &&
     isFALSE(f[["approximation"]]$is_accurate)
-  is_small <- largest_replicate(f$observations) <= max(in_fit, usual) + 1
+  is_small <- largest_node_count(f$observations) <= max(in_fit, usual) + 1
   if (is_small || is_hard) {
     return(list(name = "exact"))
   }
@@ -56,10 +56,10 @@ global_solver <- function(f) {
 #' Whether there is memory to predict from all the data of a Vecchia fit. If not, this warns.
 #' @noRd
 can_use_all_data <- function(f) {
-  size <- largest_replicate(f$observations)
+  size <- largest_node_count(f$observations)
   # The solver also holds as many targets at a time as there are data, which doubles its memory.
   bytes <- 2 * 8 * as_solver(global_solver(f))$doubles(size)
-  if (size <= largest_factor || bytes <= memory_limit()) {
+  if (size <= largest_factor || has_averages(f$observations) || bytes <= memory_limit()) {
     return(TRUE)
   }
   warn_once("crosscov_inaccurate", c(

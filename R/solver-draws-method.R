@@ -108,8 +108,8 @@ draw_by_solver <- function(model, observations, encoded, request) {
     )
   }
   inform_approximate_kriging(request$solver, "Drawing")
-  values <- length(model$variables) * max(tabulate(encoded$replicate))
-  wanted <- vecchia_settings(request$neighbours, values + largest_replicate(observations))
+  values <- length(model$variables) * largest_node_count(encoded)
+  wanted <- vecchia_settings(request$neighbours, values + largest_node_count(observations))
   request$solver$neighbours <- max(request$solver$neighbours, wanted$neighbours)
   draw_values(model, observations, encoded, replace(request, "method", "vecchia"))
 }
@@ -138,7 +138,9 @@ draw_sparse <- function(model, observations, encoded, request, size) {
 #' @noRd
 simulation_size <- function(model, observations, encoded, request) {
   variables <- as.double(length(model$variables))
-  sites <- as.double(max(tabulate(encoded$replicate)))
+  nodes <- as.double(largest_node_count(encoded))
+  # A dense factor has a row for each value, but is too slow to fill if the regions have many nodes.
+  sites <- if (nodes > most_exact_nodes) nodes else as.double(largest_replicate(encoded))
   data <- if (is.null(observations)) 0 else as.double(largest_replicate(observations))
   solver <- if (!is.null(observations)) as_solver(request$solver)
   is_dense <- isTRUE(solver$is_dense)
@@ -147,7 +149,7 @@ simulation_size <- function(model, observations, encoded, request) {
   batch <- min(data * request$nsim, max(2^24, 16 * data))
   list(
     variables = variables,
-    targets = variables * sites,
+    targets = variables * nodes,
     data = data,
     factor = variables * sites + if (is_dense) 0 else data,
     held = 2 * variables * length(encoded$replicate) * request$nsim + 2 * batch + is_dense * data^2
@@ -195,6 +197,9 @@ choose_grid <- function(model, observations, encoded, method, size) {
 
 find_grid <- function(model, observations, encoded, is_asked, size) {
   obstacle <- embedding_obstacle(model)
+  if (has_averages(observations) || has_averages(encoded) || !is.null(encoded$in_region)) {
+    obstacle <- "some values are averages over regions"
+  }
   if (!is.null(obstacle)) {
     return(no_grid(is_asked, obstacle))
   }

@@ -22,6 +22,7 @@ simulate_observations <- function(model, observations, nsim, seed) {
     replicate = observations$replicate[first]
   )
   encoded$time <- observations$time[first]
+  encoded$nodes <- observations[["nodes"]][first]
   draws <- draw_field(model, NULL, encoded, new_request(nsim, seed, "observation", "auto"))
   values <- draws[sample + length(first) * (observations$variable - 1), , drop = FALSE]
   if (is.null(observations$error_variance)) {

@@ -28,6 +28,9 @@ run_kriging <- function(core_function, f, encoded, arguments, unit = seq_along(e
 #' Co-krige Gaussian data, dividing the targets among workers if that is worth it
 #' @noRd
 share_kriging <- function(core_function, f, encoded, arguments, unit) {
+  if (f$solver$name == "local") {
+    check_local_support(encoded)
+  }
   check_solver_memory(f$solver, f$observations, 1)
   inform_approximate_kriging(f$solver, "Co-kriging")
   task <- start_task("Predicting")
@@ -74,4 +77,16 @@ join_kriged <- function(parts, ranges) {
     unsupported = sum(vapply(parts, `[[`, 0, "unsupported")),
     impossible = unlist(Map(function(part, rows) rows[part$impossible], parts, ranges))
   )
+}
+
+#' Refuse local co-kriging if some of the observations or targets are averages over regions
+#' @noRd
+check_local_support <- function(observations) {
+  if (has_averages(observations)) {
+    stop_crosscov(c(
+      "Local co-kriging takes the nearest values, which is not defined for averages over regions.",
+      i = "Leave out {.arg neighbours}, {.arg max_distance} and {.arg trend}. The default uses all
+           the data, and approximates if they are large."
+    ))
+  }
 }

@@ -74,6 +74,12 @@ print.cc_vecchia <- function(x, ...) {
 large_size <- 5000
 # Up to this many values, a factorisation is still preferred to an inaccurate approximation.
 largest_factor <- 10000
+# The exact covariance of averages takes every pair of their nodes. These two numbers are the
+# counterparts of those above for the nodes in a replicate.
+many_nodes <- 15000
+most_exact_nodes <- 30000
+# Vecchia's approximation links all the nodes of a region, which pays only up to this many.
+most_linked_nodes <- 64
 
 #' Choose the solver for some data, with a message if it is an approximation that was not asked for
 #'
@@ -85,7 +91,6 @@ largest_factor <- 10000
 #'   speed comes first, `is_quick`.
 #' @noRd
 choose_solver <- function(approx, model, observations) {
-  size <- largest_replicate(observations)
   if (inherits(approx, "cc_vecchia")) {
     check_has_distances(model, "{.fn cc_vecchia}")
     return(vecchia_for(approx, observations))
@@ -99,6 +104,16 @@ choose_solver <- function(approx, model, observations) {
   if (!is.null(own)) {
     return(own)
   }
+  if (has_averages(observations)) {
+    return(solver_for_averages(approx, observations))
+  }
+  solver_for_points(approx, model, observations)
+}
+
+#' Does the work of `choose_solver()` for values at points, if `approx` is a string
+#' @noRd
+solver_for_points <- function(approx, model, observations) {
+  size <- largest_replicate(observations)
   if (approx == "exact" || size <= large_size || is_meant_sparse(model)) {
     return(list(name = if (is_compact(model)) "sparse" else "exact"))
   }
@@ -116,10 +131,33 @@ own_solver <- function(model, observations, may_approximate) {
     if (is_areal(model)) list(name = "areal")
 }
 
+#' Does the work of `choose_solver()` for averages over regions, which have no sparse exact factor
+#' @noRd
+solver_for_averages <- function(approx, observations) {
+  nodes <- largest_node_count(observations)
+  is_fine <- max(vapply(observations$nodes, NROW, 0L)) > 1.25 * most_linked_nodes
+  most <- if (is_fine) most_exact_nodes else many_nodes
+  if (approx == "auto" && (nodes > most || largest_replicate(observations) > large_size)) {
+    inform_crosscov(c(
+      "Using {format(cc_vecchia())} for the {count_text(nodes)} points that make up the values.",
+      i = 'To choose, set {.arg approx} to {.code cc_vecchia(neighbours)} or {.code "exact"}.'
+    ))
+    return(vecchia_for(cc_vecchia(), observations))
+  }
+  if (nodes > 4 * most_exact_nodes) {
+    stop_crosscov(c(
+      "The exact solution would take every pair of the {count_text(nodes)} points that make up the
+       values, which is too slow.",
+      i = "Lower {.arg block_points}, or use {.code approx = cc_vecchia()}."
+    ))
+  }
+  list(name = "exact")
+}
+
 #' The settings of the solver for a `cc_vecchia`
 #' @noRd
 vecchia_for <- function(approx, observations) {
-  size <- largest_replicate(observations)
+  size <- largest_node_count(observations)
   settings <- vecchia_settings(approx$neighbours, size)
   if (isTRUE(approx$may_raise)) {
     # With more than twice the neighbours, the approximation is slower than an affordable factor.
@@ -138,7 +176,8 @@ most_neighbours_factor <- 4L
 #' @noRd
 can_factorise <- function(observations) {
   size <- largest_replicate(observations)
-  size <= largest_factor && 8 * (3 * size^2 + data_doubles(observations)) < memory_limit()
+  size <= largest_factor && largest_node_count(observations) <= most_exact_nodes &&
+    8 * (3 * size^2 + data_doubles(observations)) < memory_limit()
 }
 
 # Whether the user chose a model for its sparsity, by a taper or `cc_compact()`. A spherical shape

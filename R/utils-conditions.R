@@ -41,6 +41,15 @@ is_first_in_call <- function(class) {
   sum(frame$.reported == class) == 1
 }
 
+#' Evaluate code without its messages and warnings, because a later step will repeat them
+#' @noRd
+without_reports <- function(code) {
+  frame <- user_call()
+  reported <- frame$.reported
+  on.exit(frame$.reported <- reported)
+  suppressWarnings(suppressMessages(code, "crosscov_message"), "crosscov_warning")
+}
+
 interpolate <- function(message, envir) {
   templates <- gsub("\\s+", " ", message)
   vapply(

@@ -45,7 +45,8 @@ Any other structure is refused by name, and so are sills that are not positive s
 Away from the data sites, \link[=predict.cc_fit]{predict()} gives gstat's predictions, and its standard
 errors are the roots of gstat's variances. \strong{At a data site they differ}: gstat takes \code{"Nug"} as
 part of the field and returns the datum with no variance, whereas here a nugget is measurement
-error, so the prediction is smoothed towards the neighbours.
+error, so the prediction is smoothed towards the neighbours. For gstat's behaviour, write the
+model with \code{cc_nugget(type = "microscale")}.
 
 gstat leaves \code{"Err"} out of its variances and keeps \code{"Nug"} in. Here \code{type = "signal"} leaves
 both out and \code{type = "observation"} keeps both in. A nugget links two variables only within one

@@ -22,7 +22,9 @@ cc_loglik(
   censored = NULL,
   limits = NULL,
   family = NULL,
-  trials = NULL
+  trials = NULL,
+  support = NULL,
+  block_points = NULL
 )
 }
 \arguments{
@@ -30,8 +32,8 @@ cc_loglik(
 
 \item{formula}{A formula, or a list of formulas.}
 
-\item{data}{A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
-object.}
+\item{data}{A data frame or a matrix; points or polygons of sf, sp or terra; a stars, terra or
+spacetime object; or a list with one of these for each formula.}
 
 \item{coords}{Character: one to three coordinate columns. Spatial points need none. For
 \code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
@@ -74,6 +76,13 @@ the number given, \code{"right"} where it lies above, and otherwise \code{FALSE}
 or \code{\link[=cc_student_errors]{cc_student_errors()}}. A logical response or a factor implies \code{binomial()}.}
 
 \item{trials}{A string: the column with the number of trials of a \code{binomial()} count.}
+
+\item{support}{For values that are averages over boxes, intervals or cells: the columns that hold
+their sizes along each coordinate, the sizes themselves, or \code{TRUE} for the cells of a raster.
+Polygons need none. See \link{cc_support}.}
+
+\item{block_points}{An integer: about how many points represent each such region. By default the
+fit takes as many as its ranges need.}
 }
 \value{
 A number. With \code{gradient = TRUE} its attribute \code{gradient} holds the derivative by each

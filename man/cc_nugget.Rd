@@ -2,34 +2,57 @@
 % Please edit documentation in R/family-nugget.R
 \name{cc_nugget}
 \alias{cc_nugget}
-\title{Measurement error}
+\title{Measurement error, or variation at a very small scale}
 \usage{
-cc_nugget(sd = NA, cor = 0, ...)
+cc_nugget(sd = NA, cor = 0, ..., type = "error")
 }
 \arguments{
-\item{sd}{Numeric: the standard deviation \eqn{\tau} of each variable's error. \code{NA} estimates.}
+\item{sd}{Numeric: the standard deviation \eqn{\tau} for each variable. \code{NA} estimates.}
 
-\item{cor}{A number or a matrix: the correlations \eqn{r} of the errors. \code{NA} estimates.}
+\item{cor}{A number or a matrix: the correlations \eqn{r}. \code{NA} estimates.}
 
 \item{...}{Must be empty.}
+
+\item{type}{A string: \code{"error"} or \code{"microscale"}.}
 }
 \value{
 A \code{cc_model}.
 }
 \description{
-Adds an error to each observation, with covariance \eqn{\tau_i \tau_j r_{ij}} between the values
-of one sample and none between samples. It is valid when \eqn{r} is a correlation matrix.
+A nugget is the part of the variance that even the closest sites do not share. It has two
+possible causes, which fit the data equally well but give different maps.
 }
 \details{
-The error belongs to the observation and not to the site. A site that occurs twice gets
-independent errors, and a prediction at a data site is smoothed towards its neighbours.
+\itemize{
+\item \code{type = "error"} is measurement error. It belongs to the observation and not to the site. A
+site that occurs twice gets independent errors, and a prediction at a data site is smoothed
+towards its neighbours.
+\item \code{type = "microscale"} is real variation over distances too short for the survey to see, such as
+that from grains of gold. It belongs to the field. Predictions and draws then return the data
+at their sites, as gstat's do. It averages out over a block, a polygon or an interval.
+}
+
+A model may have both. Only repeated values at the same site can tell them apart. If there are
+none, fix the \code{sd} of the error, for example at the precision that the laboratory states.
+}
+\section{Details}{
+The covariance of variables \eqn{i} and \eqn{j} is \eqn{\tau_i \tau_j r_{ij}}, which is valid
+when \eqn{r} is a correlation matrix. For an error it holds between the values of one sample, and
+for microscale variation between those at the same site and time. Otherwise it is zero.
 
 A sample is one row of wide data. In long data it is the values that share a site and a
 replicate, so correlated errors need each variable there at most once.
 }
+
 \examples{
-cc_matern() + cc_nugget()
 cc_matern() + cc_nugget(sd = c(0.5, NA), cor = NA)
+
+# With a microscale nugget, the prediction at a station is its own value
+summer <- subset(colorado, year == 1990 & !is.na(tmax))
+f <- fit(cc_matern(smoothness = 0.5) + cc_nugget(type = "microscale"), tmax ~ elevation, summer,
+  coords = c("lon", "lat")
+)
+cbind(predict(f, head(summer, 3)), observed = head(summer$tmax, 3))
 }
 \seealso{
 Other models: 

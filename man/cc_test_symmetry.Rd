@@ -41,8 +41,8 @@ cc_test_separability(
 \arguments{
 \item{formula}{A formula, or a list of formulas.}
 
-\item{data}{A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
-object.}
+\item{data}{A data frame or a matrix; points or polygons of sf, sp or terra; a stars, terra or
+spacetime object; or a list with one of these for each formula.}
 
 \item{coords}{Character: one to three coordinate columns. Spatial points need none. For
 \code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}

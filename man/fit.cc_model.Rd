@@ -27,7 +27,9 @@
   censored = NULL,
   limits = NULL,
   family = NULL,
-  trials = NULL
+  trials = NULL,
+  support = NULL,
+  block_points = NULL
 )
 }
 \arguments{
@@ -35,8 +37,8 @@
 
 \item{formula}{A formula, or a list of formulas.}
 
-\item{data}{A data frame or a matrix; points of sf, sp or terra; or a stars, terra or spacetime
-object.}
+\item{data}{A data frame or a matrix; points or polygons of sf, sp or terra; a stars, terra or
+spacetime object; or a list with one of these for each formula.}
 
 \item{coords}{Character: one to three coordinate columns. Spatial points need none. For
 \code{\link[=cc_car]{cc_car()}}, the column that identifies the area, if any.}
@@ -89,6 +91,13 @@ the number given, \code{"right"} where it lies above, and otherwise \code{FALSE}
 or \code{\link[=cc_student_errors]{cc_student_errors()}}. A logical response or a factor implies \code{binomial()}.}
 
 \item{trials}{A string: the column with the number of trials of a \code{binomial()} count.}
+
+\item{support}{For values that are averages over boxes, intervals or cells: the columns that hold
+their sizes along each coordinate, the sizes themselves, or \code{TRUE} for the cells of a raster.
+Polygons need none. See \link{cc_support}.}
+
+\item{block_points}{An integer: about how many points represent each such region. By default the
+fit takes as many as its ranges need.}
 }
 \value{
 A \code{cc_fit}, which has the methods of \link{cc_fit-methods}, \link[=predict.cc_fit]{predict()} and
@@ -98,7 +107,7 @@ than 10,000 values, an approximate likelihood and its trend are found when first
 \description{
 Estimates every \code{NA} in a model, and a linear trend for each variable, by likelihood. A
 complete model is taken as it is, and only the trend is estimated. For skewed, censored or
-counted data, see \link{cc_responses}.
+counted data, see \link{cc_responses}. For averages over areas, depths or times, see \link{cc_support}.
 }
 \section{Data}{
 \itemize{
@@ -107,14 +116,16 @@ formulas gives each its own trend, and \code{~ 0} is a known mean of zero. A var
 its tag in \code{cbind()}, or else by its expression.
 \item \strong{Long}: \code{value ~ 1} with \code{variable = "metal"}. The variables come in the order of the
 factor's levels, or sorted.
+\item \strong{A table for each formula}: \code{list(pm10 ~ 1, model ~ 1)} with \code{data = list(stations, grid)}.
 }
 
 The variables need not share sites: an \code{NA} drops that value alone. Replicates are independent
 realisations with one trend, and may differ in their sites.
 
-The cells of a raster count as points at their centres. A spacetime object gets a column \code{time},
-and a stars cube a column for each dimension; name it in \code{time} or \code{replicate}. Columns with a
-unit from the units package are converted to that unit wherever the fit meets them again.
+The cells of a raster count as points at their centres, unless \code{support = TRUE}. A spacetime
+object gets a column \code{time}, and a stars cube a column for each dimension; name it in \code{time} or
+\code{replicate}. Columns with a unit from the units package are converted to that unit wherever the
+fit meets them again.
 
 Formulas work as in \code{\link[=lm]{lm()}}, with one difference. A summary inside a term, such as the mean in
 \code{I(w - mean(w))}, keeps the value that it has in the data. A term such as \code{rank(w)} has no

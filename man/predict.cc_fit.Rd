@@ -34,7 +34,7 @@ or sp grid, with the fit's coordinates, time, covariates and replicate column. B
 data.}
 
 \item{type}{A string: \code{"observation"} predicts a new measurement, and \code{"signal"} the field
-without the nugget.}
+without measurement error.}
 
 \item{interval}{Logical: add prediction intervals?}
 
@@ -91,8 +91,9 @@ Predicts every variable from the data on all of them. The formula of the fit dec
 include the error of the trend, and take the covariance parameters as known.
 }
 \details{
-The nugget is measurement error (see \code{\link[=cc_nugget]{cc_nugget()}}), so a prediction at a data site equals the
-datum only if the model has none.
+The usual nugget is measurement error, so a prediction at a data site is smoothed towards its
+neighbours. It equals the datum if the model has no nugget, or only
+\code{\link[=cc_nugget]{cc_nugget(type = "microscale")}}.
 
 Far beyond the fitted range the data say nothing, and the prediction is only the trend. A message
 says so if that holds for a fifth or more of the points in \code{newdata}, as judged from a sample.
@@ -135,6 +136,8 @@ narrower than the grid's step gets points at equal steps of its area instead.
 Sizes and offsets are in the units of the coordinates of \code{newdata}, which are degrees for
 longitude and latitude. There, rectangles and polygons are averaged by true area. A covariate is
 taken to be constant over its block, while a coordinate in a formula varies within it.
+
+If the data are averages themselves, see \link{cc_support}.
 }
 
 \section{Collocated co-kriging}{

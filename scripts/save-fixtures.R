@@ -126,3 +126,11 @@ save_set(
 )
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")
+
+# Averages over boxes, a table for each variable, and a microscale nugget.
+cells <- data.frame(lon = 6 + 1:8 / 4, lat = 46, b = sin(1:8), year = 1, side = 0.25)
+microscale <- truth + cc_nugget(0.2, type = "microscale")
+averaged <- fit(microscale, list(a ~ height, b ~ lon), list(data, cells),
+  replicate = "year", support = c("side", "side")
+)
+save_set(list(averaged, by_year(microscale)), "-support")

@@ -149,3 +149,16 @@ test_that("a replicate without data gets the trend and the whole variance", {
   laws <- lapply(list(f, update(f, approx = "exact")), function(f) quietly(predict(f, later)))
   expect_equal(laws[[1]], laws[[2]], tolerance = 0.01)
 })
+
+test_that("many small folds are validated correctly when the values have little or no noise", {
+  signal <- cc_matern(sd = c(a = 1, b = 2), range = 0.2, smoothness = c(0.5, 1), cor = 0.6)
+  data <- example_data(150, signal)
+  folds <- split(order(data$x), rep(1:30, each = 5))
+  for (model in list(signal, signal + cc_nugget(0.003))) {
+    exact <- fit(model, cbind(a, b) ~ 1, data, coords = c("x", "y"))
+    expected <- cc_cv(exact, folds)$predictions
+    near <- suppressMessages(cc_cv(update(exact, approx = cc_vecchia()), folds))$predictions
+    expect_close((near$predicted - expected$predicted) / expected$se, 0, 0.1)
+    expect_close(near$se / expected$se, 1, 0.03)
+  }
+})

@@ -4,13 +4,13 @@
 use std::collections::BTreeMap;
 
 use crosscov_core::data::{Observations, Targets};
-use crosscov_core::geometry::{Location, Sites};
+use crosscov_core::geometry::{Location, Regions, Sites};
 use crosscov_core::inference::LocalOptions;
 use crosscov_core::kernel::Errors;
 use crosscov_core::model::{Model, Node};
 use crosscov_core::solver::neighbours::{NeighbourLimits, SearchLimit};
 use extendr_api::prelude::*;
-use faer::{ColRef, MatRef};
+use faer::{ColRef, Mat, MatRef};
 
 use crate::output::{Failure, Outcome};
 
@@ -100,10 +100,60 @@ pub fn errors(with_nugget: bool) -> Errors {
 }
 
 pub fn sites(list: &Robj) -> Outcome<Sites> {
-    Ok(Sites {
-        locations: locations(&field(list, "coordinates")?)?,
+    let coordinates = field(list, "coordinates")?;
+    let sites = Sites {
         times: optional(list, "time")?,
         covariates: matrix(&field(list, "covariates")?)?.to_owned(),
+        in_region: optional(list, "in_region")?.iter().map(|&flag| flag != 0.0).collect(),
+        ..Sites::at(locations(&coordinates)?)
+    };
+    let nodes = field(list, "nodes").ok().filter(|nodes| !nodes.is_null());
+    let regions = nodes.map(|nodes| regions(&nodes, &sites, coordinates.ncols())).transpose()?;
+    Ok(Sites { regions: regions.map(Box::new), ..sites })
+}
+
+/// Reads a list with `NULL` for each site that is a point, and a matrix for each region. That has a
+/// row for each node, which begins with its weight, its coordinates and any time, and ends with its
+/// covariates.
+fn regions(list: &Robj, sites: &Sites, dimension: usize) -> Outcome<Regions> {
+    let (entries, is_timed) = (entries(list)?, !sites.times.is_empty());
+    let first_covariate = 1 + dimension + usize::from(is_timed);
+    let (width, mut starts) = (first_covariate + sites.covariates.ncols(), vec![0]);
+    let (mut rows, mut in_region) = (Vec::new(), Vec::new());
+    if entries.len() != sites.len() {
+        return Err(malformed("nodes for each site"));
+    }
+    for (site, (_, nodes)) in entries.iter().enumerate() {
+        if nodes.is_null() {
+            rows.push(1.0);
+            rows.extend(&sites.locations[site][..dimension]);
+            rows.extend(sites.times.get(site).into_iter().chain(sites.covariates.row(site).iter()));
+        } else {
+            let table = matrix(nodes)?;
+            if table.ncols() < width || table.nrows() == 0 {
+                return Err(malformed("a table of nodes"));
+            }
+            let skipped = first_covariate..first_covariate + table.ncols() - width;
+            for row in table.row_iter() {
+                rows.extend((0..row.ncols()).filter(|k| !skipped.contains(k)).map(|k| row[k]));
+            }
+        }
+        in_region.resize(rows.len() / width, !nodes.is_null());
+        starts.push(in_region.len());
+    }
+    let nodes = || rows.chunks_exact(width);
+    let location =
+        |node: &[f64]| std::array::from_fn(|k| if k < dimension { node[1 + k] + 0.0 } else { 0.0 });
+    let covariate = |node: usize, k: usize| rows[node * width + first_covariate + k];
+    Ok(Regions {
+        weights: nodes().map(|node| node[0]).collect(),
+        nodes: Sites {
+            times: nodes().filter(|_| is_timed).map(|node| node[1 + dimension]).collect(),
+            covariates: Mat::from_fn(in_region.len(), sites.covariates.ncols(), covariate),
+            in_region,
+            ..Sites::at(nodes().map(location).collect())
+        },
+        starts,
     })
 }
 

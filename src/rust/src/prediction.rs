@@ -70,7 +70,8 @@ fn core_predict_blocks(
 ) -> Robj {
     reply(|| {
         let block = input::indices(&input::field(&blocks, "block")?)?;
-        let (points, weight) = (input::targets(&points)?, input::optional(&blocks, "weight")?);
+        let (mut points, weight) = (input::targets(&points)?, input::optional(&blocks, "weight")?);
+        points.sites.in_region = vec![true; block.len()];
         with_data([&model, &observations, &solver, &control], |data, job| {
             let (blocks, errors) = (Blocks::new(&points, &block, &weight), Errors::Excluded);
             data.predict(

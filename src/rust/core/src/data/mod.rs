@@ -210,9 +210,14 @@ impl Dataset {
         self.patterns.iter().map(|pattern| pattern.points.len() * pattern.replicates.len()).sum()
     }
 
+    /// Whether any value is an average over a region.
+    pub fn has_averages(&self) -> bool {
+        self.patterns.iter().any(|pattern| pattern.points.has_averages())
+    }
+
     /// The position of the pattern with the most points, if there are any data.
     pub fn largest_pattern(&self) -> Option<usize> {
-        (0..self.patterns.len()).max_by_key(|&index| self.patterns[index].points.len())
+        (0..self.patterns.len()).max_by_key(|&index| self.patterns[index].points.nodes().len())
     }
 
     /// The number of coefficients in the trend.
@@ -250,11 +255,20 @@ fn canonical_order(
 
 /// Encodes everything about some points on which their covariance matrix depends.
 fn fingerprint(sites: &Sites, keys: &[PointKey]) -> Vec<u64> {
+    let describe = |words: &mut Vec<u64>, sites: &Sites, site: usize| {
+        words.extend(sites.event(site).map(f64::to_bits));
+        words.extend(sites.covariates.row(site).iter().map(|x| x.to_bits()));
+    };
     let mut words = Vec::with_capacity(keys.len() * (5 + sites.covariates.ncols()));
     for &PointKey { variable, site, sample } in keys {
         words.push((variable as u64) << 32 | u64::from(sample));
-        words.extend(sites.event(site).map(f64::to_bits));
-        words.extend(sites.covariates.row(site).iter().map(|x| x.to_bits()));
+        describe(&mut words, sites, site);
+        if let Some(regions) = &sites.regions {
+            for node in regions.span(site) {
+                describe(&mut words, &regions.nodes, node);
+                words.push(regions.weights[node].to_bits());
+            }
+        }
     }
     words
 }

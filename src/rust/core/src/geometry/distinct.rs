@@ -23,14 +23,24 @@ impl DistinctPoints {
         let (variables, count) = (sets[0].variables(), sets.iter().map(|set| set.len()).sum());
         let mut covariates = Mat::zeros(count, sets[0].covariate_count());
         let (mut locations, mut times, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+        let mut in_region = Vec::new();
         for set in sets {
             let (own, start) = (set.sites(), locations.len());
+            in_region.extend((0..set.len()).map(|k| own.is_in_region(k)));
             covariates.subrows_mut(start, set.len()).copy_from(own.covariates);
             entries.extend((0..variables).flat_map(|v| set.span(v).map(move |k| (v, start + k))));
             locations.extend(own.locations);
             times.extend(own.times);
         }
-        Self::new(&Sites { locations, times, covariates }, variables, &entries, job)
+        if !in_region.contains(&true) {
+            in_region = Vec::new();
+        }
+        Self::new(
+            &Sites { times, covariates, in_region, ..Sites::at(locations) },
+            variables,
+            &entries,
+            job,
+        )
     }
 
     /// Finds the distinct points among some pairs of a variable and a site.
@@ -72,10 +82,12 @@ impl DistinctPoints {
 }
 
 /// Compares two sites by time, then by their coordinates from the last to the first, as most grids
-/// are ordered, and then by covariates.
+/// are ordered, and then by covariates. A node of a region differs from a point at the same place.
 pub fn compare_sites(sites: &Sites, a: usize, b: usize) -> Ordering {
     let location = |site: usize| sites.event(site).into_iter().rev();
     let covariates = |site: usize| sites.covariates.row(site).iter();
     let order = location(a).partial_cmp(location(b)).unwrap_or(Ordering::Equal);
-    order.then_with(|| covariates(a).partial_cmp(covariates(b)).unwrap_or(Ordering::Equal))
+    order
+        .then_with(|| covariates(a).partial_cmp(covariates(b)).unwrap_or(Ordering::Equal))
+        .then_with(|| sites.is_in_region(a).cmp(&sites.is_in_region(b)))
 }

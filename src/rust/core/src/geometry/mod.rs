@@ -7,6 +7,7 @@ mod interpolation;
 mod lattice;
 mod max_min;
 mod points;
+mod regions;
 pub mod sphere;
 mod tree;
 
@@ -18,4 +19,5 @@ pub use lattice::Lattice;
 pub use points::{
     Event, Group, Location, PointKey, Points, Sites, close_pairs, diameter, dot, squared_distance,
 };
+pub use regions::{Regions, WeightedNodes};
 pub use tree::{Neighbour, Query, Tree, by_place};

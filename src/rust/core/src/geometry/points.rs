@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::regions::{Averaging, Regions};
+
 /// A location has three Cartesian coordinates, of which the unused ones are zero.
 pub type Location = [f64; 3];
 
@@ -54,17 +56,27 @@ pub struct Sites {
     /// The time of each site, or empty if there are no times.
     pub times: Vec<f64>,
     pub covariates: Mat<f64>,
+    /// If some sites stand for regions, the nodes of all. The location of a region is its centre.
+    pub regions: Option<Box<Regions>>,
+    /// Whether each site is a node of a region, or empty if none is. Microscale variation averages
+    /// out over a region, so such a node has none.
+    pub in_region: Vec<bool>,
 }
 
 impl Sites {
     /// Makes sites that have no times and no covariates.
     pub fn at(locations: Vec<Location>) -> Self {
-        Self { covariates: Mat::zeros(locations.len(), 0), times: Vec::new(), locations }
+        let covariates = Mat::zeros(locations.len(), 0);
+        Self { locations, times: Vec::new(), covariates, regions: None, in_region: Vec::new() }
     }
 
     pub fn event(&self, site: usize) -> Event {
         let [x, y, z] = self.locations[site];
         [x, y, z, self.times.get(site).copied().unwrap_or(0.0)]
+    }
+
+    pub fn is_in_region(&self, site: usize) -> bool {
+        self.in_region.get(site) == Some(&true)
     }
 
     pub fn len(&self) -> usize {
@@ -99,6 +111,10 @@ pub struct Points {
     known_errors: Vec<f64>,
     /// The position of each variable's first point, followed by the number of points.
     starts: Vec<usize>,
+    /// See [`Sites::in_region`].
+    in_region: Vec<bool>,
+    /// The nodes of each point, if some of the values are averages over regions.
+    pub(super) averaging: Option<Box<Averaging>>,
 }
 
 impl Points {
@@ -113,6 +129,11 @@ impl Points {
             known_errors: Vec::new(),
             samples: keys.iter().map(|key| key.sample).collect(),
             starts: (0..=variables).map(|v| keys.partition_point(|key| key.variable < v)).collect(),
+            in_region: keys
+                .iter()
+                .filter_map(|key| sites.in_region.get(key.site).copied())
+                .collect(),
+            averaging: sites.regions.as_ref().and_then(|all| Averaging::new(all, variables, keys)),
         }
     }
 
@@ -146,11 +167,14 @@ impl Points {
             known_errors: gather(&self.known_errors),
             samples: kept.iter().map(|&k| self.samples[k]).collect(),
             starts: self.starts.iter().map(|&start| kept.partition_point(|&k| k < start)).collect(),
+            in_region: kept.iter().filter_map(|&k| self.in_region.get(k).copied()).collect(),
+            averaging: self.averaging.as_ref().and_then(|averaging| averaging.select(kept)),
         }
     }
 
     /// Overwrites these points with the `chosen` points of `source`, which may come in any order.
     /// They are then no longer stacked, and the caller must tell [`Points::group`] their variable.
+    /// A region becomes its centre.
     pub fn gather(&mut self, source: &Self, chosen: &[u32]) {
         fn copy<T: Copy>(out: &mut Vec<T>, values: &[T], chosen: &[u32]) {
             out.clear();
@@ -165,6 +189,7 @@ impl Points {
         }
         copy(&mut self.times, &source.times, chosen);
         copy(&mut self.samples, &source.samples, chosen);
+        copy(&mut self.in_region, &source.in_region, chosen);
         copy(&mut self.known_errors, &source.known_errors, chosen);
     }
 
@@ -224,9 +249,11 @@ impl Points {
         self.known_errors.get(point).copied().unwrap_or(0.0)
     }
 
-    /// A site for each point.
+    /// A site for each point. A region becomes its centre.
     pub fn sites(&self) -> Sites {
         Sites {
+            regions: None,
+            in_region: self.in_region.clone(),
             locations: self.locations(),
             times: self.times.clone(),
             covariates: Mat::from_fn(self.len(), self.covariates.len(), |i, j| {
@@ -263,7 +290,7 @@ impl Points {
 /// tile of a covariance matrix.
 #[derive(Debug, Clone, Copy)]
 pub struct Group<'a> {
-    points: &'a Points,
+    pub(super) points: &'a Points,
     pub variable: usize,
     pub start: usize,
     pub len: usize,
@@ -287,8 +314,14 @@ impl<'a> Group<'a> {
         self.points.location(self.start + k)
     }
 
+    /// The time of each point, or an empty slice if there are no times.
     pub fn times(&self) -> &'a [f64] {
-        self.slice(&self.points.times)
+        if self.points.times.is_empty() { &[] } else { self.slice(&self.points.times) }
+    }
+
+    /// Whether each point is a node of a region, or an empty slice if none is.
+    pub fn in_region(&self) -> &'a [bool] {
+        if self.points.in_region.is_empty() { &[] } else { self.slice(&self.points.in_region) }
     }
 
     pub fn covariate(&self, column: usize) -> &'a [f64] {

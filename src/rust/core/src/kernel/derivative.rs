@@ -58,12 +58,16 @@ impl Kernel {
         rows: &Group<'_>,
         cols: &Group<'_>,
         scratch: &mut Scratch,
-        visit: impl FnMut(Derivative<'_>),
+        mut visit: impl FnMut(Derivative<'_>),
     ) {
+        if rows.has_averages() || cols.has_averages() {
+            self.error_derivatives(&Tile([rows, cols]), &mut visit);
+            return self.averaged_derivatives([rows, cols], scratch, visit);
+        }
         self.derivatives_of(&Tile([rows, cols]), scratch, visit);
     }
 
-    /// Does what [`Kernel::derivatives`] does, for any pairs.
+    /// Does what [`Kernel::derivatives`] does, for any pairs of points that are not averages.
     pub fn derivatives_of(
         &self,
         pairs: &impl Pairing,

@@ -23,8 +23,10 @@ impl Kernel {
         errors: Errors,
         mut out: MatMut<'_, f64>,
     ) {
-        let terms = self.terms_between(rows, cols);
-        let plain = || terms.iter().filter(|term| !term.has_function());
+        let has_averages = rows.has_averages() || cols.has_averages();
+        let terms = self.terms_between(rows, cols).iter();
+        let terms = terms.filter(|term| !(has_averages && term.is_signal()));
+        let plain = || terms.clone().filter(|term| !term.has_function());
         let scales: Vec<_> = plain().map(|term| term.scales(rows, cols)).collect();
         let (mut buffer, mut taper) = ([0.0; STRIP], [0.0; STRIP]);
         for col in 0..cols.len {
@@ -67,8 +69,11 @@ impl Kernel {
                 }
             }
         }
-        for term in terms.iter().filter(|term| term.has_function()) {
+        for term in terms.filter(|term| term.has_function()) {
             term.add_by_tiles(rows, cols, errors, out.rb_mut());
+        }
+        if has_averages {
+            self.add_averaged_signal([rows, cols], out);
         }
     }
 
@@ -94,6 +99,9 @@ impl Kernel {
 
     /// The covariance of two variables in the same sample, for each sample of two matching groups.
     pub fn collocated(&self, rows: &Group<'_>, cols: &Group<'_>, errors: Errors) -> Vec<f64> {
+        if rows.has_averages() || cols.has_averages() {
+            return self.collocated_averages([rows, cols], errors);
+        }
         let mut sums = vec![0.0; rows.len];
         self.covariances(&Matched([rows, cols]), errors, false, &mut Scratch::default(), &mut sums);
         if shares_own_errors(rows, cols, errors) {

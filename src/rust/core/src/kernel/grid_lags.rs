@@ -48,7 +48,8 @@ impl<'a> GridLags<'a> {
     /// repeated lags.
     pub fn find(kernel: &'a Kernel, points: &Points) -> Option<Self> {
         let sites = (0..points.variables()).map(|v| points.span(v).len()).max()?;
-        let is_plain = points.times().is_empty() && !points.has_known_errors();
+        let is_plain =
+            points.times().is_empty() && !points.has_known_errors() && !points.has_averages();
         if sites < 8 * LEAST_REPEATS || !is_plain || !kernel.is_stationary() {
             return None;
         }

@@ -16,11 +16,27 @@ pub struct Metric {
     axes: Option<[Location; 3]>,
     is_arc: bool,
     pub along: Along,
+    is_microscale: bool,
     /// The velocity of a term that moves in time. Only a term with a function can have one.
     pub velocity: Option<Location>,
 }
 
+/// A squared scaled distance that lies beyond the support of every compact shape.
+const OUT_OF_RANGE: f64 = 4.0;
+
 impl Metric {
+    /// The limit of a vanishing range. A point is then near only to itself at the same time, and a
+    /// node of a region not even to that.
+    pub const MICROSCALE: Self = Self {
+        inverse_range: f64::INFINITY,
+        shift: [0.0; 3],
+        axes: None,
+        is_arc: false,
+        along: Along::Distance,
+        is_microscale: true,
+        velocity: None,
+    };
+
     pub fn new(radial: &Radial) -> Self {
         let axes = match radial.shape.along {
             Along::Coordinate(axis) => {
@@ -34,6 +50,7 @@ impl Metric {
             axes,
             is_arc: radial.is_arc,
             along: radial.shape.along,
+            is_microscale: false,
             velocity: radial.motion.map(|motion| motion.velocity.map(|x| x.value)),
         }
     }
@@ -63,6 +80,7 @@ impl Metric {
                 let times = pairs.groups().map(|group| [group.times()]);
                 pairs.update(times, out, |_, [s], [t]| ((s - t) * scale).powi(2))
             }
+            _ if self.is_microscale => microscale_lags(pairs, out),
             _ if self.is_arc => {
                 self.map_lags(pairs, out, |h| (arc(dot(h, h).sqrt()) * scale).powi(2))
             }
@@ -97,5 +115,23 @@ impl Metric {
                 )
             },
         );
+    }
+}
+
+/// See [`Metric::MICROSCALE`].
+fn microscale_lags(pairs: &impl Pairing, out: &mut [f64]) {
+    let [rows, cols] = pairs.groups();
+    let apart_if = |is_apart: bool, u: f64| if is_apart { OUT_OF_RANGE } else { u };
+    pairs.update([rows, cols].map(Group::coordinates), out, |_, x, y| apart_if(x != y, 0.0));
+    if !rows.times().is_empty() && !cols.times().is_empty() {
+        pairs.update([[rows.times()], [cols.times()]], out, |u, x, y| apart_if(x != y, u));
+    }
+    if !rows.in_region().is_empty() || !cols.in_region().is_empty() {
+        let [left, right] = [rows, cols].map(|group| {
+            let mut flags = group.in_region().to_vec();
+            flags.resize(group.len, false);
+            flags
+        });
+        pairs.update([[&left[..]], [&right[..]]], out, |u, [x], [y]| apart_if(x || y, u));
     }
 }

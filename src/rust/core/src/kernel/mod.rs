@@ -2,6 +2,7 @@
 //! all that a solver sees of a covariance function.
 
 mod alignment;
+mod averages;
 mod custom;
 mod derivative;
 mod errors;
@@ -50,6 +51,11 @@ pub enum Errors {
 struct ScaledShape {
     metric: Metric,
     profile: Profile,
+}
+
+impl ScaledShape {
+    /// Any compact shape will do, because the metric puts all other sites beyond its support.
+    const MICROSCALE: Self = Self { metric: Metric::MICROSCALE, profile: Profile::Spherical };
 }
 
 /// A term without its derivative information, in the form that is quickest to evaluate.
@@ -175,6 +181,7 @@ impl CompiledTerm {
         };
         let radial = match &term.form {
             Form::Nugget => None,
+            Form::Microscale => Some(ScaledShape::MICROSCALE),
             Form::Radial(radial) => Some(ready(radial)),
         };
         let is_arc = matches!(&term.form, Form::Radial(radial) if radial.is_arc);

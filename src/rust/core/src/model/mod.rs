@@ -127,7 +127,7 @@ impl Prior {
     /// Whether there is a signal, and all of it is compactly supported or tapered.
     pub fn is_compact(&self) -> bool {
         let vanishes = |term: &Term| match &term.form {
-            Form::Nugget => None,
+            Form::Nugget | Form::Microscale => None,
             Form::Radial(_) => Some(term.is_compact()),
         };
         self.terms().unwrap_or_default().iter().filter_map(vanishes).reduce(|a, b| a && b)

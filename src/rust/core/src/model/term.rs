@@ -32,11 +32,14 @@ pub struct Term {
     pub summand: Option<usize>,
 }
 
-/// The form says whether a term is measurement error or a function of the lag.
+/// The form says whether a term is measurement error, white noise in the signal, or a function of
+/// the lag.
 #[derive(Debug, Clone)]
 pub enum Form {
     /// One between values of the same sample, else zero.
     Nugget,
+    /// One between points at the same place and time, else zero. It belongs to the signal.
+    Microscale,
     Radial(Box<Radial>),
 }
 
@@ -186,9 +189,14 @@ impl Term {
         Self { row, col, weight, form, scaling, taper, factor, cofactor: None, summand }
     }
 
+    /// Whether the term is part of the field, and not measurement error.
+    pub fn is_signal(&self) -> bool {
+        !matches!(self.form, Form::Nugget)
+    }
+
     /// Splits the terms of a model's signal into independent fields, one for each summand.
     pub fn signal_summands(terms: &[Self]) -> impl Iterator<Item = &[Self]> {
-        let has_signal = |terms: &&[Self]| terms.iter().any(|x| matches!(x.form, Form::Radial(_)));
+        let has_signal = |terms: &&[Self]| terms.iter().any(Self::is_signal);
         terms.chunk_by(|a, b| a.summand == b.summand).filter(has_signal)
     }
 
@@ -263,7 +271,7 @@ impl Term {
     /// The function that takes the place of the shape.
     pub fn custom_signal(&self) -> Option<&Custom> {
         match &self.form {
-            Form::Nugget => None,
+            Form::Nugget | Form::Microscale => None,
             Form::Radial(radial) => radial.custom.as_ref(),
         }
     }

@@ -63,7 +63,7 @@ impl Predictand<'_> {
     /// The locations of all the points that make up the `chosen` targets.
     pub(super) fn locations(&self, chosen: &[usize]) -> Vec<Location> {
         let Some(Blocks { points, members, .. }) = self.blocks else {
-            return chosen.iter().map(|&k| self.targets.sites.locations[k]).collect();
+            return Points::all_variables(&self.targets.sites, chosen, 1).nodes().locations();
         };
         chosen.iter().flat_map(|&k| &members[k]).map(|&k| points.sites.locations[k]).collect()
     }
@@ -132,9 +132,9 @@ impl<'a> Blocks<'a> {
         let firsts = || self.members.iter().map(|members| members[0]);
         Targets {
             sites: Sites {
-                locations: (0..count).map(centre).collect(),
                 times: firsts().filter_map(|point| sites.times.get(point).copied()).collect(),
                 covariates: rows(sites.covariates.as_ref()),
+                ..Sites::at((0..count).map(centre).collect())
             },
             replicate: firsts().map(|point| replicate[point]).collect(),
             design: rows(design.as_ref()),

@@ -67,7 +67,7 @@ pub fn of_model(
     let mut pieces = Vec::new();
     for term in terms.iter().filter(|term| term.weight.value != 0.0) {
         match &term.form {
-            Form::Nugget => {}
+            Form::Nugget | Form::Microscale => {}
             Form::Radial(radial) => pieces.push(TermSpectrum::new(term, radial, dimension)),
         }
     }

@@ -7,13 +7,13 @@ mod validation;
 
 use faer::{Col, Mat};
 
-use crate::Result;
 use crate::data::Dataset;
 use crate::geometry::Sites;
 use crate::kernel::{Alignment, Kernel};
 use crate::numerics::job::Job;
 use crate::solver::batch::Batch;
 use crate::solver::neighbours::{NeighbourSearch, Neighbourhoods, SearchLimit};
+use crate::{Error, Result};
 
 /// These options say how neighbourhoods are chosen, and which trend they use.
 #[derive(Debug, Clone)]
@@ -51,6 +51,9 @@ impl<'a> LocalKriging<'a> {
         search: &'a LocalOptions,
         job: Job<'_>,
     ) -> Result<Self> {
+        if dataset.has_averages() {
+            return Err(Error::Invalid("Local co-kriging needs values at points.".into()));
+        }
         let plain = Alignment::none(dataset.variables);
         let alignment = if search.follows_model { kernel.alignment() } else { &plain };
         let searches = job.map(dataset.patterns.iter(), |pattern, job| {

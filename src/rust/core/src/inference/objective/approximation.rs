@@ -51,7 +51,10 @@ impl Objective {
     /// Whether Vecchia's approximation may be asked for this many neighbours.
     pub fn allows_neighbours(&self, neighbours: usize) -> bool {
         let Criterion::Vecchia(_, approximation) = &self.criterion else { return false };
-        self.dataset.patterns.iter().all(|x| approximation.limits.allow(neighbours, x.points.len()))
+        self.dataset
+            .patterns
+            .iter()
+            .all(|x| approximation.limits.allow(neighbours, x.points.nodes().len()))
     }
 
     /// Chooses the neighbours of Vecchia's approximation for a model: the nearest ones, or if
@@ -67,7 +70,7 @@ impl Objective {
         else {
             return Ok(None);
         };
-        if propagated.is_some() {
+        if propagated.is_some() || dataset.has_averages() {
             approximation.is_always_latent = Some(true);
         }
         let dataset =
@@ -136,7 +139,7 @@ impl Approximation {
         let (mut observed, points) = (observed.transpose()?, &largest.points);
         let mut loss_of_observed =
             |rule| observed.as_mut().map_or(Ok(f64::INFINITY), |x| x.loss(rule, job));
-        let rules = self.limits.rules(points.len());
+        let rules = self.limits.rules(points.nodes().len());
         let judged = |rule, is_latent, loss| Choice {
             rule,
             is_latent,

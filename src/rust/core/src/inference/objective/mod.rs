@@ -69,7 +69,7 @@ impl Objective {
         }
         let largest = dataset.largest_pattern().map(|index| &dataset.patterns[index]);
         if let (Some(largest), Criterion::Exact(_), true) =
-            (largest, &criterion, is_compact && !is_complete)
+            (largest, &criterion, is_compact && !is_complete && !dataset.has_averages())
         {
             // The filter's cost does not depend on the support.
             if !filter::is_cheapest(&start.prior, &largest.points, job)? {
@@ -93,7 +93,7 @@ impl Objective {
     /// Returns an objective with the same coordinates on a small part of the data, unless the data
     /// are small already. The pilot of very large data has a pilot in turn.
     pub fn pilot(&self) -> Option<Self> {
-        let (p, size) = (self.model.variables, self.dataset.effective_order());
+        let (p, size) = (self.model.variables, self.dataset.order_of_values());
         let (small, medium, exact) =
             (280.max(60 * p), 4000.max(1000 * p), Criterion::Exact(Estimation::Full));
         let (order, criterion) = match &self.criterion {

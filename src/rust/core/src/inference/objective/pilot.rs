@@ -9,10 +9,19 @@ const REPLICATES: usize = 24;
 /// At most this many points are sorted for each that is chosen. More would take longer and spread
 /// no better.
 const SORTED: usize = 100;
+/// A pair of nodes of regions adds about this much to the cube of the effective order.
+const WORK_PER_PAIR: f64 = 50.0;
 
 impl Dataset {
     /// The work of one likelihood, as the order of the single matrix that would cost as much.
     pub fn effective_order(&self) -> f64 {
+        let averaged = self.patterns.iter().filter(|pattern| pattern.points.has_averages());
+        let pairs: f64 = averaged.map(|x| (x.points.nodes().len() as f64).powi(2)).sum();
+        (self.order_of_values().powi(3) + WORK_PER_PAIR * pairs).cbrt()
+    }
+
+    /// The part of [`Dataset::effective_order`] that the factorisations take.
+    pub(super) fn order_of_values(&self) -> f64 {
         let cubes = self.patterns.iter().map(|pattern| (pattern.points.len() as f64).powi(3));
         cubes.sum::<f64>().cbrt()
     }

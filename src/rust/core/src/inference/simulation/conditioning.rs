@@ -76,7 +76,7 @@ impl Kriging for GlobalKriging<'_> {
         Ok(Box::new(move |sites, chosen, out, job| {
             let targets = Points::all_variables(sites, chosen, kernel.variables());
             let near = system
-                .points_near(&Vec::from_iter(chosen.iter().map(|&k| sites.locations[k])), job)?;
+                .points_near(&Points::all_variables(sites, chosen, 1).nodes().locations(), job)?;
             let near = near.map(|near| (data.select(&near), select_rows(&solved, &near)));
             let (data, weights) = near.as_ref().map_or((data, &solved), |near| (&near.0, &near.1));
             let mut covariances = Mat::zeros(data.len(), targets.len());

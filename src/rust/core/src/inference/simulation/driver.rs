@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut};
 
+use super::averaged::AveragingSampler;
 use super::conditioning::Conditioner;
 use super::errors::TargetErrors;
 use super::{Draws, Kriging, Places, Sampling};
@@ -51,7 +52,7 @@ impl Simulation<'_, '_> {
         let nothing = Points::all_variables(&targets.sites, &[], kernel.variables());
         let data = conditioner.as_ref().and_then(Conditioner::points).unwrap_or(&nothing);
         let places = Places { sites: &targets.sites, chosen, data };
-        let sampler = self.method.sampler(kernel, places, job)?;
+        let sampler = AveragingSampler::around(places, |at| self.method.sampler(kernel, at, job))?;
         let errors = (self.draws.errors == Errors::Shared)
             .then(|| TargetErrors::new(kernel, places, job))
             .transpose()?;

@@ -1,6 +1,7 @@
 //! This module draws Gaussian fields. A [`Sampler`] draws the signal, measurement errors are added
 //! separately, and co-kriging makes the draws honour the data.
 
+mod averaged;
 mod conditioning;
 mod driver;
 mod errors;

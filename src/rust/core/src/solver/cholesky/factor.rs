@@ -28,8 +28,10 @@ impl<'a> CholeskyFactor<'a> {
         workspace: &'a Workspace,
         job: Job<'_>,
     ) -> Factorised<Self> {
+        // A sparse factor links points by the distance between them, which regions do not have.
+        let support = kernel.support().filter(|_| !points.has_averages());
         // Cross-validation reads the inverse between the values of a site, so those are linked too.
-        if let Some(support) = kernel.support().map(|support| support.with_collocated()) {
+        if let Some(support) = support.map(|support| support.with_collocated()) {
             if let Some(symbolic) =
                 SymbolicFactor::choose(points, support, &workspace.symbolic, job)?
             {

@@ -132,8 +132,14 @@ impl KrigingSystem for CholeskySystem<'_> {
             let fill = |kernel: &Kernel, data: &Points, out: MatMut<'_, f64>| {
                 kernel.fill_matrix([data, &targets], Entries::All, Errors::Shared, out, job)
             };
-            let part =
-                self.explain(&whitened, &targets.locations(), chunk.len(), false, fill, job)?;
+            let part = self.explain(
+                &whitened,
+                &targets.nodes().locations(),
+                chunk.len(),
+                false,
+                fill,
+                job,
+            )?;
             for (position, &k) in chunk.iter().enumerate() {
                 predictions.row_mut(k).copy_from(part.predictions.row(position));
                 variances[k] -= part.covariances.col(position).squared_norm_l2();
@@ -155,7 +161,7 @@ impl KrigingSystem for CholeskySystem<'_> {
         let (whitened, n) = (self.whiten(columns, job)?, targets.len());
         job.require(n * n * size_of::<f64>())?;
         let Explained { covariances, predictions } =
-            self.explain(&whitened, &targets.locations(), n, true, fill, job)?;
+            self.explain(&whitened, &targets.nodes().locations(), n, true, fill, job)?;
         let pool = &self.workspace.matrices;
         let (root, rows) =
             covariance_root(self.kernel, targets, covariances.as_ref(), errors, pool, job)?;

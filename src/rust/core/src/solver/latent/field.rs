@@ -86,6 +86,14 @@ impl SignalField {
         variances.into_iter().map(f64::sqrt).collect()
     }
 
+    /// Raises the `deviations` to what the neighbours leave unexplained. A value that is held out
+    /// no longer fixes its node, however small its noise.
+    pub fn widen_for_held_out(&self, deviations: &mut [f64]) {
+        for (node, deviation) in deviations.iter_mut().enumerate() {
+            *deviation = deviation.max(self.weights.pivot(node).recip());
+        }
+    }
+
     /// Differentiates the entries of `W` in the rows of some `nodes`, with a column for each
     /// parameter. If `u` is a row, its derivative is `−L⁻ᵀ w`, where `w` is `L⁻¹ Σ_a u` with its
     /// last entry halved.

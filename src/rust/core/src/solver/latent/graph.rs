@@ -67,7 +67,8 @@ impl OrderedSignal {
 
     /// Orders the signal at the points of some values.
     pub fn of_values(values: &Points, kernel: &Kernel, job: Job<'_>) -> Result<Self> {
-        let mut signal = Self::new(DistinctPoints::of(&[values], job)?.points, kernel, job)?;
+        let mut signal =
+            Self::new(DistinctPoints::of(&[values.nodes()], job)?.points, kernel, job)?;
         signal.weigh_noise(values, kernel);
         Ok(signal)
     }

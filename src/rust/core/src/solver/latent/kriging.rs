@@ -30,6 +30,9 @@ const REFITTED: [usize; 2] = [20, 1000];
 /// Blocks of `Σ⁻¹` between several nodes are small differences, so they need a finer threshold for
 /// the factor and for the weights that are followed.
 const FINE_THRESHOLD: f64 = 1e-4;
+/// The precision of an average is a difference of sums over its nodes. The partial inverse is too
+/// rough for that if the noise is less than this share of the value's variance given the others.
+const LEAST_SHARE_OF_NOISE: f64 = 0.2;
 
 impl<'a> LatentSystem<'a> {
     /// The system of the same values with `targets` among its nodes, or `None` if this is it.
@@ -159,7 +162,11 @@ impl<'a> LatentSystem<'a> {
             is_whole &= entry.is_some();
             entry.unwrap_or_default()
         });
-        if !is_whole {
+        let has_cancelled = |(k, &value): (usize, &usize)| {
+            self.averaging.sparsity.row(value).len() > 1
+                && block[(k, k)] * self.noise.variances[value] < LEAST_SHARE_OF_NOISE
+        };
+        if !is_whole || held.iter().enumerate().any(has_cancelled) {
             let bound = |value: usize| {
                 let signal = self.averaging.row(value).map(|(k, a)| a * self.field.variances[k]);
                 FINE_THRESHOLD / (signal.sum::<f64>() + self.noise.variances[value]).sqrt()
@@ -254,6 +261,7 @@ impl KrigingSystem for LatentSystem<'_> {
             if sizes.len() <= REFITTED[0] || sizes.iter().all(|&size| size > REFITTED[1]) {
                 return Ok(Box::new(|_, _| Ok(None)));
             }
+            self.field.widen_for_held_out(&mut self.deviations);
             self.factor = self.posterior().factorise(None, FINE_THRESHOLD, job)?;
         }
         let (inverse, _) = PartialInverse::new(&self.factor, &self.field.weights, job)?;

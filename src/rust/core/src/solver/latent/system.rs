@@ -25,6 +25,12 @@ const MOST_STEPS: usize = 200;
 /// A value is *precise* if its noise is less than this share of the variance of its node given the
 /// neighbours.
 const PRECISE: f64 = 1e-4;
+/// This takes the place of [`Tuning::least_noise`] for an average. Its residual is a difference of
+/// many nodes, so it cannot keep its digits as that of a precise point does.
+const LEAST_NOISE_OF_AVERAGE: f64 = 1e-5;
+/// The threshold of the factor is lowered by this much if some values are averages. The entries
+/// between the nodes of two regions have one sign, so many small ones add up.
+const FOR_AVERAGES: f64 = 0.01;
 
 /// Two small constants depend on what a system is for.
 #[derive(Debug, Clone, Copy)]
@@ -79,29 +85,40 @@ impl<'a> LatentSystem<'a> {
     ) -> Result<Self> {
         let (values, tuning) =
             (&pattern.points, targets.map_or(Tuning::LIKELIHOOD, |_| Tuning::PREDICTION));
-        let all = Vec::from_iter(std::iter::once(values).chain(targets));
+        let all = Vec::from_iter(std::iter::once(values).chain(targets).map(Points::nodes));
         let DistinctPoints { points, positions } = DistinctPoints::of(&all, job)?;
         let field = solver.field(points, targets.is_some(), job)?;
         let (graph, nodes) = (&field.graph, field.nodes());
-        let average = |positions: &[u32]| {
-            SparseRows::from_fn(positions.len(), |row, entries| {
-                entries.push((graph.node_of[positions[row] as usize], 1.0));
-            })
+        let average = |points: &Points, first: usize| {
+            points.averaging_matrix(|node| graph.node_of[positions[first + node] as usize])
         };
-        let averaging = average(&positions[..values.len()]);
-        let targets = targets.map(|x| (x.clone(), average(&positions[values.len()..])));
+        let averaging = average(values, 0);
+        let targets = targets.map(|x| (x.clone(), average(x, values.nodes().len())));
 
         // This is the variance that the neighbours leave of the signal in a value.
         let unexplained = |value: usize| {
             averaging.row(value).map(|(k, a)| (a / field.weights.pivot(k)).powi(2)).sum::<f64>()
         };
-        let noise = Noise::new(&solver.kernel, values, |k| tuning.least_noise * unexplained(k));
+        let least_noise = |value: usize| match averaging.sparsity.row(value) {
+            [_] => tuning.least_noise * unexplained(value),
+            _ => LEAST_NOISE_OF_AVERAGE * unexplained(value),
+        };
+        let noise = Noise::new(&solver.kernel, values, least_noise);
         let noise_precision = noise.root.transpose(values.len()).product(&noise.root);
         let gains = noise_precision.product(&averaging);
         let information = averaging.transpose(nodes).product(&gains);
         job.check()?;
-        let (closest, precisions) = direct_values(pattern, nodes, &averaging, &noise.variances)?;
-        let deviations = field.deviations(precisions);
+        let (closest, mut precisions) =
+            direct_values(pattern, nodes, &averaging, &noise.variances)?;
+        if values.has_averages() {
+            let totals = solver.kernel.variances(values);
+            add_averages(&mut precisions, &averaging, &field, [&totals, &noise.variances]);
+        }
+        let mut deviations = field.deviations(precisions);
+        if values.has_averages() {
+            // The precision of a value at a point then depends on its links to the regions' nodes.
+            field.widen_for_held_out(&mut deviations);
+        }
         let is_precise = |k: usize| noise.root.pivot(k).powi(2) * unexplained(k) * PRECISE > 1.0;
         let closest = (0..values.len()).any(is_precise).then_some(closest);
 
@@ -111,7 +128,8 @@ impl<'a> LatentSystem<'a> {
             deviations: &deviations,
         };
         let known = locked(&graph.fill).clone().filter(|_| targets.is_none());
-        let factor = posterior.factorise(known.as_ref(), tuning.threshold, job)?;
+        let threshold = tuning.threshold * if values.has_averages() { FOR_AVERAGES } else { 1.0 };
+        let factor = posterior.factorise(known.as_ref(), threshold, job)?;
         if targets.is_none() {
             locked(&graph.fill).get_or_insert_with(|| factor.sparsity.clone());
         }
@@ -220,6 +238,23 @@ fn direct_values(
         precisions[node as usize] += own.recip();
     }
     Ok((closest, precisions))
+}
+
+/// Adds what the averages over regions say of each of their nodes to the nodes' `precisions`. The
+/// field at a node differs from an average by its variation within the region, and by the noise.
+/// `totals` holds the variance of each value, of which `noise` is a part.
+fn add_averages(
+    precisions: &mut [f64],
+    averaging: &SparseRows,
+    field: &SignalField,
+    [totals, noise]: [&[f64]; 2],
+) {
+    for value in (0..averaging.rows()).filter(|&k| averaging.sparsity.row(k).len() > 1) {
+        let at_points: f64 = averaging.row(value).map(|(k, a)| a * field.variances[k]).sum();
+        let within = (at_points - (totals[value] - noise[value])).max(f64::EPSILON * at_points);
+        let precision = (2.0 * within + noise[value]).recip();
+        averaging.row(value).for_each(|(node, _)| precisions[node] += precision);
+    }
 }
 
 fn dot(left: &[Quad], right: &[Quad]) -> Quad {

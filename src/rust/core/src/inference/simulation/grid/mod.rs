@@ -12,7 +12,7 @@ use faer::MatMut;
 
 use super::{Places, RandomStreams, Sampler, column_pairs};
 use crate::geometry::Lattice;
-use crate::model::{Form, Term};
+use crate::model::Term;
 use crate::numerics::job::Job;
 use crate::{Error, Result};
 use circulant::Circulant;
@@ -36,7 +36,7 @@ impl GridEmbedding {
         mut most_cells: f64,
         job: Job<'_>,
     ) -> Result<Option<Self>> {
-        let is_signal = |term: &&Term| matches!(term.form, Form::Radial(_));
+        let is_signal = |term: &&Term| term.is_signal();
         if !terms.iter().filter(is_signal).all(Term::has_stationary_correlation) {
             return Err(Error::Invalid("Only stationary correlations can be embedded.".into()));
         }

@@ -3,7 +3,7 @@
 
 use crate::geometry::Sites;
 use crate::kernel::Kernel;
-use crate::model::{Form, Scaling, Term};
+use crate::model::{Scaling, Term};
 
 /// A scaled field is made of those terms of the signal that have the same scales.
 pub struct ScaledField {
@@ -22,11 +22,7 @@ impl ScaledField {
     pub fn split(variables: usize, terms: &[Term]) -> Vec<Self> {
         let empty = || (Vec::new(), vec![None; variables]);
         let mut drafts: Vec<Draft> = vec![empty()];
-        for term in terms {
-            match term.form {
-                Form::Nugget => continue,
-                Form::Radial(_) => {}
-            }
+        for term in terms.iter().filter(|term| term.is_signal()) {
             let sides = [(term.row, &term.scaling[0]), (term.col, &term.scaling[1])];
             let fits = |(_, forms): &Draft| {
                 sides.iter().all(|&(v, own)| forms[v].as_ref().is_none_or(|form| same(form, own)))
