@@ -96,6 +96,9 @@ with_node_covariates <- function(nodes, model, table, rows, arg) {
     return(NULL)
   }
   sites <- unpack_nodes(nodes, table, model$space)
+  if (!is.null(model$space$time)) {
+    check_model_times(model, sites$matrix[, 2 + model$space$dimension], arg)
+  }
   covariates <- with_row_numbers(
     model_covariates(model, sites$table, sites$coordinates, arg),
     rows[sites$owner]

@@ -137,7 +137,10 @@ expand_dependence <- function(dependence, variables) {
 #' Whether a sum holds nothing but uncorrelated nuggets and one `cc_car()`, which may be dynamic
 #' @noRd
 is_lone_car <- function(nodes) {
-  others <- Filter(function(node) node$family != "nugget" || correlates_errors(node), nodes)
+  is_plain_error <- function(node) {
+    node$family == "nugget" && !correlates_errors(node) && !is_microscale(node)
+  }
+  others <- Filter(Negate(is_plain_error), nodes)
   length(others) == 1 &&
     switch(others[[1]]$family, car = TRUE, dynamic = is_lone_car(others[[1]]$children), FALSE)
 }

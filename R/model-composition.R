@@ -54,7 +54,7 @@ check_composition <- function(model) {
     stop_crosscov(c(
       "{.fn cc_car} describes areas by a sparse precision matrix. It has no distances or lags for
        a wrapper to act on, and a sum with it would not be sparse.",
-      i = "It takes an uncorrelated {.fn cc_nugget}, and the wrappers {.fn cc_dynamic} and
+      i = "It takes a {.fn cc_nugget} of uncorrelated errors, and the wrappers {.fn cc_dynamic} and
            {.fn cc_student}."
     ))
   }

@@ -11,7 +11,7 @@ most_filter_work <- 2e6
 #' @return A list of the `name`, and of the `operations` and the `doubles` for each value.
 #' @noRd
 filter_settings <- function(model, observations, may_approximate) {
-  if (is.null(observations$time)) {
+  if (is.null(observations$time) || has_averages(observations)) {
     return(NULL)
   }
   largest <- which(observations$replicate == which.max(tabulate(observations$replicate)))
@@ -55,6 +55,7 @@ filter_solver <- function(settings) {
 #' @noRd
 draws_by_filter <- function(model, observations, encoded, request) {
   is_wanted <- !is.null(encoded$time) && request$method %in% c("auto", "cholesky") &&
+    !has_averages(encoded) &&
     (is.null(observations) || request$solver$name == "filter")
   if (!is_wanted) {
     return(FALSE)

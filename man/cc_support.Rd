@@ -56,8 +56,8 @@ little within the region.
 \section{Predictions, draws and validation}{
 New sites are points, and \code{block} or polygons give block averages as for any fit. The data
 themselves, and new rows that hold the fit's columns of sizes, are predicted and drawn as
-averages over their own regions. So are polygons in \link[=simulate.cc_fit]{simulate()}. \code{\link[=cc_cv]{cc_cv()}} holds
-out whole regions.
+averages over their own regions. So are polygons in \link[=simulate.cc_fit]{simulate()}. \code{\link[=cc_cv]{cc_cv()}}
+holds out whole regions.
 
 Local co-kriging and the methods \code{"wls"} and \code{"pairwise"} go by the distance between two values,
 so they refuse averages. \code{\link[=cc_car]{cc_car()}} is a different model for areas, which has no points.
@@ -69,7 +69,7 @@ with as many as its ranges need and the solver can afford. It prints their numbe
 they misstate the variance of a region, and warns if that is more than 5\%. The error is measured
 against the nugget plus the variance within the region. \code{block_points} sets the number yourself.
 
-The cost follows the number of these points. Beyond about 8,000 of them, the fit turns to
+The cost follows the number of these points. Beyond about 15,000 of them, the fit turns to
 \code{\link[=cc_vecchia]{cc_vecchia()}}.
 
 Averages alone say little about what happens within their regions. If there are no values at

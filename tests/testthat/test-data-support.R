@@ -172,6 +172,24 @@ test_that("an interval of time is averaged as the same points would be", {
   expect_close(found, exact, 1e-3)
 })
 
+test_that("a dynamic model takes averages in space and a microscale nugget, but no intervals", {
+  boxes <- box_data(8)
+  days <- transform(merge(boxes, data.frame(day = 1:40)), a = sin(a * day))
+  shape <- cc_separable(cc_shape("gaussian", range = 0.3), sd = c(a = 0.6))
+  model <- cc_dynamic(shape, 0.8) + cc_nugget(0.3) + cc_nugget(0.4, type = "microscale")
+  f <- fit_boxes(days, model, a ~ 1, time = "day", block_points = 36)
+  space <- gaussian_intervals(boxes$x, boxes$dx, 0.3) * gaussian_intervals(boxes$y, boxes$dy, 0.3)
+  sigma <- toeplitz(0.8^(0:39)) %x% space + diag(0.09 + 0.16 * (days$dx == 0))
+  expect_close(logLik(f), plain_gls(sigma, matrix(1, 320), days$a)$ml, 0.02)
+
+  at_points <- subset(days, dx == 0)
+  honoured <- fit(cc_dynamic(shape, 0.8) + cc_nugget(0.4, type = "microscale"), a ~ 1, at_points,
+    coords = c("x", "y"), time = "day"
+  )
+  expect_close(predict(honoured)$a_pred, at_points$a, 1e-8)
+  expect_refused(update(f, support = c(day = 1)), "whole steps")
+})
+
 test_that("a covariance that varies with a coordinate varies within a region", {
   one <- data.frame(x = c(0, 2), z = 0, length = c(0, 2))
   one$z[[1]] <- NA

@@ -63,6 +63,7 @@ impl<'a> Conditioned<'a> {
     /// A workspace for the solver that conditions on all the data.
     fn workspace(&self, job: Job<'_>) -> Result<Workspace> {
         let mut workspace = Workspace::default();
+        workspace.predicts_averages = self.dataset.has_averages();
         if let Some(limits) = self.limits {
             let kernel = Kernel::of(self.model, job)?;
             workspace.latent =
@@ -80,7 +81,8 @@ impl<'a> Conditioned<'a> {
             return LocalKriging::new(&self.dataset, &kernel, options, job)?
                 .predict(predictand, job);
         }
-        let workspace = self.workspace(job)?;
+        let mut workspace = self.workspace(job)?;
+        workspace.predicts_averages |= predictand.targets.sites.regions.is_some();
         let solver = Solver::new(self.model, &workspace, job)?;
         GlobalKriging::for_targets(&self.dataset, &solver, predictand, job)?
             .predict(predictand, job)

@@ -61,9 +61,13 @@ impl MarkovTerms {
         terms.iter().find_map(|term| term.factor.as_ref()?.function.as_persistence())?;
         let mut sorted = Self::default();
         for term in terms {
-            let Form::Radial(radial) = &term.form else {
-                sorted.errors.push(term.clone());
-                continue;
+            let radial = match &term.form {
+                Form::Radial(radial) => radial,
+                Form::Microscale => return None,
+                Form::Nugget => {
+                    sorted.errors.push(term.clone());
+                    continue;
+                }
             };
             let (list, spatial) = match term.factor.as_ref().and_then(Persistence::unwrap) {
                 Some((dynamics, factor)) => {

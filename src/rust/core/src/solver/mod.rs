@@ -50,6 +50,8 @@ pub struct Workspace {
     graph: GraphAnalyses,
     /// If given, a kernel takes the latent solver with these neighbours, and not an exact one.
     pub latent: Option<LatentGraphs>,
+    /// Whether averages over regions are to be predicted, which the Kalman filter cannot do.
+    pub predicts_averages: bool,
 }
 
 /// This is a solver that conditions on all the data, at one value of a model's parameters.

@@ -94,7 +94,8 @@ pub fn simulate(
 ) -> Result<bool> {
     let no_data = Dataset::empty(model.variables);
     let all_data = data.filter(|data| data.local.is_none());
-    let workspace = all_data.map(|data| data.workspace(job)).transpose()?.unwrap_or_default();
+    let mut workspace = all_data.map(|data| data.workspace(job)).transpose()?.unwrap_or_default();
+    workspace.predicts_averages |= targets.sites.regions.is_some();
     let (dataset, local) = data.map_or((&no_data, None), |data| (&data.dataset, data.local));
     let solver = Solver::new(model, &workspace, job)?;
     let global = || GlobalKriging::new(dataset, &solver, job);

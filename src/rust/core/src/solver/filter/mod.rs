@@ -77,7 +77,10 @@ impl<'a> StateSpace<'a> {
                 (vec![Layer::new(field, Some(dynamics), tape)], compile(&Vec::from_iter(errors))?);
             return Ok(Some(Self { kernel: None, layers, errors, workspace }));
         }
-        let terms = prior.terms().ok().filter(|_| workspace.latent.is_none());
+        let terms = prior
+            .terms()
+            .ok()
+            .filter(|_| workspace.latent.is_none() && !workspace.predicts_averages);
         let Some(MarkovTerms { moving, lasting, errors }) = terms.and_then(MarkovTerms::of) else {
             return Ok(None);
         };
@@ -98,7 +101,7 @@ impl<'a> StateSpace<'a> {
         let schedule = Schedule::of(&pattern.points, job)?;
         let cost = schedule.cost(self.layers.len());
         match &self.kernel {
-            Some(kernel) if !cost.is_least => {
+            Some(kernel) if !cost.is_least || pattern.points.has_averages() => {
                 if kernel.support().is_none() {
                     job.require(Cost::dense(pattern.points.len()).bytes() as usize)?;
                 }
