@@ -18,8 +18,8 @@ bind <- function(family, distance, wrap = identity) {
   example <- if (is.null(family$wrap)) family$example else function(...) family$wrap(cc_matern())
   model <- example(cbind(a, b) ~ 1, data, c("x", "y"), replicate = "year", distance = distance)
   model <- wrap(model)
-  first <- package$all_nodes(model$components)[[1]]
-  has_three <- length(package$ask_family(first, "names", 2)) == 3
+  names <- lapply(package$all_nodes(model$components), package$ask_family, "names", 2)
+  has_three <- 3 %in% lengths(names)
   input <- package$read_observations(
     if (has_three) cbind(a, b, c) ~ 1 else cbind(a, b) ~ 1,
     data,
