@@ -64,6 +64,7 @@ reference:
       - cc_axial
       - cc_spacetime
       - cc_dynamic
+      - cc_diffusion
       - cc_car
   - subtitle: Wrappers
     contents:

@@ -148,16 +148,20 @@ family_spacetime <- list(
     if (length(node$parameters$velocity) > 1) length(node$parameters$velocity)
   },
   prepare = function(node, context) {
-    times <- context$observations$time
-    if (is.na(node$parameters$time_range) && length(unique(times)) == 1) {
-      stop_crosscov("All the values are from one time, so {.arg time_range} cannot be estimated.")
-    }
+    check_time_range_estimable(node, context)
     node$parameters$delay <- expand_delays(node$parameters$delay, context$variables)
     node$parameters$velocity <- expand_velocity(node$parameters$velocity, context$space)
     node$parameters <- expand_latent_space(node$parameters, context$variables)
     node
   }
 )
+
+check_time_range_estimable <- function(node, context) {
+  if (anyNA(node$parameters$time_range) && length(unique(context$observations$time)) == 1) {
+    stop_crosscov("All the values are from one time, so {.arg time_range} cannot be estimated.")
+  }
+  node
+}
 
 expand_delays <- function(delay, variables) {
   if (length(variables) == 1 && !all(delay %in% c(0, NA))) {

@@ -45,6 +45,7 @@ families <- function() {
     convolution = family_convolution,
     curl_free = family_curl_free,
     deformed = family_deformed,
+    diffusion = family_diffusion,
     divergence_free = family_divergence_free,
     dynamic = family_dynamic,
     elliptical = family_elliptical,

@@ -55,7 +55,7 @@ model_timing <- function(model, time_lags) {
   if (is.null(model$space$time)) {
     return(new_timing(time_lags, NULL, NULL))
   }
-  ranges <- vapply(nodes_of(model, "spacetime"), function(node) node$parameters$time_range, 0)
+  ranges <- unlist(lapply(all_nodes(model$components), function(node) node$parameters$time_range))
   # A cycle is drawn over at most half its period, in which the correlation falls.
   shapes <- Filter(function(node) identical(node$options$along, "time"), nodes_of(model, "shape"))
   memory <- function(node) min(node$parameters$range, node$parameters$period / 4)

@@ -124,6 +124,12 @@ save_set(
   ),
   "-dynamic"
 )
+save_set(
+  lapply(c("projected", "great_circle"), function(distance) {
+    fit(cc_diffusion() + cc_nugget(), cbind(a, b) ~ height, data, time = "year", distance = distance)
+  }),
+  "-diffusion"
+)
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")
 

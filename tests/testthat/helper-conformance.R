@@ -58,6 +58,7 @@ conformance_models <- function() {
       cc_deformed(cc_anisotropic(cc_separable("spherical")), warp = 2),
       cc_deformed(cc_matern(), warp = NULL, extra = ~w)
     ),
+    diffusion = list(cc_diffusion(), on_great_circle(cc_diffusion())),
     divergence_free = list(cc_divergence_free()),
     dynamic = list(
       cc_dynamic(cc_matern()) + cc_separable("exponential"),

@@ -360,6 +360,11 @@ impl<'a> Reader<'a> {
         if self.needs_derivatives {
             return Self::differentiable_domain(start);
         }
+        Self::any_smoothness(start)
+    }
+
+    /// The domain of a Matérn smoothness that the space does not limit.
+    pub fn any_smoothness(start: f64) -> Domain {
         Domain::positive(1.0, [0.02, SMOOTHNESS_CAP], start)
             .at_most(SMOOTHNESS_LIMIT)
             .because("(the \"gaussian\" shape is the limit of a large smoothness)")

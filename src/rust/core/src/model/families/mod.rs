@@ -9,6 +9,7 @@ mod conditional;
 mod convolution;
 mod deformed;
 mod dynamic;
+mod diffusion;
 mod elliptical;
 mod gradient;
 mod independent;
@@ -67,6 +68,7 @@ const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("convolution", convolution::lower),
     ("curl_free", vector::lower_curl_free),
     ("deformed", deformed::lower),
+    ("diffusion", diffusion::lower),
     ("divergence_free", vector::lower_divergence_free),
     ("dynamic", dynamic::lower),
     ("geostrophic", vector::lower_geostrophic),

@@ -6,6 +6,7 @@
 mod axial;
 mod cauchy;
 mod deformation;
+mod diffusion;
 mod local;
 mod nested;
 mod overlap;
@@ -21,6 +22,7 @@ use rustfft::num_complex::Complex64;
 pub use axial::Axial;
 pub use cauchy::VaryingCauchy;
 pub use deformation::Deformation;
+pub use diffusion::Diffusion;
 pub use local::LocalShape;
 pub use overlap::Overlap;
 pub use persistence::Persistence;

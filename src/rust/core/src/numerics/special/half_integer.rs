@@ -63,7 +63,7 @@ impl HalfInteger {
 
 /// `e⁻ᶻ` for `z` in [0, 700]. The standard library's `exp` is a call, which is not vectorised.
 #[inline(always)]
-fn decay(z: f64, fusion: Fusion) -> f64 {
+pub(super) fn decay(z: f64, fusion: Fusion) -> f64 {
     // Adding this rounds to a whole number, and leaves that in the lowest bits.
     const ROUNDER: f64 = (3_u64 << 51) as f64;
     // The logarithm of 2 is split into a part whose multiples are exact, and the rest.
