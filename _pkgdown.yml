@@ -23,6 +23,11 @@ reference:
       - cc_responses
       - cc_transform
       - cc_support
+  - title: Extremes
+    contents:
+      - cc_max_stable
+      - cc_return_level
+      - cc_extremal
   - title: Read a fit
     contents:
       - cc_fit-methods

@@ -49,7 +49,7 @@ cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distan
   )
   task <- start_task("Evaluating covariances")
   reply <- task$run(core_covariance, encode_model(model), rows$encoded, cols$encoded, is.null(y))
-  ratio <- law_of(model)$covariance_ratio
+  ratio <- law_of(model)$covariance_ratio()
   # Multiplying by 1 would copy the matrix, which takes as long as computing it.
   if (ratio == 1) core_value(reply) else core_value(reply) * ratio
 }

@@ -52,7 +52,7 @@ cc_spectrum <- function(model, frequencies = NULL, ..., dimension = NULL) {
   check_spectrum_memory(nrow(frequencies), model$variables)
   task <- start_task("Evaluating the spectrum")
   ordinates <- core_value(task$run(core_spectrum, encode_model(model), frequencies))
-  ordinates$density <- ordinates$density * law_of(model)$covariance_ratio
+  ordinates$density <- ordinates$density * law_of(model)$covariance_ratio()
   new_spectrum(ordinates, frequencies, list(variables = model$variables, space = space))
 }
 

@@ -71,7 +71,7 @@ student_law <- function(df) {
     },
     no_original_scale = "The exponential of Student's law has no mean, so there is none on the
       original scale.",
-    covariance_ratio = 1 / (1 - 2 / df)
+    mean_factor = 1 / (1 - 2 / df)
   )
 }
 

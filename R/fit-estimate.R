@@ -72,6 +72,9 @@ neighbour_distances <- function(coordinates, neighbours, sampled = 51) {
 #'   any `approximation`.
 #' @noRd
 estimate_model <- function(model, observations, estimator, given, control, task) {
+  if (law_of(model)$is_max_stable) {
+    return(estimate_maxima(model, observations, estimator, given, control, task))
+  }
   with_accurate_solver(estimator, observations, task, function(estimator, earlier) {
     start <- if (is.null(earlier)) given else model_entries(earlier$model)$value
     estimate_by_solver(model, observations, estimator, start, control, task)

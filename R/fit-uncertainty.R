@@ -16,29 +16,46 @@ parameter_uncertainty <- function(f) {
   if (!any(free)) {
     return(list(covariance = matrix(0, 0, 0), link = character(), least = 0, greatest = 0))
   }
+  if (law_of(f$model)$is_max_stable) {
+    return(maxima_uncertainty(f))
+  }
   task <- start_task("Computing errors")
+  curvature <- inverse_curvature(f, is_observed = is_likelihood(f$method), task)
+  inverse <- curvature$inverse
+  jacobian <- curvature$jacobian
+  if (!is_likelihood(f$method)) {
+    inverse <- inverse %*% crossprod(jacobian, score_covariance(f, task) %*% jacobian) %*% inverse
+  }
+  covariance <- jacobian %*% inverse %*% t(jacobian)
+  covariance[curvature$is_unknown, ] <- covariance[, curvature$is_unknown] <- NA
+  dimnames(covariance) <- list(entries$label[free], entries$label[free])
+  c(list(covariance = covariance), curvature$box[c("link", "least", "greatest")])
+}
+
+#' Invert the negative Hessian of a fit's criterion, in the coordinates that are not on a bound
+#'
+#' @param is_observed Logical: take the observed Hessian, and not the expected one?
+#' @return A list of the `inverse`, the `jacobian` of the estimated parameters by those coordinates,
+#'   which of the parameters have no standard error (`is_unknown`), and their `box`.
+#' @noRd
+inverse_curvature <- function(f, is_observed, task) {
   objective <- reopen_objective(f, task)
   x <- objective$estimate
   box <- objective$describe(x)
-  moves <- f$status[free] == "estimated"
-  information <- if (is_likelihood(f$method)) {
+  moves <- f$status[is_estimated(f)] == "estimated"
+  information <- if (is_observed) {
     observed_information(objective, x, box, which(moves))
   } else {
     objective$evaluate(x, 2)$information[moves, moves, drop = FALSE]
   }
   barrier <- if (length(box$slack) > 0) barrier_at(objective, x, min(barrier_weights))
   inverse <- invert_information(information + (barrier$information[moves, moves] %||% 0))
-  jacobian <- box$jacobian[, moves, drop = FALSE]
-  if (!is_likelihood(f$method)) {
-    score_variance <- crossprod(jacobian, score_covariance(f, task) %*% jacobian)
-    inverse$covariance <- inverse$covariance %*% score_variance %*% inverse$covariance
-  }
-  covariance <- jacobian %*% inverse$covariance %*% t(jacobian)
-  is_unknown <- !moves
-  is_unknown[moves] <- inverse$is_flat
-  covariance[is_unknown, ] <- covariance[, is_unknown] <- NA
-  dimnames(covariance) <- list(entries$label[free], entries$label[free])
-  c(list(covariance = covariance), box[c("link", "least", "greatest")])
+  list(
+    inverse = inverse$covariance,
+    jacobian = box$jacobian[, moves, drop = FALSE],
+    is_unknown = replace(!moves, moves, inverse$is_flat),
+    box = box
+  )
 }
 
 #' The observed information of the coordinates `moving`, by differences of the analytic gradient

@@ -96,7 +96,7 @@
 #' @param distance A string: `"auto"`, `"euclidean"`, `"projected"`, `"chordal"` or
 #'   `"great_circle"`.
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
-#'   likelihood, `"pairwise"` or `"wls"`.
+#'   likelihood, `"pairwise"` or `"wls"`. For [cc_max_stable()] it is always `"pairwise"`.
 #' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
 #'   replicate and says what it chose beyond. A model made sparse by [cc_compact()] or
 #'   [cc_tapered()] stays exact at any size.
@@ -164,6 +164,9 @@ fit.cc_model <- function(
 ) {
   check_no_dots(...)
   object <- check_model(object)
+  if (missing(method)) {
+    method <- default_method(object)
+  }
   method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
   laws <- new_laws(transform, censored, limits, family, trials)
   input <- read_observations(

@@ -137,6 +137,10 @@ check_has_distances <- function(model, user) {
   }
 }
 
+default_method <- function(model) {
+  if (law_of(model)$is_max_stable) "pairwise" else "ml"
+}
+
 is_likelihood <- function(method) {
   method %in% c("ml", "reml")
 }

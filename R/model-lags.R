@@ -89,7 +89,7 @@ origin_covariance <- function(model, lags = 0, with_nugget, time_lag = 0) {
   task <- start_task("Evaluating covariances")
   ends <- list(as_sites(lags, time_lag), as_sites(0, 0))
   reply <- task$run(core_covariance, encode_model(model), ends[[1]], ends[[2]], with_nugget)
-  core_value(reply) * law_of(model)$covariance_ratio
+  core_value(reply) * law_of(model)$covariance_ratio()
 }
 
 #' The expected values of `cc_empirical()`'s estimates under a resolved stationary model

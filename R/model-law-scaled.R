@@ -9,11 +9,12 @@
 #' @param stretch A function of some probabilities, and of the `count` of values and the `weight` of
 #'   a replicate for each. It gives those quantiles of the scale times the root of the weight.
 #' @param no_original_scale A string: why a logarithm cannot be undone in a prediction.
+#' @param mean_factor A number: the mean square of the scale.
 #' @inheritParams new_law
 #' @noRd
-new_scaled_law <- function(name, predictive, stretch, no_original_scale, covariance_ratio = 1) {
+new_scaled_law <- function(name, predictive, stretch, no_original_scale, mean_factor = 1) {
   new_law(
-    covariance_ratio = covariance_ratio,
+    covariance_ratio = function() mean_factor,
     has_weights = TRUE,
     predictive = predictive,
     draw = function(gaussian, mean, replicate, counts, request) {

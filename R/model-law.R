@@ -4,12 +4,16 @@
 
 #' Create a response law. The default of each argument is that of the Gaussian law.
 #'
-#' @param covariance_ratio A number: the covariance of the data divided by that of the Gaussian
-#'   field.
+#' @param covariance_ratio A function that gives the covariance of the data divided by that of the
+#'   Gaussian field, or raises an error if the data have none.
 #' @param has_weights Logical: does the core estimate a weight for each replicate with the trend?
 #'   The weights are kept as `weights`, beside the coefficients.
 #' @param is_iterative Logical: does the core find Gaussian working data by iteration? They are kept
 #'   as `working`: see `find_working_data()`.
+#' @param is_max_stable Logical: is the field max-stable? It is then fitted by its margins and its
+#'   pairs, and drawn by the core without a Gaussian solver.
+#' @param from_standard For a max-stable field, a function of the core's draws, and of the
+#'   `variable` and the `covariates` of each of their rows. It applies the margins.
 #' @param predictive A function of the `count` of values that each prediction is conditioned on, and
 #'   of the `weight` of its replicate. It returns the distribution of the standardised prediction
 #'   error, as a list like `standard_normal`.
@@ -18,15 +22,19 @@
 #'   `replicate` of each of their rows; the `counts` of data in each replicate; and the `request`.
 #' @param check_estimator,check_prediction Functions that raise an error for a method of estimation,
 #'   or a kind of prediction, that the law does not support.
+#' @param check_kriging A function that raises an error if the law cannot be conditioned on data.
 #' @noRd
 new_law <- function(
-  covariance_ratio = 1,
+  covariance_ratio = function() 1,
   has_weights = FALSE,
   is_iterative = FALSE,
+  is_max_stable = FALSE,
+  from_standard = NULL,
   predictive = function(count, weight) standard_normal,
   draw = function(gaussian, mean, replicate, counts, request) gaussian(),
   check_estimator = function(method, observations) NULL,
-  check_prediction = function(collocated, scale) NULL
+  check_prediction = function(collocated, scale) NULL,
+  check_kriging = function() NULL
 ) {
   as.list(environment())
 }

@@ -56,6 +56,7 @@ families <- function() {
     latent = family_latent,
     lmc = family_lmc,
     matern = family_matern,
+    max_stable = family_max_stable,
     nugget = family_nugget,
     powered_exponential = family_powered_exponential,
     product = family_product,

@@ -218,10 +218,12 @@ with_responses <- function(model, responses, observations) {
   if (is.null(responses) || has_responses(model)) {
     return(model)
   }
-  if (law_of(model)$has_weights) {
+  if (!is.null(ask_family(model$components[[1]], "law"))) {
     stop_crosscov(c(
       "{.fn cc_{model$components[[1]]$family}} takes no transform, family, censoring or limits.",
-      i = "For single wild values, use {.code family = cc_student_errors()} in its place."
+      i = if (law_of(model)$has_weights) {
+        "For single wild values, use {.code family = cc_student_errors()} in its place."
+      }
     ))
   }
   latent <- unlist(lapply(responses, `[[`, "latent"))

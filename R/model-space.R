@@ -186,6 +186,13 @@ embed_distances <- function(distances, space) {
   ifelse(distances < pi * earth_radius, chords, distances)
 }
 
+#' The inverse of `embed_distances()`
+#' @noRd
+restore_distances <- function(chords, space) {
+  diameter <- 2 * core_limits()$earth_radius
+  if (is_great_circle(space)) diameter * asin(pmin(chords / diameter, 1)) else chords
+}
+
 #' Refuse a component, or its parameter `arg`, that needs compass directions if the sites are on a
 #' sphere
 #' @noRd

@@ -8,6 +8,7 @@
 #'   `max_distance` of each variable, `follows_model`, `refits_trend` and the fitted trend.
 #' @noRd
 kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NULL) {
+  law_of(f$model)$check_kriging()
   variables <- f$schema$variables
   is_asked <- !is.null(neighbours) || !is.null(max_distance)
   trend <- check_trend(trend, is_asked, f)

@@ -12,6 +12,7 @@ with_data <- function(f, data) {
   if (is.null(data)) {
     return(f)
   }
+  law_of(f$model)$check_kriging()
   input <- read_other_data(f, data, "data", check_part = check_trend_determined)
   input <- refine_support(f$model, input, f$arguments$approx)
   bound <- bind_model(f$model, input)

@@ -60,6 +60,9 @@ draw_range <- function(range, shared, task) {
 #' @param request A list from `new_request()`. Conditional draws have the `weights` of their fit.
 #' @noRd
 draw_field <- function(model, observations, encoded, request) {
+  if (law_of(model)$is_max_stable) {
+    return(draw_maxima(model, encoded, request))
+  }
   weights <- request$weights
   gaussian <- function() {
     values <- plan_and_draw(model, weigh(observations, weights), weigh(encoded, weights), request)
@@ -77,5 +80,29 @@ draw_field <- function(model, observations, encoded, request) {
     rep(encoded$replicate, length(model$variables)),
     replicate_counts(observations, seq_len(max(encoded$replicate))),
     request
+  )
+}
+
+#' Exact draws of a max-stable field with the location zero
+#' @noRd
+draw_maxima <- function(model, encoded, request) {
+  if (!request$method %in% c("auto", "cholesky") || !request$with_nugget) {
+    stop_crosscov(c(
+      "A max-stable field is drawn by its extremal functions, and its nugget is part of every one.",
+      i = "Leave out {.arg method} and {.arg type}."
+    ))
+  }
+  variables <- seq_along(model$variables)
+  size <- length(variables) * max(tabulate(encoded$replicate))
+  check_memory(
+    2 * size^2,
+    sprintf("Drawing %s maxima at once", count_text(size)),
+    "Use fewer sites: the time grows with the cube of their number."
+  )
+  rows <- seq_along(encoded$replicate)
+  law_of(model)$from_standard(
+    draw_values(model, NULL, encoded, replace(request, "method", "cholesky")),
+    rep(variables, each = length(rows)),
+    encoded$covariates[rep(rows, length(variables)), , drop = FALSE]
   )
 }

@@ -16,6 +16,7 @@ as_solver <- function(settings) {
     filter = filter_solver,
     vecchia = vecchia_solver,
     local = local_solver,
+    pairs = function(settings) new_solver("pairs of values only"),
     stop_crosscov(c("There is no solver {.val {settings$name}}.", i = "Update crosscov."))
   )
   constructor(settings)

@@ -91,6 +91,9 @@ most_linked_nodes <- 64
 #'   speed comes first, `is_quick`.
 #' @noRd
 choose_solver <- function(approx, model, observations) {
+  if (law_of(model)$is_max_stable) {
+    return(pairs_for(approx))
+  }
   if (inherits(approx, "cc_vecchia")) {
     check_has_distances(model, "{.fn cc_vecchia}")
     return(vecchia_for(approx, observations))
@@ -152,6 +155,18 @@ solver_for_averages <- function(approx, observations) {
     ))
   }
   list(name = "exact")
+}
+
+#' The settings of the solver for a law in which only pairs of values have a density
+#' @noRd
+pairs_for <- function(approx) {
+  if (!rlang::is_string(approx, c("auto", "exact"))) {
+    stop_crosscov(c(
+      "A max-stable model takes no {.arg approx}, because it factorises no covariance matrix.",
+      i = "For a quicker fit, lower {.arg cutoff}."
+    ))
+  }
+  list(name = "pairs")
 }
 
 #' The settings of the solver for a `cc_vecchia`

@@ -67,6 +67,7 @@ mean(subset(estimate, var1 != var2)$coherence) # the model has 0.64
 \seealso{
 Other exploration: 
 \code{\link{cc_empirical}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_empirical}()},

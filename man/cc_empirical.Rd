@@ -119,6 +119,7 @@ Cressie, N. and Hawkins, D. M. (1980). Robust estimation of the variogram: I.
 \seealso{
 Other exploration: 
 \code{\link{cc_coherence}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_empirical}()},

@@ -49,6 +49,7 @@ cc_spectrum(model, c(0, 2, 20))
 Other exploration: 
 \code{\link{cc_coherence}()},
 \code{\link{cc_empirical}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_empirical}()},
 \code{\link{plot.cc_spectrum}()}

@@ -132,6 +132,7 @@ multivariate random fields. \emph{Biometrika} 95(4), 813-829.
 Other exploration: 
 \code{\link{cc_coherence}()},
 \code{\link{cc_empirical}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
 \code{\link{plot.cc_empirical}()},
 \code{\link{plot.cc_spectrum}()}

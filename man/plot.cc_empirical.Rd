@@ -100,6 +100,7 @@ plot(cc_lagged(base, rbind(c(0, 0), c(1, 0))))
 Other exploration: 
 \code{\link{cc_coherence}()},
 \code{\link{cc_empirical}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_spectrum}()}

@@ -33,6 +33,7 @@ plot(cc_spectrum(model))
 Other exploration: 
 \code{\link{cc_coherence}()},
 \code{\link{cc_empirical}()},
+\code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_empirical}()}

@@ -99,10 +99,10 @@ chain <- abs(outer(1:12, 1:12, "-")) == 1
 by_time <- function(model, ...) fit(model, cbind(a, b) ~ height, data, time = "year", ...)
 
 targets <- data.frame(lon = 6:7, lat = 46, height = 0.5, year = 1:2, area = 3:4)
-save_set <- function(fits, suffix) {
+save_set <- function(fits, suffix, verb = predict) {
   path <- sprintf("tests/testthat/saved/format-%d%s.rds", fits[[1]]$format_version, suffix)
   if (!file.exists(path)) {
-    saved <- list(fits = fits, targets = targets, predictions = lapply(fits, predict, targets))
+    saved <- list(fits = fits, targets = targets, predictions = lapply(fits, verb, targets))
     saveRDS(saved, path, compress = "xz")
   }
 }
@@ -129,6 +129,14 @@ save_set(
     fit(cc_diffusion() + cc_nugget(), cbind(a, b) ~ height, data, time = "year", distance = distance)
   }),
   "-diffusion"
+)
+save_set(
+  list(
+    by_year(cc_max_stable(cc_matern(), shape = 0, scale_formula = ~height)),
+    by_year(cc_max_stable(cc_separable("exponential"), "extremal_t"))
+  ),
+  "-max-stable",
+  function(f, targets) cc_return_level(f, 50, targets)
 )
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")

@@ -14,6 +14,10 @@ has_random_scale <- function(model) {
   law_of(model)$has_weights
 }
 
+is_max_stable <- function(model) {
+  law_of(model)$is_max_stable
+}
+
 # The mean square of the factor on a replicate's covariance, divided by its squared mean.
 relative_kurtosis <- function(model) {
   parameters <- cc_parameters(model)
@@ -84,6 +88,10 @@ conformance_models <- function() {
       on_great_circle(cc_matern()),
       on_great_circle(cc_matern("full", excess_smoothness = NA)),
       on_great_circle(cc_matern("flexible"))
+    ),
+    max_stable = list(
+      cc_max_stable(cc_matern(smoothness = 0.5) + cc_nugget()),
+      cc_max_stable(cc_separable("exponential") + cc_nugget(), "extremal_t")
     ),
     nugget = list(cc_separable("exponential") + cc_nugget(cor = NA)),
     powered_exponential = list(cc_powered_exponential()),

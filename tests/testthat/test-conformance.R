@@ -26,7 +26,9 @@ expect_true_gradient <- function(estimator, bound) {
   expect_close(objective$evaluate(x, 1)$gradient[moves], differences, 1e-5)
 }
 
-for (model in unlist(conformance_models(), recursive = FALSE)) {
+models <- unlist(conformance_models(), recursive = FALSE)
+
+for (model in Filter(Negate(is_max_stable), models)) {
   cases <- conformance_cases(model)
   describe_test <- function(claim) paste(format(model), attr(model, "distance"), "-", claim)
 
@@ -133,5 +135,40 @@ for (model in unlist(conformance_models(), recursive = FALSE)) {
     law <- predict(f, targets)
     given <- simulate(f, 4000, 1, targets)
     expect_close((rowMeans(given[, "b", ]) - law$b_pred) / law$b_se, 0, 4.5 / sqrt(4000))
+  })
+}
+
+# A max-stable field has no covariances to compare, and cannot be co-kriged.
+for (model in Filter(is_max_stable, models)) {
+  case <- conformance_data(8, 2, 2, model)
+  truth <- random_model(model, case, 3, spread = 0.3)
+
+  test_that(paste(format(model), "- the gradient matches differences"), {
+    expect_true_gradient(new_estimator("pairwise", 0.6, breaks = NULL), bind_case(model, case))
+  })
+
+  test_that(paste(format(model), "- draws have the model's extremal coefficients"), {
+    node <- truth$components[[1]]
+    sigma <- cc_covariance(new_model(node$children), case$data[xy])
+    ends <- which(lower.tri(sigma), arr.ind = TRUE)
+    margins <- gev_margins(node, rep(1:2, each = 8))
+    draws <- matrix(simulate(truth, 8000, 1, case$data, xy), 16)
+    # The reciprocal of the larger of two unit Frechet values is exponential, with the rate theta.
+    reciprocals <- exp(-gev_to_gumbel(draws / margins$scale, margins$shape))
+    means <- rowMeans(pmin(reciprocals[ends[, 1], ], reciprocals[ends[, 2], ]))
+    expect_close(means * extremal_coefficients(truth, sigma, ends), 1, 4.5 / sqrt(8000))
+  })
+
+  test_that(paste(format(model), "- a fit recovers the model"), {
+    skip_on_cran()
+    draws <- simulate(truth, 120, 1, case$data, xy)
+    data <- do.call(rbind, lapply(1:120, \(year) cbind(case$data[xy], year, draws[, , year])))
+    f <- fit(model, case$formula, data, xy, replicate = "year", control = list(restarts = 0))
+    expect_true(f$converged)
+    coefficients <- function(f) cc_extremal(f, breaks = 3)$model
+    expect_close(coefficients(f), coefficients(update(f, model = truth)), 0.08)
+    errors <- (coef(f, "covariance") - model_entries(truth)$value[is_estimated(f)]) /
+      sqrt(diag(vcov(f, "covariance")))
+    expect_close(errors[startsWith(names(errors), "max_stable:s")], 0, 3.5)
   })
 }

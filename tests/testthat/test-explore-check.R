@@ -55,7 +55,7 @@ test_that("the bounds of the families are sharp where they are said to be exact"
 
 test_that("open and nonstationary models need no data, and an asymmetry is caught", {
   for (model in unlist(conformance_models(), recursive = FALSE)) {
-    if (!has_random_scale(model)) {
+    if (!has_random_scale(model) && !is_max_stable(model)) {
       model <- model + cc_nugget(rep(NA, conformance_cases(model)$p[[1]]))
     }
     expect_identical(cc_check(model)$verdict, "valid by construction")

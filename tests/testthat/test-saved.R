@@ -10,7 +10,10 @@ test_that("fits saved in every format open and predict the same", {
       for (k in seq_along(saved$fits)) {
         f <- saved$fits[[k]]
         expect_output(print(f), "Covariance")
-        if (!is.na(loglik_error(f))) {
+        if (is_max_stable(f$model)) {
+          levels <- cc_return_level(f, 50, saved$targets)
+          expect_equal(levels, saved$predictions[[k]], tolerance = 1e-9)
+        } else if (!is.na(loglik_error(f))) {
           expect_equal(quietly(predict(f, saved$targets)), saved$predictions[[k]], tolerance = 1e-9)
           expect_equal(coef(quietly(update(f, model = cc_model(f)))), coef(f), tolerance = 1e-9)
         }

@@ -22,6 +22,7 @@ fn core_limits() -> List {
         greatest_interaction = limits::GREATEST_INTERACTION,
         oscillating_rigidity = limits::OSCILLATING_RIGIDITY,
         greatest_wendland_order = limits::GREATEST_WENDLAND_ORDER,
+        extremal_df = limits::EXTREMAL_DEGREES.to_vec(),
         hyperbolic_shapes = limits::HYPERBOLIC_SHAPES.to_vec(),
         mittag_leffler_shapes = limits::MITTAG_LEFFLER_INDICES.to_vec(),
         largest_neighbourhood = neighbours::LARGEST as f64,

@@ -195,6 +195,7 @@ fn core_evaluate(
             coefficients = vector(evaluation.coefficients.as_ref()),
             coefficient_covariance = matrix(evaluation.coefficient_covariance.as_ref()),
             weights = evaluation.weights.map_or_else(|| ().into(), Robj::from),
+            replicate_scores = matrix(evaluation.replicate_scores.as_ref()),
             is_discrete = is_discrete
         ))
     })

@@ -64,12 +64,21 @@ pub struct Evaluation {
     pub coefficient_covariance: Mat<f64>,
     /// The weight of each replicate up to the last one with data, if the law weighs them.
     pub weights: Option<Vec<f64>>,
+    /// Each replicate's part of the gradient, as a row, if the criterion's errors are found from
+    /// those.
+    pub replicate_scores: Mat<f64>,
 }
 
 impl From<Likelihood> for Evaluation {
     fn from(likelihood: Likelihood) -> Self {
         let (coefficients, coefficient_covariance) = (Col::zeros(0), Mat::zeros(0, 0));
-        Self { likelihood, coefficients, coefficient_covariance, weights: None }
+        Self {
+            likelihood,
+            coefficients,
+            coefficient_covariance,
+            weights: None,
+            replicate_scores: Mat::new(),
+        }
     }
 }
 
@@ -252,6 +261,7 @@ impl Request<'_> {
             coefficients,
             coefficient_covariance: &root * root.transpose(),
             weights,
+            replicate_scores: Mat::new(),
         })
     }
 }

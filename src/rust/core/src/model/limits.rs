@@ -24,3 +24,7 @@ pub const MITTAG_LEFFLER_INDICES: [f64; 2] = [0.01, 0.999];
 
 /// The Spartan shape oscillates at a rigidity below this one, and is valid above its negative.
 pub const OSCILLATING_RIGIDITY: f64 = 2.0;
+
+/// The least and the greatest degrees of freedom of an extremal-t field. With fewer its density
+/// overflows, and with more it is a Brown–Resnick field.
+pub const EXTREMAL_DEGREES: [f64; 2] = [0.2, 200.0];

@@ -26,6 +26,15 @@ impl Tangent for f64 {
     }
 }
 
+impl Tangent for [f64; 2] {
+    const ZERO: Self = [0.0; 2];
+
+    #[inline(always)]
+    fn combine([(a, by_a), (b, by_b)]: [(Self, f64); 2]) -> Self {
+        [a[0] * by_a + b[0] * by_b, a[1] * by_a + b[1] * by_b]
+    }
+}
+
 /// A number is a value with its derivatives. It is used as a [`Dual`] or as a
 /// [`super::tape::Real`].
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use faer::Mat;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
+use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::sparse_rows::Quad;
@@ -99,5 +99,9 @@ impl Stream {
 
     pub fn fill(&mut self, out: &mut [f64]) {
         out.fill_with(|| self.normal());
+    }
+
+    pub fn sample(&mut self, distribution: impl Distribution<f64>) -> f64 {
+        self.0.sample(distribution)
     }
 }

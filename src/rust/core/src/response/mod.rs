@@ -5,6 +5,7 @@
 
 mod elliptical;
 mod exponential;
+mod max_stable;
 mod student;
 mod student_errors;
 mod variable;
@@ -15,6 +16,7 @@ use std::fmt::Debug;
 
 pub use elliptical::{Elliptical, PredictionError};
 pub use exponential::{BinomialLink, ExponentialFamily};
+pub use max_stable::{MaxStable, PairMoments};
 pub use student::Student;
 pub use student_errors::StudentErrors;
 pub use variable::{Cavity, Reading, Tilted, VariableLaw, VariableLaws};
@@ -52,6 +54,12 @@ pub trait ResponseLaw: Debug + Send + Sync {
     /// Gaussian values of it. Inference must then find the working data by iteration.
     fn of_variables(&self) -> &[VariableLaw] {
         &[]
+    }
+
+    /// The law itself if it is max-stable. Only pairs then have a density, and a draw needs many
+    /// Gaussian fields.
+    fn max_stable(&self) -> Option<&MaxStable> {
+        None
     }
 
     /// Whether replicates have weights of their own. If not, one [`Misfit`] describes them all.

@@ -235,9 +235,7 @@ impl Objective {
                     job,
                 );
             }
-            Criterion::Pairwise(pairs) => {
-                pairs.evaluate(dataset, &Kernel::of(model, job)?, order, job)?.into()
-            }
+            Criterion::Pairwise(pairs) => pairs.evaluate(dataset, model, order, job)?,
             Criterion::LeastSquares(bins) => {
                 least_squares::evaluate(bins, &Kernel::of(model, job)?, order, job)?.into()
             }

@@ -7,7 +7,7 @@ mod driver;
 mod errors;
 mod factored;
 mod grid;
-
+mod maxima;
 mod sequential;
 
 use faer::MatMut;
@@ -92,6 +92,9 @@ pub fn simulate(
     draws: Draws<'_>,
     job: Job<'_>,
 ) -> Result<bool> {
+    if let Some(law) = model.law.max_stable() {
+        return maxima::draw(law, &Kernel::of(model, job)?, targets, draws, job).map(|()| true);
+    }
     let no_data = Dataset::empty(model.variables);
     let all_data = data.filter(|data| data.local.is_none());
     let mut workspace = all_data.map(|data| data.workspace(job)).transpose()?.unwrap_or_default();

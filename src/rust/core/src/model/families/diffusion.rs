@@ -11,7 +11,9 @@ use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
 use crate::model::functions::Diffusion;
-use crate::model::{Custom, Hints, Motion, Node, Radial, Reader, Shape, Surface, Term, lower_pairs};
+use crate::model::{
+    Custom, Hints, Motion, Node, Radial, Reader, Shape, Surface, Term, lower_pairs,
+};
 use crate::numerics::special::diffusion::{DiffusionIntegral, Medium, spherical_variance};
 use crate::numerics::tape::Real;
 

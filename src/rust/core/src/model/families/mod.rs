@@ -17,6 +17,7 @@ mod lagged;
 mod latent;
 mod lmc;
 mod matern;
+mod max_stable;
 mod nonstationary;
 mod nugget;
 mod powered_exponential;
@@ -50,6 +51,7 @@ type Family<T> = fn(&Node, &mut Reader<'_>) -> Result<T>;
 /// Families that wrap a whole model and give it a response law.
 const LAWS: &[(&str, Family<Arc<dyn ResponseLaw>>)] = &[
     ("elliptical", elliptical::lower),
+    ("max_stable", max_stable::lower),
     ("response", response::lower),
     ("student", student::lower),
 ];

@@ -37,7 +37,12 @@ impl Function for Diffusion {
                     let is_origin = duration == 0.0 && squared == 0.0;
                     let jet = if is_flat && duration == 0.0 {
                         let [value, slope, by_smoothness, _] = out.jet(pair);
-                        DiffusionJet { value, by_time: 0.0, by_smoothness, by_log_range: -2.0 * slope }
+                        DiffusionJet {
+                            value,
+                            by_time: 0.0,
+                            by_smoothness,
+                            by_log_range: -2.0 * slope,
+                        }
                     } else if is_origin {
                         DiffusionJet { value: inputs[3], ..DiffusionJet::default() }
                     } else {

@@ -11,6 +11,7 @@ pub mod matern_table;
 pub mod mittag_leffler;
 pub mod normal;
 pub mod spartan;
+pub mod student;
 mod table;
 
 /// A jet is a correlation with its derivatives at one squared scaled distance `u`. Its entries are

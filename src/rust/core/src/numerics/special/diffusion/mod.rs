@@ -38,9 +38,13 @@ pub struct DiffusionJet {
 /// The space in which the field diffuses.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Medium {
-    Flat { dimension: usize },
+    Flat {
+        dimension: usize,
+    },
     /// The unit sphere, on which the field has this range.
-    Sphere { range: f64 },
+    Sphere {
+        range: f64,
+    },
 }
 
 /// This evaluates `Ψ` for one smoothness `ν`.
@@ -75,7 +79,12 @@ impl DiffusionIntegral {
             Medium::Flat { .. } => Harmonics::default(),
             Medium::Sphere { range } => Harmonics::of_integral(smoothness, range),
         };
-        Self { smoothness, medium, rules: (0..=FINEST).map(|_| OnceLock::new()).collect(), harmonics }
+        Self {
+            smoothness,
+            medium,
+            rules: (0..=FINEST).map(|_| OnceLock::new()).collect(),
+            harmonics,
+        }
     }
 
     /// Evaluates `Ψ` at `z²` and `v`, which must not both be zero.
@@ -203,7 +212,8 @@ mod tests {
         for (smoothness, dimension) in [(0.05, 1), (0.5, 3), (1.0, 2), (7.3, 2), (100.0, 1)] {
             let integral = DiffusionIntegral::new(smoothness, Medium::Flat { dimension });
             for u in [1e-12, 1e-3, 0.7, 30.0, 900.0] {
-                let (jet, exact) = (fused(|f| integral.at(u, 0.0, f)), Matern::new(smoothness).jet(u));
+                let (jet, exact) =
+                    (fused(|f| integral.at(u, 0.0, f)), Matern::new(smoothness).jet(u));
                 assert!((jet.value - exact[0]).abs() < 1e-12, "{smoothness}, {u}");
                 assert!((jet.by_log_range + 2.0 * exact[1]).abs() < 1e-11, "{smoothness}, {u}");
             }

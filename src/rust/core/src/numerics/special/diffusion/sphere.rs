@@ -132,7 +132,9 @@ impl Harmonics {
         let (cosine, step) = (squared_angle.sqrt().cos(), (-2.0 * self.squared_range * time).exp());
         let (mut sums, [mut previous, mut legendre]) = ([0.0; 4], [0.0, 1.0]);
         let (mut decay, mut next_decay) = (1.0, step);
-        for &Degree { coefficient: [value, by_smoothness, by_log], eigenvalue, ratio } in &self.degrees {
+        for &Degree { coefficient: [value, by_smoothness, by_log], eigenvalue, ratio } in
+            &self.degrees
+        {
             let parts = [value, -eigenvalue * value, by_smoothness, by_log];
             sums = std::array::from_fn(|k| sums[k] + parts[k] * (decay * legendre));
             (previous, legendre) = (legendre, (1.0 + ratio) * cosine * legendre - ratio * previous);
