@@ -56,11 +56,12 @@ reference:
       - cc_spde
       - cc_spartan
       - cc_compact
-  - subtitle: Vector fields
+  - subtitle: Vector fields and physical laws
     contents:
       - cc_divergence_free
       - cc_geostrophic
       - cc_gradient
+      - cc_closure
   - subtitle: Nonstationary, and beyond the plane
     contents:
       - cc_varying

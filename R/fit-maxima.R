@@ -77,6 +77,7 @@ maxima_influence <- function(f) {
     task <- start_task("Computing errors")
     pairs <- f
     pairs$observations <- standard_maxima(f)
+    pairs$coefficients <- numeric()
     pairs$status[is_margin(entries)] <- "fixed"
     curvature <- inverse_curvature(pairs, is_observed = TRUE, task)
     scores <- dependence_scores(f, of_margins, task)[, is_dependence, drop = FALSE]

@@ -92,6 +92,12 @@ check_spherical <- function(node, space) {
 #' Refuse a method of estimation that a resolved model does not support
 #' @noRd
 check_estimator <- function(method, model, observations) {
+  if (method == "bayes" && has_trait(model, "quasi_likelihood")) {
+    stop_crosscov(c(
+      "A posterior needs a true likelihood, and a relation that is not linear has none here.",
+      i = 'Use {.code method = "ml"} or {.code "reml"}.'
+    ))
+  }
   law_of(model)$check_estimator(method, observations)
   if (is_areal(model) && !is_likelihood(method)) {
     stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')

@@ -31,6 +31,7 @@
 #' * `traits`, optional: those of `"nonstationary"`, `"varying_correlation"`, `"anisotropic"`,
 #'   `"asymmetric"`, `"constrained"` (by a differential equation), `"spherical"` (valid on the great
 #'   circle), `"global"` (for the globe only), `"temporal"` and `"areal"` that hold.
+#'   `"quasi_likelihood"` says that the data are not Gaussian, although they are fitted as such.
 #'
 #' `layout`, `varies` and `traits` are character vectors, or functions of the node that give one.
 #' @noRd
@@ -40,6 +41,7 @@ families <- function() {
     axial = family_axial,
     car = family_car,
     cauchy = family_cauchy,
+    closure = family_closure,
     compact = family_compact,
     conditional = family_conditional,
     convolution = family_convolution,

@@ -126,7 +126,8 @@ save_set(
 )
 save_set(
   lapply(c("projected", "great_circle"), function(distance) {
-    fit(cc_diffusion() + cc_nugget(), cbind(a, b) ~ height, data, time = "year", distance = distance)
+    model <- cc_diffusion() + cc_nugget()
+    fit(model, cbind(a, b) ~ height, data, time = "year", distance = distance)
   }),
   "-diffusion"
 )
@@ -137,6 +138,10 @@ save_set(
   ),
   "-max-stable",
   function(f, targets) cc_return_level(f, 50, targets)
+)
+save_set(
+  list(by_year(cc_closure(cc_matern(), b ~ tanh(a), cc_separable("exponential")) + cc_nugget())),
+  "-closure"
 )
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")

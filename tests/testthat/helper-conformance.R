@@ -40,6 +40,9 @@ conformance_models <- function() {
       cc_car(lattice_adjacency(10, 7), direction = rep(1:7, each = 10))
     ),
     cauchy = list(cc_cauchy(), on_great_circle(cc_cauchy())),
+    closure = list(
+      cc_closure(cc_matern(), b ~ exp(a / 2), cc_matern(), input_mean = 0, input_sd = 1)
+    ),
     compact = list(
       cc_compact(),
       cc_compact("flexible", smoothness = 0),
@@ -155,6 +158,9 @@ conformance_cases <- function(model) {
   cases <- data.frame(p = c(2, 3, 1, 4), d = c(2, 3, 2, 1))
   if (has("full|bivariate|SPDE|sampled")) {
     cases$p <- 2
+  }
+  if (has("closure")) {
+    cases$p <- pmax(cases$p, 2)
   }
   if (has("anisotropy") || "ratio" %in% names(cc_parameters(model)$convolution)) {
     cases$d <- 2

@@ -125,28 +125,20 @@ test_that("draws have GEV margins, and depend only on the seed and their number"
   expect_identical(c(simulate(truth, 2, 1, sites)), c(draws[, , 1:2]))
 })
 
-test_that("the largest value of a draw has the law that RandomFields gives it", {
-  skip_if_not_installed("RandomFields")
-  skip_on_cran()
-  sites <- as.matrix(random_sites(5))
+test_that("the largest value of a draw has the law that the storms' patterns give it", {
+  sites <- random_sites(5)
   gaussian <- cc_separable(cc_shape("exponential", 0.5), sd = 1)
   largest <- function(...) {
-    draws <- simulate(cc_max_stable(gaussian, scale = 1, shape = 0, ...), 3000, 1, sites)
-    apply(draws, 3, max)
+    draws <- simulate(cc_max_stable(gaussian, scale = 1, shape = 0, ...), 5000, 1, sites)
+    mean(apply(draws, 3, max))
   }
-  peer <- function(process, ...) {
-    model <- process(RandomFields::RMexp(scale = 0.5), xi = 0, ...)
-    apply(RandomFields::RFsimulate(model, sites, n = 3000, seed = 1, spConform = FALSE), 2, max)
-  }
-  withr::local_preserve_seed()
-  utils::capture.output(suppressMessages({
-    RandomFields::RFoptions(install = "no")
-    peers <- list(peer(RandomFields::RPbrorig), peer(RandomFields::RPopitz, alpha = 2))
-  }))
-  # The largest value is Gumbel, about the log of the extremal coefficient of all the sites.
-  error <- pi / sqrt(6) * sqrt(2 / 3000)
-  expect_close(mean(largest()), mean(peers[[1]]), 3 * error)
-  expect_close(mean(largest(type = "extremal_t", df = 2)), mean(peers[[2]]), 3 * error)
+  # It is Gumbel, about the log of the mean peak of a pattern whose own mean is 1.
+  root <- chol(exp(-as.matrix(dist(sites)) / 0.5))
+  fields <- withr::with_seed(1, matrix(rnorm(5e5), ncol = 5)) %*% root
+  peak <- do.call(pmax, matrix_columns(fields))
+  expected <- log(c(mean(exp(peak - 0.5)), mean(2 * pmax(peak, 0)^2))) - digamma(1)
+  found <- c(largest(), largest(type = "extremal_t", df = 2))
+  expect_close(found, expected, 3 * pi / sqrt(6 * 5000))
 })
 
 test_that("extremal coefficients equal the F-madogram and the model, pair by pair", {

@@ -5,7 +5,7 @@ use super::custom::FunctionCall;
 use super::lag::Metric;
 use super::{CompiledTerm, Derivative, Errors, Pairing, ScaledShape};
 use crate::geometry::{Location, dot};
-use crate::model::{Coefficient, Role};
+use crate::model::{Coefficient, Custom, Role};
 use crate::numerics::simd::{add_multiple, vectorised};
 
 /// This holds a term's correlation and its partial derivatives on some pairs, before the weight is
@@ -185,13 +185,20 @@ impl TermDerivatives {
         pairs: &impl Pairing,
     ) -> (&[f64], f64) {
         let weight = term.weight;
+        // A transposed function sees the two sites the other way round, and so the opposite lag.
+        let is_transposed = |custom: &Option<Custom>| custom.iter().any(|x| x.is_transposed);
+        let sign = if is_transposed(&term.custom) { -1.0 } else { 1.0 };
         match (by, term.radial.as_ref().map(|radial| &radial.metric)) {
             (Coefficient::Scaling { side, covariate }, _) => {
                 (times_covariate(&self.jet[0], pairs, side, covariate, &mut self.product), weight)
             }
             (Coefficient::Input { role, side, input, covariate }, _) => {
-                let call = if role == Role::Signal { &self.signal } else { &self.factor };
+                let (call, custom) = match role {
+                    Role::Signal => (&self.signal, &term.custom),
+                    Role::Factor => (&self.factor, &term.factor),
+                };
                 let part = &call.out.by_input[side][input];
+                let side = side ^ usize::from(is_transposed(custom));
                 match covariate {
                     Some(k) => (times_covariate(part, pairs, side, k, &mut self.product), weight),
                     None => (part, weight),
@@ -205,7 +212,7 @@ impl TermDerivatives {
             (Coefficient::Shift(k), Some(metric)) if term.custom.is_some() => {
                 let product = sized(&mut self.product, pairs.count());
                 self.signal.differentiate_along(metric, k, product);
-                (product, weight * metric.inverse_range)
+                (product, sign * weight * metric.inverse_range)
             }
             (Coefficient::Velocity(k), Some(metric)) => {
                 let product = sized(&mut self.product, pairs.count());
@@ -215,7 +222,7 @@ impl TermDerivatives {
             }
             (Coefficient::Axis(a, b), Some(metric)) if term.custom.is_some() => {
                 let product = sized(&mut self.product, pairs.count());
-                metric.map_lags(pairs, product, |lag| lag[b]);
+                metric.map_lags(pairs, product, |lag| sign * lag[b]);
                 if let Some(velocity) = metric.velocity {
                     add_multiple(product, -velocity[b], &self.signal.durations);
                 }

@@ -11,9 +11,7 @@ use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
 use crate::model::functions::Diffusion;
-use crate::model::{
-    Custom, Hints, Motion, Node, Radial, Reader, Shape, Surface, Term, lower_pairs,
-};
+use crate::model::{Custom, Hints, Motion, Node, Radial, Reader, Shape, Term, lower_pairs};
 use crate::numerics::special::diffusion::{DiffusionIntegral, Medium, spherical_variance};
 use crate::numerics::tape::Real;
 
@@ -54,9 +52,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
         let memory = time_range[i].value * smoothness.value / (smoothness.value + 1.0);
         let time_scale = range.value / Shape::matern_stretch(smoothness) / memory;
         let function = Diffusion(DiffusionIntegral::new(smoothness.value, medium));
-        let inputs = [inputs.into_iter().map(Surface::from).collect(), Vec::new()];
         let radial = Radial {
-            custom: Some(Custom::new(function, inputs)),
+            custom: Some(Custom::of_constants(function, &inputs)),
             motion: Some(Motion { velocity: [Real::ZERO; 3], delay: 0.0, time_scale }),
             ..Radial::plain(Shape::matern(range, smoothness))
         };

@@ -4,12 +4,13 @@ mod anisotropic;
 mod axial;
 mod car;
 mod cauchy;
+mod closure;
 mod compact;
 mod conditional;
 mod convolution;
 mod deformed;
-mod dynamic;
 mod diffusion;
+mod dynamic;
 mod elliptical;
 mod gradient;
 mod independent;
@@ -65,6 +66,7 @@ const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("anisotropic", anisotropic::lower),
     ("axial", axial::lower),
     ("cauchy", cauchy::lower),
+    ("closure", closure::lower),
     ("compact", compact::lower),
     ("conditional", conditional::lower),
     ("convolution", convolution::lower),

@@ -1,7 +1,7 @@
 //! This function is the correlation `Ψ` of damped diffusion. The time lag is scaled by the rate at
 //! which the later of the two values forgets.
 //!
-//! Its inputs are constants, all on the row's side. They are the rates of the row's and of the
+//! Its constants are the rates of the row's and of the
 //! column's variable. On the sphere, the log range and the value at a lag of zero follow.
 
 use super::{Function, Outputs, SitePairs, divide};

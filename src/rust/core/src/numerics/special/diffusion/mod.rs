@@ -94,7 +94,7 @@ impl DiffusionIntegral {
             return DiffusionJet::default();
         }
         let (pair, flat) = ([squared_distance, time], |_| [1.0, 0.0]);
-        let rule = || self.rule(time.max(squared_distance / 16.0));
+        let rule = || self.rule(time.max(squared_distance / 64.0));
         let [value, by_time, by_smoothness, by_log_range] = match self.medium {
             Medium::Flat { dimension: 1 } => rule().sum::<1>(pair, flat, fusion),
             Medium::Flat { dimension: 2 } => rule().sum::<2>(pair, flat, fusion),
