@@ -13,8 +13,9 @@ autoplot.cc_extremal <- function(object, ...) {
   check_installed("ggplot2", "to draw plots")
   check_columns(object, c("var1", "var2", "distance", "pairs", "estimate", "model"), "x")
   rows <- as.data.frame(object)
-  titles <- pair_titles(rows$var1, rows$var2)
-  rows$panel <- factor(titles, unique(titles))
+  pair <- group_rows(lapply(rows[c("var1", "var2")], match, unique(c(rows$var1, rows$var2))))
+  first <- match(seq_len(max(pair)), pair)
+  rows$panel <- factor(pair, seq_along(first), pair_titles(rows$var1[first], rows$var2[first]))
   is_alone <- tabulate(rows$panel)[rows$panel] == 1
   model <- ggplot2::aes(y = .data$model)
   space <- attr(object, "space")

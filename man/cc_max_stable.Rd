@@ -89,7 +89,7 @@ maxima$rain <- 40 + 2 * maxima$x + c(draws[, "rain", ])
 maxima$wind <- 25 + c(draws[, "wind", ])
 
 f <- fit(cc_max_stable(cc_matern(smoothness = 0.5)), list(rain ~ x, wind ~ 1), maxima,
-  coords = c("x", "y"), replicate = "year"
+  coords = c("x", "y"), replicate = "year", control = list(restarts = 0)
 )
 summary(f)
 cc_return_level(f, 50, stations[1:3, ])
