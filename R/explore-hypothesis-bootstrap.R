@@ -34,19 +34,46 @@ bootstrap_test <- function(input, null, alternative, start_from_null, nsim, seed
   )
   on_data <- list(run = task$run, report = function(...) task$report("the data"))
   observed <- compare_fits(observations$value, shared, on_data)
-  values <- simulate_observations(observed$models$null, observations, nsim, key)
+  source <- refit_null(observed$models$null, shared, on_data)
+  values <- simulate_observations(source, observations, nsim, key)
   workers <- find_workers(fit_cost(2 * nsim, observations, estimator))
   simulated <- map_tasks(workers, matrix_columns(values), compare_draw, shared, task, "draw")
   warn_unconverged(observed$converged, vapply(simulated, `[[`, TRUE, "converged"))
-  draws <- vapply(simulated, `[[`, 0, "ratio")
+  result <- bootstrap_result(c(LR = observed$ratio), vapply(simulated, `[[`, 0, "ratio"))
+  c(result, observed["models"])
+}
+
+#' The parts of an `htest`, from a named statistic and its values in the draws
+#' @noRd
+bootstrap_result <- function(statistic, draws) {
   list(
-    statistic = c(LR = observed$ratio),
-    parameter = c(draws = nsim),
-    p.value = (1 + sum(draws >= observed$ratio)) / (nsim + 1),
+    statistic = statistic,
+    parameter = c(draws = length(draws)),
+    p.value = (1 + sum(draws >= statistic)) / (length(draws) + 1),
     method = "parametric bootstrap",
-    draws = draws,
-    models = observed$models
+    draws = draws
   )
+}
+
+#' The method that estimates the null model from which a bootstrap draws
+#'
+#' Maximum likelihood ignores what the trend has taken from the data, so its range is too short.
+#' Data with a shorter range give smaller likelihood ratios, and a test against draws from that
+#' estimate would reject too often. Only a law with a weight for each replicate has no REML.
+#' @noRd
+null_method <- function(model) {
+  if (law_of(model)$has_weights) "ml" else "reml"
+}
+
+#' Estimate the null model again, by its `null_method()`
+#'
+#' @param fitted The model as estimated by maximum likelihood.
+#' @noRd
+refit_null <- function(fitted, shared, task) {
+  estimator <- replace(shared$estimator, "method", null_method(fitted))
+  start <- model_entries(fitted)$value
+  control <- check_control(list())
+  estimate_model(shared$null, shared$observations, estimator, start, control, task)$model
 }
 
 #' Fit the null and the alternative to some values in place of the observed ones

@@ -129,17 +129,9 @@ neighbour_breaks <- function(observations) {
 #'   covariance as `value`.
 #' @noRd
 hotelling_test <- function(value, influence) {
-  if (length(value) == 0) {
-    stop_crosscov("Too few bins hold pairs of sites to compare. Give more or wider {.arg breaks}.")
-  }
   m <- length(value)
   replicates <- nrow(influence)
-  if (replicates <= m) {
-    stop_crosscov(c(
-      "{m} contrast{?s} need{?s/} more than {m} replicate{?s}, but the data have {replicates}.",
-      i = "Use fewer {.arg breaks} or variables, or {.code method = \"bootstrap\"}."
-    ))
-  }
+  check_contrast_count(m, seq_len(replicates))
   decomposition <- qr(sweep(influence, 2, colMeans(influence)))
   if (decomposition$rank < m || min(apply(influence, 2, stats::sd)) < 1e-10) {
     stop_crosscov(c(
@@ -155,4 +147,20 @@ hotelling_test <- function(value, influence) {
     p.value = stats::pf(statistic, m, replicates - m, lower.tail = FALSE),
     method = sprintf("contrasts over %d replicates", replicates)
   )
+}
+
+#' Check that there are contrasts, and more replicates than contrasts
+#'
+#' @param replicate Integer: the numbers of the replicates, or `NULL` if the test needs none.
+#' @noRd
+check_contrast_count <- function(m, replicate) {
+  if (m == 0) {
+    stop_crosscov("Too few bins hold pairs of sites to compare. Give more or wider {.arg breaks}.")
+  }
+  if (!is.null(replicate) && max(replicate) <= m) {
+    stop_crosscov(c(
+      "{m} contrast{?s} need{?s/} more than {m} replicate{?s}, but the data have {max(replicate)}.",
+      i = "Use fewer {.arg breaks} or variables, or {.code method = \"bootstrap\"}."
+    ))
+  }
 }

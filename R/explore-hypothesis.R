@@ -25,12 +25,12 @@
 #' This needs one realisation, at any sites, but assumes a Gaussian model. The statistic is the
 #' likelihood ratio of `cc_lagged(model)` to `model`, or of the flexible [cc_matern()] to a
 #' separable Matérn model. Both models are fitted again to `nsim` draws from the fitted null, so the
-#' test takes as long as some hundreds of fits, and its least p-value is `1 / (nsim + 1)`.
+#' test takes as long as some hundreds of fits, and its least p-value is `1 / (nsim + 1)`. The draws
+#' come from the null's REML estimate, because maximum likelihood underestimates the range.
 #'
 #' # Accuracy
-#' In simulations at 50 sites, both tests of symmetry held their level. Contrasts rejected a true
-#' separability too seldom and the bootstrap too often, so read its p-values near 0.05 with caution.
-#' `docs/tests.md` in the source has the figures.
+#' In simulations at 50 sites, both bootstrap tests and the contrasts for symmetry held their level.
+#' Contrasts rejected a true separability too seldom. `docs/tests.md` in the source has the figures.
 #'
 #' @inheritParams cc_empirical
 #' @param method A string: `"contrasts"`, `"bootstrap"`, or `"auto"`, which takes contrasts from ten
@@ -82,8 +82,14 @@ cc_test_symmetry <- function(
   }
   input <- read_observations(formula, data, coords, variable, replicate, distance, model)
   check_directions(input$schema$space, "cc_test_symmetry")
-  options <- list(breaks = breaks, directions = directions, model = model, nsim = nsim)
-  result <- if (choose_test(method, input, options) == "contrasts") {
+  check_several_variables(input$schema)
+  method <- choose_test(
+    method,
+    input,
+    for_contrasts = list(breaks = breaks, directions = directions),
+    for_bootstrap = list(model = model, nsim = nsim)
+  )
+  result <- if (method == "contrasts") {
     symmetry_contrasts(input, breaks, directions)
   } else {
     model <- model %||% (cc_matern() + cc_nugget())
@@ -114,7 +120,9 @@ cc_test_separability <- function(
   check_flag(nugget)
   label <- data_label(substitute(data))
   input <- read_observations(formula, data, coords, variable, replicate, distance)
-  result <- if (choose_test(method, input, list(breaks = breaks, nsim = nsim)) == "contrasts") {
+  check_several_variables(input$schema)
+  method <- choose_test(method, input, list(breaks = breaks), list(nsim = nsim))
+  result <- if (method == "contrasts") {
     separability_contrasts(input, breaks, nugget)
   } else {
     observed <- function(model) if (nugget) model + cc_nugget() else model
@@ -130,25 +138,28 @@ cc_test_separability <- function(
   )
 }
 
-#' Choose the method of a test, and check that the data and the options suit it
-#'
-#' @param options A named list of the arguments that only one method takes.
-#' @noRd
-choose_test <- function(method, input, options) {
-  method <- check_choice(method, c("auto", "contrasts", "bootstrap"))
-  if (length(input$schema$variables) < 2) {
+check_several_variables <- function(schema) {
+  if (length(schema$variables) < 2) {
     stop_crosscov(c(
       "The test compares variables, but there is only one.",
       i = "Name several, as in {.code cbind(a, b) ~ 1}."
     ))
   }
+}
+
+#' Choose the method of a test, and check that the data and the options suit it
+#'
+#' @param for_contrasts,for_bootstrap Named lists of the arguments that only that method takes.
+#' @noRd
+choose_test <- function(method, input, for_contrasts = list(), for_bootstrap = list()) {
+  method <- check_choice(method, c("auto", "contrasts", "bootstrap"))
   check_informative(input$observations, input$schema, 0)
   replicates <- length(input$schema$replicates)
   if (method == "auto") {
     method <- if (replicates >= 10) "contrasts" else "bootstrap"
   }
-  foreign <- if (method == "contrasts") c("model", "nsim") else c("breaks", "directions")
-  unused <- intersect(names(Filter(Negate(is.null), options)), foreign)
+  foreign <- if (method == "contrasts") for_bootstrap else for_contrasts
+  unused <- names(Filter(Negate(is.null), foreign))
   if (length(unused) > 0) {
     stop_crosscov(c(
       "{.arg {unused}} {?does/do} not apply to the method {.val {method}}.",

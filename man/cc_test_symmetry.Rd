@@ -106,13 +106,13 @@ the p-value too small.
 This needs one realisation, at any sites, but assumes a Gaussian model. The statistic is the
 likelihood ratio of \code{cc_lagged(model)} to \code{model}, or of the flexible \code{\link[=cc_matern]{cc_matern()}} to a
 separable Matérn model. Both models are fitted again to \code{nsim} draws from the fitted null, so the
-test takes as long as some hundreds of fits, and its least p-value is \code{1 / (nsim + 1)}.
+test takes as long as some hundreds of fits, and its least p-value is \code{1 / (nsim + 1)}. The draws
+come from the null's REML estimate, because maximum likelihood underestimates the range.
 }
 
 \section{Accuracy}{
-In simulations at 50 sites, both tests of symmetry held their level. Contrasts rejected a true
-separability too seldom and the bootstrap too often, so read its p-values near 0.05 with caution.
-\code{docs/tests.md} in the source has the figures.
+In simulations at 50 sites, both bootstrap tests and the contrasts for symmetry held their level.
+Contrasts rejected a true separability too seldom. \code{docs/tests.md} in the source has the figures.
 }
 
 \examples{

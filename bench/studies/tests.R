@@ -16,8 +16,8 @@ signals <- list(
 )
 alternatives <- c(symmetry = "shifted", separability = "unequal")
 bootstrap_runs <- list(
-  symmetry = c(size = 300, power = 150),
-  separability = c(size = 500, power = 60)
+  symmetry = c(size = 400, power = 100),
+  separability = c(size = 1500, power = 200)
 )
 
 #' Apply a test to many data sets from a signal with measurement error

@@ -87,6 +87,23 @@ test_that("the bootstrap's statistic is the likelihood ratio of its models, and 
   expect_true(all(ours$draws > 0))
 })
 
+test_that("the bootstrap draws from the REML estimate of the null", {
+  data <- example_data(30, separable + cc_nugget(0.2))
+  model <- cc_separable(cc_shape("matern", smoothness = 1.5)) + cc_nugget(0.2)
+  test <- function(data, model) {
+    cc_test_symmetry(cbind(a, b) ~ x + y, data, xy, model = model, nsim = 1, seed = 1)
+  }
+  first_draw <- function(method) {
+    f <- fit(model, cbind(a, b) ~ x + y, data, xy, method = method)
+    values <- simulate_observations(f$model, f$observations, 1, random_key(1)[[1]])
+    data[c("a", "b")] <- matrix(values, 30)
+    test(data, model)$statistic
+  }
+  draw <- test(data, model)$draws
+  expect_close(draw, first_draw("reml"), 0.01)
+  expect_gt(abs(draw - first_draw("ml")), 0.05)
+})
+
 test_that("the bootstrap takes different sites, and its seed leaves R's stream alone", {
   data <- example_data(80, two_scales + cc_nugget(0.1))
   data$a[1:40] <- data$b[41:80] <- NA
