@@ -14,6 +14,7 @@
 #' | [simulate()][simulate.cc_fit] | the draws |
 #' | [cc_cv()] with `refit = TRUE` | the splits |
 #' | [cc_test_symmetry()], [cc_test_separability()] | the draws of the bootstrap |
+#' | [confint()] | the parameters to profile |
 #' | [vcov()] of a pairwise or least-squares fit | the draws of the bootstrap |
 #'
 #' If the last steps of a Vecchia fit approximate the signal (see [cc_vecchia()]), they stay in this

@@ -50,7 +50,7 @@ standard_maxima <- function(f) {
   observations
 }
 
-#' What `parameter_uncertainty()` returns, for a max-stable fit
+#' The `covariance` of a max-stable fit's estimates, with their links and valid ranges
 #' @noRd
 maxima_uncertainty <- function(f) {
   found <- maxima_influence(f)
@@ -79,7 +79,7 @@ maxima_influence <- function(f) {
     pairs$observations <- standard_maxima(f)
     pairs$coefficients <- numeric()
     pairs$status[is_margin(entries)] <- "fixed"
-    curvature <- inverse_curvature(pairs, is_observed = TRUE, task)
+    curvature <- inverse_curvature(criterion_curvature(pairs, task), is_observed = TRUE)
     scores <- dependence_scores(f, of_margins, task)[, is_dependence, drop = FALSE]
     jacobian <- curvature$jacobian
     moves <- scores %*% jacobian %*% curvature$inverse %*% t(jacobian)

@@ -9,15 +9,29 @@
 #' parameter that ends on a bound, or that the data do not determine, has no standard error.
 #'
 #' # Intervals
-#' Wald intervals are on the log scale for positive parameters, and on Fisher's scale for
-#' correlations. They take the likelihood to be quadratic. With one realisation at about a hundred
-#' sites it is not, and they are too narrow, above all for a range and a nugget.
+#' By default `confint()` gives profile-likelihood intervals wherever it can afford them, and a
+#' message says which kind it gave.
 #'
-#' Report `method = "profile"` for such data: in simulations it covers nearly as it should. It gives
-#' the values whose best log-likelihood is within `qchisq(level, 1) / 2` of the fit's. That takes
-#' about ten short refits for each limit, and works for a parameter on a bound too. If the data set
-#' no limit on one side, the interval runs to the end of the parameter's valid range. Profiling
-#' needs a fit by ML or, for covariance parameters, by REML.
+#' * A **profile-likelihood** interval holds the values whose best log-likelihood is within
+#'   `qchisq(level, 1) / 2` of the fit's. In simulations it covers nearly as it should, and it works
+#'   for an estimate on a bound. If the data set no limit on one side, it runs to the end of the
+#'   parameter's valid range. It takes about 60 evaluations of the likelihood, and describes the
+#'   fit's own maximum, not a separate one at another shift or angle. For the trend of a REML fit,
+#'   the other coefficients are integrated out.
+#' * A **Wald** interval comes from the standard error, on the log scale for a positive parameter
+#'   and on Fisher's scale for a correlation. It is right if the data determine the parameters well,
+#'   as many replicates do. With one realisation it is often too narrow, above all for a range and a
+#'   nugget. A pairwise or least-squares fit has no likelihood, and so has only this kind.
+#'
+#' `confint()` allows about two minutes of one core for profiles. That is enough for every parameter
+#' of a model with two variables and some 1,500 values. The time is estimated from the size of the
+#' problem, so the result is the same on every machine. If it is too short for all, it goes to the
+#' parameters whose Wald intervals are least trustworthy, and the message names any that may still
+#' be too narrow. One of those that has no standard error gets a wide interval from its bound, or
+#' all its valid values. Ask for fewer parameters with `parm`, or insist with `method = "profile"`.
+#'
+#' `summary()` shows profile-likelihood intervals if all of them take under two seconds. Otherwise
+#' it shows only the Wald intervals that can be trusted.
 #'
 #' @param object A `cc_fit`.
 #' @param which A string: `"mean"` for the trend's coefficients, named like `tmin:elevation`, or
@@ -26,19 +40,21 @@
 #' @param level A number: the confidence level.
 #' @param ... For `AIC()` and `BIC()`, further fits. Otherwise it must be empty.
 #' @param k A number: the penalty for each parameter in `AIC()`.
-#' @param method A string: `"wald"` or `"profile"`.
+#' @param method A string: `"auto"`, `"profile"` or `"wald"`. The last gives `NA` for a parameter
+#'   that has no standard error.
 #' @return `coef()` a named vector; `vcov()` and `confint()` matrices; `nobs()` the number of values
 #'   used; `fitted()` the trend and `residuals()` the data less the trend, both matrices with a row
 #'   for each row of the data and a column for each variable; `summary()` a list with the tables
-#'   `mean` and `covariance`. With a transform or a family, the trend and the residuals are on the
-#'   latent scale, where a count or a censored value has the mean of the latent field.
+#'   `mean` and `covariance`, and the kind of its `intervals`. With a transform or a family, the
+#'   trend and the residuals are on the latent scale, where a count or a censored value has the mean
+#'   of the latent field.
 #' @examples
 #' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
 #'   coords = c("lon", "lat")
 #' )
 #' coef(f)
-#' confint(f, which = "covariance")
-#' confint(f, "nugget:sd[temperature]", method = "profile")
+#' confint(f, c("matern:range", "nugget:sd[temperature]"))
+#' confint(f, which = "covariance", method = "wald")
 #' head(residuals(f))
 #' @name cc_fit-methods
 NULL
@@ -67,7 +83,7 @@ vcov.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
   switch(
     check_choice(which, c("mean", "covariance")),
     mean = object$coefficient_covariance,
-    covariance = parameter_uncertainty(object)$covariance
+    covariance = parameter_covariance(object, fit_curvature(object, environment()))
   )
 }
 
@@ -79,7 +95,7 @@ confint.cc_fit <- function(
   level = 0.95,
   which = c("mean", "covariance"),
   ...,
-  method = "wald"
+  method = "auto"
 ) {
   check_no_dots(...)
   level <- check_proportion(level)
@@ -88,16 +104,22 @@ confint.cc_fit <- function(
   }
   object <- check_fit(object)
   which <- check_choice(which, c("mean", "covariance"))
+  method <- check_choice(method, interval_methods)
   terms <- names(coef(object, which)) %||% character()
   parm <- if (is.numeric(parm)) terms[match(parm, seq_along(terms))] else parm %||% terms
   check_names(parm, terms, "parameter")
-  limits <- if (check_choice(method, c("wald", "profile")) == "wald") {
-    unlist(estimate_table(object, which, level)[match(parm, terms), c("lower", "upper")])
-  } else {
-    profile_limits(object, which, parm, level)
+  positions <- match(parm, terms)
+  errors <- local_errors(object)
+  seconds <- interval_seconds[["confint"]]
+  intervals <- find_intervals(object, which, positions, level, method, seconds, errors)
+  if (method == "auto") {
+    if (which == "covariance") {
+      intervals <- with_every_limit(intervals, positions, level, errors)
+    }
+    announce_intervals(intervals, object, "method")
   }
   labels <- paste(format(100 * (1 + c(-1, 1) * level) / 2, trim = TRUE, digits = 3), "%")
-  matrix(limits, ncol = 2, dimnames = list(parm, labels))
+  matrix(c(intervals$lower, intervals$upper), ncol = 2, dimnames = list(parm, labels))
 }
 
 #' @rdname cc_fit-methods

@@ -84,12 +84,14 @@ print_header <- function(header) {
 summary.cc_fit <- function(object, ...) {
   check_no_dots(...)
   object <- check_fit(object)
-  mean <- estimate_table(object, "mean")[c("term", "estimate", "se")]
+  errors <- local_errors(object)
+  mean <- errors$mean
   mean$z <- mean$estimate / mean$se
   mean$p <- 2 * stats::pnorm(-abs(mean$z))
 
   entries <- model_entries(object$model)
-  estimated <- estimate_table(object, "covariance")
+  intervals <- summary_intervals(object, errors)
+  estimated <- cbind(errors$covariance, intervals[c("lower", "upper")])
   covariance <- data.frame(
     term = entries$label,
     estimate = entries$value,
@@ -99,9 +101,25 @@ summary.cc_fit <- function(object, ...) {
   )
   covariance$status[covariance$status == "estimated" & is.na(covariance$se)] <- "undetermined"
   structure(
-    list(header = fit_header(object), mean = mean, covariance = covariance),
+    list(
+      header = fit_header(object),
+      mean = mean,
+      covariance = covariance,
+      intervals = if (any(intervals$kind == "profile")) "profile" else "wald"
+    ),
     class = "summary.cc_fit"
   )
+}
+
+#' The intervals of a summary: all profiles if that is quick, or else the trusted Wald intervals
+#'
+#' @param errors An environment from `local_errors()`.
+#' @noRd
+summary_intervals <- function(f, errors) {
+  positions <- seq_len(sum(is_estimated(f)))
+  is_quick <- length(positions) * profile_seconds(f) <= interval_seconds[["summary"]]
+  seconds <- if (is_quick) Inf else 0
+  without_doubtful(find_intervals(f, "covariance", positions, 0.95, "auto", seconds, errors))
 }
 
 #' @export
@@ -131,20 +149,45 @@ print.summary.cc_fit <- function(x, digits = 4, ...) {
     undetermined = "not determined"
   )
   cat("\nCovariance:\n")
+  has_intervals <- !all(is.na(shown$lower))
   print_table(
     shown$term,
     cbind(
       Estimate = format_numbers(shown$estimate, digits),
       `Std. Error` = blank_na(shown$se),
-      `2.5 %` = blank_na(shown$lower),
-      `97.5 %` = blank_na(shown$upper),
+      `2.5 %` = if (has_intervals) blank_na(shown$lower),
+      `97.5 %` = if (has_intervals) blank_na(shown$upper),
       ` ` = format(notes[shown$status])
     )
   )
-  if (any(shown$status == "bound")) {
-    cat("\nA parameter on its bound has no standard error; the others' errors hold it there.\n")
+  footnotes <- summary_footnotes(shown, x$intervals, has_trend = nrow(x$mean) > 0)
+  if (length(footnotes) > 0) {
+    cat("", footnotes, sep = "\n")
   }
   invisible(x)
+}
+
+#' What a summary says under its table of covariance parameters
+#'
+#' @param kind A string: `"profile"` or `"wald"`.
+#' @noRd
+summary_footnotes <- function(table, kind, has_trend) {
+  is_shown <- !is.na(table$lower[!table$status %in% c("fixed", "chosen")])
+  c(
+    if (any(is_shown)) {
+      name <- if (identical(kind, "profile")) "profile-likelihood" else "Wald"
+      sprintf("The limits are those of %s intervals.", name)
+    },
+    if (!all(is_shown)) {
+      'Wald intervals that may be too narrow are left out: see confint(f, which = "covariance").'
+    },
+    if (any(table$status == "bound")) {
+      "A parameter on its bound has no standard error; the others' errors hold it there."
+    },
+    if (has_trend && length(is_shown) > 0) {
+      "The trend's errors and tests take the covariance as known: see confint(f)."
+    }
+  )
 }
 
 print_table <- function(terms, cells) {

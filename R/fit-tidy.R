@@ -3,13 +3,18 @@
 #' `tidy()` has a row for each estimate, `glance()` has one row for the fit, and `augment()` adds
 #' columns to the data. Errors and intervals are those of [cc_fit-methods].
 #'
+#' To stay quick, `tidy(conf.int = TRUE)` allows about ten seconds for the profile-likelihood
+#' intervals of each part. Beyond that it gives the Wald intervals that can be trusted, and `NA` for
+#' the others. A message says which. Set `conf.method` to get one kind for every parameter.
+#'
 #' @param x A `cc_fit`.
 #' @param which Character: `"mean"` for the trend's coefficients, `"covariance"` for the estimated
 #'   covariance parameters, or both. The errors of the latter take longer to compute.
 #' @param newdata `NULL` for the fit's own data, or a data frame, a matrix or spatial points at
 #'   which to predict.
-#' @param ... For `tidy()`, broom's `conf.int` (logical, `FALSE`) and `conf.level` (a number, 0.95).
-#'   For `augment()` with `newdata`, arguments of [predict()][predict.cc_fit]. Otherwise empty.
+#' @param ... For `tidy()`, broom's `conf.int` (logical, `FALSE`), `conf.level` (a number, 0.95) and
+#'   `conf.method` (`"auto"`, `"profile"` or `"wald"`). For `augment()` with `newdata`, arguments of
+#'   [predict()][predict.cc_fit]. Otherwise empty.
 #' @return
 #' * `tidy()`: a data frame of `part` (`"mean"` or `"covariance"`), `term`, `estimate`, `std.error`,
 #'   `statistic` and `p.value`, and on request `conf.low` and `conf.high`. Covariance parameters get
@@ -26,7 +31,8 @@
 #' f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
 #'   coords = c("lon", "lat")
 #' )
-#' tidy(f, conf.int = TRUE)
+#' tidy(f)
+#' tidy(f, "mean", conf.int = TRUE)
 #' glance(f)
 #' head(augment(f))
 #' @name cc_fit-tidiers
@@ -37,19 +43,26 @@ NULL
 #' @export
 tidy.cc_fit <- function(x, which = c("mean", "covariance"), ...) {
   x <- check_fit(x)
-  settings <- override(list(conf.int = FALSE, conf.level = 0.95), list(...))
+  settings <- override(list(conf.int = FALSE, conf.level = 0.95, conf.method = "auto"), list(...))
   with_interval <- check_flag(settings$conf.int, "conf.int")
   level <- check_proportion(settings$conf.level, "conf.level")
+  method <- check_choice(settings$conf.method, interval_methods, "conf.method")
   parts <- c("mean", "covariance")
   if (!is.character(which) || length(which) == 0 || !all(which %in% parts)) {
     stop_crosscov('{.arg which} must be "mean", "covariance" or both, not {describe_value(which)}.')
   }
-  table <- do.call(rbind, lapply(unique(which), tidy_part, f = x, level = level))
-  if (with_interval) table else table[setdiff(names(table), c("conf.low", "conf.high"))]
+  errors <- local_errors(x)
+  table <- do.call(rbind, lapply(unique(which), function(part) tidy_part(part, errors[[part]])))
+  if (with_interval) {
+    intervals <- tidy_intervals(x, unique(which), level, method, errors)
+    table[c("conf.low", "conf.high")] <- intervals[c("lower", "upper")]
+  }
+  table
 }
 
-tidy_part <- function(part, f, level) {
-  table <- estimate_table(f, part, level)
+#' @param table A data frame from `estimate_table()`.
+#' @noRd
+tidy_part <- function(part, table) {
   statistic <- if (part == "mean") table$estimate / table$se else rep(NA_real_, nrow(table))
   data.frame(
     part = rep(part, nrow(table)),
@@ -57,10 +70,20 @@ tidy_part <- function(part, f, level) {
     estimate = table$estimate,
     std.error = table$se,
     statistic = statistic,
-    p.value = 2 * stats::pnorm(-abs(statistic)),
-    conf.low = table$lower,
-    conf.high = table$upper
+    p.value = 2 * stats::pnorm(-abs(statistic))
   )
+}
+
+tidy_intervals <- function(f, parts, level, method, errors) {
+  of_part <- function(part) {
+    positions <- seq_along(coef(f, part))
+    find_intervals(f, part, positions, level, method, interval_seconds[["tidy"]], errors)
+  }
+  intervals <- without_doubtful(do.call(rbind, lapply(parts, of_part)))
+  if (method == "auto") {
+    announce_intervals(intervals, f, "conf.method")
+  }
+  intervals
 }
 
 #' @rdname cc_fit-tidiers

@@ -17,6 +17,7 @@ with many small fits, and workers on other machines help with all of these:\tabu
    \link[=simulate.cc_fit]{simulate()} \tab the draws \cr
    \code{\link[=cc_cv]{cc_cv()}} with \code{refit = TRUE} \tab the splits \cr
    \code{\link[=cc_test_symmetry]{cc_test_symmetry()}}, \code{\link[=cc_test_separability]{cc_test_separability()}} \tab the draws of the bootstrap \cr
+   \code{\link[=confint]{confint()}} \tab the parameters to profile \cr
    \code{\link[=vcov]{vcov()}} of a pairwise or least-squares fit \tab the draws of the bootstrap \cr
 }
 

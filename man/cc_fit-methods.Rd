@@ -29,7 +29,7 @@
   level = 0.95,
   which = c("mean", "covariance"),
   ...,
-  method = "wald"
+  method = "auto"
 )
 
 \method{logLik}{cc_fit}(object, ...)
@@ -56,14 +56,16 @@
 
 \item{level}{A number: the confidence level.}
 
-\item{method}{A string: \code{"wald"} or \code{"profile"}.}
+\item{method}{A string: \code{"auto"}, \code{"profile"} or \code{"wald"}. The last gives \code{NA} for a parameter
+that has no standard error.}
 }
 \value{
 \code{coef()} a named vector; \code{vcov()} and \code{confint()} matrices; \code{nobs()} the number of values
 used; \code{fitted()} the trend and \code{residuals()} the data less the trend, both matrices with a row
 for each row of the data and a column for each variable; \code{summary()} a list with the tables
-\code{mean} and \code{covariance}. With a transform or a family, the trend and the residuals are on the
-latent scale, where a count or a censored value has the mean of the latent field.
+\code{mean} and \code{covariance}, and the kind of its \code{intervals}. With a transform or a family, the
+trend and the residuals are on the latent scale, where a count or a censored value has the mean
+of the latent field.
 }
 \description{
 A fit has R's usual methods. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} warn of a fit that did not converge, and
@@ -76,15 +78,30 @@ a pairwise or least-squares fit they are sandwich errors, from 200 draws of the 
 parameter that ends on a bound, or that the data do not determine, has no standard error.
 }
 \section{Intervals}{
-Wald intervals are on the log scale for positive parameters, and on Fisher's scale for
-correlations. They take the likelihood to be quadratic. With one realisation at about a hundred
-sites it is not, and they are too narrow, above all for a range and a nugget.
+By default \code{confint()} gives profile-likelihood intervals wherever it can afford them, and a
+message says which kind it gave.
+\itemize{
+\item A \strong{profile-likelihood} interval holds the values whose best log-likelihood is within
+\code{qchisq(level, 1) / 2} of the fit's. In simulations it covers nearly as it should, and it works
+for an estimate on a bound. If the data set no limit on one side, it runs to the end of the
+parameter's valid range. It takes about 60 evaluations of the likelihood, and describes the
+fit's own maximum, not a separate one at another shift or angle. For the trend of a REML fit,
+the other coefficients are integrated out.
+\item A \strong{Wald} interval comes from the standard error, on the log scale for a positive parameter
+and on Fisher's scale for a correlation. It is right if the data determine the parameters well,
+as many replicates do. With one realisation it is often too narrow, above all for a range and a
+nugget. A pairwise or least-squares fit has no likelihood, and so has only this kind.
+}
 
-Report \code{method = "profile"} for such data: in simulations it covers nearly as it should. It gives
-the values whose best log-likelihood is within \code{qchisq(level, 1) / 2} of the fit's. That takes
-about ten short refits for each limit, and works for a parameter on a bound too. If the data set
-no limit on one side, the interval runs to the end of the parameter's valid range. Profiling
-needs a fit by ML or, for covariance parameters, by REML.
+\code{confint()} allows about two minutes of one core for profiles. That is enough for every parameter
+of a model with two variables and some 1,500 values. The time is estimated from the size of the
+problem, so the result is the same on every machine. If it is too short for all, it goes to the
+parameters whose Wald intervals are least trustworthy, and the message names any that may still
+be too narrow. One of those that has no standard error gets a wide interval from its bound, or
+all its valid values. Ask for fewer parameters with \code{parm}, or insist with \code{method = "profile"}.
+
+\code{summary()} shows profile-likelihood intervals if all of them take under two seconds. Otherwise
+it shows only the Wald intervals that can be trusted.
 }
 
 \examples{
@@ -92,7 +109,7 @@ f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_no
   coords = c("lon", "lat")
 )
 coef(f)
-confint(f, which = "covariance")
-confint(f, "nugget:sd[temperature]", method = "profile")
+confint(f, c("matern:range", "nugget:sd[temperature]"))
+confint(f, which = "covariance", method = "wald")
 head(residuals(f))
 }

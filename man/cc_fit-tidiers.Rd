@@ -22,8 +22,9 @@
 \item{which}{Character: \code{"mean"} for the trend's coefficients, \code{"covariance"} for the estimated
 covariance parameters, or both. The errors of the latter take longer to compute.}
 
-\item{...}{For \code{tidy()}, broom's \code{conf.int} (logical, \code{FALSE}) and \code{conf.level} (a number, 0.95).
-For \code{augment()} with \code{newdata}, arguments of \link[=predict.cc_fit]{predict()}. Otherwise empty.}
+\item{...}{For \code{tidy()}, broom's \code{conf.int} (logical, \code{FALSE}), \code{conf.level} (a number, 0.95) and
+\code{conf.method} (\code{"auto"}, \code{"profile"} or \code{"wald"}). For \code{augment()} with \code{newdata}, arguments of
+\link[=predict.cc_fit]{predict()}. Otherwise empty.}
 
 \item{newdata}{\code{NULL} for the fit's own data, or a data frame, a matrix or spatial points at
 which to predict.}
@@ -47,11 +48,17 @@ With \code{newdata}, it is \code{newdata} with the columns that
 \code{tidy()} has a row for each estimate, \code{glance()} has one row for the fit, and \code{augment()} adds
 columns to the data. Errors and intervals are those of \link{cc_fit-methods}.
 }
+\details{
+To stay quick, \code{tidy(conf.int = TRUE)} allows about ten seconds for the profile-likelihood
+intervals of each part. Beyond that it gives the Wald intervals that can be trusted, and \code{NA} for
+the others. A message says which. Set \code{conf.method} to get one kind for every parameter.
+}
 \examples{
 f <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 1, pacific_northwest,
   coords = c("lon", "lat")
 )
-tidy(f, conf.int = TRUE)
+tidy(f)
+tidy(f, "mean", conf.int = TRUE)
 glance(f)
 head(augment(f))
 }

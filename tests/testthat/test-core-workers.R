@@ -79,11 +79,12 @@ test_that("after a Vecchia fit, draws are those of one process and predictions n
   expect_as_alone(update(near, model = open_model(), control = list(restarts = 0))$loglik, 1e-3)
 })
 
-test_that("refits and bootstraps are those of one process", {
+test_that("refits, bootstraps and profiles are those of one process", {
   expect_as_alone(cc_cv(f, 4, refit = TRUE)$predictions[c("predicted", "se")], 1e-6)
   expect_as_alone(cc_test_separability(cbind(a, b) ~ 1, data[1:25, ], xy, nsim = 2)$draws, 1e-4)
   pairwise <- update(f, model = cc_separable("exponential") + cc_nugget(0.2), method = "pairwise")
   expect_as_alone(vcov(pairwise, "covariance"))
+  expect_as_alone(confint(update(pairwise, method = "ml"), 1:2), 1e-4)
 })
 
 test_that("a Vecchia fit sends its data once, and then only parameters", {

@@ -7,7 +7,7 @@ test_that("with only a nugget, a fit is lm()", {
   expect_named(coef(f), paste0("a:", names(coef(plain))))
   expect_close(coef(f), coef(plain), 1e-10)
   expect_close(vcov(f) / vcov(plain), 1, 1e-3)
-  expect_close(confint(f, level = 0.9), confint.default(plain, level = 0.9), 1e-3)
+  expect_close(confint(f, level = 0.9, method = "wald"), confint.default(plain, level = 0.9), 1e-3)
   expect_close(logLik(f), logLik(plain, REML = TRUE), 1e-6)
   expect_close(fitted(f), fitted(plain), 1e-10)
   expect_close(residuals(f), residuals(plain), 1e-10)
@@ -29,7 +29,7 @@ test_that("a parameter on its bound is flagged and has no error", {
   expect_equal(table$term[table$status == "bound"], "nugget:sd[temperature]")
   expect_equal(is.na(table$se), table$status != "estimated")
   expect_output(print(summary(f)), "on its bound")
-  intervals <- confint(f, which = "covariance")[1:7, ]
+  intervals <- confint(f, which = "covariance", method = "wald")[1:7, ]
   estimates <- coef(f, "covariance")[1:7]
   expect_true(all(intervals[, 1] < estimates & estimates < intervals[, 2]))
 })

@@ -3,17 +3,24 @@ data$a[4] <- NA
 f <- fit_example(data, model = open_model())
 
 test_that("tidy() agrees with coef(), vcov(), confint() and summary()", {
-  table <- tidy(f, conf.int = TRUE, conf.level = 0.8)
+  expect_message(table <- tidy(f, conf.int = TRUE, conf.level = 0.8), "are profile-likelihood")
+  wald <- tidy(f, conf.int = TRUE, conf.method = "wald")
   for (part in c("mean", "covariance")) {
     own <- table[table$part == part, ]
     expect_identical(setNames(own$estimate, own$term), coef(f, part))
     expect_equal(own$std.error, unname(sqrt(diag(vcov(f, part)))))
-    expect_equal(cbind(own$conf.low, own$conf.high), unname(confint(f, level = 0.8, which = part)))
+    limits <- quietly(confint(f, level = 0.8, which = part))
+    expect_equal(cbind(own$conf.low, own$conf.high), unname(limits))
+    expect_equal(
+      wald$conf.low[wald$part == part],
+      unname(confint(f, which = part, method = "wald")[, 1])
+    )
   }
   expect_identical(table$p.value, c(summary(f)$mean$p, rep(NA, 6)))
   expect_named(tidy(f, "mean"), c("part", "term", "estimate", "std.error", "statistic", "p.value"))
   expect_identical(dim(tidy(fit_example(data, cbind(a, b) ~ 0))), c(0L, 6L))
   expect_refused(tidy(f, "trend"), "`which` must be")
+  expect_refused(tidy(f, conf.method = "exact"), "`conf.method` must be")
   expect_refused(tidy(f, conf.levl = 0.9), "Did you mean `conf.level`")
 })
 
