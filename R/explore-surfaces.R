@@ -11,8 +11,8 @@
 #' @return A data frame of class `cc_surfaces`, with the coordinates and whichever vary of
 #'   * `<variable>_sd` and `cor_<a>_<b>`: the standard deviations and the correlations at one site
 #'     of the component inside [cc_varying()]. A nugget counts only if it stands alone there;
-#'   * `<variable>_range`, `_smoothness`, `_tail` and `_loading<k>`. The latent fields of an LMC are
-#'     `field1`, `field2` and so on;
+#'   * `<variable>_range`, `_smoothness`, `_tail`, `_power` and `_loading<k>`. The latent fields of
+#'     an LMC are `field1`, `field2` and so on;
 #'   * `<variable>_ratio` and `_angle`, as in [cc_anisotropic()]. The range is then the geometric
 #'     mean of those along the two axes;
 #'   * `deformed_<coordinate>` and `deformed_extra`: the coordinates after [cc_deformed()]. For
@@ -66,7 +66,7 @@ node_surfaces <- function(node, model, sites) {
     deformed_coordinates(node, table, targets$encoded$coordinates, model$space)
   } else {
     varying <- c(if (is_empirical(node)) "sd", names(node$options$formulas))
-    parts <- lapply(setdiff(varying, c("sd", "cor")), parameter_surface, node, table)
+    parts <- lapply(setdiff(varying, c("sd", "cor")), parameter_surface, node, table, model$space)
     do.call(cbind, c(list(moment_surfaces(model, targets$encoded, varying)), parts))
   }
   values[match(seq_len(nrow(sites$table)), targets$rows), , drop = FALSE]
@@ -92,7 +92,7 @@ moment_surfaces <- function(model, sites, varying) {
   )
 }
 
-parameter_surface <- function(name, node, table) {
+parameter_surface <- function(name, node, table, space) {
   slopes <- node$parameters[[slopes_name(name)]]
   terms <- evaluate_basis(node$options$bases[[name]], table, "newdata")
   part <- function(k) {
@@ -110,6 +110,10 @@ parameter_surface <- function(name, node, table) {
     b <- pmin(pmax(part(2), -5), 5)
     angle <- (90 - atan2(b, a) * 90 / pi) %% 180
     return(cbind(named(exp(-sqrt(a^2 + b^2)), "ratio"), named(angle, "angle")))
+  }
+  if (name == "power") {
+    least <- least_wendland_power(target, space$dimension)
+    return(named(least + sweep(exp(pmin(pmax(part(1), -10), 10)), 2, origin - least, "*"), name))
   }
   values <- sweep(exp(part(1)), 2, rep_len(origin, nrow(slopes)), "*")
   named(if (name == "range") values else pmin(pmax(values, 0.01), 100), name)

@@ -16,9 +16,13 @@
 #' | `"spherical"` | \eqn{1 - 3z/2 + z^3/2} | |
 #' | `"askey"` | \eqn{(1 - z)^\mu} | `power` \eqn{\mu \ge (d + 1)/2} |
 #' | `"wendland"` | \eqn{(1 - z)^{\mu + k} P_k(z)} | `power` \eqn{\mu \ge (d + 1)/2 + k} |
+#' | `"buhmann"` | \eqn{c \int_z^1 (s - z^2/s)^2 (1 - s)^\mu ds} | `power` \eqn{\mu \ge 1} |
 #'
-#' The last three are zero from \eqn{z = 1} on. The `smoothness` \eqn{k} of a Wendland shape is 0,
-#' 1 (the default), 2 or 3, and is not estimated. With \eqn{m = \mu + k}, its polynomials are
+#' The last four are zero from \eqn{z = 1} on, and \eqn{c} makes the correlation 1 at zero. The
+#' `smoothness` \eqn{k} of a Wendland shape lies between 0 and 3. It is 1 by default, and `NA`
+#' estimates it. The field is as smooth as a Matérn of smoothness \eqn{k + 1/2}. In general the
+#' shape is \eqn{c \int_z^1 (s^2 - z^2)^k (1 - s)^{\mu - 1} ds}. For a whole \eqn{k}, and with
+#' \eqn{m = \mu + k}, that gives the polynomials
 #' \eqn{P_0 = 1}, \eqn{P_1 = 1 + mz}, \eqn{P_2 = P_1 + (m^2 - 1) z^2 / 3} and
 #' \eqn{P_3 = P_1 + (2m^2 - 3) z^2 / 5 + m (m^2 - 4) z^3 / 15}.
 #'
@@ -94,7 +98,7 @@ as_shape_parameter <- function(value, name, family) {
     paste(family, name),
     "powered_exponential power" = ,
     "cauchy power" = check(greatest = core_limits()$greatest_power, positive = TRUE),
-    "wendland smoothness" = as_wendland_order(value),
+    "wendland smoothness" = as_wendland_smoothness(value),
     "damped_cosine frequency" = check(least = 0),
     "bessel order" = check(),
     "spartan rigidity" = check(least = -core_limits()$oscillating_rigidity),
@@ -111,6 +115,7 @@ shape_defaults <- list(
   spherical = list(),
   askey = list(power = NA),
   wendland = list(smoothness = 1, power = NA),
+  buhmann = list(power = NA),
   wave = list(),
   damped_cosine = list(frequency = NA),
   bessel = list(order = NA),
@@ -126,7 +131,7 @@ hole_effect_shapes <- c("wave", "damped_cosine", "bessel", "spartan")
 family_shape <- list(
   title = function(node) {
     family <- check_choice(node$options$family, names(shape_defaults))
-    proper <- c(matern = "Mat\u00e9rn", bessel = "Bessel", spartan = "Spartan")
+    proper <- c(matern = "Mat\u00e9rn", buhmann = "Buhmann", bessel = "Bessel", spartan = "Spartan")
     name <- if (family %in% names(proper)) proper[[family]] else sub("_", " ", family)
     paste0(name, describe_along(node$options$along))
   },

@@ -10,8 +10,10 @@
 #' |---|---|---|
 #' | `sd` | its logarithm | any |
 #' | `range` | its logarithm | Matérn, Cauchy, Gaussian convolution, separable, independent, LMC |
+#' | `range` | its logarithm | [cc_compact()], if it is spherical or flexible |
+#' | `power` | see below | [cc_compact()], if it is a parsimonious Wendland of a whole smoothness |
 #' | `smoothness` | its logarithm | Matérn, and Matérn shapes |
-#' | `anisotropy` | \eqn{a} and \eqn{b} below | as for `range`, but not Cauchy; in two dimensions |
+#' | `anisotropy` | \eqn{a} and \eqn{b} below | as for `range`, but not Cauchy or compact; in 2-D |
 #' | `tail` | its logarithm | [cc_cauchy()] |
 #' | `cor` | \eqn{R / \sqrt{1 - R^2}}{R / sqrt(1 - R^2)} | any with a `cor`, but not [cc_spde()] |
 #' | `loadings` | themselves | [cc_lmc()] |
@@ -54,6 +56,17 @@
 #' and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelihood of one
 #' realisation often has several modes in these slopes: see the search of [fit()][fit.cc_model].
 #'
+#' @section Compact models:
+#' In [cc_compact()], each site takes the part of a variable. With `range`, the supports
+#' \eqn{b_i(x)} and \eqn{b_j(y)} replace \eqn{b_i} and \eqn{b_j}, in the shape and in the bound on
+#' the correlation. So values at sites with very different supports are only weakly correlated. In
+#' the flexible model that also makes the field rough. With `power` the support stays, and the
+#' logarithm of \eqn{\gamma_i(x)}, the power's excess over its least value, is linear in the terms.
+#' It is held within 10 of the model's. Both forms are after Kleiber and Porcu (2015).
+#'
+#' The sparse matrix allows for the longest support at any site. A prediction solves with all the
+#' data and not only with those in reach, which takes longer.
+#'
 #' @section Correlation and loadings:
 #' \eqn{R_{ij}} becomes \eqn{l_i(x) \cdot l_j(y)}{l_i(x) . l_j(y)}, where \eqn{l_i} is row \eqn{i}
 #' of a lower triangular matrix with a unit diagonal, scaled to length one. The entries below the
@@ -68,10 +81,10 @@
 #'
 #' @param model A `cc_model`.
 #' @param sd A one-sided formula, `"empirical"`, or `NULL` for a constant.
-#' @param range,smoothness,cor,loadings,anisotropy,tail One-sided formulas, or `NULL`.
-#' @param sd_slopes,range_slopes,smoothness_slopes,tail_slopes The slopes of a formula: a number, or
-#'   a matrix with a row for each variable (or latent field) and a column for each term. `NA`
-#'   estimates.
+#' @param range,smoothness,cor,loadings,anisotropy,tail,power One-sided formulas, or `NULL`.
+#' @param sd_slopes,range_slopes,smoothness_slopes,tail_slopes,power_slopes The slopes of a formula:
+#'   a number, or a matrix with a row for each variable (or latent field) and a column for each
+#'   term. `NA` estimates.
 #' @param anisotropy_slopes,loadings_slopes The same, with the columns for \eqn{a} and then for
 #'   \eqn{b}, or for one latent field after another.
 #' @param cor_slopes The same, with a row for each pair: (1, 2), (1, 3), ..., (2, 3), ...
@@ -82,6 +95,10 @@
 #'
 #'   Kleiber, W. and Nychka, D. (2012). Nonstationary modeling for multivariate spatial processes.
 #'   *Journal of Multivariate Analysis* 112, 76-91.
+#'
+#'   Kleiber, W. and Porcu, E. (2015). Nonstationary matrix covariances: compact support, long range
+#'   dependence and quasi-arithmetic constructions. *Stochastic Environmental Research and Risk
+#'   Assessment* 29(1), 193-204.
 #'
 #'   Gelfand, A. E., Schmidt, A. M., Banerjee, S. and Sirmans, C. F. (2004). Nonstationary
 #'   multivariate process modeling through spatially varying coregionalization. *Test* 13, 263-312.
@@ -116,7 +133,9 @@ cc_varying <- function(
   cor_slopes = NA,
   loadings_slopes = NA,
   anisotropy_slopes = NA,
-  tail_slopes = NA
+  tail_slopes = NA,
+  power = NULL,
+  power_slopes = NA
 ) {
   check_no_dots(...)
   model <- check_model(model)
@@ -138,7 +157,8 @@ cc_varying <- function(
 }
 
 # These parameters can vary. They are listed in the order in which the core reads their covariates.
-varying_parameters <- c("sd", "range", "smoothness", "cor", "loadings", "anisotropy", "tail")
+varying_parameters <-
+  c("sd", "range", "smoothness", "cor", "loadings", "anisotropy", "tail", "power")
 
 slopes_name <- function(parameter) {
   sprintf("%s_slopes", parameter)
@@ -186,7 +206,10 @@ check_can_vary <- function(model, parameters) {
     stop_crosscov(c(
       "{.arg {setdiff(parameters, possible)}} cannot vary in {describe_sum(list(target))}: no such
        model is known to be valid.",
-      i = "What can vary there: {.arg {possible}}."
+      i = "What can vary there: {.arg {possible}}.",
+      i = if ("range" %in% setdiff(parameters, possible) && target$family == "compact") {
+        'A support can vary in {.code cc_compact("flexible")} and with {.code shape = "spherical"}.'
+      }
     ))
   }
   if (has_trait(model, "varying_correlation")) {

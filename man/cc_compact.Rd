@@ -13,21 +13,24 @@ cc_compact(
   cor = NA,
   cross_range = NA,
   ...,
-  cross_power = NULL
+  cross_power = NULL,
+  shape = "wendland"
 )
 }
 \arguments{
-\item{type}{A string: \code{"parsimonious"}, \code{"full"} or \code{"flexible"}.}
+\item{type}{A string: \code{"parsimonious"}, \code{"full"} or \code{"flexible"}. The spherical model is always
+flexible, and the B-spline model parsimonious.}
 
 \item{sd}{Numeric: the standard deviation of each variable. \code{NA} estimates.}
 
 \item{range}{Numeric: the common support, or one for each variable.}
 
-\item{smoothness}{An integer \eqn{k}, which is not estimated: 0 for Askey's function, or 1, 2 or
-3 for a Wendland function, whose field has \eqn{k} derivatives.}
+\item{smoothness}{For \code{"wendland"}, one number \eqn{k} from 0 to 3, or \code{NA}. The field is as
+smooth as a Matérn of smoothness \eqn{k + 1/2}, and 0 gives Askey's function. For \code{"bspline"},
+0, 1, 2 or 3 for each variable.}
 
 \item{power}{Numeric: the power \eqn{\mu} of each variable, or the common one of the flexible
-model. It is at least \eqn{(d + 3)/2 + k}.}
+model. It is at least \eqn{(d + 3)/2 + k}, or 2 for \code{"buhmann"}.}
 
 \item{cor}{A number or a matrix: the correlations between the variables at one site.}
 
@@ -37,18 +40,29 @@ model. It is at least \eqn{(d + 3)/2 + k}.}
 
 \item{cross_power}{A number: the power between the two variables of the full model. \code{NULL} takes
 the mean of theirs.}
+
+\item{shape}{A string: \code{"wendland"}, \code{"buhmann"}, \code{"spherical"} or \code{"bspline"}.}
 }
 \value{
 A \code{cc_model}.
 }
 \description{
-Every variable and every pair has an Askey or a Wendland covariance (see \code{\link[=cc_shape]{cc_shape()}}),
-\deqn{C_{ij}(h) = \sigma_i \sigma_j \beta_{ij} W_k(|h| / \mathrm{range}_{ij}; \mu_{ij}),}{
-  C_ij(h) = sd_i sd_j cor_ij W_k(|h| / range_ij; power_ij),}
-which is exactly zero beyond its range. The covariance matrix is then sparse, and exact fits and
-predictions reach far larger data than with a Matérn.
+These covariances are exactly zero beyond a distance. The covariance matrix is then sparse, and
+exact fits and predictions reach far larger data than with a Matérn.
 }
 \details{
+\tabular{ll}{
+   \code{shape} \tab Use it for \cr
+   \code{"wendland"} \tab a stand-in for the Matérn, whose smoothness can be estimated \cr
+   \code{"buhmann"} \tab an alternative to Wendland's shape for a field with one derivative \cr
+   \code{"spherical"} \tab the usual model in mining and soil science, with a range for each variable \cr
+   \code{"bspline"} \tab variables of different smoothness, if the axes have a meaning, as on a grid \cr
+}
+}
+\section{Wendland and Buhmann}{
+Every variable and every pair has this shape (see \code{\link[=cc_shape]{cc_shape()}}),
+\deqn{C_{ij}(h) = \sigma_i \sigma_j \beta_{ij} W_k(|h| / \mathrm{range}_{ij}; \mu_{ij}).}{
+  C_ij(h) = sd_i sd_j cor_ij W_k(|h| / range_ij; power_ij).}
 \itemize{
 \item \code{"parsimonious"} has one range, and a power for each variable. Between two variables the power
 is the mean of theirs.
@@ -57,14 +71,12 @@ variables the range is the shorter of theirs.
 \item \code{"full"}, for two variables, has a range and a power for each, a \code{cross_range} up to the
 shorter range, and a \code{cross_power}.
 }
-}
-\section{Validity}{
 
-In \eqn{d} dimensions let \eqn{\gamma = \mu - (d + 3)/2 - k}, which must not be negative,
-\eqn{m = (d + 3)/2 + 3k} and \eqn{N_{ij} = b_{ij}^m B(m, \gamma_{ij} + 1)}, where \eqn{b} is the
-range and \eqn{B} the beta function. The parsimonious and the flexible model are valid if
-\eqn{\beta_{ij} \sqrt{N_{ii} N_{jj}} / N_{ij}} is a correlation matrix. The full model is valid
-if
+In \eqn{d} dimensions let \eqn{\gamma = \mu - (d + 3)/2 - k}, which must not be negative, and
+\eqn{m = (d + 3)/2 + 3k}. For Buhmann's shape, \eqn{\gamma = \mu - 2} and \eqn{m = 5} instead.
+Let \eqn{N_{ij} = b_{ij}^m B(m, \gamma_{ij} + 1)}, where \eqn{b} is the range and \eqn{B} the
+beta function. The parsimonious and the flexible model are valid if \eqn{\beta_{ij} \sqrt{N_{ii}
+N_{jj}} / N_{ij}} is a correlation matrix. The full model is valid if
 \deqn{\beta_{12}^2 \le \frac{N_{12}^2}{N_{11} N_{22}} \inf_{0 \le x < b_{12}}
   \frac{(1 - x/b_1)^{\gamma_1} (1 - x/b_2)^{\gamma_2}}{(1 - x/b_{12})^{2 \gamma_{12}}}.}{
   cor^2 <= N_12^2 / (N_11 N_22) times the least, over 0 <= x < b_12, of
@@ -74,8 +86,31 @@ in the flexible model to the ratio of the ranges to the power \eqn{m/2}. For a s
 use \code{\link[=cc_separable]{cc_separable()}} with the shape \code{"wendland"}.
 }
 
-\section{Sparse matrices}{
+\section{Spherical}{
+Each variable has a range \eqn{b_i}. The covariance is \eqn{\sigma_i \sigma_j \beta_{ij}} times
+the volume that two balls of the diameters \eqn{b_i} and \eqn{b_j} share at a distance \eqn{|h|},
+as a share of the smaller ball. It ends at the mean of the two ranges. The model is valid in up
+to three dimensions if \eqn{\beta_{ij} (\max(b_i, b_j) / \min(b_i, b_j))^{3/2}}{cor_ij (max(b_i,
+b_j) / min(b_i, b_j))^(3/2)} is a correlation matrix. Unlike in a sum of \code{\link[=cc_separable]{cc_separable()}} models,
+one structure is enough for unequal ranges.
+}
 
+\section{B-splines}{
+Each variable has a whole \code{smoothness}, and with it the order \eqn{n_i}, which is one more. Let
+\eqn{N_n} be the density of a sum of \eqn{n} uniform numbers between -1/2 and 1/2, and \eqn{b}
+the \code{range} divided by the largest order. The covariance is \eqn{\sigma_i \sigma_j \beta_{ij}}
+times the product over the coordinates of \eqn{N_{n_i + n_j}(h_k / b) / N_{n_i + n_j}(0)}. So the
+support is a square or a cube, and a rougher variable has a shorter one. The model is valid if
+\eqn{\beta_{ij} (\sqrt{N_{2 n_i}(0) N_{2 n_j}(0)} / N_{n_i + n_j}(0))^d} is a correlation matrix.
+}
+
+\section{Supports that vary over space}{
+With \code{\link[=cc_varying]{cc_varying()}}, \code{range} can vary in the spherical and the flexible models. \code{power} can vary
+in the parsimonious Wendland model of a whole smoothness, which changes how fast the correlation
+falls within a fixed support. The matrix stays sparse.
+}
+
+\section{Sparse matrices}{
 A model whose components are all compact, tapered (see \code{\link[=cc_tapered]{cc_tapered()}}) or nuggets uses a sparse
 Cholesky factor by itself, wherever that is faster than a dense one. The results are the same.
 A large model that is compact only through its shapes, such as \code{"spherical"}, needs
@@ -93,6 +128,9 @@ alone. For a longer support, use \code{approx = cc_vecchia()}.
 
 \examples{
 cc_compact(sd = c(1, 2), range = 300, smoothness = 0, power = c(3, 5), cor = 0.6)
+cc_compact(smoothness = NA)
+cc_compact(shape = "bspline", smoothness = c(2, 0))
+cc_varying(cc_compact(shape = "spherical"), range = ~elevation)
 fit(cc_compact(power = 4) + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest,
   coords = c("lon", "lat")
 )
@@ -101,6 +139,10 @@ fit(cc_compact(power = 4) + cc_nugget(), cbind(pressure, temperature) ~ 0, pacif
 Daley, D. J., Porcu, E. and Bevilacqua, M. (2015). Classes of compactly supported
 covariance functions for multivariate random fields. \emph{Stochastic Environmental Research and
 Risk Assessment} 29(4), 1249-1263.
+
+Kleiber, W. and Porcu, E. (2015). Nonstationary matrix covariances: compact support, long range
+dependence and quasi-arithmetic constructions. \emph{Stochastic Environmental Research and Risk
+Assessment} 29(1), 193-204.
 
 Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariate
 geostatistics. \emph{Statistical Science} 30(2), 147-163, section 5.2.

@@ -35,11 +35,15 @@ With \eqn{z = |h| / \mathrm{range}}{z = |h| / range}, in \eqn{d} dimensions:\tab
    \code{"spherical"} \tab \eqn{1 - 3z/2 + z^3/2} \tab  \cr
    \code{"askey"} \tab \eqn{(1 - z)^\mu} \tab \code{power} \eqn{\mu \ge (d + 1)/2} \cr
    \code{"wendland"} \tab \eqn{(1 - z)^{\mu + k} P_k(z)} \tab \code{power} \eqn{\mu \ge (d + 1)/2 + k} \cr
+   \code{"buhmann"} \tab \eqn{c \int_z^1 (s - z^2/s)^2 (1 - s)^\mu ds} \tab \code{power} \eqn{\mu \ge 1} \cr
 }
 
 
-The last three are zero from \eqn{z = 1} on. The \code{smoothness} \eqn{k} of a Wendland shape is 0,
-1 (the default), 2 or 3, and is not estimated. With \eqn{m = \mu + k}, its polynomials are
+The last four are zero from \eqn{z = 1} on, and \eqn{c} makes the correlation 1 at zero. The
+\code{smoothness} \eqn{k} of a Wendland shape lies between 0 and 3. It is 1 by default, and \code{NA}
+estimates it. The field is as smooth as a Matérn of smoothness \eqn{k + 1/2}. In general the
+shape is \eqn{c \int_z^1 (s^2 - z^2)^k (1 - s)^{\mu - 1} ds}. For a whole \eqn{k}, and with
+\eqn{m = \mu + k}, that gives the polynomials
 \eqn{P_0 = 1}, \eqn{P_1 = 1 + mz}, \eqn{P_2 = P_1 + (m^2 - 1) z^2 / 3} and
 \eqn{P_3 = P_1 + (2m^2 - 3) z^2 / 5 + m (m^2 - 4) z^3 / 15}.
 

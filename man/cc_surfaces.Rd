@@ -27,8 +27,8 @@ A data frame of class \code{cc_surfaces}, with the coordinates and whichever var
 \itemize{
 \item \verb{<variable>_sd} and \verb{cor_<a>_<b>}: the standard deviations and the correlations at one site
 of the component inside \code{\link[=cc_varying]{cc_varying()}}. A nugget counts only if it stands alone there;
-\item \verb{<variable>_range}, \verb{_smoothness}, \verb{_tail} and \verb{_loading<k>}. The latent fields of an LMC are
-\code{field1}, \code{field2} and so on;
+\item \verb{<variable>_range}, \verb{_smoothness}, \verb{_tail}, \verb{_power} and \verb{_loading<k>}. The latent fields of
+an LMC are \code{field1}, \code{field2} and so on;
 \item \verb{<variable>_ratio} and \verb{_angle}, as in \code{\link[=cc_anisotropic]{cc_anisotropic()}}. The range is then the geometric
 mean of those along the two axes;
 \item \verb{deformed_<coordinate>} and \code{deformed_extra}: the coordinates after \code{\link[=cc_deformed]{cc_deformed()}}. For

@@ -20,7 +20,9 @@ cc_varying(
   cor_slopes = NA,
   loadings_slopes = NA,
   anisotropy_slopes = NA,
-  tail_slopes = NA
+  tail_slopes = NA,
+  power = NULL,
+  power_slopes = NA
 )
 }
 \arguments{
@@ -28,13 +30,13 @@ cc_varying(
 
 \item{sd}{A one-sided formula, \code{"empirical"}, or \code{NULL} for a constant.}
 
-\item{range, smoothness, cor, loadings, anisotropy, tail}{One-sided formulas, or \code{NULL}.}
+\item{range, smoothness, cor, loadings, anisotropy, tail, power}{One-sided formulas, or \code{NULL}.}
 
 \item{...}{Must be empty.}
 
-\item{sd_slopes, range_slopes, smoothness_slopes, tail_slopes}{The slopes of a formula: a number, or
-a matrix with a row for each variable (or latent field) and a column for each term. \code{NA}
-estimates.}
+\item{sd_slopes, range_slopes, smoothness_slopes, tail_slopes, power_slopes}{The slopes of a formula:
+a number, or a matrix with a row for each variable (or latent field) and a column for each
+term. \code{NA} estimates.}
 
 \item{cor_slopes}{The same, with a row for each pair: (1, 2), (1, 3), ..., (2, 3), ...}
 
@@ -56,8 +58,10 @@ the data. A new site needs the same covariates. Every model made here is valid f
    argument \tab linear in the terms \tab \code{model} \cr
    \code{sd} \tab its logarithm \tab any \cr
    \code{range} \tab its logarithm \tab Matérn, Cauchy, Gaussian convolution, separable, independent, LMC \cr
+   \code{range} \tab its logarithm \tab \code{\link[=cc_compact]{cc_compact()}}, if it is spherical or flexible \cr
+   \code{power} \tab see below \tab \code{\link[=cc_compact]{cc_compact()}}, if it is a parsimonious Wendland of a whole smoothness \cr
    \code{smoothness} \tab its logarithm \tab Matérn, and Matérn shapes \cr
-   \code{anisotropy} \tab \eqn{a} and \eqn{b} below \tab as for \code{range}, but not Cauchy; in two dimensions \cr
+   \code{anisotropy} \tab \eqn{a} and \eqn{b} below \tab as for \code{range}, but not Cauchy or compact; in 2-D \cr
    \code{tail} \tab its logarithm \tab \code{\link[=cc_cauchy]{cc_cauchy()}} \cr
    \code{cor} \tab \eqn{R / \sqrt{1 - R^2}}{R / sqrt(1 - R^2)} \tab any with a \code{cor}, but not \code{\link[=cc_spde]{cc_spde()}} \cr
    \code{loadings} \tab themselves \tab \code{\link[=cc_lmc]{cc_lmc()}} \cr
@@ -106,6 +110,19 @@ and a range within a factor of \eqn{e^{50}}{exp(50)} of the model's. The likelih
 realisation often has several modes in these slopes: see the search of \link[=fit.cc_model]{fit()}.
 }
 
+\section{Compact models}{
+
+In \code{\link[=cc_compact]{cc_compact()}}, each site takes the part of a variable. With \code{range}, the supports
+\eqn{b_i(x)} and \eqn{b_j(y)} replace \eqn{b_i} and \eqn{b_j}, in the shape and in the bound on
+the correlation. So values at sites with very different supports are only weakly correlated. In
+the flexible model that also makes the field rough. With \code{power} the support stays, and the
+logarithm of \eqn{\gamma_i(x)}, the power's excess over its least value, is linear in the terms.
+It is held within 10 of the model's. Both forms are after Kleiber and Porcu (2015).
+
+The sparse matrix allows for the longest support at any site. A prediction solves with all the
+data and not only with those in reach, which takes longer.
+}
+
 \section{Correlation and loadings}{
 
 \eqn{R_{ij}} becomes \eqn{l_i(x) \cdot l_j(y)}{l_i(x) . l_j(y)}, where \eqn{l_i} is row \eqn{i}
@@ -137,6 +154,10 @@ nonstationary covariance functions. \emph{Environmetrics} 17, 483-506.
 
 Kleiber, W. and Nychka, D. (2012). Nonstationary modeling for multivariate spatial processes.
 \emph{Journal of Multivariate Analysis} 112, 76-91.
+
+Kleiber, W. and Porcu, E. (2015). Nonstationary matrix covariances: compact support, long range
+dependence and quasi-arithmetic constructions. \emph{Stochastic Environmental Research and Risk
+Assessment} 29(1), 193-204.
 
 Gelfand, A. E., Schmidt, A. M., Banerjee, S. and Sirmans, C. F. (2004). Nonstationary
 multivariate process modeling through spatially varying coregionalization. \emph{Test} 13, 263-312.

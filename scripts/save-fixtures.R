@@ -71,6 +71,17 @@ cycles <- c(
   ))
 )
 
+compact <- lapply(
+  list(
+    cc_compact(smoothness = NA),
+    cc_compact(shape = "buhmann"),
+    cc_compact(shape = "bspline", smoothness = 0:1),
+    cc_varying(cc_compact(shape = "spherical"), range = ~height),
+    cc_varying(cc_compact(), power = ~height)
+  ),
+  function(model) by_year(model + cc_nugget())
+)
+
 # Formulas that store something: a fixed summary, a term tied to the data, and a copied function.
 helpers <- list(bend = (function(...) function(x) stats::pnorm(x, ...))(mean = 0.5))
 trends <- c(. ~ I(height - mean(height)), . ~ rank(area), . ~ helpers$bend(height))
@@ -143,6 +154,7 @@ save_set(
   list(by_year(cc_closure(cc_matern(), b ~ tanh(a), cc_separable("exponential")) + cc_nugget())),
   "-closure"
 )
+save_set(compact, "-compact")
 save_set(formulas, "-formulas")
 save_set(responses, "-responses")
 

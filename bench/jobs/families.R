@@ -2,6 +2,7 @@
 # the parsimonious Matern.
 
 data <- transform(random_data(matern_model() + cc_nugget(0.2), 1000), w = sin(5 * x) * y, c = a - b)
+data$group <- 1:50
 years <- lapply(1:30, function(year) cbind(random_data(matern_model(), 100), year))
 smooth <- cc_smooth_covariance(
   cbind(a, b) ~ 0,
@@ -15,6 +16,7 @@ shape <- cc_shape("matern", 0.1, smoothness = 1.33)
 lmc <- cc_lmc(list(shape, cc_shape("matern", 0.2, smoothness = 0.54)), rbind(1:0, c(-0.5, 1)))
 cauchy <- cc_cauchy(1, c(0.1, 0.15), 1.2, c(0.5, 1), -0.45)
 gaussian <- cc_convolution(sd = 1, range = c(0.1, 0.15), cor = -0.45)
+balls <- cc_compact(sd = 1, range = c(0.25, 0.3), cor = -0.45, shape = "spherical")
 cone <- function(v) pmax(1 - sqrt(rowSums(v^2)), 0)
 varying <- function(model, ...) {
   slopes <- stats::setNames(as.list(rep(0.3, ...length())), paste0(c(...), "_slopes"))
@@ -29,6 +31,19 @@ models <- list(
   `flexible Matern` = cc_matern("flexible", 1, c(0.1, 0.15), c(1.33, 0.54), -0.3),
   latent = cc_latent(shape, 1, 0:1, 0.5, 1),
   compact = cc_compact(sd = 1, range = 0.3, power = c(4, 5), cor = -0.45),
+  `real Wendland` = cc_compact(sd = 1, range = 0.3, smoothness = 0.6, power = c(4, 5), cor = -0.45),
+  buhmann = cc_compact(sd = 1, range = 0.3, power = c(3, 4), cor = -0.45, shape = "buhmann"),
+  `B-spline` = cc_compact(sd = 1, range = 0.3, smoothness = 2:1, cor = -0.45, shape = "bspline"),
+  `unequal spherical` = balls,
+  `varying spherical` = varying(balls, "range"),
+  `varying support` = varying(cc_compact("flexible", 1, c(0.25, 0.3), 1, 4, -0.45), "range"),
+  `varying power` = varying(cc_compact(sd = 1, range = 0.3, power = c(4, 5), cor = -0.45), "power"),
+  wave = cc_separable(cc_shape("wave", 0.05), 1, -0.45),
+  `damped cosine` = cc_separable(cc_shape("damped_cosine", 0.1, frequency = 0.8), 1, -0.45),
+  bessel = cc_separable(cc_shape("bessel", 0.05, order = 1.3), 1, -0.45),
+  spartan = cc_spartan(1, c(0.1, 0.12), c(-1, 0), -0.45),
+  `periodic product` = matern_model() * cc_shape("periodic", 0.1, period = 0.3, along = "x"),
+  `random intercept` = matern_model() + cc_random(~group, 1, -0.45),
   tapered = cc_tapered(matern_model(), 0.3),
   anisotropic = cc_anisotropic(matern_model(), 0.5, 30),
   lagged = cc_lagged(matern_model(), rbind(0, c(0.05, 0))),

@@ -47,7 +47,11 @@ conformance_models <- function() {
       cc_compact(),
       cc_compact("flexible", smoothness = 0),
       cc_compact("full", cross_power = NA),
-      on_great_circle(cc_compact())
+      on_great_circle(cc_compact()),
+      cc_compact(smoothness = NA),
+      cc_compact("flexible", shape = "buhmann"),
+      cc_compact(shape = "spherical"),
+      cc_compact(shape = "bspline")
     ),
     conditional = list(cc_conditional()),
     convolution = list(
@@ -131,6 +135,9 @@ conformance_models <- function() {
       cc_varying(cc_independent(), smoothness = ~x, anisotropy = ~1),
       cc_separable("exponential") + cc_varying(cc_nugget(cor = NA), cor = ~w),
       cc_varying(cc_convolution(offset = NA), range = ~w),
+      cc_varying(cc_compact("flexible", smoothness = NA), range = ~w),
+      cc_varying(cc_compact(shape = "spherical"), range = ~w),
+      cc_varying(cc_compact(), power = ~w),
       cc_varying(cc_cauchy(), range = ~w, tail = ~x),
       cc_tapered(cc_varying(cc_anisotropic(cc_matern()), sd = ~x, range = ~w), 0.7)
     )

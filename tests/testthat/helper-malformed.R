@@ -132,6 +132,9 @@ sound_models <- function() {
     cc_cauchy(1, c(0.2, 0.3), 1, 2, 0.3),
     cc_powered_exponential(1, 0.2, 0.5, 0.3, 0.2, 0.5),
     cc_spde(1, 0.2, 1, 0.3, 2),
+    cc_spartan(1, 0.2, -1, 0.3) * cc_shape("periodic", 0.2, period = 0.5, along = "x") +
+      cc_random(~year, 1, 0.3) +
+      cc_compact(sd = 1, range = 0.5, smoothness = 0:1, cor = 0.3, shape = "bspline"),
     cc_convolution(list(cone, lopsided), 1, 0.2, 0.3, nodes = 5) + cc_nugget(0.1),
     cc_student(example_model(), 5),
     cc_curl_free(sd = 1, range = 0.2, smoothness = 2),
@@ -191,6 +194,11 @@ sound_calls <- function(model, f, data, targets) {
     `+` = list(model, model),
     cc_parameters = list(f = model),
     cc_shape = list(family = "wendland", range = 1, smoothness = 1, power = 3),
+    cc_shape = list(family = "periodic", range = 1, period = 2, along = "x"),
+    `*` = list(cc_separable(shape, 1), shape),
+    cc_random = list(group = ~year, sd = 1, cor = 0),
+    cc_spartan = list(sd = 1, range = 1, rigidity = 0, cor = 0),
+    cc_compact = list(sd = 1, range = 1, smoothness = 0.5, power = 4, cor = 0, shape = "wendland"),
     cc_nugget = list(sd = 1, cor = 0),
     cc_independent = list(shapes = shape, sd = 1),
     cc_separable = list(shape = shape, sd = 1, cor = 0),

@@ -34,10 +34,33 @@ test_that("the other shapes follow their formulas", {
   check(gap^8 * (32 * z^3 + 25 * z^2 + 8 * z + 1), "wendland", smoothness = 3, power = 5)
 })
 
+test_that("the Wendland shape of a real smoothness and Buhmann's shape equal their integrals", {
+  z <- c(1e-9, 1e-4, 0.01, 0.3, 0.77, 0.999)
+  scaled <- function(f) {
+    at <- function(z) integrate(\(v) exp(v) * f(exp(v), z), log(z), 0, rel.tol = 1e-13)$value
+    vapply(z, at, 0) / at(0)
+  }
+  for (case in list(c(0.05, 1.1), c(0.5, 3), c(1.7, 4.2), c(2.99, 60))) {
+    shape <- cc_shape("wendland", 1, smoothness = case[[1]], power = case[[2]])
+    expected <- scaled(\(s, z) (s^2 - z^2)^case[[1]] * (1 - s)^(case[[2]] - 1))
+    expect_close(shape_at(shape, c(0, z, 1, 2)), c(1, expected, 0, 0), 1e-10)
+  }
+  expected <- scaled(\(s, z) (s - if (z > 0) z^2 / s else 0)^2 * (1 - s)^3.3)
+  expect_close(shape_at(cc_shape("buhmann", 1, power = 3.3), z), expected, 1e-10)
+
+  first <- cc_shape("buhmann", 1, power = 1)
+  expect_close(shape_at(first, z), 1 - 12 * z^2 + 32 * z^3 - 21 * z^4 + 12 * z^4 * log(z), 1e-12)
+  expect_close(shape_at(first, 0.3), 0.49687384, 1e-8)
+  wendland <- function(k, mu, z) shape_at(cc_shape("wendland", 1, smoothness = k, power = mu), z)
+  expect_close(wendland(0.5, 3, 0.3), 0.47736379, 1e-8)
+  for (k in 0:3) expect_close(wendland(abs(k - 1e-12), 5, z), wendland(k, 5, z), 1e-10)
+  expect_close(wendland(0.8, 1e5, 1:3 / 1e5), plain_matern(1:3, 1.3), 1e-4)
+})
+
 test_that("a shape outside its valid region is refused with the bound", {
   expect_refused(cc_shape("powered_exponential", power = 2.1), "at most 2")
   expect_refused(cc_shape("matern", range = 0), "positive")
-  expect_refused(cc_shape("wendland", smoothness = 1.5), "0, 1, 2 or 3")
+  expect_refused(cc_shape("wendland", smoothness = 3.5), "at most 3")
   expect_refused(cc_shape("matern", smothness = 1), "smoothness")
   askey <- cc_separable(cc_shape("askey", 1, power = 1.2), sd = 1)
   expect_equal(dim(cc_covariance(askey, random_sites(3, 1))), c(3, 3))

@@ -105,6 +105,20 @@ impl FunctionCall {
     }
 }
 
+/// The [`Function::reach`] of a term's function between any of the rows and any of the columns.
+///
+/// [`Function::reach`]: crate::model::functions::Function::reach
+pub(super) fn reach(custom: &Custom, mut groups: [&Group<'_>; 2]) -> f64 {
+    if custom.is_transposed {
+        groups.reverse();
+    }
+    let mut inputs = <[Inputs; 2]>::default();
+    for ((inputs, surfaces), group) in inputs.iter_mut().zip(&custom.inputs).zip(groups) {
+        evaluate_surfaces(surfaces, group, inputs);
+    }
+    custom.function.reach(&inputs)
+}
+
 fn evaluate_surfaces(surfaces: &[Surface], group: &Group<'_>, inputs: &mut Inputs) {
     inputs.width = surfaces.len();
     inputs.values.resize(group.len * surfaces.len(), 0.0);

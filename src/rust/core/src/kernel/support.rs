@@ -1,9 +1,9 @@
 //! The support of a model is the set of lags outside which its variables are uncorrelated.
 
 use super::ScaledShape;
-use super::{CompiledTerm, Kernel};
-use crate::geometry::{Location, dot};
-use crate::model::{Along, Profile};
+use super::{CompiledTerm, Kernel, custom};
+use crate::geometry::{Group, Location, Points, dot};
+use crate::model::{Along, Custom};
 
 /// Radii are rounded up to one of this many values in each doubling. The last steps of an
 /// optimisation then keep one support, and so one symbolic factorisation.
@@ -25,25 +25,28 @@ impl Ellipsoid {
         radius: 0.0,
     };
 
-    fn of_shape(ScaledShape { metric, profile }: &ScaledShape) -> Option<Self> {
-        let steps = (-metric.inverse_range.log2() * RADII_PER_OCTAVE).floor() + 1.0;
-        let is_compact = matches!(profile, Profile::Spherical | Profile::Wendland { .. });
-        (is_compact && metric.along == Along::Distance).then(|| Self {
+    /// The lags within `reach` ranges, if the shape is compact.
+    fn of_shape(ScaledShape { metric, profile }: &ScaledShape, reach: f64) -> Option<Self> {
+        let steps = ((reach.log2() - metric.inverse_range.log2()) * RADII_PER_OCTAVE).floor() + 1.0;
+        (profile.is_compact() && metric.along == Along::Distance).then(|| Self {
             shift: metric.lag([0.0; 3], [0.0; 3]),
             axes: std::array::from_fn(|k| metric.axis(k)),
             radius: (steps / RADII_PER_OCTAVE).exp2(),
         })
     }
 
-    fn of_term(term: &CompiledTerm) -> Option<Self> {
+    fn of_term(term: &CompiledTerm, groups: [&Group<'_>; 2]) -> Option<Self> {
         if !term.is_signal() {
             return Some(Self::ORIGIN);
         }
         let limits = term.with_cofactors().flat_map(|term| {
             let keeps_support = term.custom.iter().all(|custom| custom.function.keeps_support());
-            term.radial.iter().filter(move |_| keeps_support).chain(&term.taper)
+            let reach = term.custom.as_ref().map_or(1.0, |own| custom::reach(own, groups));
+            [(term.radial.as_ref().filter(|_| keeps_support), reach), (term.taper.as_ref(), 1.0)]
         });
-        limits.filter_map(Self::of_shape).min_by(|a, b| a.radius.total_cmp(&b.radius))
+        limits
+            .filter_map(|(shape, reach)| Self::of_shape(shape?, reach))
+            .min_by(|a, b| a.radius.total_cmp(&b.radius))
     }
 
     pub fn contains(&self, x: Location, y: Location) -> bool {
@@ -124,8 +127,18 @@ fn include(block: &mut Vec<Ellipsoid>, reach: Ellipsoid) {
 }
 
 impl Kernel {
-    /// Returns the support, or `None` unless every term is compact, tapered or measurement error.
-    pub fn support(&self) -> Option<Support> {
+    /// Whether the [`Kernel::support`] of some points holds between those and any others too.
+    pub fn has_fixed_support(&self) -> bool {
+        let is_fixed = |term: &CompiledTerm| {
+            let is_compact = term.radial.as_ref().is_some_and(|radial| radial.profile.is_compact());
+            !is_compact || term.custom.as_ref().is_none_or(Custom::is_stationary)
+        };
+        self.blocks.iter().flatten().flat_map(CompiledTerm::with_cofactors).all(is_fixed)
+    }
+
+    /// Returns the support among some points, or `None` unless every term is compact, tapered or
+    /// measurement error.
+    pub fn support(&self, points: &Points) -> Option<Support> {
         let mut support = Support::ball(self.variables, 0.0);
         for (k, (terms, block)) in self.blocks.iter().zip(&mut support.blocks).enumerate() {
             // Each variable keeps the lag of zero with itself, because a value may have a known
@@ -133,8 +146,9 @@ impl Kernel {
             if k % (self.variables + 1) != 0 {
                 block.clear();
             }
+            let groups = [k / self.variables, k % self.variables].map(|v| points.of_variable(v));
             for term in terms {
-                include(block, Ellipsoid::of_term(term)?);
+                include(block, Ellipsoid::of_term(term, groups.each_ref())?);
             }
         }
         Some(support)

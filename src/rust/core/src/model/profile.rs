@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::{Shape, ShapeKind};
-use crate::numerics::dual::Dual;
 use crate::numerics::special::bessel::Bessel;
+use crate::numerics::special::compact::{BetaMixture, Mixed, spherical, wendland};
 use crate::numerics::special::half_integer::HalfInteger;
 use crate::numerics::special::matern_table::MaternTable;
 use crate::numerics::special::{Jet, LOG_NEGLIGIBLE, ORIGIN, spartan};
@@ -20,7 +20,9 @@ pub enum Profile {
     PoweredExponential { power: f64 },
     Cauchy { power: f64, tail: f64 },
     Spherical,
+    UnequalBalls { gap: f64 },
     Wendland { derivatives: u8, power: f64 },
+    BetaMixture(Arc<BetaMixture>),
     Wave,
     DampedCosine { frequency: f64 },
     Bessel(Arc<Bessel>),
@@ -32,6 +34,7 @@ impl Profile {
     /// `tables` must hold the smoothness of a Matérn shape, unless it has a closed form.
     pub fn new(shape: &Shape, tables: &[Arc<MaternTable>]) -> Self {
         let [first, second] = shape.parameters.map(|x| x.value);
+        let mixture = |mixed| Self::BetaMixture(Arc::new(BetaMixture::new(mixed)));
         match shape.kind {
             ShapeKind::Matern => {
                 let table =
@@ -44,7 +47,12 @@ impl Profile {
             ShapeKind::Gaussian => Self::Gaussian,
             ShapeKind::PoweredExponential => Self::PoweredExponential { power: first },
             ShapeKind::Cauchy => Self::Cauchy { power: first, tail: second },
-            ShapeKind::Spherical => Self::Spherical,
+            ShapeKind::Spherical if first == 0.0 => Self::Spherical,
+            ShapeKind::Spherical => Self::UnequalBalls { gap: first },
+            ShapeKind::GeneralisedWendland => {
+                mixture(Mixed::Wendland { power: first, smoothness: second })
+            }
+            ShapeKind::Buhmann => mixture(Mixed::Buhmann { power: first }),
             ShapeKind::Wendland(derivatives) => Self::Wendland { derivatives, power: first },
             ShapeKind::Wave => Self::Wave,
             ShapeKind::DampedCosine => Self::DampedCosine { frequency: first },
@@ -57,13 +65,20 @@ impl Profile {
     /// Returns an equal profile from the `known` ones if this one fills a table, so that the table
     /// is filled only once.
     pub fn shared(self, known: &mut Vec<Self>) -> Self {
-        if !matches!(self, Self::Bessel(_)) {
+        if !matches!(self, Self::Bessel(_) | Self::BetaMixture(_)) {
             return self;
         }
         known.iter().find(|other| **other == self).cloned().unwrap_or_else(|| {
             known.push(self.clone());
             self
         })
+    }
+
+    /// Whether the correlation is zero from a scaled distance of one on.
+    #[inline(always)]
+    pub fn is_compact(&self) -> bool {
+        use Profile::{BetaMixture, Spherical, UnequalBalls, Wendland};
+        matches!(self, Spherical | UnequalBalls { .. } | Wendland { .. } | BetaMixture(_))
     }
 
     /// The smoothness of a Matérn shape, and NaN for any other.
@@ -117,12 +132,16 @@ impl Profile {
                 let (log_base, pull) = (y.ln_1p(), -tail * y / (1.0 + y));
                 exponential([-tail * log_base, 0.5 * power * pull, pull * log_z, -log_base])
             }
-            Self::Spherical | Self::Wendland { .. } if u >= 1.0 => [0.0; 4],
+            _ if u >= 1.0 && self.is_compact() => [0.0; 4],
             Self::Spherical => {
+                // This is the next case at a gap of zero, without its divisions.
                 let z = u.sqrt();
-                [1.0 - z * (1.5 - 0.5 * u), -0.75 * z * (1.0 - u), 0.0, 0.0]
+                let value = 1.0 - z * (1.5 - 0.5 * u);
+                [value, -0.75 * z * (1.0 - u), 3.0 * value, 0.0]
             }
+            Self::UnequalBalls { gap } => spherical(gap, u.sqrt()),
             Self::Wendland { derivatives, power } => wendland(derivatives, power, u.sqrt()),
+            Self::BetaMixture(ref mixture) => mixture.jet(u.sqrt()),
             Self::Wave => {
                 let (sin, cos) = u.sqrt().sin_cos();
                 [sin / u.sqrt(), 0.5 * (cos - sin / u.sqrt()), 0.0, 0.0]
@@ -155,23 +174,4 @@ fn exponential(log: Jet) -> Jet {
     }
     let value = log[0].exp();
     [value, value * log[1], value * log[2], value * log[3]]
-}
-
-/// `(1 − z)^m P_k(z)` with `m = power + k`.
-#[inline(always)]
-fn wendland(derivatives: u8, power: f64, z: f64) -> Jet {
-    let m = Dual::new(power + f64::from(derivatives), 1.0);
-    let [linear, quadratic, cubic] = match derivatives {
-        0 => [Dual::ZERO; 3],
-        1 => [m, Dual::ZERO, Dual::ZERO],
-        2 => [m, (m * m - 1.0) / 3.0, Dual::ZERO],
-        _ => [m, (2.0 * m * m - 3.0) / 5.0, m * (m * m - 4.0) / 15.0],
-    };
-    let polynomial = 1.0 + z * (linear + z * (quadratic + z * cubic));
-    let derivative = linear.value + z * (2.0 * quadratic.value + 3.0 * z * cubic.value);
-    let log_gap = (-z).ln_1p();
-    let envelope = (m.value * log_gap).exp();
-    let value = envelope * polynomial.value;
-    let slope = 0.5 * z * (envelope * derivative - m.value * value / (1.0 - z).max(f64::EPSILON));
-    [value, slope, value * log_gap.max(f64::MIN) + envelope * polynomial.slope, 0.0]
 }

@@ -11,6 +11,8 @@ use crate::{Error, Result};
 
 /// The support at which a Wendland shape reaches about as far as an exponential of range 1.
 pub(super) const WENDLAND_STRETCH: f64 = 3.0;
+/// The same for the spherical shape.
+pub(super) const SPHERICAL_STRETCH: f64 = 2.5;
 
 /// The kind of a shape is its formula in the scaled distance `z`, with the shape parameters `a` and
 /// `b`.
@@ -24,10 +26,15 @@ pub enum ShapeKind {
     PoweredExponential,
     /// `(1 + z^a)^(−b)`.
     Cauchy,
+    /// The overlap of two balls of the diameters `1 ± a`, which for `a = 0` is the spherical shape.
     Spherical,
     /// Wendland's function with the power `a` and this many derivatives. With none it is Askey's
     /// function.
     Wendland(u8),
+    /// Wendland's function with the power `a` and the real smoothness `b`.
+    GeneralisedWendland,
+    /// Buhmann's function with the power `a`.
+    Buhmann,
     /// `sin(z) / z`.
     Wave,
     /// `exp(−z) cos(a z)`.
@@ -50,7 +57,20 @@ pub enum Along {
 
 impl ShapeKind {
     pub fn is_compact(self) -> bool {
-        matches!(self, Self::Spherical | Self::Wendland(_))
+        matches!(
+            self,
+            Self::Spherical | Self::Wendland(_) | Self::GeneralisedWendland | Self::Buhmann
+        )
+    }
+
+    /// The number of derivatives of a compact shape's field, as far as the search for its support
+    /// needs to know it. Any smoothness between whole numbers counts as one.
+    pub(super) fn derivatives(self) -> u8 {
+        match self {
+            Self::Spherical => 0,
+            Self::Wendland(derivatives) => derivatives,
+            _ => 1,
+        }
     }
 }
 
@@ -80,6 +100,13 @@ impl Shape {
     /// A placeholder, for a function that needs a range to scale its lags but no shape.
     pub fn unused(range: Real) -> Self {
         Self::gaussian(range)
+    }
+
+    /// The same placeholder for a function that is zero beyond its [`Function::reach`].
+    ///
+    /// [`Function::reach`]: super::functions::Function::reach
+    pub fn unused_compact(range: Real) -> Self {
+        Self::new(ShapeKind::Spherical, range, [Real::ZERO; 2])
     }
 
     /// The Matérn range at which the correlation reaches as far as an exponential of range 1.
@@ -144,11 +171,19 @@ impl Shape {
                 let tail = read_tail(reader, node, 0)?;
                 (ShapeKind::Cauchy, [read_power(reader, node)?, tail], 0.7)
             }
-            "spherical" => (ShapeKind::Spherical, [unused; 2], 2.5),
-            "askey" => read_wendland(reader, node, 0)?,
-            "wendland" => {
-                let derivatives = read_derivatives(reader, node)?;
-                read_wendland(reader, node, derivatives)?
+            "spherical" => (ShapeKind::Spherical, [unused; 2], SPHERICAL_STRETCH),
+            "askey" | "wendland" => {
+                let least = (reader.dimension() + 1) as f64 / 2.0;
+                let (kind, smoothness) = match node.option("family") {
+                    "askey" => (ShapeKind::Wendland(0), Real::ZERO),
+                    _ => read_wendland_smoothness(reader, node, least)?,
+                };
+                let power = read_compact_power(reader, node, smoothness + least)?;
+                (kind, [power, smoothness], WENDLAND_STRETCH)
+            }
+            "buhmann" => {
+                let power = read_compact_power(reader, node, Real::ONE)?;
+                (ShapeKind::Buhmann, [power, unused], WENDLAND_STRETCH)
             }
             "wave" => return read_hole_effect(reader, node, ShapeKind::Wave),
             "damped_cosine" => return read_hole_effect(reader, node, ShapeKind::DampedCosine),
@@ -157,10 +192,9 @@ impl Shape {
             "periodic" => return read_periodic(reader, node),
             other => return Err(Error::Invalid(format!("There is no shape called \"{other}\"."))),
         };
-        let domain = match kind {
-            ShapeKind::Spherical => reader.support_domain(stretch, 0),
-            ShapeKind::Wendland(derivatives) => reader.support_domain(stretch, derivatives),
-            _ => reader.range_domain(stretch, f64::INFINITY),
+        let domain = match kind.is_compact() {
+            true => reader.support_domain(stretch, kind.derivatives()),
+            false => reader.range_domain(stretch, f64::INFINITY),
         };
         let range = reader.read(node, "range", 0, domain)?;
         Ok(Self::new(kind, range, parameters))
@@ -179,35 +213,52 @@ pub(super) fn read_power(reader: &mut Reader<'_>, node: &Node) -> Result<Real> {
     reader.read(node, "power", 0, domain.because(reason))
 }
 
-pub(super) fn read_derivatives(reader: &mut Reader<'_>, node: &Node) -> Result<u8> {
+/// Reads a `smoothness` that must be a fixed whole number.
+pub(super) fn read_whole_smoothness(
+    reader: &mut Reader<'_>,
+    node: &Node,
+    entry: usize,
+) -> Result<u8> {
     let domain = Domain {
         link: Link::Discrete,
         ..Domain::between(Real::ZERO, GREATEST_WENDLAND_ORDER.into(), 1.0)
     };
-    let value = reader.read(node, "smoothness", 0, domain)?.value;
+    let value = reader.read(node, "smoothness", entry, domain)?.value;
     match value.fract() == 0.0 && !reader.any_free(node, &["smoothness"]) {
         true => Ok(value as u8),
-        false => {
-            Err(Error::Invalid("The `smoothness` of a Wendland shape must be 0, 1, 2 or 3.".into()))
-        }
+        false => Err(Error::Invalid("This `smoothness` must be 0, 1, 2 or 3.".into())),
     }
 }
 
-fn read_wendland(
+/// Reads the smoothness of a Wendland function, which has a closed form if it is fixed and whole.
+/// Every power must exceed the smoothness by `margin`, so a fixed one limits the search.
+pub(super) fn read_wendland_smoothness(
     reader: &mut Reader<'_>,
     node: &Node,
-    derivatives: u8,
-) -> Result<(ShapeKind, [Real; 2], f64)> {
-    let dimension = reader.dimension();
-    let least = (dimension + 1) as f64 / 2.0 + f64::from(derivatives);
-    let domain = Domain::at_least(least.into(), Real::ONE, 20.0, least + 1.0);
-    let power = reader.read(
-        node,
-        "power",
-        0,
-        domain
-            .because(format!("for a valid model in {dimension}-D"))
-            .defined_on([0.0, f64::INFINITY]),
-    )?;
-    Ok((ShapeKind::Wendland(derivatives), [power, Real::ZERO], WENDLAND_STRETCH))
+    margin: f64,
+) -> Result<(ShapeKind, Real)> {
+    let most = match reader.fixed(node, "smoothness", 0) {
+        Some(value) if value.fract() == 0.0 => {
+            let derivatives = read_whole_smoothness(reader, node, 0)?;
+            return Ok((ShapeKind::Wendland(derivatives), f64::from(derivatives).into()));
+        }
+        Some(_) => GREATEST_WENDLAND_ORDER,
+        None => {
+            let entries = |name| (0..node.slots(name).len()).map(move |entry| (name, entry));
+            let powers = ["power", "cross_power"].into_iter().flat_map(entries);
+            let powers = powers.filter_map(|(name, entry)| reader.fixed(node, name, entry));
+            powers.map(|power| (power - margin).max(0.0)).fold(GREATEST_WENDLAND_ORDER, f64::min)
+        }
+    };
+    let domain = Domain::between(Real::ZERO, most.into(), 0.5 * reader.guess.smoothness);
+    Ok((ShapeKind::GeneralisedWendland, reader.read(node, "smoothness", 0, domain)?))
+}
+
+fn read_compact_power(reader: &mut Reader<'_>, node: &Node, least: Real) -> Result<Real> {
+    let reason = format!("for a valid model in {}-D", reader.dimension());
+    // The quadrature for a real smoothness needs a power that is clearly positive.
+    let is_real = reader.fixed(node, "smoothness", 0).is_some_and(|k| k.fract() != 0.0);
+    let lowest = if is_real { 0.1 } else { 0.0 };
+    let domain = Domain::at_least(least, Real::ONE, 20.0, least.value + 1.0);
+    reader.read(node, "power", 0, domain.because(reason).defined_on([lowest, f64::INFINITY]))
 }

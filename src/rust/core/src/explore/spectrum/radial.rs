@@ -88,7 +88,10 @@ impl HankelTransform {
                 (2.0 * rates.mean.re * rates.density(frequency, self.dimension)).ln()
             }
             kind if kind.is_compact() => {
-                return Ok(self.integrate(frequency, &compact_panels(frequency)?));
+                // The overlap of unequal balls has a kink where the smaller begins to stick out.
+                let kink = if kind == ShapeKind::Spherical { a } else { 0.0 };
+                let panels = compact_panels(frequency)?.into_iter().flat_map(|x| x.cut_at(kink));
+                return Ok(self.integrate(frequency, &Vec::from_iter(panels)));
             }
             _ => return Ok(self.integrate(frequency, &endless_panels(frequency))),
         };
@@ -153,6 +156,14 @@ struct Panel {
     from: f64,
     to: f64,
     share: f64,
+}
+
+impl Panel {
+    /// The parts of the panel on either side of `x`.
+    fn cut_at(self, x: f64) -> impl Iterator<Item = Self> {
+        let x = x.clamp(self.from, self.to);
+        [Self { to: x, ..self }, Self { from: x, ..self }].into_iter().filter(|x| x.from < x.to)
+    }
 }
 
 /// Panels that cover `0..length` and halve towards zero.

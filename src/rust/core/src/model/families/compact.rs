@@ -5,20 +5,32 @@
 //! derivatives. A shape of support `b` is then a mixture over `x < b` of the shape of power `ν` and
 //! support `x`, with a density proportional to `x^(m − 1) (1 − x/b)^γ`. A model is valid if at
 //! every `x` its weights form a positive semidefinite matrix (Porcu, Daley, Buhmann and Bevilacqua
-//! 2013; Daley, Porcu and Bevilacqua 2015).
+//! 2013; Daley, Porcu and Bevilacqua 2015). Buhmann's functions are such a mixture too, with
+//! `m = 5` and `γ = power − 2`.
 
-use super::correlated;
+use super::{balls, bspline, correlated};
 use crate::model::correlation::Bounds;
 use crate::model::coupling::Coupling;
 use crate::model::domain::Domain;
-use crate::model::shape::{WENDLAND_STRETCH, read_derivatives};
-use crate::model::{Node, Reader, Shape, ShapeKind, Term};
+use crate::model::functions::{VaryingPower, VaryingSupport};
+use crate::model::shape::{WENDLAND_STRETCH, read_wendland_smoothness};
+use crate::model::variation::Slopes;
+use crate::model::{Custom, Node, Reader, Shape, ShapeKind, Term, lower_pairs};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
+    let mixture = match node.option("shape") {
+        "spherical" => return balls::lower(node, reader),
+        "bspline" => return bspline::lower(node, reader),
+        "buhmann" => Mixture::buhmann(),
+        _ => {
+            let margin = (reader.dimension() + 3) as f64 / 2.0;
+            let (kind, smoothness) = read_wendland_smoothness(reader, node, margin)?;
+            Mixture::wendland(kind, smoothness, margin)
+        }
+    };
     let sd = reader.sd(node)?;
-    let mixture = Mixture::new(read_derivatives(reader, node)?, reader.dimension());
     let (p, kind) = (sd.len(), node.option("type"));
     let power = match kind {
         "flexible" => vec![mixture.read_power(reader, node, "power", 0)?; p],
@@ -42,12 +54,64 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     };
     let bound = |i, j| mixture.bound([shape(i, i), shape(j, j)], shape(i, j));
     let depend_on: &[&str] = match kind {
-        "parsimonious" => &["power"],
-        "flexible" => &["range"],
-        _ => &["range", "power", "cross_range", "cross_power"],
+        "parsimonious" => &["power", "smoothness"],
+        "flexible" => &["range", "smoothness"],
+        _ => &["range", "power", "smoothness", "cross_range", "cross_power"],
     };
+    let depend_on =
+        &Vec::from_iter(depend_on.iter().copied().filter(|x| !node.slots(x).is_empty()));
     let cor = Coupling::read(reader, node, &Bounds { of_pair: &bound, depend_on })?;
-    Ok(correlated(&sd, &cor, shape))
+    let unbounded =
+        |(i, j): (usize, usize)| Term::radial(i, j, sd[i] * sd[j] / bound(i, j), shape(i, j));
+    let terms = lower_pairs(p).map(unbounded);
+    // A support can vary if the power is common, and a power if the support is.
+    let varying = if kind == "flexible" { "range" } else { "power" };
+    Ok(match (kind, mixture.kind, reader.variation.take(varying)) {
+        (_, _, None) => correlated(&sd, &cor, shape),
+        ("flexible", _, Some(slopes)) => {
+            let (function, decay) = (VaryingSupport::Shorter, [0.5 * mixture.m]);
+            let vary = |term| with_varying_support(term, function, &range, &slopes, &decay);
+            terms.map(|term| cor.apply(vary(term))).collect()
+        }
+        ("parsimonious", ShapeKind::Wendland(derivatives), Some(slopes)) => {
+            let Mixture { least_power, m, .. } = mixture;
+            let function = VaryingPower { derivatives, least_power: least_power.value, m: m.value };
+            let inputs =
+                |k: usize| vec![(power[k] - least_power).into(), slopes.surface(Real::ZERO, k, 0)];
+            let vary = |term: Term| {
+                let custom = Custom::new(function, [term.row, term.col].map(inputs));
+                Term::custom(
+                    term.row,
+                    term.col,
+                    term.weight,
+                    Shape::unused_compact(range[0]),
+                    custom,
+                )
+            };
+            terms.map(|term| cor.apply(vary(term))).collect()
+        }
+        _ => return Err(Error::Invalid("`power` cannot vary in this model.".into())),
+    })
+}
+
+/// Gives a term the `function` of its variables' supports, whose logs are linear in covariates. The
+/// `constants` are the function's further inputs.
+pub fn with_varying_support(
+    mut term: Term,
+    function: VaryingSupport,
+    range: &[Real],
+    slopes: &Slopes,
+    constants: &[Real],
+) -> Term {
+    let variables = [term.row, term.col];
+    for radial in term.radials_mut() {
+        let inputs = variables.map(|k| {
+            let support = slopes.surface((range[k] / radial.shape.range).ln(), k, 0);
+            [support].into_iter().chain(constants.iter().map(|&x| x.into())).collect()
+        });
+        radial.custom = Some(Custom::new(function, inputs));
+    }
+    term
 }
 
 /// Reads a variable's support. If `cross_range` is fixed, the search stays at or above it.
@@ -57,7 +121,7 @@ fn read_range(
     mixture: Mixture,
     variable: usize,
 ) -> Result<Real> {
-    let mut domain = reader.support_domain(WENDLAND_STRETCH, mixture.derivatives);
+    let mut domain = reader.support_domain(WENDLAND_STRETCH, mixture.kind.derivatives());
     if let Some(cross_range) = reader.fixed(node, "cross_range", 0) {
         let least = domain.map.invert(cross_range);
         domain.search = domain.search.map(|end| end.max(least));
@@ -96,17 +160,26 @@ fn read_cross(
 /// The constants of the mixture in the module's description.
 #[derive(Clone, Copy)]
 struct Mixture {
-    derivatives: u8,
+    kind: ShapeKind,
+    smoothness: Real,
     /// The power at which `γ` is zero.
-    least_power: f64,
-    m: f64,
+    least_power: Real,
+    m: Real,
 }
 
 impl Mixture {
-    fn new(derivatives: u8, dimension: usize) -> Self {
-        let k = f64::from(derivatives);
-        let least_power = (dimension + 1) as f64 / 2.0 + k + 1.0;
-        Self { derivatives, least_power, m: least_power + 2.0 * k }
+    fn buhmann() -> Self {
+        Self {
+            kind: ShapeKind::Buhmann,
+            smoothness: Real::ZERO,
+            least_power: 2.0.into(),
+            m: 5.0.into(),
+        }
+    }
+
+    /// `margin` is the least power at a smoothness of zero.
+    fn wendland(kind: ShapeKind, smoothness: Real, margin: f64) -> Self {
+        Self { kind, smoothness, least_power: margin + smoothness, m: margin + 3.0 * smoothness }
     }
 
     fn read_power(
@@ -116,19 +189,17 @@ impl Mixture {
         name: &str,
         entry: usize,
     ) -> Result<Real> {
-        let reason = format!(
-            "for a valid model in {}-D with `smoothness` {}",
-            reader.dimension(),
-            self.derivatives
-        );
+        let mut reason = format!("for a valid model in {}-D", reader.dimension());
+        if self.kind != ShapeKind::Buhmann {
+            reason += &format!(" with `smoothness` {}", self.smoothness.value);
+        }
         let domain =
-            Domain::at_least(self.least_power.into(), Real::ONE, 20.0, self.least_power + 0.5);
+            Domain::at_least(self.least_power, Real::ONE, 20.0, self.least_power.value + 0.5);
         reader.read(node, name, entry, domain.because(reason))
     }
 
     fn shape(self, range: Real, power: Real) -> Shape {
-        let kind = ShapeKind::Wendland(self.derivatives);
-        Shape::new(kind, range, [power, Real::ZERO])
+        Shape::new(self.kind, range, [power, self.smoothness])
     }
 
     fn gamma(self, shape: Shape) -> Real {
@@ -180,7 +251,7 @@ mod tests {
 
     #[test]
     fn the_least_ratio_of_weights_is_that_on_a_fine_grid() {
-        let mixture = Mixture::new(1, 2);
+        let mixture = Mixture::wendland(ShapeKind::Wendland(1), Real::ONE, 2.5);
         for (gamma, range) in [
             ([1.0, 2.0, 2.0], [1.0, 1.5, 0.9]),
             ([3.0, 2.0, 0.5], [1.0, 1.5, 0.9]),
@@ -188,8 +259,8 @@ mod tests {
             ([1.0, 2.0, 0.0], [2.0, 1.5, 1.0]),
             ([1.0, 3.0, 1.0], [1.0, 1.2, 1.0]),
         ] {
-            let [first, second, cross] = [0, 1, 2]
-                .map(|k| mixture.shape(range[k].into(), (gamma[k] + mixture.least_power).into()));
+            let [first, second, cross] =
+                [0, 1, 2].map(|k| mixture.shape(range[k].into(), gamma[k] + mixture.least_power));
             let log_weight = |k: usize, x: f64| gamma[k] * (1.0 - x / range[k]).ln();
             let least = (0..1_000_000)
                 .map(|step| range[2] * f64::from(step) / 1e6)

@@ -2,6 +2,8 @@
 
 mod anisotropic;
 mod axial;
+mod balls;
+mod bspline;
 mod car;
 mod cauchy;
 mod closure;

@@ -3,7 +3,7 @@
 
 use super::lower_sum;
 use crate::model::domain::{Domain, Link};
-use crate::model::shape::read_derivatives;
+use crate::model::shape::read_whole_smoothness;
 use crate::model::{Form, Node, Reader, Shape, ShapeKind, Term};
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
@@ -12,7 +12,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     if reader.any_free(node, &["support"]) {
         return Err(Error::Invalid("The `support` of a taper must be a number.".into()));
     }
-    let derivatives = read_derivatives(reader, node)?;
+    let derivatives = read_whole_smoothness(reader, node, 0)?;
     let domain = Domain { link: Link::Discrete, ..Domain::positive(1.0, [1.0; 2], 1.0) };
     let support = reader.read(node, "support", 0, reader.limit_support(domain, derivatives))?.value;
     // Wendland's own power, which is valid in up to three dimensions.

@@ -16,7 +16,8 @@ use crate::numerics::tape::Real;
 
 /// The parameters whose slopes are offered to the component. Their covariates come in this order,
 /// after those of `sd`.
-const OFFERED: [&str; 6] = ["range", "smoothness", "cor", "loadings", "anisotropy", "tail"];
+const OFFERED: [&str; 7] =
+    ["range", "smoothness", "cor", "loadings", "anisotropy", "tail", "power"];
 
 pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let sd_unit = reader.sd_unit.clone();

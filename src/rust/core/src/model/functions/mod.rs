@@ -5,6 +5,7 @@
 
 mod axial;
 mod cauchy;
+mod compact;
 mod deformation;
 mod diffusion;
 mod local;
@@ -21,6 +22,7 @@ use rustfft::num_complex::Complex64;
 
 pub use axial::Axial;
 pub use cauchy::VaryingCauchy;
+pub use compact::{VaryingPower, VaryingSupport};
 pub use deformation::Deformation;
 pub use diffusion::Diffusion;
 pub use local::LocalShape;
@@ -41,6 +43,12 @@ pub trait Function: Debug + Send + Sync {
     /// The spectral density at range one, if the function is stationary.
     fn spectrum(&self, _at: &Frequency<'_>) -> Option<Complex64> {
         None
+    }
+
+    /// If the term's shape is compact, the scaled distance from which the function is zero between
+    /// any of these sites.
+    fn reach(&self, _inputs: &[Inputs; 2]) -> f64 {
+        1.0
     }
 
     /// The covariate that numbers some groups, if the function is zero between different ones.

@@ -3,6 +3,7 @@
 //! distribution's tail serves censored and binary data.
 
 pub mod bessel;
+pub mod compact;
 pub mod diffusion;
 pub mod half_integer;
 pub mod matern;

@@ -29,7 +29,7 @@ impl<'a> CholeskyFactor<'a> {
         job: Job<'_>,
     ) -> Factorised<Self> {
         // A sparse factor links points by the distance between them, which regions do not have.
-        let support = kernel.support().filter(|_| !points.has_averages());
+        let support = kernel.support(points).filter(|_| !points.has_averages());
         // Cross-validation reads the inverse between the values of a site, so those are linked too.
         if let Some(support) = support.map(|support| support.with_collocated()) {
             if let Some(symbolic) =

@@ -182,7 +182,10 @@ impl KrigingSystem for CholeskySystem<'_> {
 
     fn points_near(&self, locations: &[Location], job: Job<'_>) -> Result<Option<Vec<usize>>> {
         let CholeskyFactor::Sparse(factor) = &self.factor else { return Ok(None) };
-        factor.symbolic.index.near(locations, job).map(Some)
+        self.kernel
+            .has_fixed_support()
+            .then(|| factor.symbolic.index.near(locations, job))
+            .transpose()
     }
 }
 

@@ -102,7 +102,7 @@ impl<'a> StateSpace<'a> {
         let cost = schedule.cost(self.layers.len());
         match &self.kernel {
             Some(kernel) if !cost.is_least || pattern.points.has_averages() => {
-                if kernel.support().is_none() {
+                if kernel.support(&pattern.points).is_none() {
                     job.require(Cost::dense(pattern.points.len()).bytes() as usize)?;
                 }
                 Ok(Box::new(CholeskySystem::new(pattern, kernel, self.workspace, job)?))

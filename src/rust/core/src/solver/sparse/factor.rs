@@ -50,7 +50,7 @@ impl SparseFactor {
     /// share `LIFT`.
     pub fn for_draws(points: &Points, kernel: &Kernel, job: Job<'_>) -> Result<Self> {
         let unbounded = || Error::Invalid("The model has no compact support.".into());
-        let support = kernel.support().ok_or_else(unbounded)?;
+        let support = kernel.support(points).ok_or_else(unbounded)?;
         let dissection = Dissection::new(points, &support, job)?;
         let symbolic = Arc::new(SymbolicFactor::new(points, support, dissection, job)?);
         if let Ok(factor) = Self::new(symbolic.clone(), points, kernel, Errors::Excluded, job)? {
