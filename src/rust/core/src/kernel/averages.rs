@@ -38,7 +38,7 @@ impl Kernel {
         mut visit: impl FnMut(Derivative<'_>),
     ) {
         let terms = self.terms_between(rows, cols).iter();
-        let terms = terms.filter(|term| term.is_signal() && !term.jacobian.is_empty());
+        let terms = terms.filter(|term| term.is_signal() && term.has_derivatives());
         let (row_nodes, evaluated) = (rows.weighted_nodes(TILE), &mut scratch.for_terms(1)[0]);
         let (mut sums, mut parts) = (vec![Vec::new(); self.parameters], Vec::new());
         for right in &cols.weighted_nodes(TILE) {
