@@ -64,6 +64,7 @@ reference:
       - cc_closure
   - subtitle: Nonstationary, and beyond the plane
     contents:
+      - cc_intrinsic
       - cc_varying
       - cc_deformed
       - cc_smooth_covariance

@@ -83,6 +83,7 @@ predict_held_out <- function(model, observations, solver, held, is_refitted = FA
     stop_unsolvable_split(model, observations, held)
   }
   held_out <- core_value(reply, observations$row, encode_model(model))
+  check_own_trends(length(held_out$unsupported), model)
   weight <- weights_of(observations$replicate[unlist(held)], solver[["weights"]])
   list(
     error = held_out$error / sqrt(weight),

@@ -2,7 +2,7 @@
 #'
 #' Turns a variogram model from `gstat::vgm()` or `gstat::fit.variogram()`, or the linear model of
 #' coregionalisation in a gstat object from `gstat::fit.lmc()`, into the same model here. Each
-#' structure becomes a [cc_separable()], inside [cc_anisotropic()] if it has an anisotropy.
+#' structure with a sill becomes a [cc_separable()]. An anisotropy becomes a [cc_anisotropic()].
 #'
 #' | gstat | here |
 #' |---|---|
@@ -15,6 +15,7 @@
 #' | `"Hol"`, `"Wav"` | `"wave"`; for `"Wav"` the range is divided by `pi` |
 #' | `"Per"` | `"bessel"` with `order = -0.5`, a cosine, which is valid in one dimension only |
 #' | `"Lin"` with a range | `"askey"` with `power = 1`, which is valid in one dimension only |
+#' | `"Lin"` with range 0, `"Pow"` | [cc_intrinsic()] with `power = 1`, or `power = range` |
 #'
 #' Any other structure is refused by name, and so are sills that are not positive semidefinite. An
 #' `NA` sill or range stays a value to estimate.
@@ -91,9 +92,14 @@ gstat_component <- function(rows, ids, dimension) {
     sills <- gstat_sills(rows, ids)
     return(cc_nugget(sills$sd, sills$cor))
   }
-  shape <- gstat_shape(row$model, row$range, row$kappa, dimension)
+  is_unbounded <- row$model == "Pow" || (row$model == "Lin" && row$range %in% 0)
+  shape <- if (!is_unbounded) gstat_shape(row$model, row$range, row$kappa, dimension)
   sills <- gstat_sills(rows, ids)
-  model <- cc_separable(shape, sills$sd, sills$cor)
+  model <- if (is_unbounded) {
+    cc_intrinsic(if (row$model == "Pow") row$range else 1, sills$sd, sills$cor)
+  } else {
+    cc_separable(shape, sills$sd, sills$cor)
+  }
   if (row$anis1 == 1 && row$anis2 == 1) {
     model
   } else if (dimension == 3) {
@@ -104,10 +110,11 @@ gstat_component <- function(rows, ids, dimension) {
 }
 
 gstat_shape <- function(name, range, kappa, dimension) {
-  if (name == "Lin" && (dimension > 1 || range %in% 0)) {
+  if (name == "Lin" && dimension > 1) {
     stop_crosscov(c(
-      'gstat\'s "Lin" is a covariance only with a range, and in one dimension.',
-      i = 'For sites on a line give {.code dimension = 1}. Otherwise fit "Sph" in its place.'
+      'gstat\'s "Lin" with a range is valid in one dimension only.',
+      i = 'For sites on a line give {.code dimension = 1}. Otherwise fit "Sph" in its place, or
+           "Lin" with a range of 0.'
     ))
   }
   switch(

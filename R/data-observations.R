@@ -15,6 +15,7 @@
 #'   `replicates` seen, the number of `rows`, and the `missing` counts. If it has `responses` (see
 #'   `learn_responses()`), its variables are the latent ones. With a table for each formula it has
 #'   the `tables` of the variables. With averages it has their `support`: see `check_support()`.
+#'   For its `polynomial`, see `with_polynomial()`.
 #' @noRd
 read_observations <- function(
   formula,
@@ -88,7 +89,7 @@ read_observations <- function(
     places <- with_sizes(places, support$sizes, time_axis, "data")
     schema$support <- check_support(support, places, model)
   }
-  gather_observations(data, responses, parts, sites, schema, model, places)
+  with_polynomial(gather_observations(data, responses, parts, sites, schema, model, places), model)
 }
 
 #' The variables that the formulas define, as `read_responses()` gives them
@@ -246,5 +247,9 @@ pair_samples <- function(observations) {
 #' @noRd
 coefficient_names <- function(schema) {
   names <- lapply(schema$trends, `[[`, "names")
-  paste(rep(schema$variables, lengths(names)), unlist(names), sep = ":")
+  added <- schema$polynomial$terms$variable
+  c(
+    paste(rep(schema$variables, lengths(names)), unlist(names), sep = ":"),
+    sprintf("%s:(polynomial %d)", schema$variables[added], sequence(rle(c(0, added))$lengths[-1]))
+  )
 }

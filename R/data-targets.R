@@ -33,12 +33,14 @@ targets_for_fit <- function(f, places, is_training = FALSE, needs_replicate = TR
   table <- sites$table <- align_times(sites$table, time, data_column(f, time))
   linear <- lapply(schema$trends, trend_design, table, "newdata", is_training)
   collect <- function(name) do.call(cbind, unname(lapply(linear, `[[`, name)))
-  targets <- new_targets(sites, f$model, collect("is_known") & !is.na(replicate))
+  is_known <- collect("is_known") & !is.na(replicate) & has_level(replicate, schema)
+  targets <- new_targets(sites, f$model, is_known)
   design <- collect("design")[targets$rows, , drop = FALSE]
   design[is.na(design)] <- 0
   targets$encoded$design <- design
-  targets$encoded$owner <- rep(seq_along(linear), lengths(lapply(schema$trends, `[[`, "names")))
+  targets$encoded$owner <- formula_owners(schema)
   targets$encoded$replicate <- replicate[targets$rows]
+  targets$encoded <- with_polynomial_terms(targets$encoded, schema$polynomial, places)
   targets$offset <- collect("offset")
   if (has_microscale(f$model)) {
     targets$encoded$coordinates <- snap_to_sites(targets$encoded$coordinates, f$observations)
@@ -165,7 +167,8 @@ model_at_sites <- function(model, data, coords, time, distance, arg) {
   space <- choose_space(sites, distance, model, remembered, time_axis)
   variables <- model_variables(model, space$dimension)
   model <- check_complete(resolve_model(model, variables, space, sites$table))
-  list(model = model, targets = model_targets(model, sites, arg))
+  targets <- model_targets(model, sites, arg)
+  list(model = with_anchors(model, targets$encoded$coordinates), targets = targets)
 }
 
 model_targets <- function(model, sites, arg) {

@@ -19,6 +19,7 @@
 cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distance = "auto", ...) {
   check_no_dots(...)
   model <- cc_model(model)
+  check_not_intrinsic(model, "covariance matrix")
   if (!is.null(y) && !is_areal(model)) {
     model$space <- common_space(x, y, coords, time, distance, model)
     distance <- model$space$distance

@@ -51,6 +51,7 @@ wald_table <- function(f) {
   ))
   groups <- split(seq_along(terms), factor(terms, unique(terms)))
   z <- f$coefficients / sqrt(diag(f$coefficient_covariance))
+  groups <- Filter(function(k) !anyNA(z[k]), groups)
   statistic <- vapply(
     groups,
     function(k) {

@@ -75,6 +75,7 @@ check_approximations <- function(fits) {
 check_comparable <- function(first, second, names, signal) {
   a <- comparable_data(first)
   b <- comparable_data(second)
+  needs_reml <- is_intrinsic(first$model) || is_intrinsic(second$model)
   same <- function(x, y) isTRUE(all.equal(x, y, tolerance = 1e-12, check.attributes = FALSE))
   if (!same(a$values, b$values) || !identical(a$variables, b$variables)) {
     signal(c(
@@ -89,12 +90,15 @@ check_comparable <- function(first, second, names, signal) {
       i = "Compare them by {.fn cc_cv}."
     ))
   } else if (first$method != second$method) {
-    signal("{.arg {names}} were fitted by different methods: {first$method} and {second$method}.")
+    signal(c(
+      "{.arg {names}} were fitted by different methods: {first$method} and {second$method}.",
+      i = if (needs_reml) 'An intrinsic model has no other likelihood: use {.code method = "reml"}.'
+    ))
   } else if (first$method == "reml" && !same(a$trend, b$trend)) {
     signal(c(
       "{.arg {names}} are REML fits with different means or transforms, so their likelihoods cannot
        be compared.",
-      i = "Refit them with {.code method = \"ml\"}."
+      i = if (needs_reml) "Use {.fn cc_cv}." else 'Refit them with {.code method = "ml"}.'
     ))
   }
 }

@@ -37,6 +37,9 @@ cc_loglik <- function(
   check_no_dots(...)
   check_flag(gradient)
   model <- cc_model(model)
+  if (missing(method) && is_intrinsic(model)) {
+    method <- "reml"
+  }
   method <- check_choice(method, c("ml", "reml"))
   laws <- new_laws(transform, censored, limits, family, trials)
   input <- read_observations(

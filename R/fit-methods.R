@@ -65,10 +65,37 @@ coef.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
   check_no_dots(...)
   object <- check_fit(object)
   if (check_choice(which, c("mean", "covariance")) == "mean") {
-    return(object$coefficients)
+    return(object$coefficients[formula_positions(object)])
   }
   entries <- model_entries(object$model)
   stats::setNames(entries$value, entries$label)[is_estimated(object)]
+}
+
+#' The positions of the coefficients that the formulas name. An intrinsic model adds others.
+#' @noRd
+formula_positions <- function(f) {
+  seq_along(formula_owners(f$schema))
+}
+
+#' The coefficients of a fit, with least-squares values for those that it does not determine
+#' @noRd
+trend_coefficients <- function(f) {
+  coefficients <- f$coefficients
+  is_open <- is.na(coefficients)
+  if (any(is_open)) {
+    design <- f$observations$design
+    left <- latent_values(f) - design %*% replace(coefficients, is_open, 0)
+    coefficients[is_open] <- qr.coef(qr(design[, is_open, drop = FALSE], LAPACK = TRUE), left)
+  }
+  coefficients
+}
+
+#' The fitted trend at some targets from `targets_for_fit()`, as a matrix of rows by variables
+#' @noRd
+trend_at <- function(f, targets) {
+  encoded <- targets$encoded
+  by_variable <- outer(encoded$owner, seq_along(f$model$variables), "==") * trend_coefficients(f)
+  targets$offset + c(spread_targets(encoded$design %*% by_variable, targets))
 }
 
 is_estimated <- function(f) {
@@ -80,9 +107,10 @@ is_estimated <- function(f) {
 vcov.cc_fit <- function(object, which = c("mean", "covariance"), ...) {
   check_no_dots(...)
   object <- check_fit(object)
+  own <- formula_positions(object)
   switch(
     check_choice(which, c("mean", "covariance")),
-    mean = object$coefficient_covariance,
+    mean = object$coefficient_covariance[own, own, drop = FALSE],
     covariance = parameter_covariance(object, fit_curvature(object, environment()))
   )
 }
@@ -146,9 +174,13 @@ fitted.cc_fit <- function(object, ...) {
   check_no_dots(...)
   object <- check_fit(object)
   schema <- object$schema
-  table <- own_sites(object)$table
-  owner <- rep(seq_along(schema$trends), lengths(lapply(schema$trends, `[[`, "names")))
   trend <- empty_by_variable(object)
+  if (!is.null(schema$polynomial)) {
+    # The polynomial depends on the site and the replicate, as the formulas' terms need not.
+    return(replace(trend, TRUE, trend_at(object, read_targets(object, NULL))))
+  }
+  table <- own_sites(object)$table
+  owner <- formula_owners(schema)
   for (k in seq_along(schema$trends)) {
     linear <- trend_design(schema$trends[[k]], table, "data", is_training = TRUE)
     trend[, k] <- linear$offset + linear$design %*% object$coefficients[owner == k]
@@ -169,7 +201,7 @@ residuals.cc_fit <- function(object, ...) {
   observations <- object$observations
   result <- empty_by_variable(object)
   result[cbind(observations$row, observations$variable)] <-
-    latent_values(object) - observations$design %*% object$coefficients
+    latent_values(object) - observations$design %*% trend_coefficients(object)
   result
 }
 

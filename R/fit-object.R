@@ -27,6 +27,10 @@ new_cc_fit <- function(estimate, observations, schema, estimator, data, argument
 
 name_coefficients <- function(estimate, schema) {
   names <- coefficient_names(schema)
+  arbitrary <- which(is_arbitrary(schema))
+  estimate$coefficients[arbitrary] <- NA
+  estimate$coefficient_covariance[arbitrary, ] <- NA
+  estimate$coefficient_covariance[, arbitrary] <- NA
   names(estimate$coefficients) <- names
   dimnames(estimate$coefficient_covariance) <- list(names, names)
   estimate

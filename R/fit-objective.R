@@ -81,6 +81,7 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
   }
   if (estimator$method == "wls") {
     estimator$bins <- empirical_bins(observations, model, estimator)
+    model <- with_anchors(model, NULL)
   }
   if (estimator$method == "pairwise") {
     estimator$cutoff <- embed_distances(estimator$cutoff, model$space)

@@ -4,9 +4,10 @@
 print.cc_fit <- function(x, digits = 4, ...) {
   x <- check_fit(x)
   print_header(fit_header(x))
-  if (length(x$coefficients) > 0) {
+  trend <- coef(x)
+  if (length(trend) > 0) {
     cat("\nTrend:\n")
-    print(noquote(stats::setNames(format_numbers(x$coefficients, digits), names(x$coefficients))))
+    print(noquote(stats::setNames(format_numbers(trend, digits), names(trend))))
   }
   cat("\nCovariance:\n")
   print_parameters(x$model, digits)

@@ -33,6 +33,9 @@ update.cc_fit <- function(object, formula = NULL, ...) {
     arguments$formula <- update_formulas(arguments$formula, formula)
   }
   arguments$model <- check_model(arguments$model)
+  if (object$method == "ml" && !"method" %in% names(changes)) {
+    arguments$method <- default_method(arguments$model)
+  }
   # The call holds the arguments' names and not their values, so an error does not print the data.
   symbols <- rlang::syms(rlang::set_names(setdiff(names(arguments), "model")))
   refit <- function() eval(rlang::call2("fit.cc_model", quote(model), !!!symbols), arguments)

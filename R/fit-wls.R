@@ -10,7 +10,7 @@
 #'   variables, whether it `uses_variogram`.
 #' @noRd
 wls_estimator <- function(breaks, model, observations) {
-  if (!is_stationary(model)) {
+  if (!has_variogram(model)) {
     stop_crosscov('{.code method = "wls"} needs a stationary model, which {format(model)} is not.')
   }
   has_directions <- is_directional(model)
@@ -29,6 +29,13 @@ wls_estimator <- function(breaks, model, observations) {
   uses_variogram <- shared >= outer(diag(shared), diag(shared), pmin) / 2 &
     !has_trait(model, "asymmetric")
   diag(uses_variogram) <- TRUE
+  if (!all(uses_variogram) && is_intrinsic(model)) {
+    stop_crosscov(c(
+      '{.code method = "wls"} needs cross-covariances for these data, and an intrinsic model has
+       none.',
+      i = 'Use {.code method = "reml"}.'
+    ))
+  }
   residuals <- qr.resid(qr(observations$design), observations$value)
   list(
     method = "wls",

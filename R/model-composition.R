@@ -37,6 +37,7 @@ check_model_size <- function(nodes) {
 #' nuggets.
 #' @noRd
 check_composition <- function(model) {
+  check_intrinsic_wrappers(model$components)
   is_law <- function(node) !is.null(family_of(node)$law)
   top <- model$components
   if (length(top) == 1 && is_law(top[[1]])) {
@@ -98,6 +99,7 @@ check_estimator <- function(method, model, observations) {
       i = 'Use {.code method = "ml"} or {.code "reml"}.'
     ))
   }
+  check_intrinsic_method(method, model)
   law_of(model)$check_estimator(method, observations)
   if (is_areal(model) && !is_likelihood(method)) {
     stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')
@@ -144,7 +146,7 @@ check_has_distances <- function(model, user) {
 }
 
 default_method <- function(model) {
-  if (law_of(model)$is_max_stable) "pairwise" else "ml"
+  if (law_of(model)$is_max_stable) "pairwise" else if (is_intrinsic(model)) "reml" else "ml"
 }
 
 is_likelihood <- function(method) {

@@ -5,9 +5,10 @@
 #'
 #' @param dimension `NULL`, or the number of coordinates. A fitted model knows its own.
 #' @param purpose A string: what needs the model to be stationary, for the error.
+#' @param type `NULL`, or a string: the only kind of estimate for which the model will be evaluated.
 #' @noRd
-standalone_model <- function(model, dimension, purpose) {
-  check_stationary(model, purpose)
+standalone_model <- function(model, dimension, purpose, type = NULL) {
+  check_stationary(model, purpose, type)
   check_complete(resolve_standalone(model, dimension))
 }
 
@@ -48,11 +49,19 @@ implied_dimension <- function(model) {
 }
 
 is_stationary <- function(model) {
-  !has_trait(model, "nonstationary")
+  !has_trait(model, c("nonstationary", "intrinsic"))
 }
 
-check_stationary <- function(model, purpose) {
-  if (!is_stationary(model)) {
+#' Whether the variograms of a model depend on the lag alone
+#' @noRd
+has_variogram <- function(model) {
+  !has_trait(model, "nonstationary") && intrinsic_order(model) < 1
+}
+
+check_stationary <- function(model, purpose, type = NULL) {
+  is_lag_enough <- if (identical(type, "variogram")) has_variogram else is_stationary
+  if (!is_lag_enough(model)) {
+    check_not_intrinsic(model, purpose)
     stop_crosscov(c(
       "This model depends on the sites as well as on the lag, so it has no {purpose}.",
       i = if (length(nodes_of(model, "varying")) > 0) "Use the model inside {.fn cc_varying}."

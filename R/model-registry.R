@@ -30,7 +30,7 @@
 #'   of a `label` and a `text` for printing, and a function that will `announce(text)` in `fit()`.
 #' * `traits`, optional: those of `"nonstationary"`, `"varying_correlation"`, `"anisotropic"`,
 #'   `"asymmetric"`, `"constrained"` (by a differential equation), `"spherical"` (valid on the great
-#'   circle), `"global"` (for the globe only), `"temporal"` and `"areal"` that hold.
+#'   circle), `"global"` (for the globe only), `"temporal"`, `"areal"` and `"intrinsic"` that hold.
 #'   `"quasi_likelihood"` says that the data are not Gaussian, although they are fitted as such.
 #'
 #' `layout`, `varies` and `traits` are character vectors, or functions of the node that give one.
@@ -54,6 +54,7 @@ families <- function() {
     geostrophic = family_geostrophic,
     gradient = family_gradient,
     independent = family_independent,
+    intrinsic = family_intrinsic,
     lagged = family_lagged,
     latent = family_latent,
     lmc = family_lmc,

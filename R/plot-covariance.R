@@ -17,7 +17,8 @@
 #' simulations at the data's sites, and says so.
 #'
 #' A fit with a transform is shown on the latent scale. With a family or censored values, the data
-#' and the simulations are both put on a rough one, such as `log(count + 0.5)`.
+#' and the simulations are both put on a rough one, such as `log(count + 0.5)`. With
+#' [cc_intrinsic()], `type` is `"variogram"`.
 #'
 #' @param x,object A result of [cc_empirical()], a `cc_fit`, or a complete, stationary `cc_model`.
 #' @param model `NULL`, or a complete, stationary `cc_model` or a `cc_fit` to draw with the
@@ -109,6 +110,7 @@ autoplot.cc_fit <- function(
     return(autoplot.cc_surfaces(cc_surfaces(object)))
   }
   what <- check_picture(what)
+  type <- plot_type(object$model, type, missing(type))
   if (missing(directions)) {
     directions <- if (what == "map") 12 else default_directions(object$model)
   }
@@ -117,12 +119,27 @@ autoplot.cc_fit <- function(
 }
 # nolint end
 
+#' The kind of estimate to plot for a model. An intrinsic model has only variograms.
+#'
+#' @param is_default Logical: did the user leave `type` out?
+#' @noRd
+plot_type <- function(model, type, is_default) {
+  type <- check_choice(type, names(estimator_titles))
+  if (is_default && is_intrinsic(model)) {
+    return("variogram")
+  }
+  if (type != "variogram") {
+    check_not_intrinsic(model, if (type == "pseudo") "pseudo-variogram" else type)
+  }
+  type
+}
+
 #' Whether the empirical estimates of a fit cannot be compared with its model's own curves
 #' @noRd
 needs_simulated_estimates <- function(f, type) {
   is_biased <- identical(type, "covariance") && ncol(f$observations$design) > 0
   is_small <- largest_replicate(f$observations) <= large_size
-  !is_stationary(f$model) || (is_biased && is_small) || is_propagated(f) ||
+  !has_variogram(f$model) || (is_biased && is_small) || is_propagated(f) ||
     has_averages(f$observations)
 }
 
@@ -166,14 +183,15 @@ autoplot.cc_model <- function(
 ) {
   check_no_dots(...)
   what <- check_picture(what)
-  model <- standalone_model(check_model(object), dimension, "curve apart from a fit's sites")
+  type <- plot_type(check_model(object), type, missing(type))
+  model <- standalone_model(check_model(object), dimension, "curve apart from a fit's sites", type)
   if (!is.null(cutoff) && !(is_number(cutoff) && cutoff > 0)) {
     stop_crosscov("{.arg cutoff} must be a positive distance, not {describe_value(cutoff)}.")
   }
   timing <- model_timing(model, time_lags)
   reach <- 1.2 * effective_range(model) + model_shift(model) + model_drift(model, timing)
   settings <- list(
-    type = check_choice(type, names(estimator_titles)),
+    type = type,
     robust = FALSE,
     breaks = c(0, cutoff %||% reach),
     directions = check_sectors(
@@ -212,7 +230,8 @@ default_directions <- function(model) {
 #' Resolve a model for the variables and the space of some estimates
 #' @noRd
 model_beside <- function(model, settings) {
-  check_stationary(model, "curve apart from its own fit, which plot() can draw")
+  type <- plot_type(model, settings$type, is_default = FALSE)
+  check_stationary(model, "curve apart from its own fit, which plot() can draw", type)
   if (has_trait(model, "temporal") && is.null(settings$timing)) {
     stop_crosscov("The model depends on time, so the estimates need a {.arg time} too.")
   }

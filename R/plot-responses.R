@@ -13,7 +13,7 @@ rough_scale <- function(f) {
     return(function(draw = exact) draw)
   }
   owners <- latent_owners(complete_responses(f$schema$responses, f$model))
-  trend <- c(observations$design %*% f$coefficients) + observations$offset
+  trend <- c(observations$design %*% trend_coefficients(f)) + observations$offset
   real <- latent_values(f) + observations$offset
   calls <- 0
   function(draw = NULL) {

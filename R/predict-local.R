@@ -43,6 +43,9 @@ usual_neighbours <- function(in_fit, variables) {
 }
 
 local_settings <- function(f, neighbours, max_distance, trend, is_asked) {
+  if (is_intrinsic(f$model)) {
+    trend <- check_intrinsic_trend(f, if (is_asked) trend else "local")
+  }
   fitted <- fitted_trend(f, is_local = trend == "local" && all(is.infinite(max_distance)))
   max_distance <- embed_distances(max_distance, f$schema$space)
   search <- list(neighbours = neighbours, max_distance = max_distance)
@@ -66,6 +69,25 @@ check_trend <- function(trend, is_local, f) {
   check_choice(trend %||% default, c("local", "global"), "trend")
 }
 
+#' Refuse local co-kriging with an intrinsic model, unless each neighbourhood can have its own trend
+#' @noRd
+check_intrinsic_trend <- function(f, trend) {
+  if (trend == "global" || is_propagated(f)) {
+    stop_crosscov(c(
+      "Local co-kriging about the fitted trend needs a mean, which an intrinsic model does not
+       have.",
+      i = if (is_propagated(f)) "Use all the data." else 'Use {.code trend = "local"}.'
+    ))
+  }
+  if (length(f$schema$replicates) > 1) {
+    stop_crosscov(c(
+      "With an intrinsic model, local co-kriging takes one replicate at a time.",
+      i = "Give that replicate as {.arg data}, or use all the data."
+    ))
+  }
+  trend
+}
+
 #' The `trend_parts` of a fit, for local co-kriging
 #'
 #' @param is_local Logical: does each neighbourhood estimate its own trend, from any distance? It
@@ -74,6 +96,11 @@ check_trend <- function(trend, is_local, f) {
 fitted_trend <- function(f, is_local) {
   observations <- f$observations
   design <- observations$design
+  if (is_intrinsic(f$model)) {
+    # Every neighbourhood has its own trend, so these values cancel.
+    means <- qr.coef(qr(design, LAPACK = TRUE), observations$value)
+    return(list(coefficients = means, coefficient_covariance = diag(1e-20, ncol(design))))
+  }
   is_unused <- function() {
     is_local && is.null(f$schema$replicate) && ncol(design) == length(f$schema$variables) &&
       all(design == (col(design) == observations$variable))

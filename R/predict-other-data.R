@@ -14,16 +14,16 @@ with_data <- function(f, data) {
   }
   law_of(f$model)$check_kriging()
   input <- read_other_data(f, data, "data", check_part = check_trend_determined)
-  input <- refine_support(f$model, input, f$arguments$approx)
+  input <- refine_support(f$model, with_polynomial(input, f$model), f$arguments$approx)
   bound <- bind_model(f$model, input)
   check_compatible(bound$model, bound$observations, input$schema)
   input$schema <- report_support(bound$model, input, bound$observations)
   f$deferred <- NULL
   f[c("observations", "schema", "data")] <- list(bound$observations, input$schema, input$data)
+  f$model <- bound$model
   f$approximation <- NULL
   f$solver <- choose_solver(f$arguments$approx, bound$model, f$observations)
   if (has_responses(bound$model)) {
-    f$model <- bound$model
     f$estimator$solver <- f$solver
     task <- start_task("Conditioning")
     settled <- find_working_data(f$model, f$observations, likelihood_estimator(f), task)

@@ -19,7 +19,7 @@ remote_share <- 0.05^2
 screen_remote <- function(f, targets, kriged, with_nugget) {
   encoded <- targets$encoded
   known <- which(encoded$replicate <= length(f$schema$replicates))
-  if (is_areal(f$model) || length(known) == 0) {
+  if (is_areal(f$model) || is_intrinsic(f$model) || length(known) == 0) {
     return(NULL)
   }
   sample <- known

@@ -135,9 +135,7 @@ simulate.cc_fit <- function(
     }
     return(draw_from(object$observations))
   }
-  encoded <- targets$encoded
-  by_variable <- outer(encoded$owner, seq_along(object$model$variables), "==") * object$coefficients
-  targets$offset <- targets$offset + c(spread_targets(encoded$design %*% by_variable, targets))
+  targets$offset <- trend_at(object, targets)
   draw_from(NULL)
 }
 
@@ -193,6 +191,9 @@ draw <- function(model, observations, targets, request) {
   values <- numeric()
   if (length(targets$encoded$replicate) > 0) {
     values <- draw_field(model, observations, targets$encoded, request)
+    if (is.null(observations) && is_intrinsic(model)) {
+      values <- without_polynomial(values, model, targets$encoded)
+    }
   }
   # Copying the values takes as long as drawing them, so the steps below are skipped or done in
   # place wherever possible.

@@ -216,6 +216,8 @@ find_grid <- function(model, observations, encoded, is_asked, size) {
 embedding_obstacle <- function(model) {
   if (has_trait(model, "temporal")) {
     "the model depends on time"
+  } else if (is_intrinsic(model)) {
+    "an intrinsic model has no stationary covariance"
   } else if (has_trait(model, c("varying_correlation", "areal"))) {
     "the correlations of this model vary over space"
   }

@@ -17,6 +17,7 @@ run_kriging <- function(core_function, f, encoded, arguments, unit = seq_along(e
   weights <- f[["weights"]]
   f$observations <- weigh(f$observations, weights)
   kriged <- share_kriging(core_function, f, weigh(encoded, weights), arguments, unit)
+  check_own_trends(kriged$unsupported, f$model)
   if (!is.null(weights)) {
     weight <- weights_of(encoded$replicate[!duplicated(unit)], weights)
     kriged$mean <- kriged$mean / sqrt(weight)

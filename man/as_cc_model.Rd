@@ -21,7 +21,7 @@ tags in \code{cbind()}.
 \description{
 Turns a variogram model from \code{gstat::vgm()} or \code{gstat::fit.variogram()}, or the linear model of
 coregionalisation in a gstat object from \code{gstat::fit.lmc()}, into the same model here. Each
-structure becomes a \code{\link[=cc_separable]{cc_separable()}}, inside \code{\link[=cc_anisotropic]{cc_anisotropic()}} if it has an anisotropy.
+structure with a sill becomes a \code{\link[=cc_separable]{cc_separable()}}. An anisotropy becomes a \code{\link[=cc_anisotropic]{cc_anisotropic()}}.
 }
 \details{
 \tabular{ll}{
@@ -35,6 +35,7 @@ structure becomes a \code{\link[=cc_separable]{cc_separable()}}, inside \code{\l
    \code{"Hol"}, \code{"Wav"} \tab \code{"wave"}; for \code{"Wav"} the range is divided by \code{pi} \cr
    \code{"Per"} \tab \code{"bessel"} with \code{order = -0.5}, a cosine, which is valid in one dimension only \cr
    \code{"Lin"} with a range \tab \code{"askey"} with \code{power = 1}, which is valid in one dimension only \cr
+   \code{"Lin"} with range 0, \code{"Pow"} \tab \code{\link[=cc_intrinsic]{cc_intrinsic()}} with \code{power = 1}, or \code{power = range} \cr
 }
 
 

@@ -54,7 +54,7 @@ dates count in days. A purely spatial model refuses it.}
 \code{"great_circle"}.}
 
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
-likelihood, \code{"pairwise"} or \code{"wls"}.}
+likelihood, \code{"pairwise"} or \code{"wls"}. For \code{\link[=cc_intrinsic]{cc_intrinsic()}} the default is \code{"reml"}.}
 
 \item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, or \code{"auto"}, which is exact up to 5,000 values in a
 replicate and says what it chose beyond. A model made sparse by \code{\link[=cc_compact]{cc_compact()}} or

@@ -83,7 +83,8 @@ replicate), and for a nonstationary model, the plot of a fit shows the mean esti
 simulations at the data's sites, and says so.
 
 A fit with a transform is shown on the latent scale. With a family or censored values, the data
-and the simulations are both put on a rough one, such as \code{log(count + 0.5)}.
+and the simulations are both put on a rough one, such as \code{log(count + 0.5)}. With
+\code{\link[=cc_intrinsic]{cc_intrinsic()}}, \code{type} is \code{"variogram"}.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -165,3 +165,7 @@ averaged <- fit(microscale, list(a ~ height, b ~ lon), list(data, cells),
   replicate = "year", support = c("side", "side")
 )
 save_set(list(averaged, by_year(microscale)), "-support")
+save_set(
+  lapply(0:1, function(order) by_year(cc_intrinsic(order = order) + cc_nugget())),
+  "-intrinsic"
+)

@@ -82,6 +82,7 @@ conformance_models <- function() {
     geostrophic = list(cc_geostrophic(), cc_geostrophic("gaussian")),
     gradient = list(cc_gradient(cc_matern())),
     independent = list(cc_independent()),
+    intrinsic = list(cc_intrinsic()),
     lagged = list(cc_lagged(cc_matern()), cc_lagged(cc_anisotropic(cc_separable("gaussian")))),
     latent = list(
       cc_latent(),
@@ -177,6 +178,22 @@ conformance_cases <- function(model) {
     (cases$p > 1 | !has("cor ~")) &
     (cases$p == cases$d | !has("-free"))
   cases[is_possible, ]
+}
+
+# `cc_covariance()`, which for an intrinsic model gives that of its anchored form. If `is_centred`,
+# the polynomial over the sites `x` is taken out of that, as it is out of draws.
+conformance_covariance <- function(model, x, y = NULL, coords, is_centred = FALSE) {
+  if (!is_intrinsic(cc_model(model))) {
+    return(cc_covariance(model, x, y, coords))
+  }
+  place <- function(sites) model_at_sites(cc_model(model), sites, coords, NULL, "auto", "x")
+  placed <- lapply(list(x, y %||% x), place)
+  ends <- lapply(placed, function(end) end$targets$encoded)
+  model <- with_anchors(placed[[1]]$model, rbind(ends[[1]]$coordinates, ends[[2]]$coordinates))
+  task <- start_task("")
+  reply <- task$run(core_covariance, encode_model(model), ends[[1]], ends[[2]], is.null(y))
+  centre <- function(sigma) t(without_polynomial(sigma, model, ends[[1]]))
+  if (is_centred) centre(centre(core_value(reply))) else core_value(reply)
 }
 
 with_nugget <- function(model) {

@@ -10,7 +10,9 @@ estimators_of <- function(model, case) {
   c(
     list(list(method = method)),
     list(list(method = method, solver = list(name = "vecchia", neighbours = 6L))),
-    if (!has_random_scale(model)) list(new_estimator("pairwise", case$cutoff, breaks = NULL))
+    if (!has_random_scale(model) && !is_intrinsic(model)) {
+      list(new_estimator("pairwise", case$cutoff, breaks = NULL))
+    }
   )
 }
 
@@ -36,7 +38,7 @@ for (model in Filter(Negate(is_max_stable), models)) {
     for (case in Map(conformance_data, 50, cases$p, cases$d, list(model))) {
       for (seed in 1:4) {
         complete <- random_model(model, case, seed, on_edge = seed > 1, spread = 1.2)
-        sigma <- cc_covariance(complete, case$data, coords = case$coords)
+        sigma <- conformance_covariance(complete, case$data, coords = case$coords)
         values <- eigen(sigma, symmetric = TRUE, only.values = TRUE)$values
         expect_gte(min(values), -1e-12 * max(values))
         expect_close(sigma, t(sigma), 1e-14 * max(sigma))
@@ -48,7 +50,7 @@ for (model in Filter(Negate(is_max_stable), models)) {
     case <- conformance_data(12, cases$p[[1]], 2, model)
     complete <- random_model(model, case, 1)
     between <- function(model, x, y) {
-      cc_covariance(model, case$data[x, ], case$data[y, ], case$coords)
+      conformance_covariance(model, case$data[x, ], case$data[y, ], case$coords)
     }
     expect_close(between(complete, 1:5, 6:12), t(between(complete, 6:12, 1:5)), 1e-13)
     path <- withr::local_tempfile()
@@ -105,7 +107,7 @@ for (model in Filter(Negate(is_max_stable), models)) {
   test_that(describe_test("draws have the model's covariance"), {
     case <- conformance_data(8, cases$p[[1]], 2, model)
     complete <- random_model(model, case, 2)
-    sigma <- cc_covariance(complete, case$data, coords = case$coords)
+    sigma <- conformance_covariance(complete, case$data, coords = case$coords, is_centred = TRUE)
     draws <- matrix(simulate(complete, 20000, 1, case$data, case$coords), ncol = 20000)
     kurtosis <- relative_kurtosis(complete)
     errors <- sqrt((kurtosis * (outer(diag(sigma), diag(sigma)) + 2 * sigma^2) - sigma^2) / 20000)
@@ -127,7 +129,7 @@ for (model in Filter(Negate(is_max_stable), models)) {
     gain <- f$loglik - cc_loglik(truth, case$formula, data, case$coords, replicate = "year")
     expect_gte(gain, 0)
     expect_lte(2 * gain, qchisq(0.999, length(coef(f, "covariance"))))
-    sigma <- function(model) cc_covariance(model, case$data, coords = case$coords)
+    sigma <- function(model) conformance_covariance(model, case$data, NULL, case$coords, TRUE)
     expect_close(sigma(f), sigma(truth), 0.15 * max(sigma(truth)))
 
     expect_close(cc_cv(f)$scores$msse, 1, 0.1)

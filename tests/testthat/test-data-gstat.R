@@ -110,11 +110,10 @@ test_that("what gstat leaves open is estimated", {
 })
 
 test_that("what cannot be converted is refused by name", {
-  for (name in c("Cir", "Lin", "Pen", "Per", "Log", "Pow", "Spl", "Leg", "Int")) {
+  for (name in c("Cir", "Lin", "Pen", "Per", "Log", "Spl", "Leg", "Int")) {
     expect_refused(as_cc_model(vgm(1, name, 1, nugget = 0.1)), name)
   }
   expect_refused(as_cc_model(vgm(model = "Tab", covtable = cbind(0:2, 2:0))), "Tab")
-  expect_refused(as_cc_model(vgm(1, "Lin", 0), dimension = 1), "Lin")
   expect_refused(as_cc_model(vgm(-1, "Sph", 1)), "\"Sph\".*not positive semidefinite")
   expect_refused(as_cc_model(vgm(1, "Sph", 1, anis = c(0, 10, 0, 1, 0.5)), 2), "three dimensions")
   one <- vgm(1, "Sph", 1)

@@ -31,8 +31,8 @@ pub enum Link {
 /// A map turns the optimiser's coordinate `x` into the parameter.
 #[derive(Debug, Clone, Copy)]
 pub enum Map {
-    /// `unit · exp(x)`.
-    Log { unit: f64 },
+    /// `unit · exp(x)`. The unit may depend on the parameters read before.
+    Log { unit: Real },
     /// `origin + unit · x`. Both may depend on the parameters read before.
     Linear { origin: Real, unit: Real },
     /// `origin + unit · sin(πx/2)`, for a partial correlation `r` on which later ones depend. Those
@@ -79,7 +79,7 @@ impl Map {
 
     pub fn invert(self, value: f64) -> f64 {
         match self {
-            Self::Log { unit } => (value / unit).ln(),
+            Self::Log { unit } => (value / unit.value).ln(),
             Self::Linear { unit, .. } | Self::Sine { unit, .. } if unit.value == 0.0 => 0.0,
             Self::Linear { origin, unit } => (value - origin.value) / unit.value,
             Self::Sine { origin, unit } => {
@@ -155,7 +155,7 @@ impl Domain {
     /// A positive number, searched on the log scale between multiples `search` of `unit`.
     pub fn positive(unit: f64, search: [f64; 2], start: f64) -> Self {
         Self {
-            map: Map::Log { unit },
+            map: Map::Log { unit: unit.into() },
             search: search.map(f64::ln),
             leeway: [if search[0] < search[1] { GROWTH.ln() } else { 0.0 }; 2],
             valid: [f64::MIN_POSITIVE, f64::INFINITY],

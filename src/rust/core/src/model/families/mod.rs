@@ -16,6 +16,7 @@ mod dynamic;
 mod elliptical;
 mod gradient;
 mod independent;
+mod intrinsic;
 mod lagged;
 mod latent;
 mod lmc;
@@ -80,6 +81,7 @@ const COVARIANCES: &[(&str, Family<Vec<Term>>)] = &[
     ("geostrophic", vector::lower_geostrophic),
     ("gradient", gradient::lower),
     ("independent", independent::lower),
+    ("intrinsic", intrinsic::lower),
     ("lagged", lagged::lower),
     ("latent", latent::lower),
     ("lmc", lmc::lower),

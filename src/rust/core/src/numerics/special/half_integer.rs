@@ -2,8 +2,7 @@
 //!
 //! Unlike a table, this needs no look-up, so all of it runs in vector instructions.
 
-use std::f64::consts::LOG2_E;
-
+use super::elementary::decay;
 use crate::numerics::simd::{Fusion, fused};
 
 /// Beyond 256 ranges the correlation is taken as zero, as in the table.
@@ -61,45 +60,10 @@ impl HalfInteger {
     }
 }
 
-/// `e⁻ᶻ` for `z` in [0, 700]. The standard library's `exp` is a call, which is not vectorised.
-#[inline(always)]
-pub(super) fn decay(z: f64, fusion: Fusion) -> f64 {
-    // Adding this rounds to a whole number, and leaves that in the lowest bits.
-    const ROUNDER: f64 = (3_u64 << 51) as f64;
-    // The logarithm of 2 is split into a part whose multiples are exact, and the rest.
-    const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
-    const TAYLOR: [f64; 14] = {
-        let (mut terms, mut k) = ([1.0; 14], 1);
-        while k < terms.len() {
-            terms[k] = -terms[k - 1] / k as f64;
-            k += 1;
-        }
-        terms
-    };
-    let rounded = fusion.multiply_add(z, -LOG2_E, ROUNDER);
-    let octaves = rounded - ROUNDER;
-    let rest = fusion.multiply_add(octaves, LN_2[1], fusion.multiply_add(octaves, LN_2[0], z));
-    let square = rest * rest;
-    let (mut even, mut odd) = (TAYLOR[12], TAYLOR[13]);
-    for k in (0..6).rev() {
-        even = fusion.multiply_add(even, square, TAYLOR[2 * k]);
-        odd = fusion.multiply_add(odd, square, TAYLOR[2 * k + 1]);
-    }
-    let series = fusion.multiply_add(odd, rest, even);
-    f64::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 52))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::numerics::special::matern::Matern;
-
-    #[test]
-    fn decay_equals_the_standard_exponential() {
-        for z in (0..70_000).map(|k| f64::from(k) / 100.0) {
-            assert!((fused(|fusion| decay(z, fusion)) / (-z).exp() - 1.0).abs() < 1e-15, "z {z}");
-        }
-    }
 
     #[test]
     fn closed_forms_equal_quadrature() {

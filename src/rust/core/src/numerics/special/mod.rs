@@ -5,6 +5,7 @@
 pub mod bessel;
 pub mod compact;
 pub mod diffusion;
+pub mod elementary;
 pub mod half_integer;
 pub mod matern;
 pub mod matern_surface;

@@ -15,7 +15,7 @@ use statrs::function::gamma::{digamma, ln_gamma};
 
 pub use sphere::spherical_variance;
 
-use super::half_integer::decay;
+use super::elementary::decay;
 use crate::numerics::simd::Fusion;
 use sphere::{Harmonics, LONG_TIME};
 
