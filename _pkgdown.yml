@@ -103,6 +103,7 @@ reference:
   - title: Large data
     contents:
       - cc_vecchia
+      - cc_low_rank
       - cc_clusters
   - title: Data and options
     contents:

@@ -45,11 +45,12 @@ check_comparison <- function(fits, signal) {
 #' @noRd
 check_approximations <- function(fits) {
   errors <- vapply(fits, loglik_error, 0)
-  neighbours <- lapply(fits, function(f) as_solver(f$solver)$neighbours)
+  label_of <- function(solver) if (solver$is_approximate) solver$label
+  labels <- lapply(fits, function(f) label_of(as_solver(f$solver)))
   is_auto <- vapply(fits, function(f) identical(f$arguments$approx, "auto"), TRUE)
   # A fit from an earlier release used another approximation, and has no estimate of its error.
   is_old <- is.na(errors)
-  if (length(unique(is_old)) > 1 || (length(unique(neighbours)) > 1 && !all(is_auto))) {
+  if (length(unique(is_old)) > 1 || (length(unique(labels)) > 1 && !all(is_auto))) {
     return(warn_crosscov(c(
       "The likelihoods are approximated differently, which is part of the gaps between them.",
       i = "Fit every model again with the same {.arg approx}."

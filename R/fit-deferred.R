@@ -9,7 +9,7 @@ deferred_parts <- c("loglik", "coefficients", "coefficient_covariance", "approxi
 #' @noRd
 deferred_estimate <- function(model, observations, estimator) {
   entries <- model_entries(model)
-  is_large <- as_solver(estimator$solver)$is_approximate &&
+  is_large <- !is.null(as_solver(estimator$solver)$neighbours) &&
     largest_replicate(observations) > largest_factor
   is_gaussian <- is.null(ask_family(model$components[[1]], "law"))
   if (is_large && is_gaussian && !anyNA(entries$value) && is_likelihood(estimator$method)) {

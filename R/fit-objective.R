@@ -101,7 +101,8 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
 #'   there is no choice yet, it makes one, which for a complete model is final.
 #' @noRd
 track_neighbours <- function(handle, estimator, task, focus) {
-  is_approximate <- is_likelihood(estimator$method) && as_solver(estimator$solver)$is_approximate
+  has_neighbours <- !is.null(as_solver(estimator$solver)$neighbours)
+  is_approximate <- is_likelihood(estimator$method) && has_neighbours
   chosen <- NULL
   choose <- function(x, is_final) {
     if (is_approximate && (is.null(focus) || is.null(chosen))) {

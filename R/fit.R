@@ -96,10 +96,11 @@
 #' @param distance A string: `"auto"`, `"euclidean"`, `"projected"`, `"chordal"` or
 #'   `"great_circle"`.
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
-#'   likelihood, `"pairwise"` or `"wls"`. For [cc_max_stable()] it is always `"pairwise"`.
-#' @param approx `"exact"`, a [cc_vecchia()], or `"auto"`, which is exact up to 5,000 values in a
-#'   replicate and says what it chose beyond. A model made sparse by [cc_compact()] or
-#'   [cc_tapered()] stays exact at any size.
+#'   likelihood, `"pairwise"` or `"wls"`. For [cc_intrinsic()] the default is `"reml"`, and for
+#'   [cc_max_stable()] it is always `"pairwise"`.
+#' @param approx `"exact"`, a [cc_vecchia()], a [cc_low_rank()], or `"auto"`, which is exact up to
+#'   5,000 values in a replicate and says what it chose beyond. A model made sparse by
+#'   [cc_compact()] or [cc_tapered()] stays exact at any size.
 #' @param start Starting values: a model, a fit, a list like [cc_parameters()], or a numeric vector
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
 #' @param control A list of `starts` (from how many starting points the optimiser runs, 3),

@@ -13,6 +13,7 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   is_asked <- !is.null(neighbours) || !is.null(max_distance)
   trend <- check_trend(trend, is_asked, f)
   in_fit <- as_solver(f$solver)$neighbours
+  is_approximate <- as_solver(f$solver)$is_approximate
   if (is_asked) {
     check_has_distances(f$model, "Local co-kriging")
   } else if (is.null(in_fit) || (trend == "global" && can_use_all_data(f))) {
@@ -23,11 +24,11 @@ kriging_solver <- function(f, neighbours = NULL, max_distance = NULL, trend = NU
   neighbours <- check_local_limit(neighbours %||% Inf, variables, "neighbours", whole = TRUE)
   max_distance <- check_local_limit(max_distance %||% Inf, variables, "max_distance")
   if (all(is.infinite(c(neighbours, max_distance)))) {
-    return(if (is.null(in_fit)) f$solver else list(name = "exact"))
+    return(if (is_approximate) list(name = "exact") else f$solver)
   }
   check_local_support(f$observations)
   if (is_asked) {
-    inform_local(is_approximate = !is.null(in_fit))
+    inform_local(is_approximate)
   }
   local_settings(f, neighbours, max_distance, trend, is_asked)
 }

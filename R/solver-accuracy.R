@@ -73,7 +73,8 @@ can_use_all_data <- function(f) {
 #' @param action A string, such as `"Co-kriging"`.
 #' @noRd
 inform_approximate_kriging <- function(solver, action) {
-  if (as_solver(solver)$is_approximate) {
-    inform_once("{action} from all the data, by Vecchia's approximation of the signal.")
+  label <- as_solver(solver)$kriging_label
+  if (!is.null(label)) {
+    inform_once("{action} from all the data, by {label}.")
   }
 }

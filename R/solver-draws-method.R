@@ -92,7 +92,7 @@ draw_areas <- function(model, observations, encoded, request) {
   draw_values(model, observations, encoded, request)
 }
 
-#' Conditional draws after a Vecchia fit, which come from the approximation that `predict()` uses
+#' Conditional draws after an approximate fit, from the approximation that `predict()` uses
 #'
 #' An exact method that was asked for is taken if the exact solver is affordable too.
 #' @noRd

@@ -15,6 +15,7 @@ as_solver <- function(settings) {
     areal = precision_solver,
     filter = filter_solver,
     vecchia = vecchia_solver,
+    low_rank = low_rank_solver,
     local = local_solver,
     pairs = function(settings) new_solver("pairs of values only"),
     stop_crosscov(c("There is no solver {.val {settings$name}}.", i = "Update crosscov."))
@@ -38,6 +39,7 @@ as_solver <- function(settings) {
 #'   cost of the predictions, and then that of the preparation.
 #' @param neighbours `NULL` for an exact method, or how many values each one is conditioned on.
 #' @param is_approximate Logical: does it condition on all the data, but not exactly?
+#' @param kriging_label A string: how an approximation co-kriges, to follow the word "by".
 #' @param is_additive Logical: is the likelihood a sum that workers can share?
 #' @param is_dense Logical: does co-kriging hold a dense factor of the data?
 #' @noRd
@@ -51,6 +53,7 @@ new_solver <- function(
   kriging_seconds = function(size, values) c(1e-4 * values, 2e-5 * size),
   neighbours = NULL,
   is_approximate = FALSE,
+  kriging_label = NULL,
   is_additive = FALSE,
   is_dense = FALSE
 ) {
@@ -99,6 +102,7 @@ vecchia_solver <- function(settings) {
     },
     neighbours = settings$neighbours,
     is_approximate = TRUE,
+    kriging_label = "Vecchia's approximation of the signal",
     is_additive = TRUE
   )
 }

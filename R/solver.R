@@ -88,19 +88,19 @@ most_linked_nodes <- 64
 #' @param observations A list from `read_observations()`.
 #' @return A list of `name` (`"exact"`, `"sparse"`, `"areal"`, `"filter"` or `"vecchia"`) and, for
 #'   the last, `neighbours`. If those may be raised, it also has `most_neighbours`, and if
-#'   speed comes first, `is_quick`.
+#'   speed comes first, `is_quick`. For `"low_rank"`, see `low_rank_for()`.
 #' @noRd
 choose_solver <- function(approx, model, observations) {
   if (law_of(model)$is_max_stable) {
     return(pairs_for(approx))
   }
-  if (inherits(approx, "cc_vecchia")) {
-    check_has_distances(model, "{.fn cc_vecchia}")
-    return(vecchia_for(approx, observations))
+  if (inherits(approx, c("cc_vecchia", "cc_low_rank"))) {
+    return(requested_approximation(approx, model, observations))
   }
   if (!rlang::is_string(approx, c("auto", "exact"))) {
     stop_crosscov(
-      '{.arg approx} must be "auto", "exact" or {.code cc_vecchia()}, not {describe_value(approx)}.'
+      '{.arg approx} must be "auto", "exact", {.code cc_vecchia()} or {.code cc_low_rank()}, not
+       {describe_value(approx)}.'
     )
   }
   own <- own_solver(model, observations, may_approximate = approx == "auto")
@@ -167,6 +167,14 @@ pairs_for <- function(approx) {
     ))
   }
   list(name = "pairs")
+}
+
+requested_approximation <- function(approx, model, observations) {
+  if (inherits(approx, "cc_low_rank")) {
+    return(low_rank_for(approx, model, observations))
+  }
+  check_has_distances(model, "{.fn cc_vecchia}")
+  vecchia_for(approx, observations)
 }
 
 #' The settings of the solver for a `cc_vecchia`

@@ -51,9 +51,9 @@ dates count in days. A purely spatial model refuses it.}
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
 likelihood, \code{"pairwise"} or \code{"wls"}. For \code{\link[=cc_intrinsic]{cc_intrinsic()}} the default is \code{"reml"}.}
 
-\item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, or \code{"auto"}, which is exact up to 5,000 values in a
-replicate and says what it chose beyond. A model made sparse by \code{\link[=cc_compact]{cc_compact()}} or
-\code{\link[=cc_tapered]{cc_tapered()}} stays exact at any size.}
+\item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, a \code{\link[=cc_low_rank]{cc_low_rank()}}, or \code{"auto"}, which is exact up to
+5,000 values in a replicate and says what it chose beyond. A model made sparse by
+\code{\link[=cc_compact]{cc_compact()}} or \code{\link[=cc_tapered]{cc_tapered()}} stays exact at any size.}
 
 \item{...}{Must be empty.}
 

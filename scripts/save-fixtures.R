@@ -169,3 +169,4 @@ save_set(
   lapply(0:1, function(order) by_year(cc_intrinsic(order = order) + cc_nugget())),
   "-intrinsic"
 )
+save_set(list(by_year(cc_matern() + cc_nugget(), approx = cc_low_rank(5))), "-low-rank")

@@ -3,6 +3,10 @@ read_saved <- function(version) {
   lapply(list.files(test_path("saved"), pattern, full.names = TRUE), readRDS)
 }
 
+is_early_vecchia <- function(f) {
+  f$solver$name == "vecchia" && is.na(loglik_error(f))
+}
+
 test_that("fits saved in every format open and predict the same", {
   for (version in seq_len(format_version)) {
     expect_gt(length(read_saved(version)), 0)
@@ -13,7 +17,7 @@ test_that("fits saved in every format open and predict the same", {
         if (is_max_stable(f$model)) {
           levels <- cc_return_level(f, 50, saved$targets)
           expect_equal(levels, saved$predictions[[k]], tolerance = 1e-9)
-        } else if (!is.na(loglik_error(f))) {
+        } else if (!is_early_vecchia(f)) {
           expect_equal(quietly(predict(f, saved$targets)), saved$predictions[[k]], tolerance = 1e-9)
           expect_equal(coef(quietly(update(f, model = cc_model(f)))), coef(f), tolerance = 1e-9)
         }

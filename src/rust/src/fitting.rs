@@ -87,8 +87,11 @@ fn core_objective(model: Robj, observations: Robj, estimator: Robj, control: Rob
                 likelihood(input::choice(&estimator, "method", &methods)?, &estimator)?
             }
         };
-        let mut objective =
-            runtime::run(&control, |job| Objective::new(model, dataset, criterion, job))?;
+        let solver = input::field(&estimator, "solver").ok();
+        let knots = solver.as_ref().map(input::knots).transpose()?.flatten();
+        let mut objective = runtime::run(&control, |job| {
+            Objective::new(model, dataset, criterion, job)?.with_knots(knots, job)
+        })?;
         objective.propagation = propagation;
         Ok(Handle::new(Some(objective)))
     })

@@ -185,7 +185,8 @@ fn is_named(solver: &Robj, name: &str) -> Outcome<bool> {
     choice(
         solver,
         "name",
-        &["exact", "sparse", "areal", "filter", "vecchia", "local"].map(|x| (x, x == name)),
+        &["exact", "sparse", "areal", "filter", "vecchia", "low_rank", "local"]
+            .map(|x| (x, x == name)),
     )
 }
 
@@ -199,6 +200,11 @@ pub fn neighbour_limits(list: &Robj) -> Outcome<NeighbourLimits> {
 /// The neighbours of a solver, or `None` if it is not Vecchia's.
 pub fn vecchia_limits(solver: &Robj) -> Outcome<Option<NeighbourLimits>> {
     is_named(solver, "vecchia")?.then(|| neighbour_limits(solver)).transpose()
+}
+
+/// The number of knots of a solver, or `None` if it is not the low-rank one.
+pub fn knots(solver: &Robj) -> Outcome<Option<usize>> {
+    is_named(solver, "low_rank")?.then(|| count(solver, "knots")).transpose()
 }
 
 /// The options of a solver for local co-kriging, or `None` if it uses all the data.

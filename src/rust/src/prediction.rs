@@ -18,13 +18,11 @@ fn with_data<T: Send>(
 ) -> Outcome<T> {
     let (model, local) = (input::model(model)?, input::local_options(solver)?);
     let observations = input::observations(observations, model.variables)?;
-    let limits = input::vecchia_limits(solver)?;
+    let (limits, knots) = (input::vecchia_limits(solver)?, input::knots(solver)?);
     runtime::run(control, |job| {
         let model = model.complete()?;
-        work(
-            &Conditioned::new(&model, &observations, local.as_ref(), job)?.approximated(limits),
-            job,
-        )
+        let data = Conditioned::new(&model, &observations, local.as_ref(), job)?;
+        work(&data.approximated(limits).with_knots(knots), job)
     })
 }
 

@@ -60,15 +60,16 @@ fn core_simulate(
     reply(|| {
         let (model, mut targets) = (input::model(&model)?, input::targets(&targets)?);
         let field = |name| input::field(&request, name);
-        let (observations, local, limits) = if observations.is_null() {
+        let (observations, local, limits, knots) = if observations.is_null() {
             // Free draws have no trend.
             targets.owner.clear();
-            (None, None, None)
+            (None, None, None, None)
         } else {
             (
                 Some(input::observations(&observations, model.variables)?),
                 input::local_options(&field("solver")?)?,
                 input::vecchia_limits(&field("solver")?)?,
+                input::knots(&field("solver")?)?,
             )
         };
         let shape = (targets.sites.len(), model.variables, input::count(&request, "nsim")?);
@@ -86,7 +87,7 @@ fn core_simulate(
             let data = observations
                 .map(|all| Conditioned::new(&model, &all, local.as_ref(), job))
                 .transpose()?
-                .map(|data| data.approximated(limits));
+                .map(|data| data.approximated(limits).with_knots(knots));
             simulate(&model, data.as_ref(), &targets, method, Draws { out, errors, streams }, job)
         })?;
         Ok(if is_drawn { Robj::from(result) } else { ().into() })

@@ -29,6 +29,7 @@ use crate::kernel::Kernel;
 use crate::model::Lowered;
 use crate::numerics::job::Job;
 use crate::solver::latent::LatentGraphs;
+use crate::solver::low_rank::choose_knots;
 use crate::solver::neighbours::NeighbourLimits;
 use crate::solver::{Predictand, Solver, Workspace};
 use local::LocalKriging;
@@ -42,6 +43,8 @@ pub struct Conditioned<'a> {
     local: Option<&'a LocalOptions>,
     /// If given, the latent solver takes the place of an exact one, with this many neighbours.
     limits: Option<NeighbourLimits>,
+    /// If given, the low-rank solver takes the place of an exact one, with this many knots.
+    knots: Option<usize>,
 }
 
 impl<'a> Conditioned<'a> {
@@ -52,12 +55,17 @@ impl<'a> Conditioned<'a> {
         job: Job<'_>,
     ) -> Result<Self> {
         let dataset = model.law.working_data(Cow::Owned(Dataset::new(observations, job)?))?;
-        Ok(Self { model, dataset: dataset.into_owned(), local, limits: None })
+        Ok(Self { model, dataset: dataset.into_owned(), local, limits: None, knots: None })
     }
 
     /// Conditions on all the data by Vecchia's approximation, if there are `limits`.
     pub fn approximated(self, limits: Option<NeighbourLimits>) -> Self {
         Self { limits, ..self }
+    }
+
+    /// Conditions on all the data by a predictive process, if there is a number of `knots`.
+    pub fn with_knots(self, knots: Option<usize>) -> Self {
+        Self { knots, ..self }
     }
 
     /// A workspace for the solver that conditions on all the data.
@@ -69,6 +77,8 @@ impl<'a> Conditioned<'a> {
             workspace.latent =
                 Some(LatentGraphs::for_prediction(&self.dataset, &kernel, limits, job)?);
         }
+        workspace.knots =
+            self.knots.map(|count| choose_knots(&self.dataset, count, job)).transpose()?;
         Ok(workspace)
     }
 

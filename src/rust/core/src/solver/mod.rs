@@ -7,12 +7,14 @@
 //! | [`precision`] | precision matrix | the sparse precision matrix of the field given the data |
 //! | [`filter`] | either, in time | the covariance matrix of each time's values given the past |
 //! | [`latent`] | kernel | the sparse precision matrix of Vecchia's approximation of the signal |
+//! | [`low_rank`] | kernel | a small matrix for each site, and one for the knots of a predictive process |
 //! | [`vecchia`] | kernel | a small matrix for each value and its [`neighbours`], in a [`batch`] |
 
 pub mod batch;
 pub mod cholesky;
 pub mod filter;
 pub mod latent;
+pub mod low_rank;
 pub mod neighbours;
 pub mod precision;
 mod predictand;
@@ -38,6 +40,7 @@ use crate::numerics::linalg::MatrixPool;
 use cholesky::CholeskySystem;
 use filter::StateSpace;
 use latent::{LatentGraphs, LatentSolver, LatentSystem};
+use low_rank::{LowRankSolver, LowRankSystem};
 use precision::{ArealField, GraphAnalyses, PrecisionSystem};
 use sparse::SymbolicCache;
 
@@ -52,6 +55,8 @@ pub struct Workspace {
     pub latent: Option<LatentGraphs>,
     /// Whether averages over regions are to be predicted, which the Kalman filter cannot do.
     pub predicts_averages: bool,
+    /// If given, a kernel takes the low-rank solver with these knots, and not an exact one.
+    pub knots: Option<Points>,
 }
 
 /// This is a solver that conditions on all the data, at one value of a model's parameters.
@@ -60,12 +65,16 @@ pub enum Solver<'a> {
     Precision(ArealField<'a>),
     Latent(LatentSolver<'a>),
     Filter(StateSpace<'a>),
+    LowRank(LowRankSolver<'a>),
 }
 
 impl<'a> Solver<'a> {
     pub fn new(model: &'a Lowered, workspace: &'a Workspace, job: Job<'_>) -> Result<Self> {
         if let Some(space) = StateSpace::of(model, workspace, job)? {
             return Ok(Self::Filter(space));
+        }
+        if let Some(knots) = &workspace.knots {
+            return LowRankSolver::new(Kernel::of(model, job)?, knots, job).map(Self::LowRank);
         }
         Ok(match (&model.prior, &workspace.latent) {
             (Prior::Covariance(_), None) => Self::Cholesky(Kernel::of(model, job)?, workspace),
@@ -91,6 +100,7 @@ impl<'a> Solver<'a> {
             Self::Precision(field) => Box::new(PrecisionSystem::new(field, &pattern.points, job)?),
             Self::Latent(solver) => Box::new(LatentSystem::new(solver, pattern, None, job)?),
             Self::Filter(space) => space.factorise(pattern, job)?,
+            Self::LowRank(solver) => Box::new(LowRankSystem::new(solver, pattern, job)?),
         })
     }
 
@@ -130,6 +140,7 @@ impl<'a> Solver<'a> {
         let kernel = match self {
             Self::Cholesky(kernel, _)
             | Self::Latent(LatentSolver { kernel, .. })
+            | Self::LowRank(LowRankSolver { kernel, .. })
             | Self::Filter(StateSpace { kernel: Some(kernel), .. }) => kernel,
             Self::Filter(space) => return space.fill_matrix(points, errors, out, job),
             Self::Precision(field) => return field.fill_matrix(points, errors, out, job),

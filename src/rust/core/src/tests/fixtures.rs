@@ -12,6 +12,7 @@ use crate::model::{Hints, Lowered, Model, Node, Source};
 use crate::numerics::job::{Job, Monitor, Storage};
 use crate::solver::Workspace;
 use crate::solver::latent::LatentGraphs;
+use crate::solver::low_rank::{KNOT_LIFT, choose_knots};
 use crate::solver::neighbours::NeighbourLimits;
 
 /// The number of sites, which are also the areas of a ring.
@@ -73,12 +74,15 @@ pub enum Case {
     Vecchia,
     /// The same, applied to the signal.
     Latent,
+    /// The predictive process of the dense case, with a few knots.
+    LowRank,
 }
 
 impl Case {
-    pub const ALL: [Self; 5] =
-        [Self::Dense, Self::Sparse, Self::Precision, Self::Vecchia, Self::Latent];
-    pub const KRIGING: [Self; 4] = [Self::Dense, Self::Sparse, Self::Precision, Self::Latent];
+    pub const ALL: [Self; 6] =
+        [Self::Dense, Self::Sparse, Self::Precision, Self::Vecchia, Self::Latent, Self::LowRank];
+    pub const KRIGING: [Self; 5] =
+        [Self::Dense, Self::Sparse, Self::Precision, Self::Latent, Self::LowRank];
     pub const ALL_NEIGHBOURS: NeighbourLimits = NeighbourLimits::fixed(4 * SITES);
 
     /// The error that is allowed where an exact solver is allowed `exact`. The latent solver raises
@@ -92,6 +96,10 @@ impl Case {
         if self == Self::Latent { 1e-3 } else { exact }
     }
 
+    pub fn knots(self) -> Option<usize> {
+        (self == Self::LowRank).then_some(5)
+    }
+
     pub fn workspace(self, dataset: &Dataset) -> Workspace {
         let mut workspace = Workspace::default();
         if self == Self::Latent {
@@ -100,6 +108,7 @@ impl Case {
                 LatentGraphs::for_prediction(dataset, &kernel, Self::ALL_NEIGHBOURS, job());
             workspace.latent = Some(graphs.unwrap());
         }
+        workspace.knots = self.knots().map(|count| choose_knots(dataset, count, job()).unwrap());
         workspace
     }
 
@@ -147,13 +156,22 @@ impl Case {
         };
         let fields =
             Vec::from_iter(values[6..].iter().filter(|_| self == Self::Precision).map(field));
+        let knots = self.knots().map(|count| choose_knots(&dataset(false), count, job()).unwrap());
+        let through_knots = knots.as_ref().map(|knots| {
+            let with_knots = |points| Self::Dense.covariance(values, [knots, points], false);
+            let mut among = with_knots(knots);
+            (0..knots.len()).for_each(|k| among[(k, k)] *= 1.0 + KNOT_LIFT);
+            with_knots(rows).transpose() * inverse(&among) * with_knots(cols)
+        });
         Mat::from_fn(rows.len(), cols.len(), |a, b| {
             let (i, j, x, y) =
                 (rows.variable(a), cols.variable(b), rows.location(a), cols.location(b));
             let (z, areas) =
                 (squared_distance(x, y).sqrt() / values[6], (x[0] as usize - 1, y[0] as usize - 1));
             let signal = match self {
-                Self::Dense | Self::Vecchia | Self::Latent => sill(values, i, j) * (-z).exp(),
+                Self::Dense | Self::Vecchia | Self::Latent | Self::LowRank => {
+                    sill(values, i, j) * (-z).exp()
+                }
                 Self::Sparse => {
                     sill(values, i, j) * f64::from(z < 1.0) * (1.0 - 1.5 * z + 0.5 * z.powi(3))
                 }
@@ -161,6 +179,8 @@ impl Case {
                     (0..2).map(|k| loadings[i][k] * loadings[j][k] * fields[k][areas]).sum()
                 }
             };
+            let signal =
+                through_knots.as_ref().filter(|_| x != y).map_or(signal, |all| all[(a, b)]);
             let may_correlate = i == j || self != Self::Precision;
             let is_shared = errors && may_correlate && rows.sample(a) == cols.sample(b);
             let known = if is_shared && i == j { rows.known_error(a) } else { 0.0 };

@@ -32,6 +32,7 @@ fn evaluate(
     };
     let mut objective =
         Objective::new(case.model(), Dataset::new(data, job()).unwrap(), criterion, job()).unwrap();
+    objective = objective.with_knots(case.knots(), job()).unwrap();
     objective.choose_neighbours(model, true, job()).unwrap();
     objective.evaluate(model, Order::Information, case.job()).unwrap()
 }

@@ -21,6 +21,7 @@ use crate::data::Dataset;
 use crate::kernel::Kernel;
 use crate::model::{Guess, Hints, Lowered, Model, Prior, Source};
 use crate::numerics::job::Job;
+use crate::solver::low_rank::choose_knots;
 use crate::solver::sparse::widest_support;
 use crate::solver::vecchia::{Share, Vecchia, VecchiaSums, VecchiaSystem};
 use crate::solver::{Order, Solver, Workspace, filter};
@@ -31,7 +32,7 @@ const BRIEF_SIZE: usize = 240;
 
 /// The criterion is the function of the data and the model that is maximised.
 pub enum Criterion {
-    /// A likelihood by the exact solver of the model's prior.
+    /// A likelihood by the exact solver of the model's prior, or of its predictive process.
     Exact(Estimation),
     Vecchia(Estimation, Approximation),
     Pairwise(pairwise::Pairwise),
@@ -90,6 +91,14 @@ impl Objective {
         })
     }
 
+    /// Replaces the model by its predictive process, if there is a number of `knots`.
+    pub fn with_knots(mut self, knots: Option<usize>, job: Job<'_>) -> Result<Self> {
+        if let Some(count) = knots {
+            self.workspace.knots = Some(choose_knots(&self.dataset, count, job)?);
+        }
+        Ok(self)
+    }
+
     /// Returns an objective with the same coordinates on a small part of the data, unless the data
     /// are small already. The pilot of very large data has a pilot in turn.
     pub fn pilot(&self) -> Option<Self> {
@@ -111,7 +120,8 @@ impl Objective {
         let (model, hints) = (self.model.clone(), self.hints.clone());
         let propagation = self.propagation.as_ref().map(Propagation::restarted);
         let dataset = self.dataset.pilot(order, hints.time_scale(), propagation.is_some());
-        let workspace = Workspace::default();
+        let mut workspace = Workspace::default();
+        workspace.knots.clone_from(&self.workspace.knots);
         Some(Self { model, dataset, hints, propagation, criterion, workspace, ..*self })
     }
 
