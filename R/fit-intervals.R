@@ -42,6 +42,8 @@ find_intervals <- function(f, which, positions, level, method, seconds, errors) 
   } else {
     rep(method, length(positions))
   }
+  # A coefficient that the model does not define, as the mean of an intrinsic one, has no profile.
+  kinds[is.na(coef(f, which)[positions])] <- "wald"
   limits <- matrix(NA_real_, length(positions), 2)
   is_profile <- kinds == "profile"
   if (any(is_profile)) {
