@@ -6,7 +6,7 @@ template:
 articles:
   - title: Guides
     navbar: ~
-    contents: [crosscov, choosing, responses, gstat, spacetime, large-data]
+    contents: [crosscov, choosing, responses, bayes, gstat, spacetime, large-data]
   - title: The paper's tables
     navbar: The paper's tables
     contents: [table3, table2]
@@ -23,6 +23,10 @@ reference:
       - cc_responses
       - cc_transform
       - cc_support
+  - title: Bayesian fits
+    contents:
+      - cc_bayes
+      - cc_prior
   - title: Extremes
     contents:
       - cc_max_stable

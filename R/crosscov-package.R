@@ -9,6 +9,7 @@
 #'   once, with an error of class `crosscov_memory`.
 #' * `crosscov.sparse`: `TRUE` or `FALSE` gives compactly supported models (see [cc_compact()]) a
 #'   sparse or a dense factor. The default is whichever is faster.
+#' * `crosscov.draws`: over how many draws of a [Bayesian fit][cc_bayes] results are averaged, 100.
 #' * `crosscov.spread`: the seconds of work from which a job goes to the workers of a future plan.
 #'   See [cc_clusters].
 #'

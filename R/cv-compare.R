@@ -3,6 +3,10 @@
 #' Tabulates the likelihood of each fit and, given splits, its cross-validation scores on the same
 #' splits, as Tables 2 and 3 of Genton and Kleiber (2015) do.
 #'
+#' [Bayesian fits][cc_bayes] have the deviance information criterion `DIC` in place of `AIC` and
+#' `BIC`, and lower is better. `logLik` is then its posterior mean, and `df` the effective number of
+#' parameters. Chance in the draws moves DIC by about 1. Only scores compare such fits with others.
+#'
 #' @param ... Objects of class `cc_fit`, named as the table should name them, or one list of them.
 #'   They must be likelihood fits of the same values by the same method, and REML fits must share
 #'   their trend. A fit that did not converge gives a warning.
@@ -40,9 +44,10 @@ cc_compare <- function(
   if (length(fits) == 0) {
     stop_crosscov("There is no fit to compare.")
   }
-  fits <- named_fits(fits, expressions)
-  table <- cbind(model = names(fits), likelihood_table(fits))
-  if (!all(is.null(folds), is.null(holdout), is.null(newdata), is.null(like))) {
+  names(fits) <- fit_names(fits, expressions)
+  has_scores <- !all(is.null(folds), is.null(holdout), is.null(newdata), is.null(like))
+  table <- cbind(model = names(fits), comparison_criteria(fits, has_scores))
+  if (has_scores) {
     folds <- folds %||% "loo"
     check_splitting(folds, holdout, repeats, refit, by, newdata, like)
     seed <- seed %||% if (is.null(newdata)) sample.int(.Machine$integer.max, 1)
@@ -62,9 +67,16 @@ cc_compare <- function(
   } else if (!all(missing(repeats), is.null(variables), missing(refit), missing(by))) {
     stop_crosscov("Scores need splits: give {.arg folds} or {.arg holdout}.")
   }
-  table <- table[order(table$AIC), ]
+  table <- table[order(table$AIC %||% table$DIC), ]
   rownames(table) <- NULL
   table
+}
+
+comparison_criteria <- function(fits, has_scores) {
+  if (any(vapply(fits, is_bayesian, TRUE))) {
+    return(posterior_comparison(fits, has_scores))
+  }
+  likelihood_table(check_comparison(Map(check_fit, fits, names(fits)), stop_crosscov))
 }
 
 #' Cross-validate a fit on the splits that were made for the fit `first`, which has the same rows

@@ -21,16 +21,35 @@ validate_fit_on <- function(
   newdata = NULL,
   variables = NULL
 ) {
+  if (is_bayesian(f)) {
+    return(validate_posterior_on(f, splits, refit, level, scale, local, newdata, variables))
+  }
   responses <- responses_on_scale(f, scale)
   if (is.null(responses)) {
     check_latent_scores(f, refit)
   }
+  held_out <- predict_for_scores(f, splits, refit, responses, scale, local, newdata, variables)
+  inform_unsupported(held_out$unsupported)
+  if (is.null(responses)) {
+    new_cc_cv(latent_fit(f), held_out, level)
+  } else {
+    score_parts(held_out$parts, splits, held_out, level)
+  }
+}
+
+#' Predict what some splits hold out, or a test set
+#'
+#' @param responses A list from `responses_on_scale()`, or `NULL`.
+#' @return A list as from `predict_splits()`. If there are `responses`, it has their `parts`.
+#' @noRd
+predict_for_scores <- function(f, splits, refit, responses, scale, local, newdata, variables) {
   latent <- latent_fit(f)
   solver <- rlang::exec(kriging_solver, latent, !!!local)
+  is_latent <- is.null(responses) || scale == "latent"
   if (is.null(splits)) {
     held_out <- predict_test_set(latent, newdata, variables, solver)
     parts <- list(c(held_out$latent, list(responses = responses)))
-  } else if (is.null(responses) || (!refit && can_keep_working_data(f, splits$held))) {
+  } else if (is_latent || (!refit && can_keep_working_data(f, splits$held))) {
     held_out <- predict_splits(latent, splits, solver, refit)
     parts <- if (!is.null(responses)) list(part_of_splits(f, splits$held, held_out, responses))
   } else {
@@ -40,12 +59,7 @@ validate_fit_on <- function(
       unsupported = sum(unlist(lapply(parts, `[[`, "unsupported")))
     )
   }
-  inform_unsupported(held_out$unsupported)
-  if (is.null(responses)) {
-    new_cc_cv(latent, held_out, level)
-  } else {
-    score_parts(parts, splits, held_out, level)
-  }
+  c(held_out, list(parts = parts))
 }
 
 #' Refuse to score latent fields that were not observed, or whose scale differs between the splits
@@ -56,7 +70,7 @@ check_latent_scores <- function(f, refit) {
       if (is_propagated(f)) {
         "The latent fields of this fit were not observed, so their predictions cannot be scored."
       } else {
-        "Each refit has its own Box-Cox power, so there is no one latent scale."
+        "Each refit or draw has its own Box-Cox power, so there is no one latent scale."
       },
       i = "Leave {.arg scale} out."
     ))

@@ -2,7 +2,7 @@
 #'
 #' Evaluates \eqn{\mathrm{cov}(Z_i(x_k), Z_j(y_l)) = C_{ij}(x_k - y_l)}{cov(Z_i(x_k), Z_j(y_l))}.
 #'
-#' @param model A complete `cc_model`, or a `cc_fit`.
+#' @param model A complete `cc_model`, or a `cc_fit`. A Bayesian one gives the posterior mean.
 #' @param x,y Sites: coordinate matrices, data frames or spatial points. With `y = NULL` the result
 #'   is the covariance of observations at `x`, nugget included. With `y` it never has the nugget.
 #'   Longitude and latitude are projected about the centre of both together, unless the model was
@@ -18,6 +18,11 @@
 #' @export
 cc_covariance <- function(model, x, y = NULL, coords = NULL, time = NULL, distance = "auto", ...) {
   check_no_dots(...)
+  if (!missing(model) && is_bayesian(model)) {
+    check_supplied(x)
+    of_draw <- function(model) cc_covariance(model, x, y, coords, time, distance)
+    return(posterior_mean(check_fit(model), of_draw))
+  }
   model <- cc_model(model)
   check_not_intrinsic(model, "covariance matrix")
   if (!is.null(y) && !is_areal(model)) {

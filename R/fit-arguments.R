@@ -1,6 +1,8 @@
 # This file checks the arguments `control` and `start` of `fit()`, which steer the optimiser.
 
-check_control <- function(control) {
+#' @param others Character: further settings, which an error may suggest.
+#' @noRd
+check_control <- function(control, others = NULL) {
   defaults <- list(
     iter.max = 300,
     eval.max = 1000,
@@ -14,7 +16,7 @@ check_control <- function(control) {
   }
   control <- as.list(control)
   names(control)[names(control) == "maxit"] <- "iter.max"
-  check_names(rlang::names2(control), names(defaults), "control setting")
+  check_names(rlang::names2(control), c(names(defaults), others), "control setting")
   control <- utils::modifyList(defaults, control)
   for (name in c("iter.max", "eval.max", "starts", "restarts", "trace")) {
     least <- as.integer(!name %in% c("restarts", "trace"))

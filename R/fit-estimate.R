@@ -2,6 +2,12 @@
 # observations, by any of the methods of `fit()`.
 
 check_likelihood <- function(f) {
+  if (is_bayesian(f)) {
+    stop_crosscov(c(
+      "A Bayesian fit maximises no likelihood, and so has no AIC and no tests.",
+      i = "Compare fits with {.fn cc_compare}, and judge a term by {.fn confint}."
+    ))
+  }
   if (!is_likelihood(f$method)) {
     stop_crosscov(c(
       "A fit by {.code method = \"{f$method}\"} has no likelihood, and so no AIC or ratio test.",
@@ -26,6 +32,8 @@ new_estimator <- function(method, cutoff, breaks, model, observations) {
     method,
     pairwise = list(method = method, cutoff = pair_cutoff(cutoff, observations), most_pairs = 2e8),
     wls = wls_estimator(breaks, model, observations),
+    # Integrating a flat prior of the trend out gives the restricted likelihood.
+    bayes = list(method = "reml"),
     list(method = method)
   )
 }

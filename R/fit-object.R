@@ -73,6 +73,9 @@ check_fit <- function(f, arg = rlang::caller_arg(f)) {
     stop_crosscov("{.arg {arg}} must be a result of {.fn fit}, not {describe_value(f)}.")
   }
   f <- validate_fit(upgrade(f))
+  if (is_bayesian(f)) {
+    validate_posterior(f)
+  }
   f$schema$trends <- lapply(f$schema$trends, function(trend) {
     # A fit that was saved without `tied` would compute `mean(w)` again from each `newdata`.
     if (is.null(trend$tied)) fix_summaries(trend, own_sites(f)$table) else trend

@@ -19,6 +19,8 @@
 #'   then on `set_neighbours()` does nothing.
 #' * `starts(given)`: starting points that keep each of the `given` values that is not `NA`.
 #' * `settle(x)`: for an iterative law, a list as from `find_working_data()`.
+#' * `priors(request)`: the prior of each free parameter, and draws from them.
+#' * `sample(request)`: the core's draws from the posterior. The estimator must have a `focus`.
 #' * `pilot()`: the objective on a small part of the data, or `NULL` if the data are small.
 #' @noRd
 open_objective <- function(model, observations, estimator, task, frame = parent.frame()) {
@@ -67,6 +69,11 @@ open_objective <- function(model, observations, estimator, task, frame = parent.
         result <- core_value(task$run(core_settle, handle, x), observations$row, shared$model)
         result$approximation <- approximation
         replace(result, "loglik", result$loglik + log_jacobian)
+      },
+      priors = function(request) core_value(task$run(core_priors, handle, request)),
+      sample = function(request) {
+        neighbours$current(focus)
+        core_value(task$run(core_sample, handle, request))
       },
       set_neighbours = neighbours$set,
       refine_neighbours = neighbours$refine,

@@ -14,7 +14,7 @@ find_working_data <- function(model, observations, estimator, task) {
 #' The likelihood by which a fit's working data are found again
 #' @noRd
 likelihood_estimator <- function(f) {
-  list(method = if (f$method == "reml") "reml" else "ml", solver = f$estimator$solver)
+  list(method = if (f$estimator$method == "reml") "reml" else "ml", solver = f$estimator$solver)
 }
 
 #' Replace the values of some observations by their `working` data, if there are any

@@ -96,8 +96,9 @@
 #' @param distance A string: `"auto"`, `"euclidean"`, `"projected"`, `"chordal"` or
 #'   `"great_circle"`.
 #' @param method A string: `"ml"` for maximum likelihood, `"reml"` for restricted maximum
-#'   likelihood, `"pairwise"` or `"wls"`. For [cc_intrinsic()] the default is `"reml"`, and for
-#'   [cc_max_stable()] it is always `"pairwise"`.
+#'   likelihood, `"bayes"` for draws from the posterior (see [cc_bayes]), `"pairwise"` or `"wls"`.
+#'   For [cc_intrinsic()] the default is `"reml"`, and for [cc_max_stable()] it is always
+#'   `"pairwise"`.
 #' @param approx `"exact"`, a [cc_vecchia()], a [cc_low_rank()], or `"auto"`, which is exact up to
 #'   5,000 values in a replicate and says what it chose beyond. A model made sparse by
 #'   [cc_compact()] or [cc_tapered()] stays exact at any size.
@@ -105,7 +106,8 @@
 #'   named like `coef(f, "covariance")`. Those not given are chosen from the data.
 #' @param control A list of `starts` (from how many starting points the optimiser runs, 3),
 #'   `restarts` (the most that may follow, 150) and, for each run, `iter.max` or `maxit` (300),
-#'   `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of 1e-6).
+#'   `eval.max`, `trace` and `rel.tol` (1e-10, which stops at a gain of 1e-6). For
+#'   `method = "bayes"` it also takes `draws` and `chains`.
 #' @param ... Must be empty.
 #' @param error_sd Character: for each variable, the column that holds the standard deviation of
 #'   each value's known measurement error, or `NA`. Long data take one column. These errors add to
@@ -127,6 +129,10 @@
 #'   Polygons need none. See [cc_support].
 #' @param block_points An integer: about how many points represent each such region. By default the
 #'   fit takes as many as its ranges need.
+#' @param prior For `method = "bayes"`, a list of [cc_prior()] named by parameter. Any other
+#'   parameter keeps its default.
+#' @param seed For `method = "bayes"`, `NULL` to use R's random stream, or a whole number, which
+#'   leaves that stream as it was.
 #' @return A `cc_fit`, which has the methods of [cc_fit-methods], [predict()][predict.cc_fit] and
 #'   [simulate()][simulate.cc_fit]. It can be saved with [saveRDS()]. For a complete model and more
 #'   than 10,000 values, an approximate likelihood and its trend are found when first asked for.
@@ -161,20 +167,22 @@ fit.cc_model <- function(
   family = NULL,
   trials = NULL,
   support = NULL,
-  block_points = NULL
+  block_points = NULL,
+  prior = NULL,
+  seed = NULL
 ) {
   check_no_dots(...)
   object <- check_model(object)
   if (missing(method)) {
     method <- default_method(object)
   }
-  method <- check_choice(method, c("ml", "reml", "pairwise", "wls"))
+  method <- check_choice(method, c("ml", "reml", "pairwise", "wls", "bayes"))
   laws <- new_laws(transform, censored, limits, family, trials)
   input <- read_observations(
     formula, data, coords, variable, replicate, distance, object, time, error_sd, laws,
     support_request(support, block_points)
   )
-  settings <- check_control(control)
+  settings <- check_search_control(control)
   input <- refine_support(object, input, approx, function(model, observations) {
     rough_estimate(model, observations, input$schema, method, approx, start, settings)
   })
@@ -182,6 +190,7 @@ fit.cc_model <- function(
   observations <- bound$observations
   model <- bound$model
   free <- sum(is.na(model_entries(model)$value))
+  sampling <- new_sampling(method, prior, seed, control, model)
   check_estimator(method, model, observations)
   estimator <- new_estimator(method, cutoff, breaks, model, observations)
   estimator$solver <- choose_solver(approx, model, observations)
@@ -195,14 +204,12 @@ fit.cc_model <- function(
 
   given <- start_values(input$estimated %||% start, model)
   task <- start_task("Fitting")
-  estimate <- deferred_estimate(model, observations, estimator) %||%
-    estimate_model(model, observations, estimator, given, settings, task)
-  if (!estimate$converged) {
-    warn_crosscov(c(
-      "The fit did not converge: {estimate$message}.",
-      i = "Try other {.arg start} values, a larger {.code control$iter.max}, or a simpler model.",
-      i = if (length(nodes_of(model, "nugget")) == 0) "Adding {.code cc_nugget()} often helps."
-    ))
+  if (is.null(sampling)) {
+    estimate <- deferred_estimate(model, observations, estimator) %||%
+      estimate_model(model, observations, estimator, given, settings, task)
+    check_converged(estimate)
+  } else {
+    estimate <- sample_posterior(model, observations, estimator, given, sampling, task)
   }
   # `update()` passes on every argument but `start`. The data are kept apart.
   kept <- setdiff(names(formals(fit.cc_model)), c("object", "formula", "data", "start", "..."))
@@ -216,7 +223,19 @@ fit.cc_model <- function(
   for (caveat in fit_caveats(f)) {
     caveat$announce(caveat$text)
   }
-  f
+  if (is.null(sampling)) f else as_bayesian(f)
+}
+
+check_converged <- function(estimate) {
+  if (!estimate$converged) {
+    warn_crosscov(c(
+      "The fit did not converge: {estimate$message}.",
+      i = "Try other {.arg start} values, a larger {.code control$iter.max}, or a simpler model.",
+      i = if (length(nodes_of(estimate$model, "nugget")) == 0) {
+        "Adding {.code cc_nugget()} often helps."
+      }
+    ))
+  }
 }
 
 #' @export

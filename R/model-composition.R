@@ -100,6 +100,9 @@ check_estimator <- function(method, model, observations) {
     ))
   }
   check_intrinsic_method(method, model)
+  if (method == "bayes") {
+    return(check_posterior_exists(model, observations))
+  }
   law_of(model)$check_estimator(method, observations)
   if (is_areal(model) && !is_likelihood(method)) {
     stop_crosscov('{.code method = "{method}"} pairs values by distance, which areas do not have.')

@@ -16,6 +16,10 @@
 #' replicate), and for a nonstationary model, the plot of a fit shows the mean estimate from 50
 #' simulations at the data's sites, and says so.
 #'
+#' A [Bayesian fit][cc_bayes] is drawn as its posterior mean, with a 95% credible band at each lag.
+#' Where the model has no curve to compare with the dots, the band holds 95% of the simulated
+#' estimates.
+#'
 #' A fit with a transform is shown on the latent scale. With a family or censored values, the data
 #' and the simulations are both put on a rough one, such as `log(count + 0.5)`. With
 #' [cc_intrinsic()], `type` is `"variogram"`.
@@ -152,6 +156,12 @@ fit_beside_estimates <- function(object, type, breaks, directions, robust, what,
   observations <- object$observations
   roughen <- rough_scale(object)
   estimate <- estimate_from(roughen())
+  if (is_bayesian(object)) {
+    simulate_estimate <- function(model, seed) {
+      estimate_from(roughen(c(simulate_observations(model, observations, 1, seed))))$estimate
+    }
+    return(posterior_beside_estimates(object, estimate, simulate_estimate, what))
+  }
   object <- latent_fit(object)
   if (!needs_simulated_estimates(object, type)) {
     return(autoplot.cc_empirical(estimate, object$model, what))

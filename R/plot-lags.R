@@ -13,6 +13,9 @@ lag_panels <- function(estimates, curves, settings) {
   plot <- ggplot2::ggplot(mapping = ggplot2::aes(.data$x, .data$estimate)) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey65", linewidth = 0.3) +
     if (is_directed) ggplot2::geom_vline(xintercept = 0, colour = "grey65", linewidth = 0.3)
+  if (!is.null(curves)) {
+    plot <- plot + band_layer(in_panels(curves, settings))
+  }
   if (!is.null(estimates)) {
     plot <- plot +
       estimate_layers(in_panels(estimates, settings), is_directed, is_joined = is.null(curves))

@@ -10,7 +10,9 @@ time_panels <- function(estimates, curves, settings) {
     ggplot2::geom_hline(yintercept = 0, colour = "grey65", linewidth = 0.3)
   if (!is.null(curves)) {
     curves <- in_time_panels(curves, settings)
-    plot <- plot + ggplot2::geom_path(path, curves[is_on_line(curves), ], linewidth = 0.6)
+    plot <- plot +
+      band_layer(curves) +
+      ggplot2::geom_path(path, curves[is_on_line(curves), ], linewidth = 0.6)
   }
   if (!is.null(estimates)) {
     points <- in_time_panels(estimates, settings)

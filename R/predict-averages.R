@@ -15,8 +15,9 @@ are_linear <- function(responses) {
 #' @param f A `cc_fit` from `latent_fit()`, whose `solver` is from `kriging_solver()`.
 #' @param output A list from `response_output()`.
 #' @param with_nugget Logical: average the expected values of new observations, and not the signal?
+#' @param draws `NULL`, or a list from `draws_for_kriging()`.
 #' @noRd
-average_columns <- function(f, places, support, output, with_nugget) {
+average_columns <- function(f, places, support, output, with_nugget, draws = NULL) {
   rows <- targets_for_fit(f, places)$rows
   if (length(rows) == 0) {
     return(response_columns(krige_blocks(f, places, support), output, places$table, FALSE))
@@ -29,16 +30,21 @@ average_columns <- function(f, places, support, output, with_nugget) {
   # A dense factor grows with the cube of the points, while other solvers gain from large chunks.
   most_values <- if (as_solver(f$solver)$is_dense) quick_factor / 2 else 10 * quick_factor
   chunks <- split(rows, (seq_along(rows) - 1) %/% max(1, most_values %/% values))
+  models <- draws %||% list(list(fit = f, responses = output$responses))
   parts <- lapply(chunks, function(chunk) {
-    chunk_averages(f, points_in_blocks(places, chunk, support), output, with_nugget)
+    chunk_averages(models, points_in_blocks(places, chunk, support), output, with_nugget)
   })
   list2DF(lapply(join_columns(parts), function(x) x[match(seq_len(nrow(places$table)), rows)]))
 }
 
+#' Draws of the averages over some blocks under one model, and their exact means
+#'
 #' @param points A list from `points_in_blocks()`.
+#' @param count An integer: the number of draws.
+#' @return A list of `samples` and `means`. Each has, for every one of the responses' names, a
+#'   matrix with a row for each block.
 #' @noRd
-chunk_averages <- function(f, points, output, with_nugget) {
-  responses <- output$responses
+sample_averages <- function(f, responses, points, with_nugget, count, seed) {
   targets <- targets_for_fit(f, points)
   is_unknown <- !targets$is_known
   known <- function(x) replace(x, is.na(x), 0)
@@ -49,32 +55,47 @@ chunk_averages <- function(f, points, output, with_nugget) {
   }
   nugget <- list(mean = 0 * kriged$mean, covariance = kriged$covariance)
   nugget$covariance <- nugget$covariance - known(co_krige(f, targets, FALSE)$covariance)
-  request <- c(new_request(block_draws, 1, "signal", "auto"), list(solver = f$solver))
+  request <- c(new_request(count, seed, "signal", "auto"), list(solver = f$solver))
   draws <- suppressMessages(
     draw_field(f$model, f$observations, targets$encoded, request),
     "crosscov_message"
   )
-  draws <- known(spread_targets(draws, targets, block_draws) + c(targets$offset))
+  draws <- known(spread_targets(draws, targets, count) + c(targets$offset))
 
   average <- function(x, response) {
-    x[rowSums(is_unknown[, response$index, drop = FALSE]) > 0] <- NA
+    x <- as.matrix(x)
+    x[rowSums(is_unknown[, response$index, drop = FALSE]) > 0, ] <- NA
     unname(rowsum(x * points$weight, points$block))
   }
-  samples <- lapply(responses, function(response) {
-    lapply(expected_given_signal(response, draws, nugget), average, response)
+  averages <- function(values_of) {
+    do.call(c, unname(lapply(responses, \(x) unname(lapply(values_of(x), average, x)))))
+  }
+  list(
+    samples = averages(function(x) expected_given_signal(x, draws, nugget)),
+    # The mean of a block is exactly the average of the means at its points.
+    means = averages(function(x) lapply(predictive_distributions(x, kriged, FALSE), `[[`, "mean"))
+  )
+}
+
+#' @param models A list with the `fit` and the `responses` of each model that is averaged over.
+#' @noRd
+chunk_averages <- function(models, points, output, with_nugget) {
+  responses <- output$responses
+  count <- ceiling(block_draws / length(models))
+  parts <- map_draws(seq_along(models), function(k, task) {
+    sample_averages(models[[k]]$fit, models[[k]]$responses, points, with_nugget, count, k)
   })
+  owner <- rep(seq_along(responses), lengths(lapply(responses, `[[`, "names")))
+  pool <- function(name) unname(split(bind_samples(lapply(parts, `[[`, name)), owner))
+  samples <- pool("samples")
   columns <- Map(
-    function(response, samples) {
-      distributions <- lapply(samples, sample_distribution)
-      # The mean of a block is exactly the average of the means at its points.
-      at_points <- predictive_distributions(response, kriged, is_observation = FALSE)
-      for (k in seq_along(distributions)) {
-        distributions[[k]]$mean <- c(average(at_points[[k]]$mean, response))
-      }
-      distribution_columns(distributions, response, output)
+    function(response, samples, means) {
+      distribution <- \(x, mean) replace(sample_distribution(x), "mean", list(rowMeans(mean)))
+      distribution_columns(Map(distribution, samples, means), response, output)
     },
     responses,
-    samples
+    samples,
+    pool("means")
   )
   pairs <- response_pairs(responses, output)
   covariances <- Map(

@@ -67,6 +67,9 @@ response_names <- function(responses) {
 #' * `sample()`, a sorted row of equally likely values, if the response can be censored.
 #' @noRd
 predictive_distributions <- function(response, kriged, is_observation = TRUE, trials = 1) {
+  if (!is.null(kriged[["draws"]])) {
+    return(posterior_distributions(response, kriged$draws, is_observation, trials))
+  }
   if (is_group(response)) {
     latent <- latent_at_nodes(kriged, response$index, even_normals(length(response$index)))
     return(lapply(response_values_at(response, latent), sample_distribution, response$total))

@@ -73,10 +73,28 @@ join_columns <- function(parts) {
 }
 
 some_kriged <- function(kriged, rows) {
-  list(
-    mean = kriged$mean[rows, , drop = FALSE],
-    covariance = kriged$covariance[rows, , , drop = FALSE]
+  kriged$mean <- kriged$mean[rows, , drop = FALSE]
+  kriged$covariance <- kriged$covariance[rows, , , drop = FALSE]
+  kriged$counts <- kriged$counts[rows]
+  kriged$weight <- kriged$weight[rows]
+  kriged$draws <- if (!is.null(kriged$draws)) lapply(kriged$draws, some_kriged, rows)
+  kriged
+}
+
+#' Add one more target, with the standard normal distribution
+#' @noRd
+with_standard_target <- function(kriged) {
+  count <- nrow(kriged$mean)
+  p <- ncol(kriged$mean)
+  kriged$mean <- rbind(kriged$mean, 0)
+  kriged$covariance <- array(
+    rbind(matrix(kriged$covariance, count, p^2), c(diag(p))),
+    c(count + 1, p, p)
   )
+  kriged$counts <- if (!is.null(kriged$counts)) c(kriged$counts, 0)
+  kriged$weight <- if (!is.null(kriged$weight)) c(kriged$weight, 1)
+  kriged$draws <- if (!is.null(kriged$draws)) lapply(kriged$draws, with_standard_target)
+  kriged
 }
 
 #' @param kriged A list from `co_krige()`.
@@ -87,13 +105,8 @@ response_columns <- function(kriged, output, table, is_observation) {
   responses <- output$responses
   count <- nrow(table)
   trials <- target_trials(responses, table, is_observation)
-  # One more target, with the standard normal distribution, names the columns if no row is known.
-  p <- ncol(kriged$mean)
-  kriged$mean <- rbind(kriged$mean, 0)
-  kriged$covariance <- array(
-    rbind(matrix(kriged$covariance, count, p^2), c(diag(p))),
-    c(count + 1, p, p)
-  )
+  # The further target names the columns if no row is known.
+  kriged <- with_standard_target(kriged)
   trials <- lapply(trials, c, 1)
   is_known <- Map(
     \(x, trials) !is.na(rowSums(kriged$mean[, x$index, drop = FALSE]) + trials),
@@ -160,6 +173,9 @@ response_pairs <- function(responses, output) {
 #' Given the latent fields the two are independent, so only their expected values count.
 #' @noRd
 response_covariances <- function(pair, kriged, trials) {
+  if (!is.null(kriged[["draws"]])) {
+    return(posterior_covariances(pair, kriged$draws, trials))
+  }
   index <- union(pair[[1]]$index, pair[[2]]$index)
   rule <- normal_rule(length(index), node_count)
   latent <- latent_at_nodes(kriged, index, rule$nodes)

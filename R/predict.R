@@ -2,7 +2,8 @@
 #'
 #' Predicts every variable from the data on all of them. The formula of the fit decides the kind:
 #' `~ 0` is simple co-kriging, `~ 1` ordinary, and covariates make it universal. Standard errors
-#' include the error of the trend, and take the covariance parameters as known.
+#' include the error of the trend, and take the covariance parameters as known unless the fit is
+#' [Bayesian][cc_bayes].
 #'
 #' The usual nugget is measurement error, so a prediction at a data site is smoothed towards its
 #' neighbours. It equals the datum if the model has no nugget, or only
@@ -193,6 +194,7 @@ predict.cc_fit <- function(
   output$level <- if (check_flag(interval)) level
   output$covariance <- check_flag(covariance)
   check_collocated(collocated, f)
+  whole <- f
   f <- latent_fit(f)
   destination <- choose_destination(filename, overwrite, newdata)
   is_given <- !is.null(newdata)
@@ -203,22 +205,28 @@ predict.cc_fit <- function(
   sized <- sizing_of_targets(f, places, block, are_data = !is_given)
   support <- if (is.null(sized)) new_support(block, block_points, places, collocated, output)
   f$solver <- kriging_solver(f, neighbours, max_distance, trend)
+  draws <- draws_for_kriging(whole, scale, neighbours, max_distance, trend)
   unsupported <- unconditioned <- 0
   remote <- list()
   columns_at <- function(places) {
     places <- (sized %||% identity)(places)
     if (!is.null(support) && !are_linear(output$responses)) {
-      return(average_columns(f, places, support, output, with_nugget))
+      return(average_columns(f, places, support, output, with_nugget, draws))
     }
-    kriged <-
-      naming_cells(places, krige_places(f, places, support, collocated, with_nugget, is_training))
+    krige <- function(f) krige_places(f, places, support, collocated, with_nugget, is_training)
+    kriged <- naming_cells(places, krige(f))
     remote <<- c(remote, list(kriged$remote))
     replicate <- target_replicates(f, places$table)
     unsupported <<- unsupported + kriged$unsupported
     is_new <- replicate > length(f$schema$replicates) & rowSums(!is.na(kriged$mean)) > 0
     unconditioned <<- unconditioned + sum(is_new, na.rm = TRUE)
+    is_observation <- with_nugget && is.null(support)
+    if (!is.null(draws)) {
+      kriged$draws <- krige_draws(draws, krige, replicate)
+      output$responses <- draws[[1]]$responses
+    }
     if (!is.null(output$responses)) {
-      return(response_columns(kriged, output, places$table, with_nugget && is.null(support)))
+      return(response_columns(kriged, output, places$table, is_observation))
     }
     counts <- replicate_counts(f$observations, replicate)
     kriged$errors <- law_of(f$model)$predictive(counts, weights_of(replicate, f[["weights"]]))
@@ -289,6 +297,9 @@ points_per_chunk <- function(f) {
   check_solver_memory(f$solver, f$observations, 1)
   p <- length(f$schema$variables)
   copies <- 4
+  if (is_bayesian(f)) {
+    copies <- copies + length(averaged_draws(f))
+  }
   bytes <- 8 * copies * (ncol(f$observations$design) + p^2 + 3 * p + 10)
   free <- min(system_free_bytes(), process_free_bytes())
   max(1, floor(min(memory_option(), free / 2, 2^28) / bytes))

@@ -4,7 +4,8 @@
 #'
 #' Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 #' that [predict()][predict.cc_fit] gives, the error of the trend included; unconditional draws vary
-#' about the fitted trend. Different replicates in `newdata` get independent fields.
+#' about the fitted trend. Different replicates in `newdata` get independent fields. After a
+#' [Bayesian fit][cc_bayes], the draws also differ in their parameters.
 #'
 #' # Methods
 #' | `method` | Sites | Distribution | Time for \eqn{n} values |
@@ -114,23 +115,47 @@ simulate.cc_fit <- function(
     ))
   }
   object <- with_data(check_fit(object), data)
-  responses <- responses_on_scale(object, scale)
-  object <- latent_fit(object)
   are_data <- is.null(newdata)
   newdata <- unpack_terra(newdata %||% if (!is.null(data)) object$data)
   check_grid_memory(newdata)
+  simulate_from <- function(f, nsim, seed) {
+    local <- conditioning[-1]
+    simulate_fit(f, nsim, seed, newdata, are_data, conditional, type, method, local, scale)
+  }
+  as_draws(simulate_over_posterior(object, nsim, seed, conditional, simulate_from), newdata)
+}
+
+#' Simulate from the one model of a fit, as a `cc_draws`
+#'
+#' @param are_data Logical: are the sites those of the data, with their regions?
+#' @param local A list of the arguments `neighbours`, `max_distance` and `trend`.
+#' @noRd
+simulate_fit <- function(
+  object,
+  nsim,
+  seed,
+  newdata,
+  are_data,
+  conditional,
+  type,
+  method,
+  local,
+  scale
+) {
+  responses <- responses_on_scale(object, scale)
+  object <- latent_fit(object)
   targets <- read_targets(object, newdata, needs_replicate = conditional, are_data)
   request <- new_request(nsim, seed, type, method)
   draw_from <- function(observations) {
     draws <- draw(object$model, observations, targets, request)
-    as_draws(draw_responses(draws, responses, targets$sites$table, request), newdata)
+    draw_responses(draws, responses, targets$sites$table, request)
   }
   if (conditional) {
     schema <- object$schema
     report_new_replicates(sum(targets$encoded$replicate > length(schema$replicates)), schema)
-    request$solver <- object$solver <- kriging_solver(object, neighbours, max_distance, trend)
+    request$solver <- object$solver <- rlang::exec(kriging_solver, object, !!!local)
     request$weights <- object[["weights"]]
-    if (!is.null(neighbours) || !is.null(max_distance)) {
+    if (!is.null(local$neighbours) || !is.null(local$max_distance)) {
       inform_unsupported(count_unsupported(object, targets))
     }
     return(draw_from(object$observations))

@@ -80,4 +80,41 @@ Genton, M. G. and Kleiber, W. (2015). Cross-covariance functions for multivariat
 geostatistics. \emph{Statistical Science} 30(2), 147-163, section 7.3. The closure is after
 Constantinescu and Anitescu (2013), whom it reviews.
 }
+\seealso{
+Other models: 
+\code{\link{cc_anisotropic}()},
+\code{\link{cc_axial}()},
+\code{\link{cc_car}()},
+\code{\link{cc_cauchy}()},
+\code{\link{cc_compact}()},
+\code{\link{cc_conditional}()},
+\code{\link{cc_convolution}()},
+\code{\link{cc_deformed}()},
+\code{\link{cc_diffusion}()},
+\code{\link{cc_divergence_free}()},
+\code{\link{cc_dynamic}()},
+\code{\link{cc_elliptical}()},
+\code{\link{cc_geostrophic}()},
+\code{\link{cc_gradient}()},
+\code{\link{cc_independent}()},
+\code{\link{cc_lagged}()},
+\code{\link{cc_latent}()},
+\code{\link{cc_lmc}()},
+\code{\link{cc_matern}()},
+\code{\link{cc_max_stable}()},
+\code{\link{cc_models}},
+\code{\link{cc_nugget}()},
+\code{\link{cc_powered_exponential}()},
+\code{\link{cc_product}},
+\code{\link{cc_random}()},
+\code{\link{cc_separable}()},
+\code{\link{cc_shape}()},
+\code{\link{cc_smooth_covariance}()},
+\code{\link{cc_spacetime}()},
+\code{\link{cc_spartan}()},
+\code{\link{cc_spde}()},
+\code{\link{cc_student}()},
+\code{\link{cc_tapered}()},
+\code{\link{cc_varying}()}
+}
 \concept{models}

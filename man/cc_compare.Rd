@@ -34,6 +34,11 @@ splits, \verb{rmse_<variable>} and \verb{crps_<variable>}.
 Tabulates the likelihood of each fit and, given splits, its cross-validation scores on the same
 splits, as Tables 2 and 3 of Genton and Kleiber (2015) do.
 }
+\details{
+\link[=cc_bayes]{Bayesian fits} have the deviance information criterion \code{DIC} in place of \code{AIC} and
+\code{BIC}, and lower is better. \code{logLik} is then its posterior mean, and \code{df} the effective number of
+parameters. Chance in the draws moves DIC by about 1. Only scores compare such fits with others.
+}
 \examples{
 joint <- fit(cc_matern() + cc_nugget(), cbind(pressure, temperature) ~ 0, pacific_northwest,
   coords = c("lon", "lat")

@@ -15,7 +15,7 @@ cc_covariance(
 )
 }
 \arguments{
-\item{model}{A complete \code{cc_model}, or a \code{cc_fit}.}
+\item{model}{A complete \code{cc_model}, or a \code{cc_fit}. A Bayesian one gives the posterior mean.}
 
 \item{x, y}{Sites: coordinate matrices, data frames or spatial points. With \code{y = NULL} the result
 is the covariance of observations at \code{x}, nugget included. With \code{y} it never has the nugget.

@@ -21,6 +21,7 @@ free in the machine and in the job or container, and elsewhere it is 16 GB. A li
 once, with an error of class \code{crosscov_memory}.
 \item \code{crosscov.sparse}: \code{TRUE} or \code{FALSE} gives compactly supported models (see \code{\link[=cc_compact]{cc_compact()}}) a
 sparse or a dense factor. The default is whichever is faster.
+\item \code{crosscov.draws}: over how many draws of a \link[=cc_bayes]{Bayesian fit} results are averaged, 100.
 \item \code{crosscov.spread}: the seconds of work from which a job goes to the workers of a future plan.
 See \link{cc_clusters}.
 }

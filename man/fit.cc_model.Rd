@@ -29,7 +29,9 @@
   family = NULL,
   trials = NULL,
   support = NULL,
-  block_points = NULL
+  block_points = NULL,
+  prior = NULL,
+  seed = NULL
 )
 }
 \arguments{
@@ -65,7 +67,8 @@ named like \code{coef(f, "covariance")}. Those not given are chosen from the dat
 
 \item{control}{A list of \code{starts} (from how many starting points the optimiser runs, 3),
 \code{restarts} (the most that may follow, 150) and, for each run, \code{iter.max} or \code{maxit} (300),
-\code{eval.max}, \code{trace} and \code{rel.tol} (1e-10, which stops at a gain of 1e-6).}
+\code{eval.max}, \code{trace} and \code{rel.tol} (1e-10, which stops at a gain of 1e-6). For
+\code{method = "bayes"} it also takes \code{draws} and \code{chains}.}
 
 \item{...}{Must be empty.}
 
@@ -98,6 +101,12 @@ Polygons need none. See \link{cc_support}.}
 
 \item{block_points}{An integer: about how many points represent each such region. By default the
 fit takes as many as its ranges need.}
+
+\item{prior}{For \code{method = "bayes"}, a list of \code{\link[=cc_prior]{cc_prior()}} named by parameter. Any other
+parameter keeps its default.}
+
+\item{seed}{For \code{method = "bayes"}, \code{NULL} to use R's random stream, or a whole number, which
+leaves that stream as it was.}
 }
 \value{
 A \code{cc_fit}, which has the methods of \link{cc_fit-methods}, \link[=predict.cc_fit]{predict()} and

@@ -82,6 +82,10 @@ free of this if the trend is constant. So for covariances about a trend (up to 5
 replicate), and for a nonstationary model, the plot of a fit shows the mean estimate from 50
 simulations at the data's sites, and says so.
 
+A \link[=cc_bayes]{Bayesian fit} is drawn as its posterior mean, with a 95\% credible band at each lag.
+Where the model has no curve to compare with the dots, the band holds 95\% of the simulated
+estimates.
+
 A fit with a transform is shown on the latent scale. With a family or censored values, the data
 and the simulations are both put on a rough one, such as \code{log(count + 0.5)}. With
 \code{\link[=cc_intrinsic]{cc_intrinsic()}}, \code{type} is \code{"variogram"}.

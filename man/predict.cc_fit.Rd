@@ -88,7 +88,8 @@ objects come back in their own class and CRS, with these columns as attributes o
 \description{
 Predicts every variable from the data on all of them. The formula of the fit decides the kind:
 \code{~ 0} is simple co-kriging, \code{~ 1} ordinary, and covariates make it universal. Standard errors
-include the error of the trend, and take the covariance parameters as known.
+include the error of the trend, and take the covariance parameters as known unless the fit is
+\link[=cc_bayes]{Bayesian}.
 }
 \details{
 The usual nugget is measurement error, so a prediction at a data site is smoothed towards its

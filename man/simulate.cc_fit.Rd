@@ -85,7 +85,8 @@ Draws realisations of every variable, from a complete model or from a fit.
 \details{
 Draws from a model have mean zero. Conditional draws from a fit have the mean and the variance
 that \link[=predict.cc_fit]{predict()} gives, the error of the trend included; unconditional draws vary
-about the fitted trend. Different replicates in \code{newdata} get independent fields.
+about the fitted trend. Different replicates in \code{newdata} get independent fields. After a
+\link[=cc_bayes]{Bayesian fit}, the draws also differ in their parameters.
 }
 \section{Methods}{
 \tabular{llll}{

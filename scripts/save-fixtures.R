@@ -170,3 +170,16 @@ save_set(
   "-intrinsic"
 )
 save_set(list(by_year(cc_matern() + cc_nugget(), approx = cc_low_rank(5))), "-low-rank")
+
+# Bayesian fits, with their draws and priors.
+few_draws <- function(f, ...) {
+  update(f, method = "bayes", seed = 1, control = list(draws = 200), ...)
+}
+bayesian <- list(
+  few_draws(
+    by_year(cc_separable("exponential") + cc_nugget()),
+    prior = list("nugget:sd" = cc_prior("gamma", shape = 2, rate = 0.1, power = -2))
+  ),
+  few_draws(respond(count ~ height, family = poisson()))
+)
+save_set(bayesian, "-bayes")

@@ -9,6 +9,7 @@ if [ "${1:-run}" = develop ]; then
   r_packages+=(bit64 callr data.table evd fields future future.batchtools glmmTMB gstat httpuv
     jsonlite knitr lintr mvtnorm pkgdown pkgload RandomFields remotes rmarkdown roxygen2 sf sp
     spacetime spatialreg spdep stars terra testthat tibble units withr)
+  r_packages+=(bayesplot posterior)
   programs+=(pandoc:pandoc qpdf:qpdf git:git xz:xz-utils checkbashisms:devscripts)
 fi
 

@@ -25,7 +25,8 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
   skip_on_os("windows")
   folder <- withr::local_tempdir()
   verbs <- c(
-    "fit", "loglik", "predict", "simulate", "cv", "vecchia", "latent", "local", "grid", "sequential"
+    "fit", "loglik", "predict", "simulate", "cv", "vecchia", "latent", "local", "grid",
+    "sequential", "bayes"
   )
   child <- start_child(folder = folder, verbs = verbs, function(folder, verbs) {
     many <- cbind(random_sites(5000), a = sin(1:5000), b = cos(1:5000), w = 1:5000)
@@ -43,6 +44,12 @@ test_that("Ctrl-C ends a long call within a second, and the next call works", {
       ),
       predict = predict(f, grid),
       simulate = simulate(f, newdata = many),
+      bayes = fit_example(
+        example_data(),
+        model = open_model(),
+        method = "bayes",
+        control = list(draws = 2e5)
+      ),
       cv = cc_cv(f, folds = 2, repeats = 500),
       vecchia = fit_example(many, model = cc_matern() + cc_nugget(), approx = cc_vecchia(400)),
       latent = predict(replace(f, "solver", list(list(name = "vecchia", neighbours = 60L))), grid),

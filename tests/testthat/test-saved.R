@@ -19,6 +19,9 @@ test_that("fits saved in every format open and predict the same", {
           expect_equal(levels, saved$predictions[[k]], tolerance = 1e-9)
         } else if (!is_early_vecchia(f)) {
           expect_equal(quietly(predict(f, saved$targets)), saved$predictions[[k]], tolerance = 1e-9)
+        }
+        # A Bayesian trend is averaged over the draws, so no one model gives it.
+        if (!is.na(loglik_error(f)) && !is_bayesian(f)) {
           expect_equal(coef(quietly(update(f, model = cc_model(f)))), coef(f), tolerance = 1e-9)
         }
       }

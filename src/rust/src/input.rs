@@ -18,7 +18,7 @@ fn malformed(what: &str) -> Failure {
     Failure::Malformed(format!("The numerical core expected {what}."))
 }
 
-fn entries(list: &Robj) -> Outcome<Vec<(&'static str, Robj)>> {
+pub fn entries(list: &Robj) -> Outcome<Vec<(&'static str, Robj)>> {
     Ok(list.as_list().ok_or_else(|| malformed("a list"))?.iter().collect())
 }
 

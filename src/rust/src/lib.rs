@@ -9,6 +9,7 @@ mod fitting;
 mod geometry;
 mod input;
 mod output;
+mod posterior;
 mod prediction;
 mod responses;
 mod runtime;
@@ -25,6 +26,7 @@ extendr_module! {
     use exploration;
     use fitting;
     use geometry;
+    use posterior;
     use prediction;
     use responses;
     use runtime;

@@ -8,6 +8,7 @@ mod gls;
 mod likelihood;
 mod local;
 pub mod objective;
+pub mod posterior;
 mod prediction;
 pub mod propagation;
 mod regression;

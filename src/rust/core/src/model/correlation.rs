@@ -238,6 +238,9 @@ impl CorrelationReader<'_> {
             },
             defined: Some([-1.0, 1.0]),
             link: Link::Correlation,
+            // These beta distributions make all valid matrices equally likely (Lewandowski,
+            // Kurowicka and Joe 2009).
+            prior_width: 2.0 / (reader.variables() - given.len()) as f64,
             ..Domain::real(1.0, origin.value + offset.max(-0.85 * reach).min(0.85 * reach))
         };
         let value =

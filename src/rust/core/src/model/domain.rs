@@ -115,6 +115,12 @@ pub struct Domain {
     pub alternatives: Vec<f64>,
     /// The likelihood tends to have several maxima along this entry, so the search tries harder.
     pub is_multimodal: bool,
+    /// The size at which [`Domain::searched_up_to`] ended the box. It does not limit a prior.
+    pub search_ceiling: f64,
+    /// The spread of the default prior: the standard deviation or the mean in units of the map,
+    /// that of the logarithm, or on an interval the reciprocal of the shapes of a beta
+    /// distribution.
+    pub prior_width: f64,
 }
 
 impl Domain {
@@ -132,6 +138,8 @@ impl Domain {
             link: Link::Identity,
             alternatives: Vec::new(),
             is_multimodal: false,
+            search_ceiling: f64::INFINITY,
+            prior_width: 1.5,
         }
     }
 
@@ -142,6 +150,7 @@ impl Domain {
             search: [0.0, reach],
             leeway: [0.0, (GROWTH - 1.0) * reach],
             valid: [low.value, f64::INFINITY],
+            prior_width: 1.0,
             ..Self::real(1.0, start)
         }
     }
@@ -160,6 +169,7 @@ impl Domain {
             leeway: [if search[0] < search[1] { GROWTH.ln() } else { 0.0 }; 2],
             valid: [f64::MIN_POSITIVE, f64::INFINITY],
             link: Link::Log,
+            prior_width: 1.0,
             ..Self::real(1.0, start)
         }
     }
@@ -167,6 +177,7 @@ impl Domain {
     /// A positive number for which the data can ask for any order of magnitude.
     pub fn scale(unit: f64, search: [f64; 2], start: f64) -> Self {
         Self { leeway: [SCALE_GROWTH.ln(); 2], ..Self::positive(unit, search, start) }
+            .with_prior_width(1.25)
     }
 
     /// Searched as far as `reach` units on either side of zero.
@@ -207,7 +218,11 @@ impl Domain {
                 (self.search[end], self.leeway[end]) = (ends[end], 0.0);
             }
         }
-        self
+        Self { search_ceiling: size, ..self }
+    }
+
+    pub fn with_prior_width(self, prior_width: f64) -> Self {
+        Self { prior_width, ..self }
     }
 
     pub fn multimodal(self) -> Self {
@@ -249,7 +264,7 @@ impl Domain {
 }
 
 /// Formats a number to seven significant digits, without trailing zeros.
-fn brief(value: f64) -> String {
+pub fn brief(value: f64) -> String {
     let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-5..1e10).contains(&rounded.abs()) {
         (rounded + 0.0).to_string()

@@ -16,6 +16,7 @@ mod hints;
 mod infimum;
 pub mod limits;
 mod oscillation;
+mod parameter_prior;
 mod profile;
 mod reader;
 mod shape;
@@ -30,6 +31,7 @@ pub use domain::Link;
 pub use dynamics::{Dynamics, MarkovTerms};
 
 pub use hints::{Guess, Hints};
+pub use parameter_prior::{ParameterPrior, Quantity};
 pub use profile::Profile;
 pub use reader::{Record, Source};
 pub use shape::{Along, Shape, ShapeKind};

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 
 use super::domain::{Domain, Link, Map};
 use super::variation::Variation;
-use super::{Along, Guess, Hints, Model, Node};
+use super::{Along, Guess, Hints, Model, Node, ParameterPrior};
 use crate::geometry::sphere::EARTH_RADIUS_KM;
 use crate::numerics::tape::Real;
 use crate::{Error, Result};
@@ -30,6 +30,9 @@ pub enum Source<'a> {
     Working(&'a [f64]),
     /// Values on the user's scale where given, and otherwise the family's own start.
     Start(Guess, &'a [Option<f64>]),
+    /// The normal scores under some priors, which are also what derivatives are taken by. A free
+    /// value without a prior takes the family's own start.
+    Scores(&'a [f64], &'a [Option<ParameterPrior>]),
 }
 
 /// A record notes the value that one entry of a parameter took, and its domain.
@@ -49,6 +52,7 @@ pub struct Record {
     pub is_multimodal: bool,
     /// Entries of one group move to their alternatives together.
     pub group: usize,
+    pub domain: Domain,
 }
 
 /// An extreme anisotropy stretches the distances between the sites far beyond their own extent.
@@ -255,6 +259,15 @@ impl<'a> Reader<'a> {
                 value => boxed(value.unwrap_or(domain.start)),
             }),
             (None, Source::Fixed) => at(boxed(domain.start)),
+            (None, Source::Scores(scores, priors)) => match priors[slot] {
+                Some(prior) => {
+                    let value = prior.value_at(parameter(scores[slot]), &domain);
+                    let value =
+                        value.ok_or_else(|| domain.lacks_prior(&self.model.labels[slot]))?;
+                    (checked(value.value).map(|_| value)?, f64::NAN)
+                }
+                None => (at(boxed(domain.start)).0, f64::NAN),
+            },
         };
         let alternatives = domain.alternatives.iter().map(|&value| boxed(value)).collect();
         let Domain { map, search, valid, link, .. } = domain;
@@ -271,6 +284,7 @@ impl<'a> Reader<'a> {
             alternatives,
             is_multimodal: domain.is_multimodal || !domain.alternatives.is_empty(),
             group: self.group,
+            domain,
         });
         Ok(value)
     }

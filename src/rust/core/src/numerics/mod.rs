@@ -1,6 +1,7 @@
 //! General numerical tools, which know nothing of sites, models or data.
 
 pub mod buffer;
+pub mod distribution;
 pub mod dual;
 pub mod error;
 pub mod job;

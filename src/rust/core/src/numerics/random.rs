@@ -97,6 +97,11 @@ impl Stream {
         self.0.sample(StandardNormal)
     }
 
+    /// A uniform deviate from zero up to one.
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
     pub fn fill(&mut self, out: &mut [f64]) {
         out.fill_with(|| self.normal());
     }

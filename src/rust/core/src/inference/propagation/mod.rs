@@ -12,6 +12,7 @@
 mod derivatives;
 mod sweep;
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Estimation, Evaluation};
@@ -40,6 +41,7 @@ const LEAST_STEP: f64 = 0.1;
 pub struct Propagation {
     readings: Arc<[Reading]>,
     last: Mutex<Option<Vec<WorkingValue>>>,
+    is_held: AtomicBool,
 }
 
 /// This is what a propagation works on at one value of the parameters.
@@ -55,7 +57,13 @@ pub struct Problem<'a> {
 impl Propagation {
     /// The readings are in the order of the observations.
     pub fn new(readings: Arc<[Reading]>) -> Self {
-        Self { readings, last: Mutex::default() }
+        Self { readings, last: Mutex::default(), is_held: AtomicBool::default() }
+    }
+
+    /// From now on every evaluation starts from the present working data. Its result then depends
+    /// on no other evaluation, as a sampler needs, and its gradient has only the usual precision.
+    pub fn hold_start(&self) {
+        self.is_held.store(true, Relaxed);
     }
 
     /// A propagation for another part of the same observations.
@@ -64,7 +72,8 @@ impl Propagation {
     }
 
     pub fn evaluate(&self, problem: Problem<'_>, order: Order, job: Job<'_>) -> Result<Evaluation> {
-        let sweep = self.settle(problem, order == Order::Gradient, job)?;
+        let is_precise = order == Order::Gradient && !self.is_held.load(Relaxed);
+        let sweep = self.settle(problem, is_precise, job)?;
         derivatives::evaluate(problem, &self.readings, sweep, order, job)
     }
 
@@ -82,7 +91,9 @@ impl Propagation {
                 job,
             ),
         }?;
-        *last() = Some(sweep.proposed.clone());
+        if !self.is_held.load(Relaxed) {
+            *last() = Some(sweep.proposed.clone());
+        }
         Ok(sweep)
     }
 

@@ -74,6 +74,7 @@ fn read_dependence(
         map: Map::Logistic { low: -1.0, high: 1.0 },
         search: [-8.0, 14.0],
         leeway: [0.0, 2.0],
+        prior_width: 2.0,
         valid: [least * (1.0 - MARGIN), 1.0 - MARGIN],
         ..Domain::real(1.0, starting_dependence(reader))
     };

@@ -29,7 +29,7 @@ pub fn read_shifts(node: &Node, name: &str, reader: &mut Reader<'_>) -> Result<V
             let alternatives: Vec<f64> = candidates.iter().map(|shift| shift[axis]).collect();
             let unit = reader.hints.spacing;
             let reach = reader.hints.extent / unit;
-            let domain = Domain::real(unit, alternatives[0]);
+            let domain = Domain::real(unit, alternatives[0]).with_prior_width(reach / 8.0);
             let domain = Domain { alternatives, ..domain.within(reach) };
             *shift = reader.read(node, name, axis * p + variable, domain)?;
         }

@@ -74,7 +74,9 @@ pub(super) fn read_positions(node: &Node, reader: &mut Reader<'_>) -> Result<Vec
         reader.each(|reader, i| {
             let correlation = reader.hints.correlation[(i, 0)].abs().clamp(0.1, 0.9);
             let spread = if first_free == Some(i) { 0.85 } else { 0.3 + 0.05 * i as f64 };
-            let mut domain = Domain::real(1.0, (correlation.recip() - 1.0) * spread).within(1e3);
+            let mut domain = Domain::real(1.0, (correlation.recip() - 1.0) * spread)
+                .within(1e3)
+                .with_prior_width(4.0);
             if is_mirrored && first_free == Some(i) {
                 (domain.search[0], domain.leeway[0]) = (0.0, 0.0);
             }

@@ -28,7 +28,8 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Arc<dyn ResponseLaw
             reader.read(node, name, *entry, domain)
         };
         // The reciprocal of a size or a shape is about the variance that it adds to a logarithm.
-        let dispersion = Domain::positive(1.0, [0.01, 1e4], 1.0 / (noise * sd * sd));
+        let dispersion =
+            Domain::positive(1.0, [0.01, 1e4], 1.0 / (noise * sd * sd)).with_prior_width(2.0);
         let family = VariableLaw::Exponential;
         laws.push(match node.option(&format!("law{}", variable + 1)) {
             "gaussian" => VariableLaw::Gaussian,

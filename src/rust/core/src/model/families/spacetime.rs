@@ -125,6 +125,7 @@ fn read_delay(node: &Node, reader: &mut Reader<'_>, variable: usize) -> Result<R
     let steps = [0.05, -0.5, 0.5, -1.05, 1.05, -2.05, 2.05].map(|k| k * time_step);
     let alternatives: Vec<f64> = peak_delays[variable].iter().copied().chain(steps).collect();
     let (domain, reach) = (Domain::real(*time_step, alternatives[0]), duration / time_step);
+    let domain = domain.with_prior_width((reach / 8.0).clamp(2.0, 10.0));
     reader.start_group();
     reader.read(node, "delay", variable, Domain { alternatives, ..domain.within(reach) })
 }
@@ -142,6 +143,7 @@ fn read_velocity(node: &Node, reader: &mut Reader<'_>, reach: f64) -> Result<[Re
             alternatives: peak_drifts.iter().chain(&rings).map(|x| x[axis] / time_step).collect(),
             ..Domain::real(spacing / time_step, start[axis] / time_step)
                 .within(100.0 * extent / spacing)
+                .with_prior_width(0.5 * extent / spacing)
         };
         *speed = reader.read(node, "velocity", axis, domain)?;
     }
