@@ -97,6 +97,7 @@ Other models:
 \code{\link{cc_geostrophic}()},
 \code{\link{cc_gradient}()},
 \code{\link{cc_independent}()},
+\code{\link{cc_intrinsic}()},
 \code{\link{cc_lagged}()},
 \code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},

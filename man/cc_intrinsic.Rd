@@ -64,6 +64,7 @@ estimated as usual. \code{\link[=fitted]{fitted()}} and \code{\link[=residuals]{
 \item Unconditional draws have their least-squares polynomial over the sites removed. Those from a
 fit then get its fitted trend.
 \item A replicate without data on a variable has no prediction of it.
+\item The data must be values at points, although blocks can be predicted.
 \item Local co-kriging takes one replicate, and every neighbourhood must support its own trend.
 }
 }
@@ -92,10 +93,12 @@ Other models:
 \code{\link{cc_axial}()},
 \code{\link{cc_car}()},
 \code{\link{cc_cauchy}()},
+\code{\link{cc_closure}()},
 \code{\link{cc_compact}()},
 \code{\link{cc_conditional}()},
 \code{\link{cc_convolution}()},
 \code{\link{cc_deformed}()},
+\code{\link{cc_diffusion}()},
 \code{\link{cc_divergence_free}()},
 \code{\link{cc_dynamic}()},
 \code{\link{cc_elliptical}()},
@@ -106,6 +109,7 @@ Other models:
 \code{\link{cc_latent}()},
 \code{\link{cc_lmc}()},
 \code{\link{cc_matern}()},
+\code{\link{cc_max_stable}()},
 \code{\link{cc_models}},
 \code{\link{cc_nugget}()},
 \code{\link{cc_powered_exponential}()},

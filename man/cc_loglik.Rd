@@ -49,7 +49,9 @@ dates count in days. A purely spatial model refuses it.}
 \code{"great_circle"}.}
 
 \item{method}{A string: \code{"ml"} for maximum likelihood, \code{"reml"} for restricted maximum
-likelihood, \code{"pairwise"} or \code{"wls"}. For \code{\link[=cc_intrinsic]{cc_intrinsic()}} the default is \code{"reml"}.}
+likelihood, \code{"bayes"} for draws from the posterior (see \link{cc_bayes}), \code{"pairwise"} or \code{"wls"}.
+For \code{\link[=cc_intrinsic]{cc_intrinsic()}} the default is \code{"reml"}, and for \code{\link[=cc_max_stable]{cc_max_stable()}} it is always
+\code{"pairwise"}.}
 
 \item{approx}{\code{"exact"}, a \code{\link[=cc_vecchia]{cc_vecchia()}}, a \code{\link[=cc_low_rank]{cc_low_rank()}}, or \code{"auto"}, which is exact up to
 5,000 values in a replicate and says what it chose beyond. A model made sparse by

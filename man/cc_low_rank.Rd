@@ -42,7 +42,7 @@ from those before it. For \eqn{n} values of \eqn{p} variables and \eqn{m} knots,
 
 Conditional draws are independent from site to site in what the knots do not explain, so too few
 knots make them look speckled. The average over a block keeps the variance that the model gives
-it. Models of areas or of time are refused.
+it. Models of areas or of time are refused, and so are data that are averages.
 }
 
 \examples{
