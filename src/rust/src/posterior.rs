@@ -1,7 +1,7 @@
 //! These bindings sample the posterior of an objective's free parameters.
 
 use crosscov_core::inference::objective::Objective;
-use crosscov_core::inference::posterior::{self, Priors, Sample, Sampler, Settings};
+use crosscov_core::inference::posterior::{self, ChainKind, Priors, Sample, Settings};
 use crosscov_core::model::{ParameterPrior, Quantity};
 use crosscov_core::numerics::distribution::Distribution;
 use extendr_api::prelude::*;
@@ -53,8 +53,8 @@ fn write_prior(ParameterPrior { distribution, quantity }: ParameterPrior) -> Rob
 fn read_settings(request: &Robj) -> Outcome<Settings> {
     let samplers = [
         ("auto", None),
-        ("independence", Some(Sampler::Independence)),
-        ("hamiltonian", Some(Sampler::Hamiltonian)),
+        ("independence", Some(ChainKind::Independence)),
+        ("hamiltonian", Some(ChainKind::Hamiltonian)),
     ];
     let key = input::indices(&input::field(request, "key")?)?;
     Ok(Settings {
@@ -89,8 +89,8 @@ fn write_sample(sample: &Sample) -> List {
             sampled = modes.iter().map(|mode| mode.sampled_share).collect_robj()
         ),
         sampler = match sample.sampler {
-            Sampler::Independence => "independence",
-            Sampler::Hamiltonian => "hamiltonian",
+            ChainKind::Independence => "independence",
+            ChainKind::Hamiltonian => "hamiltonian",
         },
         thinning = sample.thinning as f64,
         divergent = sample.divergent_share,

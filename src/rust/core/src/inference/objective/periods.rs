@@ -21,7 +21,7 @@ const SHORTEST_SERIES: usize = 8;
 const PEAKS: usize = 4;
 
 /// The position along an axis and the value of each point of a series.
-type Series = Vec<(f64, f64)>;
+type AxisSeries = Vec<(f64, f64)>;
 
 impl Dataset {
     /// The periods with the most power along an axis of the events, the strongest first.
@@ -51,7 +51,7 @@ impl Dataset {
 
     /// Splits the standardised residuals into series. A cycle's phase may differ between sites, so
     /// each site is a series if the data allow that.
-    fn series_along(&self, axis: usize) -> Vec<Series> {
+    fn series_along(&self, axis: usize) -> Vec<AxisSeries> {
         let (mut all, mut count) = (Vec::new(), 0);
         for (variable, sd) in self.residual_sds().into_iter().enumerate() {
             let budget = MOST_VALUES * (variable + 1) / self.variables;
@@ -83,7 +83,7 @@ impl Dataset {
 }
 
 /// Adds the power of a series at each multiple of the frequency `step`.
-fn add_periodogram(series: &Series, step: f64, power: &mut [f64], job: Job<'_>) -> Result<()> {
+fn add_periodogram(series: &AxisSeries, step: f64, power: &mut [f64], job: Job<'_>) -> Result<()> {
     let mean = series.iter().map(|point| point.1).sum::<f64>() / series.len() as f64;
     let turns = Vec::from_iter(series.iter().map(|point| Complex64::cis(TAU * step * point.0)));
     let mut terms = Vec::from_iter(series.iter().map(|point| Complex64::from(point.1 - mean)));

@@ -7,7 +7,7 @@ use faer::{Col, Mat, Side};
 
 use super::diagnostics::Diagnostics;
 use super::target::Point;
-use super::{Sampler, Settings};
+use super::{ChainKind, Settings};
 use crate::numerics::random::Stream;
 
 /// The chains run until every effective sample size is this share of the draws that are kept.
@@ -56,14 +56,14 @@ impl Draw {
 /// These are the states of all chains after each iteration. They grow by blocks of
 /// [`Settings::length`] iterations.
 pub struct Chains {
-    pub sampler: Sampler,
+    pub sampler: ChainKind,
     pub states: Vec<Vec<Arc<Draw>>>,
     pub divergences: usize,
     length: usize,
 }
 
 impl Chains {
-    pub fn new(sampler: Sampler, settings: Settings) -> Self {
+    pub fn new(sampler: ChainKind, settings: Settings) -> Self {
         let states = vec![Vec::new(); settings.chains];
         Self { sampler, states, divergences: 0, length: settings.length }
     }

@@ -14,7 +14,7 @@ use super::chains::{Chains, Draw};
 use super::mixture::{Component, log_sum};
 use super::modes::Mode;
 use super::target::{Point, Target, side_by_side};
-use super::{Sampler, Settings, Stage};
+use super::{ChainKind, Settings, Stage};
 use crate::Result;
 use crate::numerics::job::Job;
 use crate::numerics::random::Stream;
@@ -48,7 +48,7 @@ pub fn run(
             let point =
                 target.at(start, Order::Gradient, job)?.unwrap_or_else(|| mode.point.clone());
             let (point, stream) = (Arc::new(point), streams.stream(k, 0));
-            Ok(Chain { target, adaptation, point, stream, step_size: 0.4 })
+            Ok(HamiltonianChain { target, adaptation, point, stream, step_size: 0.4 })
         })?;
     let iterations = WARM_UP.iter().sum::<usize>() + settings.length;
     target.expect(USUAL_STEPS * settings.chains * iterations, job);
@@ -63,7 +63,7 @@ pub fn run(
         }
     }
 
-    let mut chains = Chains::new(Sampler::Hamiltonian, settings);
+    let mut chains = Chains::new(ChainKind::Hamiltonian, settings);
     for _ in 0..MOST_THINNING {
         let before = target.counts().0;
         let tasks = walkers.iter_mut().zip(&mut chains.states).collect();
@@ -92,7 +92,7 @@ fn estimate_metric(earlier: &Component, visited: &[Vec<Col<f64>>]) -> Component 
 }
 
 /// This is one chain in its present state.
-struct Chain<'a> {
+struct HamiltonianChain<'a> {
     target: &'a Target<'a>,
     adaptation: &'a Adaptation,
     point: Arc<Point>,
@@ -100,7 +100,7 @@ struct Chain<'a> {
     step_size: f64,
 }
 
-impl Chain<'_> {
+impl HamiltonianChain<'_> {
     /// Adapts the step size by dual averaging, and returns the points that the chain visited.
     fn warm_up(&mut self, root: &Mat<f64>, count: usize, job: Job<'_>) -> Result<Vec<Col<f64>>> {
         let (centre, mut visited) = (self.step_size.ln(), Vec::new());

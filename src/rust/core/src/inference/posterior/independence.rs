@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::adaptation::Adaptation;
 use super::chains::{Chains, Draw};
 use super::target::{Point, Target, side_by_side};
-use super::{Sampler, Settings, Stage};
+use super::{ChainKind, Settings, Stage};
 use crate::Result;
 use crate::numerics::job::Job;
 use crate::numerics::random::Stream;
@@ -60,9 +60,10 @@ fn run_once(
 ) -> Result<Option<Chains>> {
     let streams = Stage::Independence.streams(settings.seed);
     let (mut proposing, high_weight) = (streams.stream(0, attempt), adaptation.high_log_weight());
-    let start = |k| Chain { state: None, high_weight, stream: streams.stream(k, attempt) };
+    let start =
+        |k| IndependenceChain { state: None, high_weight, stream: streams.stream(k, attempt) };
     let mut runners = Vec::from_iter((1..=settings.chains).map(start));
-    let mut chains = Chains::new(Sampler::Independence, settings);
+    let mut chains = Chains::new(ChainKind::Independence, settings);
     let burn_in = (BURN_IN / adaptation.efficiency.max(LEAST_EFFICIENCY)) as usize;
     let block = settings.chains * settings.length;
     for blocks in 0..=MOST_THINNING {
@@ -100,7 +101,7 @@ fn run_once(
 }
 
 /// This is one chain in its present state.
-struct Chain {
+struct IndependenceChain {
     /// The draw, after the logarithm of its weight. There is none until a proposal is accepted.
     state: Option<(f64, Arc<Draw>)>,
     /// From this log weight on, the chain takes every one of its local steps.
@@ -108,7 +109,7 @@ struct Chain {
     stream: Stream,
 }
 
-impl Chain {
+impl IndependenceChain {
     /// Makes one iteration, and returns the state after it.
     fn advance(
         &mut self,

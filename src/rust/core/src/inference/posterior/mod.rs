@@ -45,12 +45,12 @@ pub struct Settings {
     pub length: usize,
     pub seed: u64,
     /// The sampler, or `None` to choose it by measurement.
-    pub sampler: Option<Sampler>,
+    pub sampler: Option<ChainKind>,
 }
 
-/// The sampler is the kind of Markov chain.
+/// This says which sampler moves the Markov chains.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Sampler {
+pub enum ChainKind {
     Independence,
     Hamiltonian,
 }
@@ -73,7 +73,7 @@ pub struct Sample {
     pub draws: Vec<Draw>,
     /// The diagnostics of each sampled parameter, and then of each coefficient of the trend.
     pub diagnostics: Vec<diagnostics::Diagnostics>,
-    pub sampler: Sampler,
+    pub sampler: ChainKind,
     /// The number of iterations for each draw that was kept.
     pub thinning: usize,
     /// The share of the Hamiltonian trajectories whose integration broke down.
@@ -113,7 +113,7 @@ pub fn sample(
     let modes = modes::find(&target, estimate, job)?;
     let mut adaptation = Adaptation::run(&target, &modes, settings, job)?;
     let independent = match settings.sampler {
-        Some(Sampler::Hamiltonian) => None,
+        Some(ChainKind::Hamiltonian) => None,
         _ => independence::run(&target, &mut adaptation, settings, job)?,
     };
     let chains = match independent {

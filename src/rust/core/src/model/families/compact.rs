@@ -23,11 +23,11 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     let mixture = match node.option("shape") {
         "spherical" => return balls::lower(node, reader),
         "bspline" => return bspline::lower(node, reader),
-        "buhmann" => Mixture::buhmann(),
+        "buhmann" => CompactMixture::buhmann(),
         _ => {
             let margin = (reader.dimension() + 3) as f64 / 2.0;
             let (kind, smoothness) = read_wendland_smoothness(reader, node, margin)?;
-            Mixture::wendland(kind, smoothness, margin)
+            CompactMixture::wendland(kind, smoothness, margin)
         }
     };
     let sd = reader.sd(node)?;
@@ -74,7 +74,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
             terms.map(|term| cor.apply(vary(term))).collect()
         }
         ("parsimonious", ShapeKind::Wendland(derivatives), Some(slopes)) => {
-            let Mixture { least_power, m, .. } = mixture;
+            let CompactMixture { least_power, m, .. } = mixture;
             let function = VaryingPower { derivatives, least_power: least_power.value, m: m.value };
             let inputs =
                 |k: usize| vec![(power[k] - least_power).into(), slopes.surface(Real::ZERO, k, 0)];
@@ -118,7 +118,7 @@ pub fn with_varying_support(
 fn read_range(
     reader: &mut Reader<'_>,
     node: &Node,
-    mixture: Mixture,
+    mixture: CompactMixture,
     variable: usize,
 ) -> Result<Real> {
     let mut domain = reader.support_domain(WENDLAND_STRETCH, mixture.kind.derivatives());
@@ -133,7 +133,7 @@ fn read_range(
 fn read_cross(
     reader: &mut Reader<'_>,
     node: &Node,
-    mixture: Mixture,
+    mixture: CompactMixture,
     range: &[Real],
     power: &[Real],
 ) -> Result<Shape> {
@@ -159,7 +159,7 @@ fn read_cross(
 
 /// The constants of the mixture in the module's description.
 #[derive(Clone, Copy)]
-struct Mixture {
+struct CompactMixture {
     kind: ShapeKind,
     smoothness: Real,
     /// The power at which `γ` is zero.
@@ -167,7 +167,7 @@ struct Mixture {
     m: Real,
 }
 
-impl Mixture {
+impl CompactMixture {
     fn buhmann() -> Self {
         Self {
             kind: ShapeKind::Buhmann,
@@ -251,7 +251,7 @@ mod tests {
 
     #[test]
     fn the_least_ratio_of_weights_is_that_on_a_fine_grid() {
-        let mixture = Mixture::wendland(ShapeKind::Wendland(1), Real::ONE, 2.5);
+        let mixture = CompactMixture::wendland(ShapeKind::Wendland(1), Real::ONE, 2.5);
         for (gamma, range) in [
             ([1.0, 2.0, 2.0], [1.0, 1.5, 0.9]),
             ([3.0, 2.0, 0.5], [1.0, 1.5, 0.9]),

@@ -20,7 +20,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
     })?;
     let mut terms = Vec::new();
     for term in &fields {
-        let derivatives = Derivatives::of(term, size - 1)?;
+        let derivatives = DifferentiatedTerm::of(term, size - 1)?;
         for (a, b) in (0..size).flat_map(|a| (0..size).map(move |b| (a, b))) {
             let (row, col) = (term.row * size + a, term.col * size + b);
             if row >= col {
@@ -33,7 +33,7 @@ pub fn lower(node: &Node, reader: &mut Reader<'_>) -> Result<Vec<Term>> {
 }
 
 /// This holds what is needed to differentiate one term of the fields' covariance.
-struct Derivatives<'a> {
+struct DifferentiatedTerm<'a> {
     term: &'a Term,
     radial: &'a Radial,
     dimension: usize,
@@ -43,7 +43,7 @@ struct Derivatives<'a> {
     steepness: Real,
 }
 
-impl<'a> Derivatives<'a> {
+impl<'a> DifferentiatedTerm<'a> {
     fn of(term: &'a Term, dimension: usize) -> Result<Self> {
         let rough = || {
             let reason = "A gradient needs a stationary model of Gaussian shapes, or of Matérn \

@@ -15,18 +15,18 @@ use super::{LogDensity, Misfit, ResponseLaw};
 use crate::numerics::dual::Dual;
 use crate::numerics::special::mittag_leffler::LogMittagLeffler;
 use crate::numerics::tape::Real;
-use posterior::Posterior;
+use posterior::FactorPosterior;
 
 /// This law is a mixture of Gaussian fields that differ in their variance.
 #[derive(Debug)]
 pub struct Elliptical {
     parameter: Real,
-    mixing: Mixing,
+    mixing: MixingDistribution,
 }
 
 /// The mixing distribution is that of `log U`, before any data.
 #[derive(Debug)]
-enum Mixing {
+enum MixingDistribution {
     /// `U` is inverse Gaussian, with the variance `1 / shape`.
     InverseGaussian {
         shape: f64,
@@ -34,7 +34,7 @@ enum Mixing {
     MittagLeffler(LogMittagLeffler),
 }
 
-impl Mixing {
+impl MixingDistribution {
     /// The log density, with its derivative by the parameter.
     fn log_density(&self, log_u: f64) -> Dual {
         match *self {
@@ -66,12 +66,18 @@ impl Mixing {
 impl Elliptical {
     /// The normal inverse Gaussian member of the hyperbolic fields of Du et al. (2012).
     pub fn hyperbolic(shape: Real) -> Self {
-        Self { parameter: shape, mixing: Mixing::InverseGaussian { shape: shape.value } }
+        Self {
+            parameter: shape,
+            mixing: MixingDistribution::InverseGaussian { shape: shape.value },
+        }
     }
 
     /// The Mittag-Leffler field, after Ma (2013).
     pub fn mittag_leffler(index: Real) -> Self {
-        Self { parameter: index, mixing: Mixing::MittagLeffler(LogMittagLeffler::new(index.value)) }
+        Self {
+            parameter: index,
+            mixing: MixingDistribution::MittagLeffler(LogMittagLeffler::new(index.value)),
+        }
     }
 }
 
@@ -82,15 +88,15 @@ impl ResponseLaw for Elliptical {
 
     /// A replicate without data has the weight 1, as it does in R. Its `E[1/U]` may be infinite.
     fn weight(&self, misfit: Misfit) -> f64 {
-        if misfit.count == 0.0 { 1.0 } else { Posterior::new(&self.mixing, misfit).weight() }
+        if misfit.count == 0.0 { 1.0 } else { FactorPosterior::new(&self.mixing, misfit).weight() }
     }
 
     fn weight_dispersion(&self, misfit: Misfit) -> f64 {
-        Posterior::new(&self.mixing, misfit).weight_dispersion()
+        FactorPosterior::new(&self.mixing, misfit).weight_dispersion()
     }
 
     fn log_density(&self, misfit: Misfit) -> LogDensity {
-        let Dual { value, slope } = Posterior::new(&self.mixing, misfit).log_mass;
+        let Dual { value, slope } = FactorPosterior::new(&self.mixing, misfit).log_mass;
         let value = value - 0.5 * misfit.count * TAU.ln();
         LogDensity { value, scores: vec![(self.parameter, slope)] }
     }

@@ -5,7 +5,7 @@
 //! the mode, and each is as narrow as the curvature there demands. One rule therefore serves a
 //! single value and a million, and a Mittag-Leffler prior with its sharp peak and its long tail.
 
-use super::{Misfit, Mixing};
+use super::{Misfit, MixingDistribution};
 use crate::numerics::dual::Dual;
 use crate::numerics::newton::increasing_root;
 
@@ -26,25 +26,25 @@ const MOST_PANELS: usize = 400;
 pub const LEAST_DISTANCE: f64 = 1e-14;
 
 /// This is the distribution of the factor of one replicate, given its misfit.
-pub struct Posterior<'a> {
-    mixing: &'a Mixing,
+pub struct FactorPosterior<'a> {
+    mixing: &'a MixingDistribution,
     pub misfit: Misfit,
     /// The ends of the panels in `log U`, in increasing order.
     panels: Vec<[f64; 2]>,
     /// The nodes of each panel in turn.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<FactorNode>,
     /// `log m_N(q)`, with its derivative by the parameter of the mixing distribution.
     pub log_mass: Dual,
 }
 
 /// A node is a value of `U` with the probability that it stands for.
-pub struct Node {
+pub struct FactorNode {
     pub factor: f64,
     pub probability: f64,
 }
 
-impl<'a> Posterior<'a> {
-    pub fn new(mixing: &'a Mixing, Misfit { count, squared_distance }: Misfit) -> Self {
+impl<'a> FactorPosterior<'a> {
+    pub fn new(mixing: &'a MixingDistribution, Misfit { count, squared_distance }: Misfit) -> Self {
         let squared_distance =
             if count > 0.0 { squared_distance.max(LEAST_DISTANCE * count) } else { 0.0 };
         let (misfit, log_mass) = (Misfit { count, squared_distance }, Dual::ZERO);
@@ -57,7 +57,7 @@ impl<'a> Posterior<'a> {
             if part.value > 0.0 {
                 mass = mass + part;
             }
-            nodes.push(Node { factor: log_u.exp(), probability: part.value });
+            nodes.push(FactorNode { factor: log_u.exp(), probability: part.value });
         }
         nodes.iter_mut().for_each(|node| node.probability /= mass.value);
         Self { nodes, log_mass: mass.ln() + height, ..posterior }

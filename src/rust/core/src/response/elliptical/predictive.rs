@@ -3,16 +3,16 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
-use super::posterior::{LEAST_DISTANCE, Posterior};
-use super::{Elliptical, Misfit, Mixing};
+use super::posterior::{FactorPosterior, LEAST_DISTANCE};
+use super::{Elliptical, Misfit, MixingDistribution};
 use crate::numerics::dual::Dual;
 use crate::numerics::newton::increasing_root;
 use crate::numerics::special::normal::NormalTail;
 
 /// This is the distribution of a standardised prediction error in one replicate.
 pub struct PredictionError<'a> {
-    mixing: &'a Mixing,
-    posterior: Posterior<'a>,
+    mixing: &'a MixingDistribution,
+    posterior: FactorPosterior<'a>,
     weight: f64,
 }
 
@@ -22,7 +22,10 @@ impl<'a> PredictionError<'a> {
     pub fn new(law: &'a Elliptical, count: f64, weight: f64) -> Self {
         let mixing = &law.mixing;
         let given = |log_distance: f64| {
-            Posterior::new(mixing, Misfit { count, squared_distance: count * log_distance.exp() })
+            FactorPosterior::new(
+                mixing,
+                Misfit { count, squared_distance: count * log_distance.exp() },
+            )
         };
         let shortfall = |log_distance| {
             let posterior = given(log_distance);
@@ -57,7 +60,8 @@ impl<'a> PredictionError<'a> {
     pub fn log_density(&self, z: f64) -> f64 {
         let Misfit { count, squared_distance } = self.posterior.misfit;
         let squared_distance = squared_distance + z * z / self.weight;
-        let joint = Posterior::new(self.mixing, Misfit { count: count + 1.0, squared_distance });
+        let joint =
+            FactorPosterior::new(self.mixing, Misfit { count: count + 1.0, squared_distance });
         joint.log_mass.value - self.posterior.log_mass.value - 0.5 * (TAU * self.weight).ln()
     }
 

@@ -13,13 +13,13 @@ use crate::numerics::simd::dot;
 use crate::solver::{Curvature, Derivatives, Residuals};
 
 /// This holds the derivatives while they are summed.
-struct Sums {
+struct DerivativeSums {
     gradient: Col<f64>,
     /// See [`Curvature::Average`].
     products: Mat<f64>,
 }
 
-impl Sums {
+impl DerivativeSums {
     /// Adds `rate` times the products of one parameter at some points.
     fn add_products(&mut self, parameter: usize, rate: f64, points: &[usize], values: &Mat<f64>) {
         for k in 0..values.ncols() {
@@ -42,7 +42,7 @@ impl FilterSystem<'_> {
     pub fn derivatives(&self, residuals: Residuals, job: Job<'_>) -> Result<Derivatives> {
         let (parameters, averaged) = (self.space.errors.parameters(), residuals.averaged());
         let products = Mat::zeros(self.points.len(), averaged * parameters);
-        let mut sums = Sums { gradient: Col::zeros(parameters), products };
+        let mut sums = DerivativeSums { gradient: Col::zeros(parameters), products };
         let (by_layers, solved) = self.backward_pass(residuals, &mut sums, job)?;
 
         let (n, solved) = (self.schedule.series.len(), solved.subcols(0, averaged));
@@ -72,7 +72,7 @@ impl FilterSystem<'_> {
     fn backward_pass(
         &self,
         residuals: Residuals,
-        sums: &mut Sums,
+        sums: &mut DerivativeSums,
         job: Job<'_>,
     ) -> Result<(ByLayers, Mat<f64>)> {
         let (replicates, averaged) = (residuals.replicates as f64, residuals.averaged());

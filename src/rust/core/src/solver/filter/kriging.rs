@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::draws::FreeDraws;
-use super::smoother::{Explained, PlacedTargets, Smoother};
+use super::smoother::{PlacedTargets, SmoothedTargets, Smoother};
 use super::system::FilterSystem;
 use crate::Result;
 use crate::geometry::{PointKey, Points, Sites, compare_sites};
@@ -16,7 +16,7 @@ use crate::solver::{ErrorSampler, InverseBlocks, KrigingSystem, Predictand, Simp
 const SERIES_AT_ONCE: usize = 128;
 
 /// A batch is the targets at a few places.
-struct Batch {
+struct TargetBatch {
     /// One target at each place.
     examples: Vec<usize>,
     /// All the targets in increasing order, and the place of each.
@@ -24,7 +24,7 @@ struct Batch {
     place: Vec<usize>,
 }
 
-impl Batch {
+impl TargetBatch {
     /// Takes the targets of each place, and cuts the places into batches.
     fn all(places: &[Vec<usize>], variables: usize) -> Vec<Self> {
         let batch = |places: &[Vec<usize>]| {
@@ -79,7 +79,7 @@ impl FilterSystem<'_> {
 
         let mut predictions = Mat::zeros(points.len(), columns.ncols());
         let smoother = Smoother::new(self, columns, targets.times.iter().copied(), is_shared, job)?;
-        let batches = Batch::all(&group_by_place(&targets, &all, job)?, p);
+        let batches = TargetBatch::all(&group_by_place(&targets, &all, job)?, p);
         let parts = job.map(&batches, |batch, job| {
             let places = Points::all_variables(&targets, &batch.examples, p);
             let layers = self.space.layers.iter();
@@ -90,7 +90,7 @@ impl FilterSystem<'_> {
             smoother.explain(&PlacedTargets { samples: samples.as_ref(), ..placed }, job)
         })?;
         let mut variances = vec![0.0; points.len()];
-        for (Batch { targets, .. }, part) in batches.iter().zip(parts) {
+        for (TargetBatch { targets, .. }, part) in batches.iter().zip(parts) {
             for (k, &sample) in targets.iter().enumerate() {
                 for &point in samples[sample] {
                     let variable = points.variable(point);
@@ -120,7 +120,7 @@ impl KrigingSystem for FilterSystem<'_> {
         };
         let times = chosen.iter().map(|&target| sites.times[target]);
         let smoother = Smoother::new(self, columns, times, true, job)?;
-        job.map(Batch::all(&places, p), |batch, job| {
+        job.map(TargetBatch::all(&places, p), |batch, job| {
             let mut prior = predictand.prior(&self.space.errors, &batch.examples, job)?;
             let mut cross = Vec::new();
             for layer in &self.space.layers {
@@ -129,7 +129,7 @@ impl KrigingSystem for FilterSystem<'_> {
                 cross.push(with_series);
                 prior += &within;
             }
-            let Explained { predictions, mut covariance } =
+            let SmoothedTargets { predictions, mut covariance } =
                 smoother.explain(&batch.placed(sites, cross), job)?;
             for ((k, i, j), x) in covariance.indexed_iter_mut() {
                 *x = prior[(batch.place[k], i, j)] - *x;

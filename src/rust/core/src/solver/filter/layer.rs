@@ -19,14 +19,14 @@ use crate::solver::Predictand;
 use crate::solver::precision::ArealField;
 
 /// The innovations are the spatial field that a layer gains at each step.
-pub(super) enum Innovations<'a> {
+pub(super) enum InnovationField<'a> {
     Kernel(Kernel),
     Areas(ArealField<'a>),
 }
 
 /// A layer without dynamics is its innovations, the same at all times.
 pub(super) struct Layer<'a> {
-    innovations: Innovations<'a>,
+    innovations: InnovationField<'a>,
     pub dynamics: Option<Arc<Dynamics>>,
     /// The gradient of each variable's persistence.
     persistence_gradients: Vec<SparseGradient>,
@@ -43,7 +43,11 @@ pub(super) struct Change {
 }
 
 impl<'a> Layer<'a> {
-    pub fn new(innovations: Innovations<'a>, dynamics: Option<Arc<Dynamics>>, tape: &Tape) -> Self {
+    pub fn new(
+        innovations: InnovationField<'a>,
+        dynamics: Option<Arc<Dynamics>>,
+        tape: &Tape,
+    ) -> Self {
         let persistence = dynamics.iter().flat_map(|dynamics| &dynamics.persistence).copied();
         let persistence_gradients = persistence.map(tape.differentiator()).collect();
         Self { innovations, dynamics, persistence_gradients }
@@ -63,10 +67,10 @@ impl<'a> Layer<'a> {
         let mut matrix = Mat::zeros(points[0].len(), points[1].len());
         let (errors, out) = (Errors::Excluded, matrix.as_mut());
         match &self.innovations {
-            Innovations::Kernel(kernel) => {
+            InnovationField::Kernel(kernel) => {
                 kernel.fill_matrix(points, Entries::All, errors, out, job)
             }
-            Innovations::Areas(field) => field.fill_matrix(points, errors, out, job),
+            InnovationField::Areas(field) => field.fill_matrix(points, errors, out, job),
         }?;
         Ok(matrix)
     }
@@ -98,17 +102,17 @@ impl<'a> Layer<'a> {
         let (p, count) = (series.variables(), chosen.len());
         let targets = Points::all_variables(&predictand.targets.sites, chosen, p);
         let (cross, mut within) = match &self.innovations {
-            Innovations::Kernel(kernel) => {
+            InnovationField::Kernel(kernel) => {
                 let mut cross = Mat::zeros(series.len(), targets.len());
                 if !series.is_empty() {
                     predictand.fill(kernel, series, chosen, cross.as_mut(), job)?;
                 }
                 (cross, predictand.prior(kernel, chosen, job)?)
             }
-            Innovations::Areas(_) if predictand.blocks.is_some() => {
+            InnovationField::Areas(_) if predictand.blocks.is_some() => {
                 return Err(Prior::lacks_distances());
             }
-            Innovations::Areas(_) => {
+            InnovationField::Areas(_) => {
                 let all = self.innovation_covariances([&targets; 2], job)?;
                 let entry = |(k, i, j)| all[(i * count + k, j * count + k)];
                 let cross = self.innovation_covariances([series, &targets], job)?;
@@ -127,8 +131,8 @@ impl<'a> Layer<'a> {
         job: Job<'_>,
     ) -> Result<Vec<Change>> {
         let of_innovations = match &self.innovations {
-            Innovations::Kernel(kernel) => derivative_matrices(kernel, series, job)?,
-            Innovations::Areas(field) => field.covariance_derivatives(series, job)?,
+            InnovationField::Kernel(kernel) => derivative_matrices(kernel, series, job)?,
+            InnovationField::Areas(field) => field.covariance_derivatives(series, job)?,
         };
         let mut changes = Vec::from_iter(of_innovations.into_iter().map(|(a, matrix)| Change {
             parameters: vec![(a, 1.0)],

@@ -36,7 +36,7 @@ use crate::geometry::Points;
 use crate::kernel::{Entries, Errors, Kernel};
 use crate::model::{Lowered, MarkovTerms, Prior, Term};
 use crate::numerics::job::Job;
-use layer::{Innovations, Layer};
+use layer::{InnovationField, Layer};
 use system::FilterSystem;
 
 /// A state space is a prior in the form that the filter takes.
@@ -71,7 +71,8 @@ impl<'a> StateSpace<'a> {
         let compile = |terms: &[Term]| Kernel::differentiable(*variables, terms, tape, job);
         if let Prior::Precision(areas) = prior {
             let Some(dynamics) = areas.dynamics.clone() else { return Ok(None) };
-            let field = Innovations::Areas(ArealField::new(areas, tape, &workspace.graph, job)?);
+            let field =
+                InnovationField::Areas(ArealField::new(areas, tape, &workspace.graph, job)?);
             let errors = areas.nugget.iter().enumerate().map(|(k, &x)| Term::nugget(k, k, x));
             let (layers, errors) =
                 (vec![Layer::new(field, Some(dynamics), tape)], compile(&Vec::from_iter(errors))?);
@@ -86,7 +87,9 @@ impl<'a> StateSpace<'a> {
         };
         let layers = (moving.into_iter().map(|(dynamics, terms)| (Some(dynamics), terms)))
             .chain((!lasting.is_empty()).then_some((None, lasting)))
-            .map(|(dynamics, x)| Ok(Layer::new(Innovations::Kernel(compile(&x)?), dynamics, tape)))
+            .map(|(dynamics, x)| {
+                Ok(Layer::new(InnovationField::Kernel(compile(&x)?), dynamics, tape))
+            })
             .collect::<Result<_>>()?;
         let kernel = Some(Kernel::of(model, job)?);
         Ok(Some(Self { kernel, layers, errors: compile(&errors)?, workspace }))

@@ -9,7 +9,7 @@ use faer::Mat;
 use ndarray::Array3;
 
 use super::schedule::group_by_time;
-use super::system::{FilterSystem, Update};
+use super::system::{FilterSystem, FilterUpdate};
 use super::{scale_both, scale_rows};
 use crate::Result;
 use crate::geometry::Points;
@@ -41,14 +41,14 @@ pub(super) struct PlacedTargets<'a> {
 }
 
 /// This is what the data say of some targets.
-pub(super) struct Explained {
+pub(super) struct SmoothedTargets {
     /// A row for each target, stacked by variable, and a column for each set of values.
     pub predictions: Mat<f64>,
     /// The fall in the covariances within each target: targets × variables × variables.
     pub covariance: Array3<f64>,
 }
 
-impl Explained {
+impl SmoothedTargets {
     fn zero(targets: usize, variables: usize, columns: usize) -> Self {
         let covariance = Array3::zeros((targets, variables, variables));
         Self { predictions: Mat::zeros(targets * variables, columns), covariance }
@@ -71,7 +71,7 @@ struct Filtered {
     cross: Mat<f64>,
     explained_cross: Mat<f64>,
     /// Here each variable in each layer counts as a variable.
-    explained: Explained,
+    explained: SmoothedTargets,
 }
 
 impl<'a> Smoother<'a> {
@@ -101,9 +101,9 @@ impl<'a> Smoother<'a> {
         Ok(Self { system, whitened: columns, scores, informations })
     }
 
-    pub fn explain(&self, targets: &PlacedTargets<'_>, job: Job<'_>) -> Result<Explained> {
+    pub fn explain(&self, targets: &PlacedTargets<'_>, job: Job<'_>) -> Result<SmoothedTargets> {
         let (p, count) = (self.system.points.variables(), targets.place.len());
-        let mut result = Explained::zero(count, p, self.whitened.ncols());
+        let mut result = SmoothedTargets::zero(count, p, self.whitened.ncols());
         let mut filtered = self.start(targets);
         let mut updates = self.system.updates.iter().peekable();
         for (time, chosen) in group_by_time(&targets.time, 0..count) {
@@ -132,13 +132,13 @@ impl<'a> Smoother<'a> {
         Filtered {
             time: targets.time[0],
             explained_cross: Mat::zeros(layers * n, layers * width),
-            explained: Explained::zero(width / p, layers * p, self.whitened.ncols()),
+            explained: SmoothedTargets::zero(width / p, layers * p, self.whitened.ncols()),
             cross,
         }
     }
 
     /// Moves on to the time of an update, and takes in its values.
-    fn take_in(&self, update: &Update, filtered: &mut Filtered, job: Job<'_>) -> Result<()> {
+    fn take_in(&self, update: &FilterUpdate, filtered: &mut Filtered, job: Job<'_>) -> Result<()> {
         let Filtered { time, cross, explained_cross, explained } = filtered;
         let (places, p) = (explained.covariance.dim().0, self.system.points.variables());
         let decays = self.system.space.decays(&vec![places; p], update.time - *time);
@@ -157,9 +157,9 @@ impl<'a> Smoother<'a> {
     /// given the past. Returns the covariances with the whitened values.
     fn regress(
         &self,
-        update: &Update,
+        update: &FilterUpdate,
         mut covariances: Mat<f64>,
-        explained: &mut Explained,
+        explained: &mut SmoothedTargets,
         job: Job<'_>,
     ) -> Result<Mat<f64>> {
         update.root().solve(covariances.as_mut(), job)?;
@@ -179,7 +179,7 @@ impl<'a> Smoother<'a> {
         targets: &PlacedTargets<'_>,
         chosen: &[usize],
         job: Job<'_>,
-    ) -> Result<Explained> {
+    ) -> Result<SmoothedTargets> {
         let (system, places) =
             (self.system, Vec::from_iter(chosen.iter().map(|&k| targets.place[k])));
         let (mut result, mut cross) = self.forecast(filtered, time, &places);
@@ -211,11 +211,16 @@ impl<'a> Smoother<'a> {
 
     /// Carries the `filtered` layers at some places to a later time, and adds them up. Also returns
     /// the covariances of the state at that time with those sums, given the earlier values.
-    fn forecast(&self, filtered: &Filtered, time: f64, places: &[usize]) -> (Explained, Mat<f64>) {
+    fn forecast(
+        &self,
+        filtered: &Filtered,
+        time: f64,
+        places: &[usize],
+    ) -> (SmoothedTargets, Mat<f64>) {
         let Filtered { explained: past, .. } = filtered;
         let (p, count, all) =
             (self.system.points.variables(), places.len(), past.covariance.dim().0);
-        let mut result = Explained::zero(count, p, self.whitened.ncols());
+        let mut result = SmoothedTargets::zero(count, p, self.whitened.ncols());
         let [mut cross, mut lost] = [(); 2].map(|()| Mat::zeros(self.system.size(), p * count));
         let decays = self.system.space.decays(&vec![1; p], time - filtered.time);
         for (a, &decay) in decays.iter().enumerate() {

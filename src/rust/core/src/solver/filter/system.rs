@@ -18,7 +18,7 @@ use crate::numerics::simd::add_multiple;
 use crate::solver::{Derivatives, GaussianSystem, Residuals};
 
 /// An update holds what the values of one time add to those before them.
-pub(super) struct Update {
+pub(super) struct FilterUpdate {
     pub time: f64,
     pub points: Vec<usize>,
     /// The share of each entry of the state that remains from the update before. It is zero at the
@@ -32,7 +32,7 @@ pub(super) struct Update {
     pub explained: Option<Mat<f64>>,
 }
 
-impl Update {
+impl FilterUpdate {
     pub fn root(&self) -> Triangle<'_> {
         Triangle::lower(self.root.as_ref())
     }
@@ -56,7 +56,7 @@ pub(super) struct FilterSystem<'a> {
     pub schedule: Schedule,
     /// The matrix `P`, which has a block for each layer.
     pub prior: Mat<f64>,
-    pub updates: Vec<Update>,
+    pub updates: Vec<FilterUpdate>,
 }
 
 impl<'a> FilterSystem<'a> {
@@ -97,7 +97,7 @@ impl<'a> FilterSystem<'a> {
         explained: &mut Mat<f64>,
         variances: &[f64],
         job: Job<'_>,
-    ) -> Factorised<Update> {
+    ) -> Factorised<FilterUpdate> {
         let (time, points) = self.schedule.times[index].clone();
         let decays = match self.updates.last() {
             Some(last) => self.decays(time - last.time),
@@ -133,7 +133,7 @@ impl<'a> FilterSystem<'a> {
         add_gram(explained.as_mut(), gain.as_ref(), 1.0, job)?;
         mirror(explained);
         let explained = (self.space.errors.parameters() > 0).then(|| explained.clone());
-        Ok(Ok(Update { time, points, decays, root, gain, explained }))
+        Ok(Ok(FilterUpdate { time, points, decays, root, gain, explained }))
     }
 
     /// The length of the state.

@@ -16,7 +16,7 @@ use crate::numerics::simd::dot;
 use crate::solver::{Curvature, Derivatives, Residuals};
 
 /// What every batch needs of the whole system.
-struct Sweep<'a> {
+struct SharedSolution<'a> {
     system: &'a LowRankSystem<'a>,
     /// `K_a` for each parameter that moves it.
     knot_slopes: Vec<Option<Mat<f64>>>,
@@ -28,7 +28,7 @@ struct Sweep<'a> {
 }
 
 /// The sums over some batches. Products have a column for each parameter, for each `α` in turn.
-struct Sums {
+struct BatchSums {
     /// `tr(G Σ_a)`.
     traces: Col<f64>,
     /// `E_a α`.
@@ -55,9 +55,9 @@ pub(super) fn differentiate(
         (0..rank).for_each(|k| matrix[(k, k)] *= 1.0 + KNOT_LIFT);
     }
     let replicates = residuals.replicates as f64;
-    let sweep = Sweep { system, knot_slopes, mean, weighted, replicates };
+    let sweep = SharedSolution { system, knot_slopes, mean, weighted, replicates };
 
-    let none = || Sums {
+    let none = || BatchSums {
         traces: Col::zeros(parameters),
         at_knots: Mat::zeros(rank, averaged * parameters),
         products: Vec::new(),
@@ -85,7 +85,7 @@ pub(super) fn differentiate(
     })
 }
 
-impl Sweep<'_> {
+impl SharedSolution<'_> {
     /// Returns a batch's block of `G` within its sites, and its columns of `H` times the rest of `G`.
     fn contractors(
         &self,
@@ -112,7 +112,7 @@ impl Sweep<'_> {
         &self,
         batch: &SiteBatch,
         solved: &Mat<f64>,
-        sums: &mut Sums,
+        sums: &mut BatchSums,
         job: Job<'_>,
     ) -> Result<()> {
         let (solver, points) = (self.system.solver, &batch.points);

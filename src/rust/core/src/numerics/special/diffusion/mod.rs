@@ -52,21 +52,21 @@ pub enum Medium {
 pub struct DiffusionIntegral {
     smoothness: f64,
     pub medium: Medium,
-    rules: Vec<OnceLock<Rule>>,
+    rules: Vec<OnceLock<DiffusionRule>>,
     /// On the sphere, the whole integral as a series, which is short after a long time.
     harmonics: Harmonics,
 }
 
 /// A node is one value of `w`, with its weight and the derivative of the log weight by `ν`.
 #[derive(Debug, Clone, Copy)]
-struct Node {
+struct DiffusionNode {
     age: f64,
     weight: f64,
     rate: f64,
 }
 
 #[derive(Debug)]
-struct Rule {
+struct DiffusionRule {
     /// The ages, the weights and the rates of the nodes, a few at a time.
     batches: Vec<[[f64; LANES]; 3]>,
     /// On the sphere, the sum over the nodes whose kernels have spread far. They are in no batch.
@@ -126,7 +126,7 @@ impl DiffusionIntegral {
     }
 
     #[inline(always)]
-    fn rule(&self, scale: f64) -> &Rule {
+    fn rule(&self, scale: f64) -> &DiffusionRule {
         let binary_exponent = (scale.to_bits() >> 52) as i64 - 1023;
         let level = ((1 - binary_exponent) / 2).clamp(0, FINEST as i64) as usize;
         self.rules[level].get_or_init(|| self.make_rule(0.25f64.powi(level as i32)))
@@ -134,7 +134,7 @@ impl DiffusionIntegral {
 
     #[cold]
     #[inline(never)]
-    fn make_rule(&self, scale: f64) -> Rule {
+    fn make_rule(&self, scale: f64) -> DiffusionRule {
         let (dimension, range) = match self.medium {
             Medium::Flat { dimension } => (dimension, 0.0),
             Medium::Sphere { range } => (2, range),
@@ -148,23 +148,25 @@ impl DiffusionIntegral {
             let squeeze = (bend - x).exp();
             let (log_age, age) = (x - squeeze, (x - squeeze).exp());
             let weight = step * (1.0 + squeeze) * ((nu + half) * log_age - age - log_gamma).exp();
-            Node { age, weight, rate: log_age - digamma }
+            DiffusionNode { age, weight, rate: log_age - digamma }
         };
         let nodes = (0..).map(node).take_while(|node| node.age < 50.0 + 3.0 * nu);
-        let matters = |node: &Node| node.weight > 1e-16 * (node.age + scale).min(1.0).powf(half);
+        let matters =
+            |node: &DiffusionNode| node.weight > 1e-16 * (node.age + scale).min(1.0).powf(half);
         let (wide, narrow): (Vec<_>, Vec<_>) =
             nodes.filter(matters).partition(|node| range * range * node.age >= LONG_TIME);
-        let batch = |nodes: &[Node]| {
-            let padding = Node { weight: 0.0, ..nodes[0] };
-            let nodes: [Node; LANES] = std::array::from_fn(|k| *nodes.get(k).unwrap_or(&padding));
+        let batch = |nodes: &[DiffusionNode]| {
+            let padding = DiffusionNode { weight: 0.0, ..nodes[0] };
+            let nodes: [DiffusionNode; LANES] =
+                std::array::from_fn(|k| *nodes.get(k).unwrap_or(&padding));
             [nodes.map(|x| x.age), nodes.map(|x| x.weight), nodes.map(|x| x.rate)]
         };
         let batches = narrow.chunks(LANES).map(batch).collect();
-        Rule { batches, harmonics: Harmonics::of_nodes(&wide, range) }
+        DiffusionRule { batches, harmonics: Harmonics::of_nodes(&wide, range) }
     }
 }
 
-impl Rule {
+impl DiffusionRule {
     /// Sums the heat kernels of `D` dimensions, in the order of a [`DiffusionJet`]. `curving` gives
     /// the factor by which a curved space changes a kernel that has spread for some time, and its
     /// derivative by the log of that time.

@@ -6,7 +6,7 @@
 
 use std::sync::LazyLock;
 
-use super::Node;
+use super::DiffusionNode;
 use crate::numerics::simd::Fusion;
 use crate::numerics::tape::Real;
 
@@ -110,7 +110,7 @@ impl Harmonics {
         })
     }
 
-    pub(super) fn of_nodes(nodes: &[Node], range: f64) -> Self {
+    pub(super) fn of_nodes(nodes: &[DiffusionNode], range: f64) -> Self {
         if nodes.is_empty() {
             return Self::default();
         }
