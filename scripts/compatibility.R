@@ -6,6 +6,7 @@ package <- asNamespace("crosscov")
 families <- package$families()
 wrappers <- Filter(function(family) !is.null(family$wrap), families)
 models <- Filter(function(family) !is.null(family$example), families)
+sparse_solvers <- c("sparse", "areal")
 distances <- setdiff(package$distances, "auto")
 
 data <- expand.grid(x = 1:4, y = 1:2, year = 1:3)
@@ -51,7 +52,7 @@ row_of <- function(family) {
   c(
     by_distance,
     vapply(wrappers, function(wrapper) works(bind(family, usual, wrapper$wrap)), TRUE),
-    sparse = package$choose_solver("exact", model, bound$observations)$name != "exact",
+    sparse = package$choose_solver("exact", model, bound$observations)$name %in% sparse_solvers,
     vecchia = works(package$choose_solver(cc_vecchia(), model, bound$observations)),
     circulant = is.null(package$embedding_obstacle(model)),
     vapply(c("reml", "pairwise", "wls"), has_method, TRUE)

@@ -244,3 +244,13 @@ test_that("bad sizes and unsuitable methods are refused with the reason", {
   expect_refused(cc_cv(f, neighbours = 5), "Local co-kriging")
   expect_refused(simulate(f, method = "circulant"), "averages over regions")
 })
+
+test_that("the gradient of a product over regions includes a factor that follows a fixed one", {
+  data <- box_data(12)
+  first <- cc_separable(cc_shape("gaussian", range = 3), sd = c(a = 1, b = 2), cor = 0.6)
+  fit_at <- function(range) {
+    fit_boxes(data, first * cc_shape("exponential", range) + cc_nugget(0.3), block_points = 36)
+  }
+  best <- optimize(function(x) logLik(fit_at(exp(x))), log(c(0.2, 20)), maximum = TRUE, tol = 0.01)
+  expect_close(logLik(fit_at(NA)), best$objective, 1e-3)
+})
