@@ -185,7 +185,7 @@ fn is_named(solver: &Robj, name: &str) -> Outcome<bool> {
     choice(
         solver,
         "name",
-        &["exact", "sparse", "areal", "filter", "vecchia", "low_rank", "local"]
+        &["exact", "sparse", "areal", "filter", "vecchia", "low_rank", "local", "pairs"]
             .map(|x| (x, x == name)),
     )
 }
