@@ -49,10 +49,13 @@
 #' cc_prior("gamma", shape = 2, rate = 0.1, power = -2)
 #' @export
 cc_prior <- function(distribution, ..., power = 1) {
+  given <- list(...)
+  if (missing(distribution)) {
+    check_names(rlang::names2(given), c("distribution", unique(unlist(prior_arguments))))
+  }
   check_supplied(distribution)
   distribution <- check_choice(distribution, names(prior_arguments))
   wanted <- prior_arguments[[distribution]]
-  given <- list(...)
   check_names(rlang::names2(given), wanted)
   check_once(names(given))
   for (name in wanted) {

@@ -80,6 +80,9 @@ families <- function() {
 registry <- new.env(parent = emptyenv())
 
 family_of <- function(node) {
+  if (is.null(node)) {
+    stop_damaged("one of its components is missing")
+  }
   registry$families <- registry$families %||% c(families(), list(response = family_response))
   registry$families[[node$family]] %||%
     stop_crosscov(c(
