@@ -50,14 +50,13 @@
 #' @export
 cc_prior <- function(distribution, ..., power = 1) {
   given <- list(...)
-  if (missing(distribution)) {
-    check_names(rlang::names2(given), c("distribution", unique(unlist(prior_arguments))))
-  }
+  check_once(names(given))
+  # A misspelt name explains a missing distribution better than that error would.
+  check_names(setdiff(names(given), ""), unique(unlist(prior_arguments)))
   check_supplied(distribution)
   distribution <- check_choice(distribution, names(prior_arguments))
   wanted <- prior_arguments[[distribution]]
   check_names(rlang::names2(given), wanted)
-  check_once(names(given))
   for (name in wanted) {
     is_signed <- name %in% c("mean", "meanlog", "min", "max")
     if (!is_number(given[[name]]) || (!is_signed && given[[name]] <= 0)) {

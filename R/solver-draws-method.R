@@ -196,10 +196,7 @@ choose_grid <- function(model, observations, encoded, method, size) {
 }
 
 find_grid <- function(model, observations, encoded, is_asked, size) {
-  obstacle <- embedding_obstacle(model)
-  if (has_averages(observations) || has_averages(encoded) || !is.null(encoded$in_region)) {
-    obstacle <- "some values are averages over regions"
-  }
+  obstacle <- support_obstacle(observations, encoded) %||% embedding_obstacle(model)
   if (!is.null(obstacle)) {
     return(no_grid(is_asked, obstacle))
   }
@@ -209,6 +206,14 @@ find_grid <- function(model, observations, encoded, is_asked, size) {
     return(if (is_asked || is_worth_embedding(grid, size)) grid)
   }
   no_grid(is_asked, grid_obstacle(grid, model$space))
+}
+
+#' The reason why circulant embedding cannot draw these values, or `NULL` if all are at points
+#' @noRd
+support_obstacle <- function(observations, encoded) {
+  if (has_averages(observations) || has_averages(encoded) || !is.null(encoded$in_region)) {
+    "some values are averages over regions"
+  }
 }
 
 #' The reason why circulant embedding cannot draw a model on any grid, or `NULL` if it can

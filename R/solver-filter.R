@@ -11,7 +11,7 @@ most_filter_work <- 2e6
 #' @return A list of the `name`, and of the `operations` and the `doubles` for each value.
 #' @noRd
 filter_settings <- function(model, observations, may_approximate) {
-  if (is.null(observations$time) || has_averages(observations)) {
+  if (is.null(observations$time)) {
     return(NULL)
   }
   largest <- which(observations$replicate == which.max(tabulate(observations$replicate)))

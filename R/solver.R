@@ -103,12 +103,12 @@ choose_solver <- function(approx, model, observations) {
        {describe_value(approx)}.'
     )
   }
+  if (has_averages(observations)) {
+    return(solver_for_averages(approx, observations))
+  }
   own <- own_solver(model, observations, may_approximate = approx == "auto")
   if (!is.null(own)) {
     return(own)
-  }
-  if (has_averages(observations)) {
-    return(solver_for_averages(approx, observations))
   }
   solver_for_points(approx, model, observations)
 }

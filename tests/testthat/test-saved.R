@@ -7,24 +7,24 @@ is_early_vecchia <- function(f) {
   f$solver$name == "vecchia" && is.na(loglik_error(f))
 }
 
+expect_saved_results <- function(f, targets, predictions) {
+  expect_output(print(f), "Covariance")
+  if (is_max_stable(f$model)) {
+    expect_equal(cc_return_level(f, 50, targets), predictions, tolerance = 1e-9)
+  } else if (!is_early_vecchia(f)) {
+    expect_equal(quietly(predict(f, targets)), predictions, tolerance = 1e-9)
+  }
+  # A Bayesian trend is averaged over the draws, so no one model gives it.
+  if (!is.na(loglik_error(f)) && !is_bayesian(f)) {
+    expect_equal(coef(quietly(update(f, model = cc_model(f)))), coef(f), tolerance = 1e-9)
+  }
+}
+
 test_that("fits saved in every format open and predict the same", {
   for (version in seq_len(format_version)) {
     expect_gt(length(read_saved(version)), 0)
     for (saved in read_saved(version)) {
-      for (k in seq_along(saved$fits)) {
-        f <- saved$fits[[k]]
-        expect_output(print(f), "Covariance")
-        if (is_max_stable(f$model)) {
-          levels <- cc_return_level(f, 50, saved$targets)
-          expect_equal(levels, saved$predictions[[k]], tolerance = 1e-9)
-        } else if (!is_early_vecchia(f)) {
-          expect_equal(quietly(predict(f, saved$targets)), saved$predictions[[k]], tolerance = 1e-9)
-        }
-        # A Bayesian trend is averaged over the draws, so no one model gives it.
-        if (!is.na(loglik_error(f)) && !is_bayesian(f)) {
-          expect_equal(coef(quietly(update(f, model = cc_model(f)))), coef(f), tolerance = 1e-9)
-        }
-      }
+      Map(expect_saved_results, saved$fits, list(saved$targets), saved$predictions)
     }
   }
 })
