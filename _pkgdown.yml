@@ -96,6 +96,7 @@ reference:
       - cc_empirical
       - cc_coherence
       - cc_test_symmetry
+      - cc_test_stationarity
       - plot.cc_empirical
       - plot.cc_spectrum
   - title: Compare models

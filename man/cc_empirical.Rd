@@ -121,6 +121,7 @@ Other exploration:
 \code{\link{cc_coherence}()},
 \code{\link{cc_extremal}()},
 \code{\link{cc_spectrum}()},
+\code{\link{cc_test_stationarity}()},
 \code{\link{cc_test_symmetry}()},
 \code{\link{plot.cc_empirical}()},
 \code{\link{plot.cc_spectrum}()}
