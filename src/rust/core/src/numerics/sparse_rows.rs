@@ -79,9 +79,9 @@ impl SparseRows {
             entries.clear();
             list(row, &mut entries);
             entries.sort_by_key(|entry| entry.0);
-            let runs = entries.chunk_by(|a, b| a.0 == b.0);
-            values.extend(runs.clone().map(|run| run.iter().map(|entry| entry.1).sum::<f64>()));
-            sparsity.push_row(runs.map(|run| run[0].0));
+            let runs = || entries.chunk_by(|a, b| a.0 == b.0);
+            values.extend(runs().map(|run| run.iter().map(|entry| entry.1).sum::<f64>()));
+            sparsity.push_row(runs().map(|run| run[0].0));
         }
         Self { sparsity: Arc::new(sparsity), values }
     }
