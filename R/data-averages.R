@@ -141,7 +141,7 @@ with_resolution <- function(input, resolution) {
   observations <- input$observations
   schema <- input$schema
   nodes <- list_nodes(input$places, input$sites, observations$row, resolution, schema$space)
-  owner <- rep(seq_along(schema$trends), lengths(lapply(schema$trends, `[[`, "names")))
+  owner <- formula_owners(schema)
   for (k in seq_along(schema$trends)) {
     own <- which(observations$variable == k)
     table <- input$table

@@ -75,12 +75,6 @@ cc_test_stationarity <- function(
   label <- data_label(substitute(data))
   model <- check_null_model(check_model(model %||% (cc_matern() + cc_nugget())))
   input <- read_observations(formula, data, coords, variable, replicate, distance, model)
-  if (has_averages(input$observations)) {
-    stop_crosscov(c(
-      "The test compares values at points, but these are averages over areas.",
-      i = "If the areas are small and alike, give their centres."
-    ))
-  }
   method <- choose_test(method, input, for_bootstrap = list(nsim = nsim))
   nsim <- check_count(nsim %||% 99, arg = "nsim")
   key <- if (method == "bootstrap") random_key(seed)[[1]]

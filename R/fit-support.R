@@ -28,7 +28,7 @@ refine_support <- function(model, input, approx, estimate = \(model, ...) check_
   bound <- without_reports(bind_model(model, input))
   input$estimated <- estimate(bound$model, bound$observations)
   error_at <- resolution_error(input$estimated, input, bound$observations)
-  # The cheaper the next resolution is, the smaller is the error that is put up with.
+  # If the next resolution has few nodes it costs little, so a smaller error is required.
   tolerance <- function(k) min(max(count_nodes(input, resolutions[[k + 1]]) / 1e6, 0.001), 0.02)
   k <- 1
   while (k < length(resolutions) && error_at(resolutions[[k]]) > tolerance(k)) {
@@ -63,7 +63,7 @@ rough_estimate <- function(model, observations, schema, method, approx, start, c
   })$model
 }
 
-#' The resolutions of the ladder that a solver can afford, of which the first is always one
+#' The resolutions in `node_ladder` that a solver can afford. The coarsest is always included.
 #' @noRd
 affordable_resolutions <- function(input, approx) {
   axes <- setdiff(input$places$axes_averaged[input$observations$row], 0)

@@ -139,3 +139,9 @@ test_that("unsuitable regions, models and options are refused", {
   data$a[data$side == "left"] <- data$b[data$side == "right"] <- NA
   expect_refused(test_sides(data), "Too few bins")
 })
+
+test_that("polygons are refused, because the test compares values at points", {
+  skip_if_not_installed("sf")
+  polygons <- boxes_as_sf(subset(box_data(), dx > 0 & dy > 0))
+  expect_refused(cc_test_stationarity(a ~ 1, polygons), "must hold points")
+})
